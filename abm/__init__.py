@@ -1,0 +1,82 @@
+"""Knockon: contagion in banking systems.
+
+    system = abm.load("banks.csv", "exposures.csv")
+    result = abm.run(system, fail="B003", lgd=0.6)
+    result.banks
+
+The names in ``__all__`` are the public API; every module is private. They load on first use, so that importing
+``abm`` costs nothing and Mesa is loaded only for agents.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from abm.agents.bank import Bank
+    from abm.agents.market import Market
+    from abm.analysis.ranking import rank
+    from abm.engine import run
+    from abm.errors import DataWarning, InputError, NotSettledError
+    from abm.loading import estimate, load, load_series
+    from abm.model import ContagionModel
+    from abm.networks.generation import generate
+    from abm.networks.max_entropy import fit_max_entropy
+    from abm.networks.statistics import describe
+    from abm.results import Result
+    from abm.scenario import Scenario
+    from abm.scenario_file import read_scenario
+    from abm.system import BankingSystem
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bank",
+    "BankingSystem",
+    "ContagionModel",
+    "DataWarning",
+    "InputError",
+    "Market",
+    "NotSettledError",
+    "Result",
+    "Scenario",
+    "describe",
+    "estimate",
+    "fit_max_entropy",
+    "generate",
+    "load",
+    "load_series",
+    "rank",
+    "read_scenario",
+    "run",
+]
+
+_HOMES = {
+    "agents.bank": "Bank",
+    "agents.market": "Market",
+    "analysis.ranking": "rank",
+    "engine": "run",
+    "errors": "DataWarning InputError NotSettledError",
+    "loading": "estimate load load_series",
+    "model": "ContagionModel",
+    "networks.generation": "generate",
+    "networks.max_entropy": "fit_max_entropy",
+    "networks.statistics": "describe",
+    "results": "Result",
+    "scenario": "Scenario",
+    "scenario_file": "read_scenario",
+    "system": "BankingSystem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(import_module(f"abm.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'abm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,87 @@
+"""Many cascades on one system, on all cores. Every analysis goes through here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm import kernel_engine
+from abm.errors import listed
+from abm.kernels import state, triggers
+from abm.kernels.compiling import in_threads, thread_count
+from abm.scenario import Scenario
+from abm.shocks import apply_shocks
+from abm.system import BankingSystem
+
+Progress: TypeAlias = Callable[[int, int], None] | None
+"""Called now and then with the work done and the work in all."""
+
+_CASES_PER_THREAD = 2048
+
+
+def slices(count: int, parts: int) -> list[slice]:
+    """``range(count)`` cut into at most that many nearly equal parts."""
+    step = max(-(-count // max(parts, 1)), 1)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+class Triggers:
+    """Fails chosen banks on top of a scenario's own cascade, the baseline, and measures what that adds."""
+
+    def __init__(self, system: BankingSystem, scenario: Scenario, threads: int | None = None) -> None:
+        self._system, self._threads = system, thread_count(threads)
+        opening = apply_shocks(system, scenario)
+        self._opening = kernel_engine.begin(opening).banks
+        self._baseline = kernel_engine.settled(opening)
+        self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
+        self._idle: list[state.Cascade] = []
+
+    @property
+    def baseline_failed(self) -> NDArray[np.bool_]:
+        """The banks that fail with no trigger."""
+        return np.asarray(self._baseline.banks["default_round"] >= 0)
+
+    def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
+        """A ``triggers.OUTCOME`` for each row of bank positions in ``cases``; by default, for each bank alone."""
+        rows = self._rows(cases)
+        outcomes = np.empty(len(rows), triggers.OUTCOME)
+
+        def work(part: slice) -> int:
+            self._play(rows[part], outcomes[part], np.empty(0, triggers.FAILURE))
+            return part.stop
+
+        parts = min(len(rows) // _CASES_PER_THREAD, 16 * self._threads)
+        if self._baseline.terms["rule"] or self._baseline.assets["alpha"].any():  # cascades that travel far
+            parts = min(len(rows) // 64, 32 * self._threads)
+        for done in in_threads(work, slices(len(rows), parts), self._threads):
+            if progress:
+                progress(done, len(rows))
+        return outcomes
+
+    def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
+        """A ``triggers.FAILURE`` for every default that ``outcomes`` counts."""
+        contagious = np.flatnonzero(outcomes["defaults"])
+        failures = np.empty(outcomes["defaults"].sum(), triggers.FAILURE)
+        self._play(self._rows(cases)[contagious], np.empty(len(contagious), triggers.OUTCOME), failures)
+        failures["case"] = contagious[failures["case"]]
+        return failures
+
+    def _rows(self, cases: NDArray[Any] | None) -> NDArray[np.uint32]:
+        if cases is None:
+            return np.arange(len(self._system), dtype=np.uint32).reshape(-1, 1)
+        return np.array(cases, dtype=np.uint32, order="C")
+
+    def _play(self, rows: NDArray[np.uint32], outcomes: NDArray[Any], failures: NDArray[Any]) -> None:
+        try:
+            cascade = self._idle.pop()
+        except IndexError:
+            cascade = state.fork(self._baseline)
+        size = self._system.total_assets
+        stuck = triggers.fail_in_turn(cascade, self._opening, self._baseline, size, rows, outcomes, failures)
+        if stuck >= 0:
+            case = f"The cascade from {listed(self._system.names[rows[stuck]])}"
+            raise kernel_engine.not_settled(int(cascade.terms["max_rounds"][0]), case)
+        self._idle.append(cascade)

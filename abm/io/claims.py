@@ -1,0 +1,77 @@
+"""Who owes whom: a list or a matrix, checked against the banks."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm.errors import counted
+from abm.io import headers
+from abm.io.files import Opener, is_graph
+from abm.io.matrices import array_table, matrix_table
+from abm.io.tables import Table, read_table
+from abm.layouts import Layout
+from abm.system import tidy
+
+
+def read_pairs(opener: Opener, source: Any, layout: Layout, names: Any, orientation: str | None) -> Table:
+    """A table of figures for pairs of banks, as a list whichever way it was given."""
+    reading = opener.reading
+    if not (isinstance(source, str | Path | pd.DataFrame | dict) or is_graph(source)) or sparse.issparse(source):
+        flip = orientation == "borrowers-in-rows"
+        return array_table(source, names, layout, reading, flip, opener.findings)
+    grid = opener.grid(source, layout)
+    named = headers.match(headers.best_header(grid, layout, reading.column)[1], layout, reading.column)
+    if (
+        len(named.keys() & set(layout.required)) < 2
+        and (table := matrix_table(grid, names, layout, reading, orientation)) is not None
+    ):
+        return table
+    if orientation:
+        opener.findings.note(f"{grid.places.name}: orientation has no effect, since this is a list and not a matrix.")
+    return read_table(grid, layout, reading)
+
+
+def claims_matrix(table: Table, names: Any, home: str, negative: str = "refuse") -> sparse.csr_array:
+    """Lenders' claims on borrowers. Repeated pairs are summed."""
+    places, amounts = table.places, table["amount"]
+    lender, borrower = (table.positions(side, names, home) for side in ("lender", "borrower"))
+
+    def claim(row: int) -> str:
+        return f"the claim of {table.show('lender', row)} on {table.show('borrower', row)}"
+
+    places.refuse(
+        (lender == borrower) & (lender >= 0) & (amounts != 0),
+        lambda row: f"self-exposure: {table.show('lender', row)} cannot lend to itself.",
+    )
+    below = amounts < 0
+    if negative == "refuse":
+        advice = "Correct it, or give --negative-exposures drop or reverse."
+        places.refuse(below, lambda row: f"{claim(row)} is negative ({amounts[row]:.10g}). {advice}")
+    elif below.any():
+        done = "dropped" if negative == "drop" else "reversed, making the borrower the lender"
+        places.findings.note(
+            f"{places.name}: {counted(below.sum(), 'negative exposure')}, {amounts[below].sum():,.10g} in all, {done}."
+        )
+    if negative == "reverse":
+        lender, borrower, amounts = (
+            np.where(below, borrower, lender),
+            np.where(below, lender, borrower),
+            np.abs(amounts),
+        )
+
+    usable = (lender >= 0) & (borrower >= 0) & (lender != borrower) & (amounts > 0)
+    pairs = (lender[usable].astype(np.int32), borrower[usable].astype(np.int32))
+    matrix = tidy(sparse.coo_array((amounts[usable], pairs), shape=(len(names), len(names))))
+    if repeats := int(usable.sum()) - matrix.nnz:
+        row = int(
+            np.flatnonzero(usable)[pd.Index(pairs[0].astype(np.int64) * len(names) + pairs[1]).duplicated().argmax()]
+        )
+        places.findings.note(
+            f"{places.of(row)}: {claim(row)} is repeated. Repeated pairs are summed ({counted(repeats, 'repeat')})."
+        )
+    return matrix

@@ -1,0 +1,197 @@
+"""Opening a source of any format as a grid of cells. The format is told from the content, not from the file's name."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from abm import layouts
+from abm.errors import listed, quoted, suggestion
+from abm.inputs import Reading
+from abm.io import headers, text
+from abm.io.findings import Findings, Places, file_error
+from abm.io.grids import Cells, Grid, columns_of, frame_grid
+from abm.layouts import Layout
+from abm.system import MAX_LINKS
+
+MAX_FILE_BYTES = 2 * 10**9
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Opener:
+    """Opens the sources of one reading, each file once."""
+
+    def __init__(self, reading: Reading, findings: Findings | None = None) -> None:
+        self.reading, self.findings = reading, findings or Findings()
+        self._kept: dict[Path, Any] = {}
+
+    def open(self, source: Any) -> Any:
+        """What a path holds: bytes of text, a DataFrame, a ``Workbook`` or a graph. Anything else is returned
+        as it is.
+        """
+        if not isinstance(source, str | Path):
+            return source
+        path = Path(source)
+        if path not in self._kept:
+            self._kept[path] = _parse(read_bytes(path), str(path))
+        return self._kept[path]
+
+    def grid(self, source: Any, layout: Layout) -> Grid:
+        """The cells of one table."""
+        content = self.open(source)
+        name = str(source) if isinstance(source, str | Path) else f"the {layout.name} table"
+        if isinstance(content, bytes):
+            decoded = text.decode(content, name, self.reading.encoding, self.findings)
+            if not decoded or decoded.isspace():
+                raise file_error(name, "the file is empty.")
+            return text.split(
+                decoded, name, lambda row: headers.is_header(row, layout, self.reading.column), self.findings
+            )
+        if isinstance(content, Workbook):
+            return content.grid(content.sheet_for(layout, self.reading), self.findings)
+        if is_graph(content):
+            from abm.io.graphs import graph_grid
+
+            return graph_grid(content, layout, name, self.findings)
+        frame = _frame(content, layout, name)
+        return frame_grid(frame, Places(name, "row", np.arange(1, len(frame) + 1), self.findings))
+
+
+def is_graph(content: Any) -> bool:
+    """Whether this is a NetworkX graph, told without importing NetworkX."""
+    return hasattr(content, "is_directed")
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unzipped if it is gzip, within the size limit."""
+    too_large = f"the file is beyond the limit of {MAX_FILE_BYTES / 1e9:g} GB."
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise file_error(path, too_large)
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        near = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise file_error(path, f"there is no such file.{suggestion(path.name, near)}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise file_error(path, f"it cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise file_error(path, too_large)
+    return data
+
+
+def _parse(data: bytes, name: str) -> Any:
+    if data.startswith(b"PAR1"):
+        return _parquet(data, name)
+    if data.startswith(_WORKBOOK):
+        return Workbook(data, name)
+    if re.match(rb"(?s)\W{0,8}<.{0,2000}?graphml", data[:8000].replace(b"\0", b"")):
+        from abm.io.graphs import read_graphml
+
+        return read_graphml(data, name)
+    return data
+
+
+def _parquet(data: bytes, name: str) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        if (rows := file.metadata.num_rows) > MAX_LINKS or rows * file.metadata.num_columns > text.MAX_CELLS:
+            raise file_error(
+                name, f"{rows:,} rows is beyond the limit of {MAX_LINKS:,} rows and {text.MAX_CELLS:,} cells."
+            )
+        frame: pd.DataFrame = file.read().to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise file_error(name, f"this Parquet file is damaged: {error}") from None
+    return frame
+
+
+def _frame(content: Any, layout: Layout, name: str) -> pd.DataFrame:
+    if isinstance(content, pd.DataFrame):
+        return content
+    try:
+        if isinstance(content, Mapping) and any(np.ndim(value) for value in content.values()):
+            return pd.DataFrame(dict(content))
+        if isinstance(content, Mapping | pd.Series) or np.ndim(content) == 1:  # one figure for each bank
+            return pd.Series(content).to_frame("capital" if layout is layouts.BANKS else layout.required[-1])
+    except ValueError as error:
+        raise file_error(name, f"this is not a table: {error}.") from None
+    raise file_error(name, f"a {type(content).__name__} cannot be read here. Give a path or a DataFrame.")
+
+
+class Workbook:
+    """An Excel or OpenDocument workbook, with a table on each sheet."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        import python_calamine
+
+        self.name = name
+        try:
+            if (
+                data.startswith(b"PK")
+                and sum(e.file_size for e in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES
+            ):
+                raise file_error(name, f"unpacked, the workbook is beyond the limit of {MAX_FILE_BYTES / 1e9:g} GB.")
+            book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+            sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+        except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
+            raise file_error(
+                name, f"this workbook cannot be opened; it may be damaged or have a password ({error})."
+            ) from None
+        self._sheets = {title: sheet for title, sheet in sheets.items() if sheet.start}
+        self.unread = dict.fromkeys(self._sheets)
+
+    def grid(self, title: str, findings: Findings) -> Grid:
+        """The cells of one sheet."""
+        self.unread.pop(title, None)
+        return self._grid(title, findings)
+
+    def candidates(self, layout: Layout, reading: Reading) -> list[str]:
+        """The sheets that could hold the table: by the user's choice, else by their title, else by their header."""
+        if (chosen := reading.sheet.get(layout.name)) is not None:
+            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(chosen)]:
+                return found
+            raise file_error(
+                self.name, f"there is no sheet {quoted(chosen)}. The sheets are {listed(self._sheets, 20)}."
+            )
+        for wanted in layout.titles:
+            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(wanted)]:
+                return found
+        claimed = {headers.plain(title) for other in layouts.ALL for title in other.titles}
+        fitting = {}
+        for title in self._sheets:
+            header = headers.best_header(self._grid(title, Findings(), 60), layout, reading.column)[1]
+            fields = headers.match(header, layout, reading.column)
+            if headers.plain(title) not in claimed and fields.keys() >= set(layout.required) and len(fields) > 1:
+                fitting[title] = fields
+        return list(fitting)
+
+    def sheet_for(self, layout: Layout, reading: Reading) -> str:
+        """The one sheet that holds the table."""
+        found = self.candidates(layout, reading) or list(self.unread or self._sheets)
+        if not found:
+            raise file_error(self.name, "the workbook is empty.")
+        if len(found) > 1:
+            cause = f"the {layout.name} table could be on any of {listed(found, 20)}."
+            raise file_error(self.name, f"{cause} Say which with --sheet {layout.name}=SHEET.")
+        return found[0]
+
+    def _grid(self, title: str, findings: Findings, most: int | None = None) -> Grid:
+        sheet = self._sheets[title]
+        rows = sheet.to_python(nrows=most)
+        lines = np.arange(len(rows)) + (sheet.start or (0, 0))[0] + 1
+        places = Places(f"{self.name}, sheet {quoted(title)}", "row", lines, findings)
+        return Grid([Cells.of(column) for column in columns_of(rows)], places)

@@ -1,0 +1,120 @@
+"""The tables behind a system, read together and split by date."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abm import layouts
+from abm.errors import InputError, Problem, listed, option_error, quoted
+from abm.inputs import Inputs
+from abm.io.claims import read_pairs
+from abm.io.dates import AmbiguousDateError, parse_dates
+from abm.io.files import Opener, Workbook, is_graph
+from abm.io.findings import Findings
+from abm.io.tables import Table, read_table
+from abm.system import MAX_BANKS
+
+_PAIRS = (layouts.EXPOSURES, layouts.PRIOR, layouts.LARGE_EXPOSURES, layouts.SURVEY)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The tables of one date. ``others`` holds those that were given, by the name of their option."""
+
+    banks: Table
+    others: dict[str, Table]
+
+
+def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
+    """The tables of each date, or of ``inputs.date`` alone. Without a date column, the only key is None."""
+    opener = Opener(inputs, findings)
+    banks = read_table(opener.grid(inputs.banks, layouts.BANKS), layouts.BANKS, inputs)
+    if not 0 < len(banks) <= MAX_BANKS:
+        findings.check()
+        cause = (
+            f"{len(banks):,} banks is beyond the limit of {MAX_BANKS:,}."
+            if len(banks)
+            else "there are no banks below the header."
+        )
+        raise InputError(Problem(banks.places.name, cause))
+
+    names, others = banks["bank"].unique(), {}
+    for layout in (*_PAIRS, layouts.HOLDINGS):
+        try:
+            source = getattr(inputs, layout.name)
+            if source is None:
+                source = _alongside(opener, inputs, layout)
+            if source is not None and layout is layouts.HOLDINGS:
+                others[layout.name] = read_table(opener.grid(source, layout), layout, inputs)
+            elif source is not None:
+                others[layout.name] = read_pairs(opener, source, layout, names, inputs.orientation)
+            if source is not None and not len(table := others[layout.name]):
+                findings.note(f"{table.places.name}: there are no {layout.name} in it.")
+        except InputError as error:
+            findings.problems += error.problems
+    if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
+        findings.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
+    return _by_date(banks, others, inputs, findings)
+
+
+def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout) -> Any:
+    """The banks' own workbook or graph, if it holds this table too."""
+    content = opener.open(inputs.banks)
+    if layout is layouts.EXPOSURES and inputs.estimate:
+        return None
+    if layout not in (layouts.EXPOSURES, layouts.HOLDINGS):
+        return inputs.banks if isinstance(content, Workbook) and layout.name in inputs.sheet else None
+    if is_graph(content):
+        from abm.io.graphs import has_holdings
+
+        return inputs.banks if layout is layouts.EXPOSURES or has_holdings(content) else None
+    if isinstance(content, Workbook) and content.candidates(layout, inputs):
+        sheet = quoted(content.sheet_for(layout, inputs))
+        opener.findings.note(f"{Path(inputs.banks)}: the {layout.name} are taken from sheet {sheet}.")
+        return inputs.banks
+    return None
+
+
+def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
+    dated = {name: table.by_date() for name, table in {"banks": banks, **others}.items() if "date" in table}
+    dates = sorted(dated["banks"] if "banks" in dated else {date for parts in dated.values() for date in parts})
+    if not dates:
+        if inputs.date:
+            raise option_error("date", "no table has a date column.")
+        return {None: Sources(banks, others)}
+    if inputs.date:
+        dates = [chosen_date(inputs.date, dates, inputs.date_order)]
+    else:
+        for name, parts in dated.items():
+            for date in parts.keys() - set(dates):
+                findings.problems.append(
+                    Problem(
+                        parts[date].places.of(0),
+                        f"{banks.places.name} has no banks for {date}, a date of these {name}.",
+                    )
+                )
+
+    def on(date: str, name: str, table: Table) -> Table:
+        if name in dated and date not in dated[name]:
+            findings.note(f"{table.places.name}: there are no {name} for {date}.")
+        return dated[name].get(date) or table.select(np.empty(0, np.intp)) if name in dated else table
+
+    return {
+        date: Sources(on(date, "banks", banks), {name: on(date, name, t) for name, t in others.items()})
+        for date in dates
+    }
+
+
+def chosen_date(text: str, dates: list[str], order: str | None) -> str:
+    """The date that the ``date`` option names."""
+    try:
+        (date,) = parse_dates([text], order)
+    except AmbiguousDateError as error:
+        raise option_error("date", error.args[1]) from None
+    if date not in dates:
+        raise option_error("date", f"the tables have nothing for {quoted(text)}. Their dates are {listed(dates, 12)}.")
+    return date

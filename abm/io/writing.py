@@ -1,0 +1,117 @@
+"""Writing results: whole or not at all, never over an input, and with names that a spreadsheet keeps as text."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from abm.errors import option_error
+
+_FORMULA = r"^('*[=+@-])"
+_ARROW_FROM = 100_000
+
+
+def guarded(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with an apostrophe before any text that a spreadsheet would run as a formula. Reading removes it."""
+    table = table.rename(columns=lambda name: re.sub(_FORMULA, r"'\1", str(name)))
+    for name, column in table.items():
+        if column.dtype.kind == "O" and column.astype(str).str.match(_FORMULA).any():
+            text = column.astype(str)
+            risky = text.str.match(_FORMULA) & ~text.str.fullmatch(r"-\d+(\.\d+)?(e[+-]?\d+)?")
+            table[name] = column.astype(object).mask(risky, "'" + text)
+    return table
+
+
+def write_csv(table: pd.DataFrame, file: IO[bytes], header: bool = True) -> None:
+    """UTF-8, with every digit of every number."""
+    table = guarded(table)
+    if len(table) < _ARROW_FROM:
+        table.to_csv(file, index=False, header=header, lineterminator="\n", encoding="utf-8")
+        return
+    from pyarrow import csv
+
+    write_csv(table[:0], file, header)
+    flags = {name: np.where(column, "True", "False") for name, column in table.items() if column.dtype == bool}
+    columns = pa.Table.from_pandas(
+        table.assign(**{str(name): text for name, text in flags.items()}), preserve_index=False
+    )
+    csv.write_csv(columns, file, csv.WriteOptions(include_header=False))
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """The table as a CSV file's content."""
+    buffer = io.BytesIO()
+    write_csv(table, buffer)
+    return buffer.getvalue()
+
+
+def jsonable(value: Any) -> Any:
+    """Plain data that any JSON parser reads: tables become lists of rows, and NaN and infinity become null."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [jsonable(entry) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if value is None or isinstance(value, bool | int | float | str) else str(value)
+
+
+def to_json(value: Any) -> str:
+    """Indented JSON text."""
+    return json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n"
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse, before any work, a folder that cannot be written."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise option_error("out", f"{existing} is a file, not a folder.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise option_error("out", f"{existing} cannot be written to.")
+
+
+def write_files(folder: Path, files: Mapping[str, Any], inputs: Iterable[Path] = ()) -> None:
+    """Write tables, text, bytes and graphs under their names. None takes its place until all are complete."""
+    check_folder(folder)
+    inputs = [path for path in inputs if path.exists()]
+    for target in (folder / name for name in files):
+        if target.is_dir():
+            raise option_error("out", f"{target} is a folder, so the file of that name cannot be written.")
+        if target.exists() and any(target.samefile(path) for path in inputs):
+            raise option_error("out", f"writing {target} would replace one of the inputs. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
+        for name, content in files.items():
+            with Path(staging, name).open("wb") as file:
+                _write(content, name, file)
+        for name in files:
+            Path(staging, name).replace(folder / name)
+
+
+def _write(content: Any, name: str, file: IO[bytes]) -> None:
+    if isinstance(content, str | bytes):
+        file.write(content.encode() if isinstance(content, str) else content)
+    elif callable(content):
+        content(file)
+    elif name.endswith(".graphml"):
+        import networkx as nx
+
+        nx.write_graphml(content, file)
+    elif name.endswith(".parquet"):
+        content.to_parquet(file, index=False)
+    else:
+        write_csv(content, file)

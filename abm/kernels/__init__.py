@@ -1,0 +1,1 @@
+"""The compiled engine. Kernels take arrays, allocate nothing, and know nothing of pandas or Mesa."""

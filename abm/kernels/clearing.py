@@ -1,0 +1,187 @@
+"""Payments among insolvent banks.
+
+Given which banks are insolvent, their recoveries r solve the linear equations
+
+    owed[i] * r[i] = external_recovery * outside[i] + interbank_recovery * sum_j X[i, j] * r[j].
+
+Gauss-Seidel sweeps solve them in time proportional to the links among those banks. When the banks owe mostly to each
+other, sweeps barely move, so a probe detects that and the equations are solved by elimination instead.
+"""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from abm import rules
+from abm.kernels.compiling import kernel, routine
+from abm.kernels.state import DENSE_LIMIT, Array, Links, Workspace
+
+_ALWAYS_ELIMINATE = 12
+_PROBE_SWEEPS = 30
+_MOST_SWEEPS = 60 * _PROBE_SWEEPS  # the probe saw the error halve in _PROBE_SWEEPS, and 2**-60 is below rounding
+_CONVERGED = 1e-15
+
+
+@kernel
+def clear(
+    count: int,
+    work: Workspace,
+    recovery: Array,
+    borrowers: Links,
+    lenders: Links,
+    external_recovery: float,
+    interbank_recovery: float,
+) -> None:
+    """Set ``recovery`` for the first ``count`` of ``work.unknowns``, taking every other bank's as given.
+
+    The caller fills in each unknown's ``bank``, ``outside``, ``owed`` and ``external``, and its ``work.slot``.
+    """
+    unknowns, slot = work.unknowns, work.slot
+    end = 0
+    for k in range(count):
+        this = unknowns[k]
+        known = 0.0
+        for link in range(borrowers.start[this.bank], borrowers.start[this.bank + 1]):
+            borrower = borrowers.other[link]
+            if slot[borrower] < 0:
+                known += borrowers.amount[link] * recovery[borrower]
+            else:
+                work.debtor[end] = slot[borrower]
+                work.weight[end] = rules.pro_rata(0.0, borrowers.amount[link], this.owed, 0.0, interbank_recovery)
+                end += 1
+        this.end = end
+        this.base = rules.pro_rata(this.outside, known, this.owed, external_recovery, interbank_recovery)
+        this.value = recovery[this.bank]
+        this.probe = 1.0
+
+    if end == 0 or (count > _ALWAYS_ELIMINATE and _sweeps_contract(count, work)):
+        _sweep(count, work)
+    else:
+        # From here on ``probe`` is the share of each bank's payments that leaves the insolvent set. Summing what
+        # leaves, instead of subtracting what stays, keeps its digits when it is tiny.
+        for k in range(count):
+            this = unknowns[k]
+            leak = this.external
+            for link in range(lenders.start[this.bank], lenders.start[this.bank + 1]):
+                leak += lenders.amount[link] * (1.0 if slot[lenders.other[link]] < 0 else 1.0 - interbank_recovery)
+            this.probe = leak
+        if count <= DENSE_LIMIT:
+            _eliminate(count, work)
+        else:
+            _call_sparse_solver(count, unknowns, work.debtor, work.weight)
+
+    for k in range(count):
+        recovery[unknowns[k].bank] = min(max(unknowns[k].value, 0.0), 1.0)
+        slot[unknowns[k].bank] = -1
+
+
+@routine
+def _sweeps_contract(count: int, work: Workspace) -> bool:
+    """Whether a few sweeps halve an error of 1 in every recovery, and so any error."""
+    for _ in range(_PROBE_SWEEPS):
+        worst, start = 0.0, 0
+        for k in range(count):
+            this = work.unknowns[k]
+            error = 0.0
+            for link in range(start, this.end):
+                error += work.weight[link] * work.unknowns[work.debtor[link]].probe
+            this.probe, start, worst = error, this.end, max(worst, error)
+        if worst <= 0.5:
+            return True
+    return False
+
+
+@routine
+def _sweep(count: int, work: Workspace) -> None:
+    for _ in range(_MOST_SWEEPS):
+        moved, start = 0.0, 0
+        for k in range(count):
+            this = work.unknowns[k]
+            value = this.base
+            for link in range(start, this.end):
+                value += work.weight[link] * work.unknowns[work.debtor[link]].value
+            moved = max(moved, abs(value - this.value))
+            this.value, start = value, this.end
+        if moved <= _CONVERGED:
+            return
+
+
+@routine
+def _eliminate(count: int, work: Workspace) -> None:
+    """Gaussian elimination with no subtraction (Grassmann, Taksar and Heyman), accurate however small the leak."""
+    unknowns, flow = work.unknowns, work.dense
+    start = 0
+    for i in range(count):
+        for j in range(count):
+            flow[i, j] = 0.0
+        for link in range(start, unknowns[i].end):
+            flow[i, work.debtor[link]] = work.weight[link] * unknowns[i].owed
+        unknowns[i].base *= unknowns[i].owed
+        start = unknowns[i].end
+
+    for k in range(count):
+        this = unknowns[k]
+        pivot = this.probe
+        for i in range(k + 1, count):
+            pivot += flow[i, k]
+        flow[k, k] = pivot
+        if pivot > 0.0:
+            for j in range(k + 1, count):
+                unknowns[j].probe += flow[k, j] * this.probe / pivot
+            for i in range(k + 1, count):
+                if flow[i, k] > 0.0:
+                    share = flow[i, k] / pivot
+                    unknowns[i].base += share * this.base
+                    for j in range(k + 1, count):
+                        flow[i, j] += share * flow[k, j]
+        else:
+            for j in range(k + 1, count):
+                unknowns[j].probe += flow[k, j]
+
+    for k in range(count - 1, -1, -1):
+        # A zero pivot is the last bank of a closed ring. Any multiple of the ring's payments solves its equations,
+        # and the greatest is the one in which this bank goes on paying what it pays now.
+        if flow[k, k] > 0.0:
+            received = unknowns[k].base
+            for j in range(k + 1, count):
+                received += flow[k, j] * unknowns[j].value
+            unknowns[k].value = received / flow[k, k]
+
+
+@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _call_sparse_solver(count: int, unknowns: Array, debtor: Array, weight: Array) -> None:
+    with numba.objmode():
+        _solve_sparse(count, unknowns, debtor, weight)
+
+
+def _solve_sparse(count: int, records: Array, debtor: Array, weight: Array) -> None:
+    """The rare set that is both large and slow, in SciPy."""
+    from scipy import sparse
+    from scipy.sparse import csgraph, linalg
+
+    unknowns = records[:count]
+    ends = np.append(0, unknowns["end"])
+    flow = sparse.csr_array((weight[: ends[-1]], debtor[: ends[-1]].astype(np.int32), ends), shape=(count, count))
+
+    # Hold one bank of each closed ring at what it pays now, as _eliminate does.
+    groups, group = csgraph.connected_components(flow, connection="strong")
+    lender, borrower = flow.nonzero()
+    leaks = np.bincount(group, unknowns["probe"], groups) > 0
+    leaks[group[borrower[group[lender] != group[borrower]]]] = True
+    held = np.zeros(count, dtype=bool)
+    held[np.unique(group, return_index=True)[1][~leaks]] = True
+    matrix = sparse.csc_array(sparse.eye_array(count) - sparse.diags_array(1.0 * ~held) @ flow)
+    known = np.where(held, unknowns["value"], unknowns["base"])
+
+    # A well-mixed network has few slow directions, which suits GMRES, and would fill a factorisation. A ring or a
+    # chain is the other way about.
+    value = unknowns["value"].copy()
+    for _ in range(8):
+        value += linalg.gmres(matrix, known - matrix @ value, rtol=1e-10, restart=60, maxiter=1)[0]
+        residual = np.abs(known - matrix @ value)
+        if np.all(residual <= 1e-15 * np.abs(value).max()):
+            break
+    else:
+        value = linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(known)
+    unknowns["value"] = value

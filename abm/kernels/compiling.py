@@ -1,0 +1,77 @@
+"""How kernels are compiled, cached on disk, and spread over threads."""
+
+from __future__ import annotations
+
+import logging
+import os
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Kernels allocate nothing, so they do without numba's reference counting, which costs more than a small cascade.
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+# numba notices an edit only to the file that a kernel is written in. Naming each cache entry after all the
+# kernels' code means that an edit to rules.py can never leave the compiled engine running the old rules.
+_HERE = Path(__file__).parent
+_SOURCES = [_HERE.parent / "rules.py", *sorted(_HERE.glob("*.py"))]
+_REVISION = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):08x}"
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It is cached on disk, unless no cache folder can be written."""
+    function.__qualname__ += f"_{_REVISION}"
+    try:
+        return cast(F, numba.njit(cache=True, **_FLAGS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_FLAGS)(function))
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+
+
+class _Announcer(event.Listener):
+    """Logs the first compilation in a process, so that the wait is explained."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__qualname__.endswith(_REVISION):
+            self.announced = True
+            logging.getLogger("abm").info("Compiling the engine for this machine; later runs reuse it.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, else ``NUMBA_NUM_THREADS``, else the cores this process may use."""
+    return threads or int(os.environ.get("NUMBA_NUM_THREADS") or vars(numba.config)["NUMBA_DEFAULT_NUM_THREADS"])
+
+
+def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> Iterator[R]:
+    """``map`` on several threads, in order. Kernels release the interpreter lock, so they run side by side."""
+    items = list(items)
+    workers = min(thread_count(threads), len(items))
+    if workers <= 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,225 @@
+"""From a user's tables, or from a generator, to a validated ``BankingSystem``."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm.errors import DataWarning, InputError, Problem, counted, listed, option_error
+from abm.inputs import Files, Generation, Inputs
+from abm.io.balance_sheets import complete
+from abm.io.claims import claims_matrix
+from abm.io.findings import Findings
+from abm.io.sources import Sources, read_sources
+from abm.io.tables import Table
+from abm.system import SLACK, BankingSystem, exposures_table, no_holdings, tidy, totals
+
+T = TypeVar("T")
+_DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities")
+
+
+def load(banks: Any = None, exposures: Any = None, holdings: Any = None, **options: Any) -> BankingSystem:
+    """Read and check a banking system. Every fault is reported in one ``InputError``.
+
+    Each table is a path or a DataFrame; ``exposures`` may also be a NumPy or SciPy matrix, lenders in rows, and
+    ``banks`` a NetworkX graph or a workbook that holds them all. ``options`` are those of docs/data.md. Anything
+    worth knowing about the data is issued as a ``DataWarning`` and kept in the system's ``notes``.
+    """
+    system = only(read_systems(Inputs(banks=banks, exposures=exposures, holdings=holdings, **options)))
+    warn(system.notes)
+    return system
+
+
+def load_series(banks: Any, exposures: Any = None, holdings: Any = None, **options: Any) -> dict[str, BankingSystem]:
+    """Read tables that have a ``date`` column, as a system for each date, earliest first."""
+    series = read_systems(Inputs(banks=banks, exposures=exposures, holdings=holdings, **options))
+    if None in series:
+        raise InputError(Problem(series[None].source, "there is no date column. Use load for a single system."))
+    warn(note for system in series.values() for note in system.notes)
+    return {str(date): system for date, system in series.items()}
+
+
+def estimate(banks: Any, method: str = "max-entropy", **options: Any) -> pd.DataFrame:
+    """Estimate exposures (lender, borrower, amount) from the banks' ``interbank_assets`` and ``interbank_liabilities``.
+
+    The table needs no other figures. To go straight on to a cascade, use ``load(banks, estimate=method)`` instead.
+    """
+    table, notes = estimated_table(Inputs().replace(banks=banks, estimate=method, **options))
+    warn(notes)
+    return table
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue notes to whoever called the public function that calls this."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, DataWarning, stacklevel=3)
+
+
+def only(series: dict[str | None, T]) -> T:
+    """The one entry of a series, or an error that asks for a date."""
+    if len(series) > 1:
+        raise option_error(
+            "date", f"the tables hold {len(series):,} dates ({listed(series, 6)}). Choose one with --date."
+        )
+    return next(iter(series.values()))
+
+
+def read_systems(inputs: Inputs) -> dict[str | None, BankingSystem]:
+    """A system for each date; the only key is None if there are no dates."""
+    _check_options(inputs)
+    if inputs.network:
+        from abm.networks.generation import generated
+
+        return {None: generated(Generation.pick(inputs.given()))}
+    findings = Findings()
+    sources = read_sources(inputs, findings)
+    built = {date: _system(tables, inputs, findings) for date, tables in sources.items()}
+    findings.check()
+    return {
+        date: replace(system, notes=(*findings.notes, *_oddities(system, date)))
+        for date, system in built.items()
+        if system is not None
+    }
+
+
+def estimated_table(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
+    """The estimate for every date, and the notes on it."""
+    _check_options(inputs)
+    findings, parts = Findings(), []
+    for date, tables in read_sources(inputs, findings).items():
+        tables.banks.refuse_repeats("bank")
+        part = exposures_table(*_estimated(tables, inputs, findings))
+        parts.append(part.assign(date=date) if date else part)
+    return pd.concat(parts, ignore_index=True), findings.notes
+
+
+def _check_options(inputs: Inputs) -> None:
+    given = [name for name, value in inputs.given().items() if value is not None and name != "seed"]
+    files = [name for name in given if name in Files.model_fields or name == "estimate"]
+    shape = [name for name in given if name in Generation.model_fields]
+    if inputs.network and files:
+        raise option_error(files[0], "this cannot go with a generated network. Give files or network, not both.")
+    if shape and not inputs.network:
+        raise option_error(shape[0], "this shapes a generated system, so it needs network too.")
+    if inputs.banks is None and not inputs.network:
+        raise option_error("banks", "a table of banks is needed, or a network to generate.")
+    if {"estimate", "prior", "large_exposures", "survey", "density"} & set(given):
+        from abm.networks.estimation import check_options
+
+        check_options(inputs, inputs.exposures is not None)
+
+
+def _estimated(tables: Sources, inputs: Inputs, findings: Findings) -> tuple[pd.Index, sparse.csr_array]:
+    from abm.networks.estimation import balanced, estimate_matrix
+
+    banks, home = tables.banks, tables.banks.places.name
+    for field in ("interbank_assets", "interbank_liabilities"):
+        if field not in banks:
+            cause = (
+                f"there is no {field} column to estimate from. If it has another name, give --column {field}=HEADER."
+            )
+            findings.problems.append(Problem(home, cause))
+        elif not findings.problems:
+            banks.places.refuse(
+                np.isnan(banks[field]), lambda _: "an interbank total is empty. Write 0 if there is none."
+            )
+    reports = {
+        name: claims_matrix(table, banks["bank"], home) for name, table in tables.others.items() if name != "holdings"
+    }
+    findings.check()
+    reported = balanced(_names(banks), banks["interbank_assets"], banks["interbank_liabilities"], inputs.balance, home)
+    matrix, notes = estimate_matrix(reported, inputs, reports)
+    for note in notes:
+        findings.note(note)
+    return reported.names, matrix
+
+
+def _names(banks: Table) -> pd.Index:
+    return pd.Index(banks["bank"].to_pandas())
+
+
+def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSystem | None:
+    """The system of one date, or None if the findings hold faults."""
+    banks, home, n = tables.banks, tables.banks.places.name, len(tables.banks)
+    banks.refuse_repeats("bank")
+    holdings, assets = _holdings(banks, tables.others.get("holdings"))
+    names, stretch = _names(banks), inputs.stretch
+    if inputs.estimate:
+        names, exposures = _estimated(tables, inputs, findings)
+    elif (claims := tables.others.get("exposures")) is not None:
+        exposures = claims_matrix(claims, banks["bank"], home, inputs.negative_exposures)
+        stretch |= bool((claims["amount"] < 0).any())  # repaired exposures no longer match the reported totals
+    else:
+        exposures = tidy(sparse.csr_array((n, n)))
+        if np.any(banks.columns.get("interbank_assets", 0) > 0):
+            findings.note(
+                f"{home} reports interbank assets, but no exposures are given. To estimate them, give --estimate."
+            )
+
+    lent, borrowed = totals(exposures)
+    if any(not problem.place.startswith(home) for problem in findings.problems):
+        lent, borrowed = lent * np.nan, borrowed * np.nan  # with claims missing, sums would be faulted for nothing
+    sheets: dict[str, Any] = complete(banks, holdings @ np.ones(len(assets)), lent[:n], borrowed[:n], stretch)
+    if findings.problems:
+        return None
+
+    details = {field: banks[field] for field in _DETAILS if field in banks}
+    if "group" in details:
+        details["group"] = details["group"].to_numpy(zero_copy_only=False)
+    if "can_fail" in details:
+        details["can_fail"] = details["can_fail"] != 0
+    if len(names) > n:  # the outside counterparty: no capital, and outside items that just offset its claims
+        outside = {"other_assets": borrowed[n], "external_liabilities": lent[n], "group": names[n], "can_fail": False}
+        outside |= {"interbank_assets": lent[n], "interbank_liabilities": borrowed[n], "rwa": 0.0}
+        sheets = {field: np.append(column, outside.get(field, 0.0)) for field, column in sheets.items()}
+        details = {"can_fail": np.ones(n, dtype=bool), **details}
+        details = {field: np.append(column, outside.get(field, np.nan)) for field, column in details.items()}
+        holdings.resize((n + 1, len(assets)))
+    return BankingSystem(
+        names=names, exposures=exposures, holdings=holdings, assets=assets, details=details, source=home, **sheets
+    )
+
+
+def _holdings(banks: Table, table: Table | None) -> tuple[sparse.csr_array, tuple[str, ...]]:
+    owners, assets, amounts, names = [], [], [], []
+    if table is not None:
+        kinds = table["asset"].dictionary_encode()
+        owner = table.positions("bank", banks["bank"], banks.places.name)
+        names = kinds.dictionary.to_pylist()
+        owners, assets, amounts = ([part[owner >= 0]] for part in (owner, kinds.indices.to_numpy(), table["amount"]))
+        if repeats := int(pd.Index(owners[0] * len(names) + assets[0]).duplicated().sum()):
+            table.places.findings.note(
+                f"{table.places.name}: repeated holdings are summed ({counted(repeats, 'repeat')})."
+            )
+    if "illiquid" in banks:
+        if "illiquid" in names:
+            cause = 'it has an illiquid column, and the holdings have an asset "illiquid" too. Keep one.'
+            banks.places.findings.problems.append(Problem(banks.places.name, cause))
+        owners.append(np.arange(len(banks)))
+        assets.append(np.full(len(banks), len(names)))
+        amounts.append(banks["illiquid"])
+        names.append("illiquid")
+    if not names:
+        return no_holdings(len(banks)), ()
+    cells = np.concatenate(amounts), (np.concatenate(owners), np.concatenate(assets))
+    return tidy(sparse.coo_array(cells, shape=(len(banks), len(names)))), tuple(names)
+
+
+def _oddities(system: BankingSystem, date: str | None) -> list[str]:
+    size = np.maximum(system.total_assets, system.external_liabilities + system.debts)
+    found = {
+        "insolvent before any shock": (system.capital < -SLACK * size) & system.can_fail,
+        "with an empty balance sheet": size == 0,
+    }
+    place = f"{system.source}, {date}" if date else system.source
+    return [
+        f"{place}: {counted(int(banks.sum()), 'bank')} {what}: {listed(system.names[banks])}."
+        for what, banks in found.items()
+        if banks.any()
+    ]

@@ -1,0 +1,1 @@
+"""Networks of claims: generated, estimated from totals, and described."""

@@ -1,0 +1,216 @@
+"""Synthetic banking systems with consistent balance sheets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from scipy import sparse
+
+from abm.errors import option_error
+from abm.inputs import Generation
+from abm.kernels.wiring import regular_links
+from abm.networks.fitness import draw_links
+from abm.networks.limits import check_links
+from abm.randomness import kernel_state, stream
+from abm.system import BankingSystem, Floats, tidy, totals
+
+_USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
+_IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
+
+# Tail exponents of borrowers per bank, lenders per bank and exposures: the means in Cont, Moussa and Santos's Table 4.
+_TAILS = (2.46, 2.83, 2.27)
+
+
+def generate(network: str, **options: Any) -> BankingSystem:
+    """A synthetic system. ``options`` are size, links, core, equity, interbank, liquidity_ratio and seed."""
+    return generated(Generation().replace(network=network, **options))
+
+
+def generated(options: Generation) -> BankingSystem:
+    """The system that the options describe. Banks average 100 in total assets."""
+    links = checked_links(options)
+    exposures = _SHAPES[options.network or ""](options, links)
+    claims, debts = totals(exposures)
+    if options.network in _IDENTICAL_BANKS:
+        size = np.full(options.size, 100.0)
+    else:
+        # Each bank is just large enough for its larger interbank side to be the given share of it.
+        size = np.maximum(claims, debts) / options.interbank * 100
+        size[size == 0] = np.median(size[size > 0]) if size.any() else 100
+        factor = 100 / size.mean()
+        exposures.data *= factor
+        size, (claims, debts) = size * factor, totals(exposures)
+    return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
+
+
+def synthetic_system(
+    exposures: sparse.csr_array, capital: Floats, outside: Floats, options: Generation
+) -> BankingSystem:
+    """Banks with these claims, capital and non-interbank assets; deposits are the rest."""
+    claims, debts = totals(exposures)
+    liquid = outside * options.liquidity_ratio
+    held = outside > liquid
+    starts = np.append(0, np.cumsum(held))
+    return BankingSystem(
+        names=bank_names(len(capital)),
+        capital=capital,
+        liquid=liquid,
+        other_assets=np.zeros(len(capital)),
+        external_liabilities=np.maximum(outside + claims - debts - capital, 0),
+        exposures=exposures,
+        holdings=tidy(
+            sparse.csr_array(
+                ((outside - liquid)[held], np.zeros(starts[-1], np.int32), starts), shape=(len(capital), 1)
+            )
+        ),
+        assets=("illiquid",),
+        source="the generated system",
+    )
+
+
+@lru_cache(maxsize=2)
+def bank_names(count: int) -> pd.Index:
+    """B1, B2 and so on, padded with zeros so that they sort."""
+    digits = pc.utf8_lpad(pa.array(np.arange(1, count + 1)).cast(pa.string()), len(str(count)), "0")
+    return pd.Index(pc.binary_join_element_wise("B", digits, "").to_pandas())
+
+
+def checked_links(options: Generation) -> float:
+    """The number of borrowers per bank, once the options are known to describe a possible system."""
+    n, network = options.size, options.network or ""
+    if options.equity + options.interbank > 100:
+        raise option_error(
+            "interbank", f"{options.interbank:g} and equity of {options.equity:g} leave no room in 100 for deposits."
+        )
+    if options.links is not None and network not in _USUAL_LINKS:
+        raise option_error("links", f"the links of a {network} system are fixed by its shape.")
+    if options.core is not None and network not in ("money-centre", "core-periphery"):
+        raise option_error("core", f"a {network} system has no core.")
+    if _core(options) > n:
+        raise option_error("core", f"{options.core} is more than the {n:,} banks.")
+    most = _core(options) if network == "core-periphery" else n - 1
+    links = min(_USUAL_LINKS.get(network, most), most) if options.links is None else options.links
+    if links > most:
+        raise option_error("links", f"{links:g} is more than the {most:,} banks that each could lend to.")
+    if links % 1 and network in ("homogeneous", "ring", "core-periphery"):
+        raise option_error("links", f"{links:g} is not a whole number, which a {network} system needs.")
+    count = {"money-centre": 2 * n * _core(options), "core-periphery": 2 * n * links + _core(options) ** 2}
+    check_links(count.get(network, n * links), "size", f"this {network} system", "Choose fewer banks or links.")
+    return links
+
+
+def _core(options: Generation) -> int:
+    usual = 1 if options.network == "money-centre" else min(max(options.size // 5, 2), round(options.size**0.5))
+    return options.core or usual
+
+
+def _matrix(lenders: NDArray[Any], borrowers: NDArray[Any], amounts: Floats | float, n: int) -> sparse.csr_array:
+    pairs = lenders.astype(np.int32), borrowers.astype(np.int32)
+    return tidy(sparse.coo_array((np.broadcast_to(amounts, len(lenders)), pairs), shape=(n, n)))
+
+
+def _equal_shares(borrowers: NDArray[Any], options: Generation) -> sparse.csr_array:
+    n, k = borrowers.shape
+    amounts = np.full(n * k, options.interbank / max(k, 1))
+    return tidy(
+        sparse.csr_array((amounts, np.sort(borrowers).astype(np.int32).ravel(), np.arange(n + 1) * k), shape=(n, n))
+    )
+
+
+def regular_scratch(n: int, k: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Room for ``regular_links``. Above half density it draws the links that are absent, which mixes better."""
+    side = n if n <= 1000 or n <= 100 * k else 0
+    return np.empty((n, min(k, n - 1 - k)), np.uint32), np.empty((side, side), dtype=bool), np.empty(n, np.uint32)
+
+
+def _homogeneous(options: Generation, links: float) -> sparse.csr_array:
+    n, k = options.size, int(links)
+    borrowers, linked, order = regular_scratch(n, k)
+    regular_links(kernel_state(options.seed, "network"), borrowers, linked, order)
+    return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
+
+
+def _ring(options: Generation, links: float) -> sparse.csr_array:
+    n = options.size
+    return _equal_shares(
+        (np.arange(n, dtype=np.int32)[:, None] + np.arange(1, int(links) + 1, dtype=np.int32)) % n, options
+    )
+
+
+def _erdos_renyi(options: Generation, links: float) -> sparse.csr_array:
+    n, rng = options.size, stream(options.seed, "network")
+    pairs = n * (n - 1)
+    chosen = (
+        rng.choice(pairs, rng.binomial(pairs, links / (n - 1)), replace=False, shuffle=False)
+        if links
+        else np.empty(0, int)
+    )
+    lenders, others = np.divmod(chosen, max(n - 1, 1))
+    return _matrix(lenders, others + (others >= lenders), 1.0, n)
+
+
+def _around_core(
+    options: Generation, lends_to: NDArray[Any], borrows_from: NDArray[Any], size: Floats
+) -> sparse.csr_array:
+    """A fully linked core, and outer banks that each split ``size`` among the core banks in their row."""
+    n, core, k = options.size, _core(options), lends_to.shape[1]
+    outer, amounts = np.repeat(np.arange(core, n), k), np.repeat(size / max(k, 1), k)
+    inner = np.nonzero(~np.eye(core, dtype=bool))
+    within = np.full(len(inner[0]), max(size.sum(), 1) / max(len(inner[0]), 1))  # as much again as the outer banks lend
+    lenders = np.concatenate([outer, borrows_from.ravel(), inner[0]])
+    borrowers = np.concatenate([lends_to.ravel(), outer, inner[1]])
+    return _matrix(lenders, borrowers, np.concatenate([amounts, amounts, within]), n)
+
+
+def _money_centre(options: Generation, links: float) -> sparse.csr_array:
+    outer = options.size - _core(options)
+    centres = np.tile(np.arange(_core(options)), (outer, 1))
+    return _around_core(options, centres, centres, np.ones(outer))
+
+
+def _core_periphery(options: Generation, links: float) -> sparse.csr_array:
+    core, rng = _core(options), stream(options.seed, "network")
+    outer, k = options.size - core, int(links)
+
+    def partners() -> NDArray[Any]:
+        """For each outer bank, k different core banks (Floyd's method)."""
+        chosen = np.empty((outer, k), np.int32)
+        for slot, top in enumerate(range(core - k, core)):
+            pick = rng.integers(0, top + 1, outer)
+            chosen[:, slot] = np.where((chosen[:, :slot] == pick[:, None]).any(axis=1), top, pick)
+        return chosen
+
+    return _around_core(options, partners(), partners(), rng.lognormal(0, 0.5, outer))
+
+
+def _scale_free(options: Generation, links: float) -> sparse.csr_array:
+    """Links drawn from Pareto-tailed fitnesses, and Pareto-tailed amounts that grow with both banks' fitness."""
+    n, rng = options.size, stream(options.seed, "network")
+    if not links:
+        return sparse.csr_array((n, n))
+    standing = (np.arange(n) + 0.5) / n
+    as_borrower = standing[np.argsort(np.argsort(standing * rng.lognormal(0, 0.5, n)))]
+    lending, borrowing = (
+        rank ** (-1 / (tail - 1)) - 1 for rank, tail in zip((standing, as_borrower), _TAILS, strict=False)
+    )
+    lenders, borrowers, _ = draw_links(lending, borrowing, n * links, options.seed)
+    amounts = rng.pareto(_TAILS[2] - 1, len(lenders)) * (lending[lenders] * borrowing[borrowers]) ** 0.25
+    return _matrix(lenders, borrowers, amounts, n)
+
+
+_SHAPES: dict[str, Callable[[Generation, float], sparse.csr_array]] = {
+    "homogeneous": _homogeneous,
+    "complete": _ring,
+    "ring": _ring,
+    "money-centre": _money_centre,
+    "erdos-renyi": _erdos_renyi,
+    "core-periphery": _core_periphery,
+    "scale-free": _scale_free,
+}

@@ -1,0 +1,31 @@
+"""Minimum density (Anand, Craig and von Peter, 2015): the totals carried by as few links as can be."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from abm.kernels.wiring import greedy_links
+from abm.randomness import kernel_state
+from abm.system import Floats, tidy
+
+
+def min_density(lent: Floats, borrowed: Floats, seed: int) -> sparse.csr_array:
+    """One of the many sparsest matrices. Every link exhausts its lender or its borrower, so there are about 2n."""
+    n, total = len(lent), lent.sum() or 1.0
+    unit = 2.0 ** np.round(np.log2(total))  # a power of two, so that scaling loses nothing
+    left = np.array([lent, borrowed]) / unit
+    links, amounts = np.empty((2 * n, 2), np.int32), np.empty(2 * n)
+    trees = np.zeros((4, 2 ** (max(n - 1, 1).bit_length() + 1)))
+    count = greedy_links(kernel_state(seed, "min-density"), left, trees, links, amounts)
+    lenders, borrowers, amounts = links[:count, 0], links[:count, 1], amounts[:count]
+
+    # The last bank may be left with only itself to lend to. It then steps into the middle of others' largest claims.
+    last = int(left.min(axis=0).argmax())
+    others = np.flatnonzero((lenders != last) & (borrowers != last))
+    others = others[np.argsort(-amounts[others], kind="stable")]
+    moved = np.clip(left[:, last].min() - (np.cumsum(amounts[others]) - amounts[others]), 0, amounts[others])
+    amounts[others] -= moved
+    middle = np.full(len(others), last)
+    pairs = np.concatenate([lenders, lenders[others], middle]), np.concatenate([borrowers, middle, borrowers[others]])
+    return tidy(sparse.coo_array((np.concatenate([amounts, moved, moved]) * unit, pairs), shape=(n, n)))

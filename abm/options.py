@@ -1,0 +1,160 @@
+"""How an option is declared.
+
+An option is a field of an ``Options`` class. The command line, scenario files, grids and the app all take its name,
+default, range and help from that one declaration. This module imports nothing heavy, so ``--help`` stays quick.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, NoReturn, Self, cast
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
+
+from abm.errors import InputError, Problem, quoted, suggestion
+
+EVERY = "*"
+"""The key that holds the value for everything not named, in a value given by bank or by asset."""
+
+
+def option(default: Any, help: str, metavar: str | None = None, *, many: bool = False, **limits: Any) -> Any:
+    """Declare an option. ``many`` makes its flag repeatable; ``limits`` are pydantic's ``ge``, ``lt`` and so on."""
+    return Field(default, description=help, json_schema_extra={"metavar": metavar, "many": many}, **limits)
+
+
+def marks(field: FieldInfo) -> dict[str, Any]:
+    """The ``metavar`` and ``many`` that an option was declared with."""
+    return cast(dict[str, Any], field.json_schema_extra)
+
+
+class Options(BaseModel):
+    """A frozen, validated group of options. A bad value raises ``InputError``, naming the option."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(*(self._problem(detail) for detail in error.errors())) from None
+
+    def __iter__(self) -> NoReturn:
+        # mesa.batch_run takes anything iterable for a list of values to try.
+        raise TypeError(f"{type(self).__name__} is one value, not a collection")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some options changed."""
+        return type(self)(**{**self.given(), **changes}) if changes else self
+
+    def given(self) -> dict[str, Any]:
+        """The options that were set, as opposed to left at their defaults."""
+        return {name: getattr(self, name) for name in type(self).model_fields if name in self.model_fields_set}
+
+    @classmethod
+    def pick(cls, values: Mapping[str, Any]) -> Self:
+        """This group's options out of a mapping that holds other groups' too."""
+        return cls(**{name: value for name, value in values.items() if name in cls.model_fields})
+
+    @classmethod
+    def _problem(cls, detail: Mapping[str, Any]) -> Problem:
+        name = str(detail["loc"][0]) if detail["loc"] else ""
+        if detail["type"] == "extra_forbidden":
+            cause = "there is no such option." + suggestion(name, cls.model_fields)
+        elif detail["type"] == "value_error":
+            cause = str(detail["ctx"]["error"])
+        else:
+            wanted = detail["msg"].replace("Input should be", "it must be").split(", unable")[0]
+            cause = f"{quoted(detail['input'])} is not allowed: {wanted}."
+        return Problem(name, cause, is_option=True)
+
+
+def _one_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number.")
+    if isinstance(value, list | tuple):
+        raise ValueError(
+            "takes one value, not a list. To run several, put the list under [grid] and use knockon sweep."
+        )
+    return value.item() if hasattr(value, "item") else value
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = _several(value)
+    if any(isinstance(name, bool | float | Mapping | list) or name is None for name in names):
+        raise ValueError('takes bank names as text, such as ["A", "B"].')
+    return tuple(dict.fromkeys(str(name) for name in names))
+
+
+def _numbers(value: Any) -> list[Any]:
+    return [part for item in _several(value) for part in (item.split(",") if isinstance(item, str) else [item])]
+
+
+def _pairs(value: Any, *, split_last: bool) -> list[tuple[str | None, Any]]:
+    """Entries of a mapping, or of "NAME=VALUE" texts. A bare value has no name."""
+    if hasattr(value, "items"):
+        return [(str(name), entry) for name, entry in value.items()]
+    pairs: list[tuple[str | None, Any]] = []
+    for item in _several(value):
+        if isinstance(item, str) and "=" in item:
+            name, entry = item.rsplit("=", 1) if split_last else item.split("=", 1)
+            pairs.append((name.strip(), entry))
+        else:
+            pairs.append((None, item))
+    return pairs
+
+
+def _number(value: Any, allowed: Callable[[float], bool], limits: str) -> float:
+    try:
+        number = float(_one_value(value))
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{quoted(value)} is not a number.") from None
+    if not (math.isfinite(number) and allowed(number)):
+        raise ValueError(f"{quoted(value)} is out of range: it must be {limits}.")
+    return number
+
+
+def by_name(kind: str, allowed: Callable[[float], bool], limits: str, *, bare: bool = False) -> Callable[[Any], Any]:
+    """A parser for numbers given by bank or by asset. With ``bare``, a number without a name stands for all."""
+
+    def parse(value: Any) -> float | dict[str, float]:
+        values: dict[str, float] = {}
+        for name, entry in _pairs(value, split_last=True):
+            if name is None and not bare:
+                raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
+            key = EVERY if name is None else name
+            if key in values:
+                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.")
+            values[key] = _number(entry, allowed, limits)
+        return values[EVERY] if bare and list(values) == [EVERY] else values
+
+    return parse
+
+
+def _texts_by_name(value: Any) -> dict[str, str]:
+    texts: dict[str, str] = {}
+    for name, entry in _pairs(value, split_last=False):
+        if name is None:
+            raise ValueError(f"{quoted(entry)} must be written NAME=VALUE.")
+        if texts.setdefault(name, str(entry)) != str(entry):
+            raise ValueError(f"has two values for {quoted(name)}.")
+    return texts
+
+
+Number = Annotated[float, BeforeValidator(_one_value)]
+Whole = Annotated[int, BeforeValidator(_one_value)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Shares = Annotated[tuple[Annotated[Number, Field(ge=0, le=1)], ...], BeforeValidator(_numbers)]
+Positives = Annotated[tuple[Annotated[Number, Field(gt=0)], ...], BeforeValidator(_numbers)]
+TextsByName = Annotated[dict[str, str], BeforeValidator(_texts_by_name)]
+
+
+class Seeded(Options):
+    """The one seed that every random choice comes from."""
+
+    seed: Whole = option(0, "Seed of every random choice.", "N", ge=0, lt=2**63)

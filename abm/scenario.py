@@ -1,0 +1,97 @@
+"""The shocks and the rules of a run."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
+
+from abm.options import Names, Number, Options, Seeded, Whole, by_name, option
+
+_amounts = by_name("bank", lambda x: x >= 0, "zero or more")
+
+
+def _losses(value: Any) -> Any:
+    if value is None or hasattr(value, "columns"):  # a DataFrame is read like a file, when the banks are known
+        return value
+    return Path(value) if isinstance(value, str | os.PathLike) else _amounts(value)
+
+
+def _is_share(number: float) -> bool:
+    return 0 <= number <= 1
+
+
+_WipeOuts = Annotated[dict[str, float], PlainValidator(_amounts)]
+_Losses = Annotated[Any, PlainValidator(_losses)]
+_PriceShocks = Annotated[dict[str, float], PlainValidator(by_name("asset", _is_share, "between 0 and 1"))]
+_LossRates = Annotated[
+    float | dict[str, float], PlainValidator(by_name("bank", _is_share, "between 0 and 1", bare=True))
+]
+_Floors = Annotated[
+    float | dict[str, float], PlainValidator(by_name("asset", lambda x: 0 < x <= 1, "above 0, at most 1", bare=True))
+]
+
+
+class Shocks(Seeded):
+    """What hits the system in round 0. Shocks combine."""
+
+    fail: Names = option((), "A bank that fails whatever its equity; its creditors recover 1 - lgd.", "BANK", many=True)
+    wipe_out: _WipeOuts = option(
+        {}, "Sudden death: the bank's debts come to exceed its assets by L times its size.", "BANK=L", many=True
+    )
+    losses: _Losses = option(None, "Table of amounts written off (bank, loss).", "FILE")
+    price_shock: _PriceShocks = option({}, "The asset's price starts at 1 - F.", "ASSET=F", many=True)
+    uniform_loss: Number = option(0.0, "Share of its total assets that every bank writes off.", "F", ge=0, le=1)
+    random_loss: Number = option(
+        0.0, "Each bank writes off a random share of its total assets, uniform up to F.", "F", ge=0, le=1
+    )
+    random_fail: Whole = option(0, "Number of further banks, drawn at random, that fail.", "N", ge=0)
+
+
+class Rules(Options):
+    """How losses travel."""
+
+    rule: Literal["fixed", "clearing", "debtrank"] = option("fixed", "How claims on a bank in trouble are valued.")
+    lgd: _LossRates = option(
+        1.0, "Loss given default: the share of a claim on a failed bank that is lost.", "[BANK=]F", many=True
+    )
+    external_recovery: Number = option(
+        1.0, "Clearing: share of an insolvent bank's outside assets left after bankruptcy costs.", "F", ge=0, le=1
+    )
+    interbank_recovery: Number = option(
+        1.0, "Clearing: share of an insolvent bank's claims left after bankruptcy costs.", "F", ge=0, le=1
+    )
+    min_ratio: Number = option(
+        0.0, "Least equity over assets: a bank below it sells assets, or fails if that cannot help.", "F", ge=0, lt=1
+    )
+    price_floor: _Floors = option(
+        1.0, "Share of its price an asset keeps if every bank sells it; 1 means no fire sales.", "[ASSET=]F", many=True
+    )
+    default_at_zero: bool = option(False, "A bank exactly on the line fails instead of surviving.")
+    net: bool = option(False, "Offset what each pair of banks owe one another.")
+    max_rounds: Whole | None = option(
+        None, "Rounds after which an unsettled cascade is an error (100,000 plus two a bank).", "N", ge=1, le=10**9
+    )
+
+
+class Scenario(Rules, Shocks):
+    """Shocks and rules together: all that a run needs besides the banks. See docs/model.md."""
+
+
+class Engine(Options):
+    """Which of the two engines runs a cascade."""
+
+    engine: Literal["agents", "kernel"] | None = option(
+        None, "Mesa agents, or the compiled kernel (the default without agent classes of your own)."
+    )
+
+
+def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenario:
+    """The scenario that a function was given, with its keyword arguments on top."""
+    if scenario is None:
+        return Scenario(**options)
+    if not isinstance(scenario, Scenario):
+        raise TypeError(f"expected a Scenario, got {type(scenario).__name__}; give options by keyword")
+    return scenario.replace(**options)

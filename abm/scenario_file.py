@@ -1,0 +1,174 @@
+"""Scenario files: any options, in TOML, with paths relative to the file."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from abm.analysis.options import GROUPS
+from abm.errors import InputError, Problem, quoted, suggestion
+from abm.inputs import Estimation, Files, Generation, Inputs, Reading
+from abm.io.files import read_bytes
+from abm.io.findings import Findings, file_error
+from abm.io.side_tables import read_losses
+from abm.io.text import decode
+from abm.loading import only, read_systems, warn
+from abm.options import Options, marks
+from abm.scenario import Engine, Scenario
+from abm.system import BankingSystem
+
+FORMAT = 1
+"""The version of the scenario format. A file may state it as ``format``; one that does not is version 1."""
+
+_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, *GROUPS)
+FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field in group.model_fields.items()}
+
+# A flag that names another source of banks or exposures puts the file's own source aside.
+_PUT_ASIDE = {
+    "banks": {*Generation.model_fields},
+    "network": {*Files.model_fields, *Estimation.model_fields},
+    "exposures": {*Estimation.model_fields},
+    "estimate": {"exposures"},
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The options of a job as the user gave them, and the place where each was set."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)
+    grid: dict[str, Any] = field(default_factory=dict)
+    description: str = ""
+    path: Path | None = None
+
+    def overridden(self, values: Mapping[str, Any], places: Mapping[str, str] | None = None) -> Setup:
+        """With these options on top. An option that is set this way is no longer an axis of the grid."""
+        aside = {name for key in values for name in _PUT_ASIDE.get(key, ())} - {"seed"} | set(values)
+        return Setup(
+            {**{name: value for name, value in self.values.items() if name not in aside}, **values},
+            {**{name: place for name, place in self.places.items() if name not in aside}, **(places or {})},
+            {name: axis for name, axis in self.grid.items() if name.partition(".")[0] not in aside},
+            self.description,
+            self.path,
+        )
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Within this, an error about an option names the file and line, or the flag, that set it."""
+        try:
+            yield
+        except InputError as error:
+            raise error.located(self.places) from None
+
+    def files(self) -> dict[str, Path]:
+        """The files that the options name."""
+        named = {name: Path(value) for name, value in self.values.items() if is_file(name, value)}
+        return named | ({"scenario": self.path} if self.path else {})
+
+    def series(self) -> dict[str | None, BankingSystem]:
+        """The system of each date; the only key is None if there are no dates."""
+        return read_systems(Inputs.pick(self.values))
+
+    def scenario(self, system: BankingSystem, findings: Findings) -> Scenario:
+        """The shocks and rules, with a losses file read the way the other tables are."""
+        scenario = Scenario.pick(self.values)
+        if scenario.losses is None or isinstance(scenario.losses, Mapping):
+            return scenario
+        return scenario.replace(losses=read_losses(scenario.losses, system, Reading.pick(self.values), findings))
+
+
+def is_file(name: str, value: Any) -> bool:
+    """Whether this value of an option is the path of a file."""
+    return name in FIELDS and marks(FIELDS[name])["metavar"] == "FILE" and isinstance(value, str | os.PathLike)
+
+
+def read_scenario(path: str | os.PathLike[str], **overrides: Any) -> tuple[BankingSystem, Scenario]:
+    """The system and the scenario that a scenario file describes: ``abm.run(*abm.read_scenario("stress.toml"))``."""
+    refuse_unknown(overrides, {})
+    setup, findings = read_setup(Path(path)).overridden(overrides), Findings()
+    with setup.blamed():
+        system = only(setup.series())
+        scenario = setup.scenario(system, findings)
+    warn([*system.notes, *findings.notes])
+    return system, scenario
+
+
+def read_setup(path: Path) -> Setup:
+    """The options in a scenario file. A key that is no option is an error, whichever command is run."""
+    text = decode(read_bytes(path), str(path), None, Findings())
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, line = str(error).partition(" (at ")
+        hint = " Text needs quotes, and a path with backslashes needs single quotes." * (
+            "Invalid" in cause or "scape" in cause
+        )
+        place = f"{path}, {line.split(',')[0].rstrip(')')}"
+        raise file_error(place, f"this is not valid TOML: {cause}.{hint}") from None
+
+    grid_start = found.start() if (found := re.search(r"(?m)^\s*\[\s*grid\b", text)) else 0
+    grid = values.pop("grid", {})
+    if not isinstance(grid, dict):
+        raise file_error(_place(path, text, "grid"), "grid must be a table: a line [grid], then one option a line.")
+    places = {key: _place(path, text, key) for key in values}
+    places |= {key.partition(".")[0]: _place(path, text, key, grid_start) for key in grid}
+    version, description = values.pop("format", FORMAT), values.pop("description", "")
+    if version != FORMAT:
+        raise file_error(
+            places["format"], f"this Knockon reads scenario format {FORMAT}, not {quoted(version)}. Upgrade it."
+        )
+    refuse_unknown([*values, *(key.partition(".")[0] for key in grid)], places)
+
+    def resolved(name: str, value: Any) -> Any:
+        if not is_file(name, value):
+            return value
+        return path.parent / Path(value if (path.parent / value).exists() else value.replace("\\", "/")).expanduser()
+
+    grid = {name: [resolved(name, v) for v in axis] if isinstance(axis, list) else axis for name, axis in grid.items()}
+    return Setup({name: resolved(name, value) for name, value in values.items()}, places, grid, str(description), path)
+
+
+def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
+    """Raise for each name that is no option."""
+    problems = []
+    for name in dict.fromkeys(names):
+        if name in ("bank_class", "market_class"):
+            flag = name.replace("_", "-")
+            problems.append(
+                Problem(places.get(name, name), f"a scenario file is data, and runs no code. Give --{flag}.")
+            )
+        elif name not in FIELDS:
+            cause = f"there is no option {quoted(name)}.{suggestion(name.replace('-', '_'), FIELDS)}"
+            problems.append(Problem(places.get(name, name), cause))
+    if problems:
+        raise InputError(*problems)
+
+
+def _place(path: Path, text: str, key: str, start: int = 0) -> str:
+    found = re.compile(rf"""(?m)^[ \t]*(\[+\s*)?(grid\.)?["']?{re.escape(key)}["']?\s*[=.\]]""").search(text, start)
+    return f"{path}, line {text.count(chr(10), 0, found.start()) + 1}: {key}" if found else f"{path}: {key}"
+
+
+def scenario_text(values: Mapping[str, Any]) -> str:
+    """The options as a scenario file."""
+    return "".join(
+        f"{name} = {_toml(value)}\n" for name, value in {"format": FORMAT, **values}.items() if value is not None
+    )
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(str(key))} = {_toml(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

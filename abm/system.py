@@ -1,0 +1,207 @@
+"""A banking system before any shock."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from abm.errors import InputError, Problem, listed, quoted, suggestion
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+
+MAX_BANKS = 10_000_000
+MAX_LINKS = 100_000_000
+
+SLACK = 1e-12
+"""Share of a balance sheet within which a bank counts as exactly on a line."""
+
+
+def tidy(matrix: Any) -> sparse.csr_array:
+    """A matrix as the system stores it: compressed by row, sorted, with no repeated or zero entries."""
+    stored = sparse.csr_array(matrix, dtype=np.float64)
+    if not (stored.has_canonical_format and stored.data.all()):
+        stored = stored.copy()
+        stored.sum_duplicates()
+        stored.eliminate_zeros()
+    stored.indices, stored.indptr = (part.astype(np.int32, copy=False) for part in (stored.indices, stored.indptr))
+    return stored
+
+
+def totals(exposures: sparse.csr_array) -> tuple[Floats, Floats]:
+    """What each bank has lent, and what it has borrowed."""
+    ones = np.ones(exposures.shape[0])
+    return exposures @ ones, ones @ exposures
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view of the array that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BankingSystem:
+    """Balance sheets, portfolios and interbank claims. Make one with ``load`` or ``generate``, which validate it.
+
+    Arrays are read-only and in the order of ``names``. ``exposures[i, j]`` is lender i's claim on borrower j;
+    ``holdings[i, a]`` is bank i's amount of ``assets[a]``, at a price of 1. ``details`` holds the optional columns of
+    the banks table, and ``notes`` what a reader of the results should know about the data.
+    """
+
+    names: pd.Index
+    capital: Floats
+    liquid: Floats
+    other_assets: Floats
+    external_liabilities: Floats
+    exposures: sparse.csr_array
+    holdings: sparse.csr_array
+    assets: tuple[str, ...] = ()
+    details: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    source: str = "the banks table"
+
+    def __post_init__(self) -> None:
+        for name in ("capital", "liquid", "other_assets", "external_liabilities"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+        for matrix in (self.exposures, self.holdings):
+            matrix.data = read_only(matrix.data)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<BankingSystem: {len(self):,} banks, {self.exposures.nnz:,} exposures, {len(self.assets):,} assets>"
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, ...]:
+        return tuple(read_only(total) for total in totals(self.exposures))
+
+    @property
+    def claims(self) -> Floats:
+        """Each bank's interbank assets, at face value."""
+        return self._totals[0]
+
+    @property
+    def debts(self) -> Floats:
+        """Each bank's interbank liabilities."""
+        return self._totals[1]
+
+    @cached_property
+    def marketable(self) -> Floats:
+        """Each bank's holdings of all marketable assets."""
+        return read_only(self.holdings @ np.ones(len(self.assets)))
+
+    @cached_property
+    def total_assets(self) -> Floats:
+        """Each bank's assets of every kind."""
+        return read_only(self.liquid + self.marketable + self.other_assets + self.claims)
+
+    @cached_property
+    def can_fail(self) -> Flags:
+        """False for a bank that fails only when a shock names it."""
+        return read_only(self.details.get("can_fail", np.ones(len(self), dtype=bool)))
+
+    @cached_property
+    def _by_borrower(self) -> sparse.csc_array:
+        return self.exposures.tocsc()
+
+    @cached_property
+    def netted(self) -> Self:
+        """The system once each pair of banks has offset its mutual claims. Capital is unchanged."""
+        return replace(self, exposures=tidy((self.exposures - self.exposures.T).maximum(0)))
+
+    def banks_table(self) -> pd.DataFrame:
+        """One row per bank, in the form that ``load`` reads. A lone asset called ``illiquid`` is a column."""
+        items: dict[str, Any] = {"bank": self.names, "liquid": self.liquid}
+        if self.assets == ("illiquid",):
+            items["illiquid"] = self.marketable
+        items |= {"other_assets": self.other_assets, "external_liabilities": self.external_liabilities}
+        return pd.DataFrame({**items, "capital": self.capital, "total_assets": self.total_assets, **self.details})
+
+    def exposures_table(self) -> pd.DataFrame:
+        """One row per claim: lender, borrower, amount."""
+        return exposures_table(self.names, self.exposures)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that make up the system, by the name of the argument of ``load`` that takes each."""
+        tables = {"banks": self.banks_table(), "exposures": self.exposures_table()}
+        if self.assets not in ((), ("illiquid",)):
+            held = self.holdings.tocoo()
+            assets = np.array(self.assets, dtype=object)[held.col]
+            tables["holdings"] = pd.DataFrame({"bank": self.names[held.row], "asset": assets, "amount": held.data})
+        return tables
+
+    def to_networkx(self) -> nx.DiGraph:
+        """A graph with an edge from lender to borrower, which ``load`` reads back. Holdings are ``holding:ASSET``."""
+        import networkx as nx
+
+        banks = self.banks_table().drop(columns="illiquid", errors="ignore").set_index("bank")
+        banks[[f"holding:{asset}" for asset in self.assets]] = self.holdings.toarray()
+        graph: nx.DiGraph = nx.DiGraph()
+        for name, row in banks.to_dict("index").items():
+            graph.add_node(name, **{str(key): value for key, value in row.items() if not pd.isna(value)})
+        graph.add_weighted_edges_from(self.exposures_table().itertuples(index=False), weight="amount")
+        return graph
+
+    def _positions(self, names: Iterable[str], option: str) -> Positions:
+        """Where the named banks stand, or an error that blames ``option``."""
+        names = list(names)
+        positions = self.names.get_indexer(pd.Index(names)) if names else np.empty(0, dtype=np.intp)
+        if unknown := [name for name, position in zip(names, positions, strict=True) if position < 0]:
+            hints = [suggestion(name, self.names[:20_000]) for name in unknown[:5]] + [""] * len(unknown)
+            causes = (f"bank {quoted(name)} is not in {self.source}.{hints[k]}" for k, name in enumerate(unknown))
+            raise InputError(*(Problem(option, cause, is_option=True) for cause in causes))
+        return positions
+
+    def _detail(self, column: str, purpose: str) -> Floats:
+        """An optional column that ``purpose`` needs for every bank."""
+        if column not in self.details:
+            cause = (
+                f"there is no {column} column, which {purpose} needs. Add it, or name it with --column {column}=HEADER."
+            )
+            raise InputError(Problem(self.source, cause))
+        if (empty := np.isnan(self.details[column])).any():
+            raise InputError(
+                Problem(self.source, f"{column} is empty for {listed(self.names[empty])}; {purpose} needs it.")
+            )
+        return self.details[column]
+
+
+def exposures_table(names: pd.Index, exposures: sparse.csr_array) -> pd.DataFrame:
+    """A matrix of claims as a list."""
+    links = exposures.tocoo()
+    return pd.DataFrame({"lender": names[links.row], "borrower": names[links.col], "amount": links.data})
+
+
+def from_capital(names: pd.Index, capital: Floats, exposures: sparse.csr_array, **rest: Any) -> BankingSystem:
+    """A system known by capital alone, closed with Souza, Tabak and Guerra's fictitious outside creditor."""
+    claims, debts = totals(exposures)
+    outside = capital - claims + debts
+    return BankingSystem(
+        names=names,
+        capital=capital,
+        liquid=np.zeros(len(names)),
+        other_assets=np.maximum(outside, 0),
+        external_liabilities=np.maximum(-outside, 0),
+        exposures=exposures,
+        holdings=no_holdings(len(names)),
+        **rest,
+    )
+
+
+def no_holdings(banks: int) -> sparse.csr_array:
+    """The holdings of a system with no marketable assets."""
+    return sparse.csr_array((np.empty(0), np.empty(0, np.int32), np.zeros(banks + 1, np.int32)), shape=(banks, 0))
