@@ -1,0 +1,54 @@
+"""A user's agent classes, from the names given on the command line."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import sys
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from abm.errors import option_error, quoted, suggestion
+
+
+def load_classes(names: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn each "FILE.py:CLASS" or "MODULE:CLASS" into the class. Classes and None pass through."""
+    return {option: _load(option, name) if isinstance(name, str) else name for option, name in names.items()}
+
+
+def _load(option: str, name: str) -> Any:
+    home, _, attribute = name.rpartition(":")
+    if not home or not attribute.isidentifier():
+        raise option_error(option, f"{quoted(name)} must be written FILE.py:CLASS or MODULE:CLASS.")
+    path = Path(home if home.endswith(".py") else f"{home.replace('.', '/')}.py")
+    if path.is_file():
+        module = _from_file(path.resolve())
+    else:
+        try:
+            module = importlib.import_module(home)
+        except (ModuleNotFoundError, TypeError) as error:
+            if not home.startswith(getattr(error, "name", None) or ""):
+                raise  # the user's module is there, and lacks something of its own
+            raise option_error(option, f"there is no file or module {quoted(home)}.") from None
+    if not hasattr(module, attribute):
+        raise option_error(option, f"{home} has no class {quoted(attribute)}.{suggestion(attribute, dir(module))}")
+    return getattr(module, attribute)
+
+
+def _from_file(path: Path) -> ModuleType:
+    name = f"knockon_user_{path.stem}_{zlib.crc32(path.read_bytes()):x}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None
+        assert spec.loader is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        sys.path.append(str(path.parent))
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,190 @@
+"""One invocation of a command: its options in, its tables, figures and summary out."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+import typer
+
+import abm
+from abm.errors import DataWarning, InputError, Problem, option_error
+from abm.io.findings import Findings, fingerprint
+from abm.io.writing import check_folder, to_json, write_files
+from abm.loading import only
+from abm.options import Options
+from abm.results import stack_by_date
+from abm.scenario import Scenario
+from abm.scenario_file import FIELDS, Setup, is_file, read_setup
+from abm.system import BankingSystem
+from model_runs.cli.command import Command, Output, Threads, flag
+from model_runs.cli.screen import ProgressLine, show
+from model_runs.examples import scenario_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+G = TypeVar("G", bound=Options)
+
+RESULTS_FORMAT = 1
+"""The version of what ``--out`` writes, stated in summary.json."""
+
+_DATA = {"banks", "exposures", "holdings", "network", "trades", "liquidity"}
+
+
+@dataclass
+class Outcome:
+    """What a command found. ``screen`` holds paragraphs and tables; ``figures`` draws them only if they are wanted."""
+
+    screen: list[Any]
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    figures: Callable[[], Mapping[str, Figure]] | None = None
+    files: Mapping[str, Any] = field(default_factory=dict)
+    status: int = 0
+
+
+class Job:
+    """The options of one invocation, and the data that they name."""
+
+    def __init__(self, command: Command, given: dict[str, Any]) -> None:
+        self.out: Path | None = given.pop("out", None)
+        self.json: bool = given.pop("json", False)
+        self.argument: str | None = given.pop("argument", None)
+        self.flags = given
+        self.notes: list[str] = []
+        self.progress = ProgressLine()
+        source = None if command.argument else self.argument or (None if given.keys() & _DATA else command.example)
+        base = read_setup(scenario_path(source)) if source else Setup()
+        places = {name: flag(name) for name in (*FIELDS, *given, "out") if name in given or name not in base.places}
+        self.setup = base.overridden(given, places)
+        self.introduction = [
+            f"Example: {source}. {base.description}" if source and not self.argument else base.description
+        ]
+
+    @property
+    def top(self) -> int:
+        """How many rows of a table to print."""
+        return self.options(Output).top
+
+    def options(self, group: type[G]) -> G:
+        """One group of options."""
+        return group.pick(self.setup.values)
+
+    def given(self, *groups: type[Options]) -> dict[str, Any]:
+        """The options of these groups that were set, as keyword arguments for the library."""
+        return {name: value for group in groups for name, value in self.options(group).given().items()}
+
+    def batch(self) -> dict[str, Any]:
+        """The keyword arguments that every long analysis takes."""
+        return {"threads": self.options(Threads).threads, "progress": self.progress}
+
+    def note(self, *notes: str) -> None:
+        """Tell the user now, and in the summary."""
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
+                print(f"warning: {note}", file=sys.stderr)
+
+    @cached_property
+    def series(self) -> dict[str | None, BankingSystem]:
+        """The system of each date."""
+        series = self.setup.series()
+        for system in series.values():
+            self.note(*system.notes)
+        return series
+
+    @property
+    def system(self) -> BankingSystem:
+        """The one system."""
+        return only(self.series)
+
+    def by_date(self, analysis: Callable[[BankingSystem], Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+        """An analysis's tables. If the data has dates, each table has the rows of every date, under a date column."""
+        return stack_by_date({date: analysis(system) for date, system in self.series.items()})
+
+    def scenario(self, system: BankingSystem | None = None) -> Scenario:
+        """The shocks and the rules."""
+        findings = Findings()
+        scenario = self.setup.scenario(system or self.system, findings)
+        self.note(*findings.notes)
+        return scenario
+
+
+class _Announcements(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+_ANNOUNCEMENTS = _Announcements()
+
+
+def perform(command: Command, name: str, given: dict[str, Any]) -> None:
+    """Check every option, do the work, and only then write and print."""
+    logging.getLogger("abm").setLevel(logging.INFO)
+    logging.getLogger("abm").addHandler(_ANNOUNCEMENTS)
+    job = Job(command, given)
+    with job.setup.blamed(), warnings.catch_warnings(), job.progress:
+        usual = warnings.showwarning
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = lambda text, kind, *rest: (
+            job.note(str(text)) if kind is DataWarning else usual(text, kind, *rest)
+        )
+        resolved = _resolved(command, job)
+        if job.out:
+            check_folder(job.out)
+        if job.setup.grid and name != "sweep":
+            job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
+        outcome = command.function(job)
+
+        output, inputs = job.options(Output), job.setup.files()
+        summary: dict[str, Any] = {
+            "format": RESULTS_FORMAT,
+            "version": abm.__version__,
+            "command": name,
+            **outcome.summary,
+        }
+        if job.out or job.json:
+            hashes = {option: {"path": path, "sha256": fingerprint(path)} for option, path in inputs.items()}
+            summary |= {"seed": resolved.get("seed"), "options": resolved, "inputs": hashes, "warnings": job.notes}
+        files = {f"{stem}.{output.format}": table for stem, table in outcome.tables.items()} | dict(outcome.files)
+        if job.out:
+            if outcome.figures:
+                from visualization.figures.style import png
+
+                files |= {f"{stem}.png": png(figure) for stem, figure in outcome.figures().items()}
+            files |= {} if command.argument and not outcome.summary else {"summary.json": to_json(summary)}
+            write_files(job.out, files, inputs.values())
+
+    if job.json:
+        sys.stdout.write(to_json(summary | {"tables": outcome.tables}))
+    else:
+        show(
+            [*job.introduction, *outcome.screen, f"Wrote to {job.out}: {', '.join(files)}" if job.out else ""], job.top
+        )
+    if outcome.status:
+        raise typer.Exit(outcome.status)
+
+
+def _resolved(command: Command, job: Job) -> dict[str, Any]:
+    """Every option's value, defaults included. All bad values are reported together."""
+    problems: list[Problem] = []
+    resolved: dict[str, Any] = {}
+    for group in command.groups:
+        try:
+            resolved |= vars(job.options(group))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    for name, value in job.setup.values.items():
+        if name in resolved and is_file(name, value) and not Path(value).exists() and name not in job.flags:
+            raise option_error(name, f"there is no file {value}.")
+    return {name: value for name, value in resolved.items() if name not in command.without}

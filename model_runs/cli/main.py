@@ -1,0 +1,53 @@
+"""The entry point. Only the command that is asked for is loaded."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import abm
+
+# Each command's module, in the order that --help lists them.
+_COMMANDS = {
+    "run": "cascades",
+    "rank": "cascades",
+    "describe": "networks",
+    "estimate": "networks",
+    "generate": "networks",
+    "examples": "examples",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"knockon {abm.__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate how one bank's failure spreads, through unpaid claims and through fire sales. Start with: knockon run"""
+
+
+def application(first_word: str = "") -> typer.Typer:
+    """The command line, with the command of that name or else with all."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_top)
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
+        module = import_module(f"model_runs.cli.{_COMMANDS[name]}")
+        getattr(module, name.replace("-", "_")).register(app, name)
+    return app
+
+
+def main() -> None:
+    """Run ``knockon``."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    application(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="knockon")

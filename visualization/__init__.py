@@ -1,0 +1,1 @@
+"""Stories, figures, the report and the app."""

@@ -1,0 +1,11 @@
+"""Colours that keep their meaning everywhere. They are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+BLUE, ORANGE, RED, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
+GREY, PALE, INK = "#6B7280", "#D1D5DB", "#1F2937"
+SERIES = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+
+CHANNELS = {
+    "loss_shock": ("the shock", GREY),
+    "loss_credit": ("loans to banks", BLUE),
+    "loss_market": ("fire sales", ORANGE),
+}

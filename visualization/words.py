@@ -1,0 +1,53 @@
+"""Numbers and names as a reader wants to see them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def amount(value: float) -> str:
+    """At least three significant digits, with thousands marked."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.3g}"
+    text = f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    """A share as a percentage."""
+    return f"{amount(100 * share)}%"
+
+
+def printable(text: object, most: int = 60) -> str:
+    """A user's text on one line, with nothing in it that a terminal would act on."""
+    shown = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in str(text))
+    return shown if len(shown) <= most else shown[: most - 1] + "…"
+
+
+def cell(value: Any) -> str:
+    """Any value of a result table."""
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    return amount(value) if isinstance(value, float) else printable(value, 300)
+
+
+def names(banks: Iterable[str], most: int = 4) -> str:
+    """As in "A, B and C", or "A, B, C and 7 other banks"."""
+    banks = list(banks)
+    shown = [printable(bank) for bank in banks[: most if len(banks) <= most else most - 1]]
+    if len(banks) > most:
+        shown.append(f"{len(banks) - most + 1:,} other banks")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
