@@ -16,7 +16,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.market import Market
+    from abm.analysis.contagion_index import contagion_index
+    from abm.analysis.indicators import indicators
+    from abm.analysis.loss_rates import loss_rates
+    from abm.analysis.loss_scenarios import run_losses
+    from abm.analysis.merton import merton
+    from abm.analysis.policy import policy
     from abm.analysis.ranking import rank
+    from abm.analysis.settlement import settlement
     from abm.engine import run
     from abm.errors import DataWarning, InputError, NotSettledError
     from abm.loading import estimate, load, load_series
@@ -41,21 +48,35 @@ __all__ = [
     "NotSettledError",
     "Result",
     "Scenario",
+    "contagion_index",
     "describe",
     "estimate",
     "fit_max_entropy",
     "generate",
+    "indicators",
     "load",
     "load_series",
+    "loss_rates",
+    "merton",
+    "policy",
     "rank",
     "read_scenario",
     "run",
+    "run_losses",
+    "settlement",
 ]
 
 _HOMES = {
     "agents.bank": "Bank",
     "agents.market": "Market",
+    "analysis.contagion_index": "contagion_index",
+    "analysis.indicators": "indicators",
+    "analysis.loss_rates": "loss_rates",
+    "analysis.loss_scenarios": "run_losses",
+    "analysis.merton": "merton",
+    "analysis.policy": "policy",
     "analysis.ranking": "rank",
+    "analysis.settlement": "settlement",
     "engine": "run",
     "errors": "DataWarning InputError NotSettledError",
     "loading": "estimate load load_series",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm import kernel_engine
-from abm.errors import listed
-from abm.kernels import state, triggers
+from abm.errors import InputError, Problem, listed, quoted
+from abm.kernels import lanes, market_shocks, state, triggers
 from abm.kernels.compiling import in_threads, thread_count
 from abm.scenario import Scenario
 from abm.shocks import apply_shocks
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Flags, Floats
 
 Progress: TypeAlias = Callable[[int, int], None] | None
 """Called now and then with the work done and the work in all."""
@@ -37,7 +38,7 @@ class Triggers:
         self._opening = kernel_engine.begin(opening).banks
         self._baseline = kernel_engine.settled(opening)
         self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
-        self._idle: list[state.Cascade] = []
+        self._own = threading.local()
 
     @property
     def baseline_failed(self) -> NDArray[np.bool_]:
@@ -75,13 +76,57 @@ class Triggers:
         return np.array(cases, dtype=np.uint32, order="C")
 
     def _play(self, rows: NDArray[np.uint32], outcomes: NDArray[Any], failures: NDArray[Any]) -> None:
-        try:
-            cascade = self._idle.pop()
-        except IndexError:
-            cascade = state.fork(self._baseline)
+        cascade = vars(self._own).pop("cascade", None) or state.fork(self._baseline)
         size = self._system.total_assets
         stuck = triggers.fail_in_turn(cascade, self._opening, self._baseline, size, rows, outcomes, failures)
         if stuck >= 0:
             case = f"The cascade from {listed(self._system.names[rows[stuck]])}"
             raise kernel_engine.not_settled(int(cascade.terms["max_rounds"][0]), case)
-        self._idle.append(cascade)
+        self._own.cascade = cascade
+
+
+class LossBatch:
+    """Settles many sets of losses on top of a scenario's own shocks."""
+
+    def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
+        self._names = system.names
+        self._opening = kernel_engine.begin(apply_shocks(system, scenario))
+        self._own = threading.local()
+
+    def settle(
+        self, losses: Floats, threads: int | None = None, progress: Progress = None
+    ) -> tuple[Floats, Floats, Flags]:
+        """Equity, recovery and failure, in the shape of ``losses``: a row for each set and a column for each bank."""
+        losses = losses if losses.flags.writeable else losses.copy()
+        equity, recovery, failed = np.empty(losses.shape), np.empty(losses.shape), np.empty(losses.shape, dtype=bool)
+
+        def work(blocks: slice) -> int:
+            part = slice(blocks.start * lanes.LANES, min(blocks.stop * lanes.LANES, len(losses)))
+            if not (losses[part].min() >= 0 and losses[part].max() < np.inf):
+                row, bank = np.argwhere(~((losses[part] >= 0) & (losses[part] < np.inf)))[0].tolist()
+                cause = f"the loss of {quoted(self._names[bank])} must be a finite number, zero or more."
+                raise InputError(Problem(f"losses, row {part.start + row + 1}", cause))
+            stuck = lanes.settle_losses(*self._memory(), losses[part], equity[part], recovery[part], failed[part])
+            if stuck >= 0:
+                raise self._not_settled(f"The cascade from row {part.start + stuck + 1} of the losses")
+            return int(part.stop)
+
+        for done in in_threads(work, slices(-(-len(losses) // lanes.LANES), 1 + losses.size // 200_000), threads):
+            if progress:
+                progress(done, len(losses))
+        return equity, recovery, failed
+
+    def stress(
+        self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any], out: Floats
+    ) -> None:
+        """Settle the losses that ``market_shocks.stress`` draws, on the calling thread."""
+        if market_shocks.stress(*self._memory(), own, common, scale, gaussian, banks, out) >= 0:
+            raise self._not_settled("A cascade under market shocks")
+
+    def _memory(self) -> tuple[state.Cascade, NDArray[Any], lanes.Block]:
+        if not hasattr(self._own, "block"):
+            self._own.cascade, self._own.block = state.fork(self._opening), lanes.new_block(len(self._names))
+        return self._own.cascade, self._opening.banks, self._own.block
+
+    def _not_settled(self, case: str) -> Exception:
+        return kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), case)

@@ -77,6 +77,7 @@ class Files(Options):
     negative_exposures: Literal["refuse", "drop", "reverse"] = option(
         "refuse", "What to do with a negative claim; reverse makes the borrower the lender."
     )
+    no_deposits: bool = option(False, "Take external_liabilities as 0 if the banks have neither it nor capital.")
     stretch: bool = option(False, "Enlarge a total_assets that is too small for the bank's positions, keeping capital.")
 
 

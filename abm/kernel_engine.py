@@ -36,6 +36,7 @@ def begin(opening: Opening) -> Cascade:
         "booked": 1.0,
         "capital": system.capital,
         "lgd": opening.lgd,
+        "book": opening.holdings @ opening.start_price if system.assets else 0.0,
         "liquid": opening.liquid,
         "external": opening.external_liabilities,
         "owed": opening.external_liabilities + system.debts,

@@ -82,7 +82,7 @@ def read_systems(inputs: Inputs) -> dict[str | None, BankingSystem]:
     built = {date: _system(tables, inputs, findings) for date, tables in sources.items()}
     findings.check()
     return {
-        date: replace(system, notes=(*findings.notes, *_oddities(system, date)))
+        date: replace(system, date=date, notes=(*findings.notes, *_oddities(system, date)))
         for date, system in built.items()
         if system is not None
     }
@@ -165,7 +165,9 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
     lent, borrowed = totals(exposures)
     if any(not problem.place.startswith(home) for problem in findings.problems):
         lent, borrowed = lent * np.nan, borrowed * np.nan  # with claims missing, sums would be faulted for nothing
-    sheets: dict[str, Any] = complete(banks, holdings @ np.ones(len(assets)), lent[:n], borrowed[:n], stretch)
+    sheets: dict[str, Any] = complete(
+        banks, holdings @ np.ones(len(assets)), lent[:n], borrowed[:n], stretch, inputs.no_deposits
+    )
     if findings.problems:
         return None
 

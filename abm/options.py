@@ -8,12 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, NoReturn, Self, cast
+from typing import Annotated, Any, NoReturn, Self, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from abm.errors import InputError, Problem, quoted, suggestion
+
+A = TypeVar("A", bound="Options")
+B = TypeVar("B", bound="Options")
 
 EVERY = "*"
 """The key that holds the value for everything not named, in a value given by bank or by asset."""
@@ -70,6 +73,21 @@ class Options(BaseModel):
         return Problem(name, cause, is_option=True)
 
 
+def refuse_others(values: Mapping[str, Any], *groups: type[Options]) -> None:
+    """Raise for keyword arguments that belong to none of the groups."""
+    known = [name for group in groups for name in group.model_fields]
+    if unknown := [name for name in values if name not in known]:
+        raise InputError(
+            *(Problem(name, f"there is no such option here.{suggestion(name, known)}", True) for name in unknown)
+        )
+
+
+def split(values: Mapping[str, Any], first: type[A], second: type[B]) -> tuple[A, B]:
+    """Keyword arguments as two groups of options."""
+    refuse_others(values, first, second)
+    return first.pick(values), second.pick(values)
+
+
 def _one_value(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number.")
@@ -119,7 +137,9 @@ def _number(value: Any, allowed: Callable[[float], bool], limits: str) -> float:
     return number
 
 
-def by_name(kind: str, allowed: Callable[[float], bool], limits: str, *, bare: bool = False) -> Callable[[Any], Any]:
+def by_name(
+    kind: str, allowed: Callable[[float], bool], limits: str, *, bare: bool = False, several: str = ""
+) -> Callable[[Any], Any]:
     """A parser for numbers given by bank or by asset. With ``bare``, a number without a name stands for all."""
 
     def parse(value: Any) -> float | dict[str, float]:
@@ -129,7 +149,7 @@ def by_name(kind: str, allowed: Callable[[float], bool], limits: str, *, bare: b
                 raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
             key = EVERY if name is None else name
             if key in values:
-                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.")
+                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.{several}")
             values[key] = _number(entry, allowed, limits)
         return values[EVERY] if bare and list(values) == [EVERY] else values
 

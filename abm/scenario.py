@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from abm.options import Names, Number, Options, Seeded, Whole, by_name, option
+from abm.options import Names, Number, Options, Seeded, Whole, by_name, option, refuse_others
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
@@ -27,7 +27,16 @@ _WipeOuts = Annotated[dict[str, float], PlainValidator(_amounts)]
 _Losses = Annotated[Any, PlainValidator(_losses)]
 _PriceShocks = Annotated[dict[str, float], PlainValidator(by_name("asset", _is_share, "between 0 and 1"))]
 _LossRates = Annotated[
-    float | dict[str, float], PlainValidator(by_name("bank", _is_share, "between 0 and 1", bare=True))
+    float | dict[str, float],
+    PlainValidator(
+        by_name(
+            "bank",
+            _is_share,
+            "between 0 and 1",
+            bare=True,
+            several=" To try several, use rank --loss-rates, or a grid.",
+        )
+    ),
 ]
 _Floors = Annotated[
     float | dict[str, float], PlainValidator(by_name("asset", lambda x: 0 < x <= 1, "above 0, at most 1", bare=True))
@@ -95,3 +104,10 @@ def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenari
     if not isinstance(scenario, Scenario):
         raise TypeError(f"expected a Scenario, got {type(scenario).__name__}; give options by keyword")
     return scenario.replace(**options)
+
+
+def rules_from(scenario: Scenario | None, options: dict[str, Any], own: type[Options]) -> Scenario:
+    """The rules for an analysis that brings its own shocks and has its ``own`` options. Other shocks are left aside."""
+    refuse_others(options, Rules, own)
+    rules = Rules.pick((scenario.given() if scenario else {}) | options)
+    return Scenario(**rules.given())

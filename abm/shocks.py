@@ -140,8 +140,9 @@ def _by_asset(system: BankingSystem, value: float | Mapping[str, float], default
 def idle_options(system: BankingSystem, scenario: Scenario) -> list[str]:
     """Options that were set but can have no effect on this system, which a user would want to hear about."""
     notes = []
-    if scenario.price_floor != 1 and not system.holdings.nnz:
-        notes.append("price_floor has no effect, because no bank holds a marketable asset.")
+    for name, is_set in (("price_floor", scenario.price_floor != 1), ("price_shock", bool(scenario.price_shock))):
+        if is_set and not system.holdings.nnz:
+            notes.append(f"{name} has no effect, because no bank holds a marketable asset.")
     if scenario.rule != "clearing" and min(scenario.external_recovery, scenario.interbank_recovery) < 1:
         notes.append(f"external_recovery and interbank_recovery have no effect under the {scenario.rule} rule.")
     if "lgd" in scenario.model_fields_set and not np.isnan(system.details.get("lgd", np.nan)).all():

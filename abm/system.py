@@ -72,6 +72,7 @@ class BankingSystem:
     details: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     source: str = "the banks table"
+    date: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("capital", "liquid", "other_assets", "external_liabilities"):

@@ -2,6 +2,73 @@
 
 from __future__ import annotations
 
-from abm.options import Options
+from typing import Literal
 
-GROUPS: tuple[type[Options], ...] = ()
+from abm.inputs import Source
+from abm.options import Names, Number, Options, Positives, Seeded, Shares, Whole, option
+
+
+class LossRates(Options):
+    """Ranking at several loss rates."""
+
+    loss_rates: Shares = option(
+        (), "Rank at each of these loss rates, gross and netted: 0.25,0.5,0.75,1.", "F,F", many=True
+    )
+    large: Names = option(
+        (), "A large bank, for the turning point (those with a tenth of all assets).", "BANK", many=True
+    )
+
+
+class Probabilities(Options):
+    """Default probabilities from elsewhere than the banks table's ``pd`` column."""
+
+    pds: Source = option(None, "Table of default probabilities (bank, pd), such as merton.csv.", "FILE")
+    pd: Number | None = option(None, "Default probability of every bank that has none of its own.", "F", gt=0, lt=1)
+
+
+class Indicators(Probabilities):
+    """Souza, Tabak and Guerra's indicators."""
+
+    approach: Literal["solvency", "liquidity"] = option(
+        "solvency", "Losses against capital, or the period's payments against cash (liquid)."
+    )
+    rwa_ratio: Number = option(0.08, "Share of rwa taken off capital to give the buffer.", "F", ge=0, le=1)
+    shares: bool = option(False, "Give amounts as shares of all interbank claims.")
+    pd_covariance: Source = option(None, "Covariances of the pds: a matrix, or bank, other, covariance.", "FILE")
+
+
+class Merton(Options):
+    """The Merton model."""
+
+    rate: Number | None = option(None, "Risk-free rate a year, continuously compounded; required.", "R", gt=-1, lt=1)
+    horizon: Number = option(1.0, "Years to the horizon.", "T", gt=0, le=100)
+    long_term_share: Number = option(0.5, "Share of long-term debt counted in the default barrier.", "F", ge=0, le=1)
+
+
+class Settlement(Seeded):
+    """Currency settlement."""
+
+    trades: Source = option(None, "Trades by settlement date (date, buyer, seller, amount, pvp).", "FILE")
+    liquidity: Source = option(None, "Each bank's liquid bonds each day (date, bank, liquid).", "FILE")
+    clearing_house: Shares = option(
+        (0.25, 0.5, 0.75), "Shares of trades to move to the clearing house.", "F,F", many=True
+    )
+
+
+class MarketShocks(Probabilities, Seeded):
+    """The correlated shocks behind the Contagion Index."""
+
+    rho: Number = option(0.3, "Weight of the factor that all banks share.", "R", ge=0, le=1)
+    draws: Whole = option(10_000, "Draws for each bank.", "N", ge=2, le=10**9)
+    copula: Literal["cauchy", "gaussian"] = option("cauchy", "Law of the factors.")
+
+
+class Policy(MarketShocks):
+    """Capital requirements to compare."""
+
+    floors: Positives = option((0.25, 0.5, 0.75, 1.0), "Floors on capital over interbank assets.", "F,F", many=True)
+    caps: Positives = option((1.0, 0.5, 0.35, 0.25), "Caps on any one claim over capital.", "F,F", many=True)
+    systemic: Number = option(0.05, "Share of banks that count as most systemic.", "F", gt=0, le=1)
+
+
+GROUPS: tuple[type[Options], ...] = (LossRates, Indicators, Merton, Settlement, Policy)

@@ -11,7 +11,9 @@ from abm.io.tables import Table
 from abm.system import SLACK, Flags, Floats
 
 
-def complete(banks: Table, marketable: Floats, claims: Floats, debts: Floats, stretch: bool) -> dict[str, Floats]:
+def complete(
+    banks: Table, marketable: Floats, claims: Floats, debts: Floats, stretch: bool, no_deposits: bool
+) -> dict[str, Floats]:
     """``capital``, ``liquid``, ``other_assets`` and ``external_liabilities``, by the three ways of docs/model.md."""
     liquid = banks["liquid"] if "liquid" in banks else np.zeros(len(banks))
     known = liquid + marketable + claims
@@ -33,6 +35,8 @@ def complete(banks: Table, marketable: Floats, claims: Floats, debts: Floats, st
             faulty, lambda row: f"the balance sheet of {banks.show('bank', row)} does not add up: {cause(row)}"
         )
 
+    if capital is None and external is None and no_deposits:
+        external = np.zeros(len(banks))
     if capital is None and external is None:
         cause = (
             "a balance sheet needs capital or external_liabilities, and there is neither column. "

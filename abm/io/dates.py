@@ -61,8 +61,9 @@ def _parse(text: str, order: str) -> str | None:
     text = re.sub(_WEEKDAY, "", re.sub(_TIME, "", text)).strip()
     if quarter := re.fullmatch(r"(\d{4})\W?q([1-4])", text):
         return f"{quarter[1]}Q{quarter[2]}"
-    if quarter := re.fullmatch(r"q([1-4])\W?(\d{4})", text):
-        return f"{quarter[2]}Q{quarter[1]}"
+    if quarter := re.fullmatch(r"(?:q([1-4])|([1-4])q)\W?(\d\d|\d{4})", text):
+        return f"{_year(quarter[3])}Q{quarter[1] or quarter[2]}"
+    text = re.sub(r"^(\d{4})m(\d\d?)$", r"\1-\2", text)
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return (_SPREADSHEET_EPOCH + datetime.timedelta(int(text[:5]))).isoformat()
     if re.fullmatch(r"[12]\d{3}", text):

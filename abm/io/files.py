@@ -5,7 +5,6 @@ from __future__ import annotations
 import gzip
 import io
 import re
-import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,11 +15,12 @@ import pandas as pd
 import pyarrow as pa
 
 from abm import layouts
-from abm.errors import listed, quoted, suggestion
+from abm.errors import suggestion
 from abm.inputs import Reading
 from abm.io import headers, text
 from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import Cells, Grid, columns_of, frame_grid
+from abm.io.grids import Grid, frame_grid
+from abm.io.workbooks import Workbook
 from abm.layouts import Layout
 from abm.system import MAX_LINKS
 
@@ -96,7 +96,7 @@ def _parse(data: bytes, name: str) -> Any:
     if data.startswith(b"PAR1"):
         return _parquet(data, name)
     if data.startswith(_WORKBOOK):
-        return Workbook(data, name)
+        return Workbook(data, name, MAX_FILE_BYTES)
     if re.match(rb"(?s)\W{0,8}<.{0,2000}?graphml", data[:8000].replace(b"\0", b"")):
         from abm.io.graphs import read_graphml
 
@@ -130,68 +130,3 @@ def _frame(content: Any, layout: Layout, name: str) -> pd.DataFrame:
     except ValueError as error:
         raise file_error(name, f"this is not a table: {error}.") from None
     raise file_error(name, f"a {type(content).__name__} cannot be read here. Give a path or a DataFrame.")
-
-
-class Workbook:
-    """An Excel or OpenDocument workbook, with a table on each sheet."""
-
-    def __init__(self, data: bytes, name: str) -> None:
-        import python_calamine
-
-        self.name = name
-        try:
-            if (
-                data.startswith(b"PK")
-                and sum(e.file_size for e in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES
-            ):
-                raise file_error(name, f"unpacked, the workbook is beyond the limit of {MAX_FILE_BYTES / 1e9:g} GB.")
-            book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-            sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
-        except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
-            raise file_error(
-                name, f"this workbook cannot be opened; it may be damaged or have a password ({error})."
-            ) from None
-        self._sheets = {title: sheet for title, sheet in sheets.items() if sheet.start}
-        self.unread = dict.fromkeys(self._sheets)
-
-    def grid(self, title: str, findings: Findings) -> Grid:
-        """The cells of one sheet."""
-        self.unread.pop(title, None)
-        return self._grid(title, findings)
-
-    def candidates(self, layout: Layout, reading: Reading) -> list[str]:
-        """The sheets that could hold the table: by the user's choice, else by their title, else by their header."""
-        if (chosen := reading.sheet.get(layout.name)) is not None:
-            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(chosen)]:
-                return found
-            raise file_error(
-                self.name, f"there is no sheet {quoted(chosen)}. The sheets are {listed(self._sheets, 20)}."
-            )
-        for wanted in layout.titles:
-            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(wanted)]:
-                return found
-        claimed = {headers.plain(title) for other in layouts.ALL for title in other.titles}
-        fitting = {}
-        for title in self._sheets:
-            header = headers.best_header(self._grid(title, Findings(), 60), layout, reading.column)[1]
-            fields = headers.match(header, layout, reading.column)
-            if headers.plain(title) not in claimed and fields.keys() >= set(layout.required) and len(fields) > 1:
-                fitting[title] = fields
-        return list(fitting)
-
-    def sheet_for(self, layout: Layout, reading: Reading) -> str:
-        """The one sheet that holds the table."""
-        found = self.candidates(layout, reading) or list(self.unread or self._sheets)
-        if not found:
-            raise file_error(self.name, "the workbook is empty.")
-        if len(found) > 1:
-            cause = f"the {layout.name} table could be on any of {listed(found, 20)}."
-            raise file_error(self.name, f"{cause} Say which with --sheet {layout.name}=SHEET.")
-        return found[0]
-
-    def _grid(self, title: str, findings: Findings, most: int | None = None) -> Grid:
-        sheet = self._sheets[title]
-        rows = sheet.to_python(nrows=most)
-        lines = np.arange(len(rows)) + (sheet.start or (0, 0))[0] + 1
-        places = Places(f"{self.name}, sheet {quoted(title)}", "row", lines, findings)
-        return Grid([Cells.of(column) for column in columns_of(rows)], places)

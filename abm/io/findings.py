@@ -22,6 +22,8 @@ class Findings:
 
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    conventions: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The decimal mark, scale and currency that the tables so far have shown, and where."""
 
     def note(self, text: str) -> None:
         """Record something that the user should know, once."""

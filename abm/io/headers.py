@@ -22,7 +22,7 @@ def plain(header: str) -> str:
 
 
 def _without_unit(header: str) -> str:
-    return plain(re.sub(r"\s*[(\[][^()\[\]%]*[)\]]\s*$", "", header))
+    return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header))
 
 
 def _chosen(field: str, layout: Layout, column: Mapping[str, str]) -> str | None:

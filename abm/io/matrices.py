@@ -40,6 +40,16 @@ def array_table(array: Any, names: Any, layout: Layout, reading: Reading, flip: 
 def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orientation: str | None) -> Table | None:
     """The grid as a list of claims, or None if it is no matrix. The output says which way it was read."""
     rows, known = grid.head(), set(names.to_pylist())
+    filled = [row for row in rows if any(row)]
+    if (
+        grid.header is None
+        and len(known) != len(filled)
+        and filled
+        and all(len(row) == 3 and known.issuperset(row[:2]) for row in filled)
+    ):
+        raise file_error(
+            grid.places.of(0), "this list has no header. Put lender, borrower, amount above it, in their order."
+        )
     found = _label_row(grid, rows, known) or _first_figures(rows, len(names))
     if found is None:
         return None
@@ -81,6 +91,11 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         f"{', in the order of the banks' * (not labelled)}. To switch, give --orientation {sides[1]}-in-rows."
     )
     return _cells_as_list(columns, down, across, known, places, layout, reading, flip, grid.delimiter)
+
+
+def is_labelled_matrix(grid: Grid, names: Any) -> bool:
+    """Whether the grid's header is made of the banks' names."""
+    return _label_row(grid, grid.head(), set(names.to_pylist())) is not None
 
 
 def _as_banks(cells: Cells, known: set[str]) -> list[str]:

@@ -57,6 +57,12 @@ def parse_numbers(
         except pa.ArrowInvalid:
             pass
     cleaned = {name: _clean(cells, name in shares) for name, cells in written.items()}
+    for name, cells in written.items():
+        signs = set(pc.extract_regex(cells.values, "(?P<sign>[$€£¥₹])").drop_null().field(0).unique().to_pylist())
+        if len(signs) > 1:
+            places.findings.problems.append(
+                Problem(places.name, f"{name} mixes currencies ({' '.join(sorted(signs))}). Put all amounts in one.")
+            )
     decimal = decimal or _decimal_mark(cleaned, places, delimiter)
     parsed = {name: _parse(column, decimal) for name, column in cleaned.items()}
     return {
@@ -103,6 +109,8 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
         )
     elif proof:
         mark = next(iter(proof))
+        if delimiter != ",":
+            places.findings.conventions.setdefault("decimal", (mark, places.of(proof[mark][0])))
         if mark == "comma" and delimiter == "," and "." in doubt:
             (row, comma), (other, point) = proof["comma"], doubt["."]
             cause = (
@@ -116,6 +124,15 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
         row, cell = doubt[sign]
         usual = {(",", ","): "point", (",", ";"): "comma"}.get((sign, delimiter or "")) if len(doubt) == 1 else None
         readings = f"{quoted(cell)} could be {cell.replace(sign, '')} or {cell.replace(sign, '.')}"
+        shown, where = places.findings.conventions.get("decimal", (None, ""))
+        if shown and delimiter != "," and len(doubt) == 1:
+            if (shown, sign) != ("point", "."):
+                places.findings.note(
+                    f"{places.of(row)}: {readings}; read with a decimal {shown}, as on {where}. If not, give --decimal."
+                )
+            return shown
+        if sign == "." and delimiter not in (",", ";") and len(doubt) == 1:
+            usual = "point"
         if usual:
             other_mark = "comma" if usual == "point" else "point"
             places.findings.note(

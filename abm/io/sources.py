@@ -13,9 +13,12 @@ from abm.errors import InputError, Problem, listed, option_error, quoted
 from abm.inputs import Inputs
 from abm.io.claims import read_pairs
 from abm.io.dates import AmbiguousDateError, parse_dates
-from abm.io.files import Opener, Workbook, is_graph
+from abm.io.files import Opener, is_graph
 from abm.io.findings import Findings
+from abm.io.headers import plain
+from abm.io.matrices import is_labelled_matrix
 from abm.io.tables import Table, read_table
+from abm.io.workbooks import Workbook
 from abm.system import MAX_BANKS
 
 _PAIRS = (layouts.EXPOSURES, layouts.PRIOR, layouts.LARGE_EXPOSURES, layouts.SURVEY)
@@ -47,7 +50,7 @@ def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources
         try:
             source = getattr(inputs, layout.name)
             if source is None:
-                source = _alongside(opener, inputs, layout)
+                source = _alongside(opener, inputs, layout, names)
             if source is not None and layout is layouts.HOLDINGS:
                 others[layout.name] = read_table(opener.grid(source, layout), layout, inputs)
             elif source is not None:
@@ -61,7 +64,7 @@ def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources
     return _by_date(banks, others, inputs, findings)
 
 
-def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout) -> Any:
+def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: Any) -> Any:
     """The banks' own workbook or graph, if it holds this table too."""
     content = opener.open(inputs.banks)
     if layout is layouts.EXPOSURES and inputs.estimate:
@@ -72,6 +75,14 @@ def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout) -> Any:
         from abm.io.graphs import has_holdings
 
         return inputs.banks if layout is layouts.EXPOSURES or has_holdings(content) else None
+    if isinstance(content, Workbook) and layout is layouts.EXPOSURES and not content.candidates(layout, inputs):
+        others = {plain(title) for other in layouts.ALL for title in other.titles}
+        matrices = [
+            title
+            for title in content.unread
+            if plain(title) not in others and is_labelled_matrix(content.peek(title), names)
+        ]
+        content.recognised |= {layout.name: matrices[0]} if len(matrices) == 1 else {}
     if isinstance(content, Workbook) and content.candidates(layout, inputs):
         sheet = quoted(content.sheet_for(layout, inputs))
         opener.findings.note(f"{Path(inputs.banks)}: the {layout.name} are taken from sheet {sheet}.")
@@ -82,6 +93,8 @@ def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout) -> Any:
 def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
     dated = {name: table.by_date() for name, table in {"banks": banks, **others}.items() if "date" in table}
     dates = sorted(dated["banks"] if "banks" in dated else {date for parts in dated.values() for date in parts})
+    if dated and (inputs.date or not dates):
+        findings.check()  # a date that could not be read is the likelier fault
     if not dates:
         if inputs.date:
             raise option_error("date", "no table has a date column.")

@@ -19,11 +19,12 @@ from abm.io.findings import Findings, Places
 from abm.io.grids import Cells, Grid, as_flags
 from abm.io.numbers import matches, parse_numbers
 from abm.io.totals import totals_rows
+from abm.io.units import check_unit
 from abm.layouts import Field, Layout
 from abm.system import Flags, Floats, Positions
 
 _NUMERIC = ("amount", "balance", "share", "rate")
-_MISSING = r"(?i)^(n/?a|n\.a\.|#n/a|nan|null|none|)$"
+_MISSING = r"(?i)^(n/?a|n\.a\.|nan|null|none|)$"
 _FOOTNOTE = r"(?i)^(#|\*|//|sources?\b|notes?\b|quelle\b|fonte\b|fuente\b|generated\b|exported\b|\(?\d+ rows)"
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui", "sim", "verdadero"], 1.0)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non", "não", "falso"], 0.0)
@@ -101,6 +102,16 @@ def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
     below = slice(position + 1, None)
     places = places[below]
     cells = {field: grid.columns[k][below].trimmed() for field, k in assigned.items()}
+    for field, k in assigned.items():
+        if layout.fields[field].kind in ("amount", "balance"):
+            check_unit(header[k], place, places.findings)
+        elif layout.fields[field].kind in ("share", "rate") and "%" in header[k]:
+            typed = cells[field].typed if not cells[field].is_numeric else np.ones(len(places.lines), dtype=bool)
+            cells[field] = Cells(pc.replace_substring_regex(cells[field].text(), r"(\d)$", r"\1%"), typed)
+            if typed is not None and typed.any():
+                places.findings.note(
+                    f"{place}: the numbers under {quoted(header[k])} are read as percentages: 2 is 2%."
+                )
     width = max(k for k, cell in enumerate(header) if cell) + 1
     beyond = [~column[below].trimmed().empty() for column in grid.columns[width:]]
     if beyond and grid.delimiter:
@@ -206,6 +217,7 @@ def _check_numbers(name: str, field: Field, values: Floats, cells: Cells, places
         values[faulty] = np.nan
     if field.kind != "balance":
         places.refuse(values < 0, lambda row: f"{name} is negative ({values[row]:.10g}).")
+        values[values < 0] = np.nan
     if field.kind == "share":
         places.refuse(values > 1, lambda row: f"{name} is {values[row]:.10g}, but must be between 0 and 1; 2% is 0.02.")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from abm.io.numbers import matches
 from abm.system import Flags, Floats
 
 _WORDS = (
-    "(grand |sub-? ?)?(totals?|totaal|totale|totalt|sum|summe|summa|suma|soma|"
-    "gesamt(summe)?|insgesamt|razem|итого|всего)"
+    "(grand |sub-? ?)?(totals?|totaal|totale|totalt|sum|summe|summa|suma|soma|gesamt(summe)?|insgesamt|razem|celkem|"
+    "toplam|итого|всего|合計|合计)"
 )
-ONLY_TOTAL = f"(?i)^({_WORDS}|total g[eé]n[eé]ral|all banks)[ :.]*$"
-_LIKE_TOTAL = f"(?i)^{_WORDS}([ :(,].*)?$| totals?$|^all( banks)?$|^(system|sector|aggregate)$|^$"
+ONLY_TOTAL = f"(?i)^({_WORDS}|total g[eé]n[eé]ral|all banks)[ :.*]*$"
+_LIKE_TOTAL = f"(?i)^{_WORDS}([^\\pL\\d].*)?$| totals?$|^all( \\w+)?$|^(banking )?(system|sector|aggregate)$|^$"
 
 
 def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places, choice: str | None) -> Flags:
@@ -25,42 +25,65 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
 
     ``names`` are the columns that say whose row it is, and ``amounts`` those that can be summed.
     """
-    drop = np.zeros(len(places.lines), dtype=bool)
-    if choice == "keep" or not names or not amounts:
-        return drop
-    alike = np.logical_and.reduce([matches(column, _LIKE_TOTAL) for column in names])
-    rows = np.flatnonzero(alike)
-    if not 0 < len(rows) <= 1000:
-        return drop
-    running = [
-        np.append(0, np.cumsum(np.where(alike, 0, np.nan_to_num(column, posinf=0, neginf=0)))) for column in amounts
-    ]
-    doubtful = drop.copy()
-    for row, previous in zip(rows.tolist(), [-1, *rows.tolist()], strict=False):
-        labels = [column[row].as_py() for column in names]
-        adds_up = any(
-            column[row] and abs(column[row] - total) <= 0.002 * abs(total)
-            for column, sums in zip(amounts, running, strict=True)
-            for total in (sums[-1], sums[row] - sums[previous + 1])
+    count = len(places.lines)
+    if choice == "keep" or not names or not amounts or not count:
+        return np.zeros(count, dtype=bool)
+    figures = np.array([np.where(np.isfinite(column), column, np.nan) for column in amounts])
+    like = [matches(column, _LIKE_TOTAL) for column in names]
+    drop = suspect = np.logical_or.reduce(like)
+    if suspect.any():
+        says_total = np.logical_or.reduce([matches(column, ONLY_TOTAL) for column in names])
+        unnamed = [matches(column, "^$") for column in names]
+        suspect = np.logical_and.reduce(like) | says_total
+        adds_up = np.logical_or.reduce([_equal(figures, sums) for sums in _sums(names, figures, suspect)])
+        incomplete = np.logical_or.reduce(unnamed) | np.isnan(figures).all(axis=0)
+        drop = suspect & (adds_up | (says_total & incomplete) | ((choice == "drop") & ~np.logical_and.reduce(unnamed)))
+        advice = "Give --total-rows drop if it is a total, or --total-rows keep if it is not."
+        places.refuse(
+            says_total & ~drop, lambda _: f"this row is named like a total, but is not the sum of others. {advice}"
         )
-        no_figures = all(np.isnan(column[row]) for column in amounts)
-        says_total = any(matches(column[row : row + 1], ONLY_TOTAL)[0] for column in names)
-        if adds_up or (any(labels) and choice == "drop") or (says_total and (no_figures or not all(labels))):
-            drop[row] = True
+        for row in np.flatnonzero(suspect & ~drop & ~says_total & matches(names[0], "(?i)^total"))[:5].tolist():
             places.findings.note(
-                f"{places.of(row)}: left out as a totals row. If it is a bank, give --total-rows keep."
+                f"{places.of(row)}: {quoted(names[0][row].as_py())} is not the sum of the others, "
+                "so it is read as a bank."
             )
-        elif says_total:
-            doubtful[row] = True
-        elif labels[0].lower().startswith("total "):
+
+    others = np.nansum(figures[:, :-1], axis=1, keepdims=True)
+    if (
+        len(names) == 1
+        and not drop.any()
+        and count + len(figures) >= 5
+        and count > 2
+        and _equal(figures[:, -1:], others)[0]
+    ):
+        drop[-1] = choice == "drop"
+        if not drop[-1]:
+            name = quoted(names[0][count - 1].as_py())
             places.findings.note(
-                f"{places.of(row)}: {quoted(labels[0])} is not the sum of the others, so it is read as a bank."
+                f"{places.of(count - 1)}: {name} is read as a bank, but equals the sum of the others. "
+                "If it is a total, give --total-rows drop."
             )
-    places.refuse(
-        doubtful,
-        lambda row: (
-            f"{quoted(names[0][row].as_py())} is named like a totals row, but is not the sum of the others. "
-            "Give --total-rows drop if it is a total, or --total-rows keep if it is a bank."
-        ),
-    )
-    return drop
+    if drop.any():
+        more = f", like {drop.sum() - 1:,} more" * int(drop.sum() > 1)
+        places.findings.note(
+            f"{places.of(int(drop.argmax()))}: left out as a totals row{more}. If it is not one, "
+            "give --total-rows keep."
+        )
+    return np.asarray(drop)
+
+
+def _sums(names: Sequence[Any], figures: Floats, suspect: Flags) -> Iterator[Floats]:
+    """What each row would hold as the total of all rows, of those since the last total, or of those that
+    share a name.
+    """
+    counted = np.where(suspect, 0, np.nan_to_num(figures))
+    groups = [np.zeros(len(suspect), dtype=int), np.cumsum(suspect) - suspect]
+    groups += [column.dictionary_encode().indices.to_numpy() for column in names if len(names) > 1]
+    for group in groups:
+        yield np.array([np.bincount(group, column)[group] for column in counted])
+
+
+def _equal(figures: Floats, sums: Floats) -> Flags:
+    """Rows whose every figure is the sum, up to rounding, and not all zero."""
+    close = np.isnan(figures) | (np.abs(figures - sums) <= 0.002 * np.abs(sums))
+    return np.asarray(close.all(axis=0) & np.nan_to_num(figures).any(axis=0))

@@ -41,6 +41,11 @@ def routine(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
 
 
+def inlined(function: F) -> F:
+    """Compile a function into each of its callers, so that constant arguments simplify it."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))
+
+
 class _Announcer(event.Listener):
     """Logs the first compilation in a process, so that the wait is explained."""
 

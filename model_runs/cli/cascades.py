@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import abm
+from abm.analysis.options import LossRates
+from abm.errors import option_error
 from abm.inputs import Inputs
-from abm.scenario import Engine, Scenario
+from abm.scenario import Engine, Scenario, Shocks
 from model_runs.cli.command import Agents, Threads, command
 
 if TYPE_CHECKING:
@@ -40,12 +42,16 @@ def run(job: Job) -> Outcome:
     return Outcome([*told, ("Outcome", story.outcome(result)), banks], summary, result.tables(), figures)
 
 
-@command(Inputs, Scenario, Engine, Agents, Threads, example="dominoes")
+@command(Inputs, Scenario, LossRates, Engine, Agents, Threads, example="dominoes")
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
     from model_runs.agent_classes import load_classes
     from model_runs.cli.job import Outcome
 
+    if job.options(LossRates).loss_rates:
+        return _at_loss_rates(job)
+    if job.options(LossRates).large:
+        raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
     options = job.given(Engine) | load_classes(job.given(Agents)) | job.batch()
     ranking = job.by_date(lambda system: {"rank": abm.rank(system, job.scenario(system), **options)})["rank"]
     contagious = int((ranking["defaults"] > 0).sum())
@@ -53,4 +59,29 @@ def rank(job: Job) -> Outcome:
         f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
         "the capital that the other banks lose, and failed_assets the assets of those that fail."
     )
+    if job.given(Shocks).keys() - {"seed"}:
+        said += " All are counted beyond what the scenario's own shocks do."
     return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, {"rank": ranking})
+
+
+def _at_loss_rates(job: Job) -> Outcome:
+    from model_runs.cli.job import Outcome
+
+    if job.given(Agents) or job.options(Engine).engine == "agents":
+        raise option_error(
+            "loss_rates", "this runs on the kernel engine. With your own agents, rank at one --lgd at a time."
+        )
+    found = abm.loss_rates(job.system, job.scenario(), **job.given(LossRates), **job.batch())
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.loss_rates import loss_rate_figures
+
+        return loss_rate_figures(found)
+
+    screen = [
+        "Each bank fails in turn, at each loss rate. Further failures and their assets, over the triggers:",
+        found.by_rate,
+        "The least loss rate at which a large bank follows (empty if it never does):",
+        found.turning_points,
+    ]
+    return Outcome(screen, {}, found.tables(), figures)

@@ -21,7 +21,7 @@ from abm.io.writing import check_folder, to_json, write_files
 from abm.loading import only
 from abm.options import Options
 from abm.results import stack_by_date
-from abm.scenario import Scenario
+from abm.scenario import Scenario, Shocks
 from abm.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.system import BankingSystem
 from model_runs.cli.command import Command, Output, Threads, flag
@@ -142,6 +142,12 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
             check_folder(job.out)
         if job.setup.grid and name != "sweep":
             job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
+        if aside := [
+            key
+            for key in Shocks.model_fields
+            if key in job.setup.values.keys() - resolved.keys() - {"seed"} and job.argument
+        ]:
+            job.note(f"{name} leaves the scenario's shocks aside: {', '.join(aside)}.")
         outcome = command.function(job)
 
         output, inputs = job.options(Output), job.setup.files()

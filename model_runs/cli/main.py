@@ -17,6 +17,11 @@ _COMMANDS = {
     "describe": "networks",
     "estimate": "networks",
     "generate": "networks",
+    "indicators": "supervision",
+    "merton": "supervision",
+    "settlement": "supervision",
+    "index": "supervision",
+    "policy": "supervision",
     "examples": "examples",
 }
 

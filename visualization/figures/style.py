@@ -83,6 +83,14 @@ def rows_named(panel: Axes, names: Iterable[object], most: int = 26) -> Any:
     return np.arange(len(labels))
 
 
+def dates_along(panel: Axes, dates: Iterable[str]) -> Any:
+    """Set a panel up for one position a date, naming a few of them. Returns the positions."""
+    dates = list(dates)
+    named = np.unique(np.linspace(0, len(dates) - 1, 4).round().astype(int))
+    panel.set_xticks(named, [dates[k] for k in named], fontsize=8)
+    return np.arange(len(dates))
+
+
 def say(panel: Axes, text: str) -> None:
     """Fill a panel that has nothing to draw."""
     panel.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=panel.transAxes)

@@ -171,3 +171,22 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path):
     with pytest.raises(OSError, match="no space"):
         write_files(tmp_path, {"a.txt": "new", "b.txt": fill_the_disk})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.txt": "old"}
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [("#REF!", '"#REF!" is not a finite number'), ("=1+1", "no saved value"), (2, None)]
+)
+def test_a_broken_cell_in_a_workbooks_matrix_is_not_a_zero(write, cell, message):
+    with pd.ExcelWriter("book.xlsx") as book:
+        pd.DataFrame({"bank": ["A", "B"], "capital": 1}).to_excel(book, sheet_name="Sheet1", index=False)
+        pd.DataFrame([[0, 1], [cell, 0]], ["A", "B"], ["A", "B"]).to_excel(book, sheet_name="Sheet2")
+    if message is None:
+        assert list(abm.load("book.xlsx").claims) == [1, 2]
+    else:
+        with pytest.raises(abm.InputError, match=f'"Sheet2", row 3: .*{message}'):
+            abm.load("book.xlsx")
+
+
+def test_a_list_without_a_header_is_asked_for_one(write):
+    with pytest.raises(abm.InputError, match="no header"):
+        abm.load(BANKS, write("e.csv", "NA,007,20\n007,NA,10\n"))

@@ -154,3 +154,49 @@ def test_a_file_beyond_the_limit_is_refused_unread(write, tmp_path):
         file.truncate(3 * 10**9)
     with pytest.raises(abm.InputError, match="beyond the limit of 2 GB"):
         abm.load("huge.csv")
+
+
+def test_subtotals_of_holdings_are_not_an_asset(write):
+    write(
+        "holdings.csv",
+        "bank,asset,amount\nA,bonds,30\nA,loans,10\nA,Total,40\nB,bonds,20\nB,Total,20\nTotal,bonds,50\n",
+    )
+    system = abm.load(write("banks.csv", "bank,capital\nA,8\nB,6\n"), holdings="holdings.csv")
+    assert (system.assets, list(system.marketable)) == (("bonds", "loans"), [40, 20])
+
+
+def test_a_totals_row_must_add_up_in_every_column(write):
+    assert len(abm.load(write("banks.csv", "bank,capital,total_assets\nA,8,120\nTotal Bank,8,90\nB,6,80\n"))) == 3
+
+
+def test_a_last_row_that_is_the_sum_of_the_others_is_pointed_out(write):
+    with pytest.warns(abm.DataWarning, match="line 4.*equals the sum"):
+        assert len(abm.load(write("banks.csv", "bank,capital,total_assets\nA,8,120\nB,6,80\nEverybody,14,200\n"))) == 3
+    assert len(abm.load("banks.csv", total_rows="drop")) == 2
+
+
+def test_one_table_shows_the_decimal_mark_for_the_next(write):
+    write("banks.tsv", "bank\tcapital\nA\t1.200,5\nB\t800,25\n")
+    assert abm.load("banks.tsv", write("e.tsv", "lender\tborrower\tamount\nB\tA\t1.500\n")).claims[1] == 1500
+
+
+@pytest.mark.parametrize(
+    ("banks", "message"),
+    [
+        ("bank,capital (EUR m),total assets (EUR bn)\nA,1,2\n", "is in billions, but .* is in millions"),
+        ("bank,capital ($m),total assets [€ million]\nA,1,2\n", "is in EUR, but .* is in USD"),
+        ("bank,capital (%)\nA,8\n", "is a percentage"),
+        ("bank,capital\nA,$8\nB,€6\n", "mixes currencies"),
+    ],
+)
+def test_amounts_in_different_units_are_refused(write, banks, message):
+    with pytest.raises(abm.InputError, match=message):
+        abm.load(write("banks.csv", banks))
+
+
+def test_a_header_can_say_that_shares_are_percentages(write):
+    assert list(abm.load(write("banks.csv", "bank,capital,pd (%)\nA,1,0.5\nB,1,45%\n")).details["pd"]) == [0.005, 0.45]
+
+
+def test_periods_in_any_spelling():
+    assert parse_dates(["1Q24", "Q1-24", "2024-Q1", "2024M03"], None) == ["2024Q1"] * 3 + ["2024-03"]

@@ -1,0 +1,96 @@
+"""What does a bank's default cost the others when markets are stressed? Cont, Moussa and Santos (2010)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.drivers import compare_medians, regressions
+from abm.analysis.market_stress import MOST_FUNDAMENTAL, MarketStress
+from abm.analysis.options import MarketShocks
+from abm.analysis.probabilities import default_probabilities
+from abm.analysis.vulnerability import vulnerability
+from abm.batches import Progress, Triggers
+from abm.engine import warn_of_idle_options
+from abm.results import Tables
+from abm.scenario import Scenario, rules_from
+from abm.system import BankingSystem
+
+_MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss", "contagious_exposures")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexTables(Tables):
+    """See docs/contagion-index.md."""
+
+    index: pd.DataFrame
+    stress: pd.DataFrame
+    defaults: pd.DataFrame
+    regressions: pd.DataFrame
+    medians: pd.DataFrame
+
+
+def contagion_index(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> IndexTables:
+    """Each bank's Contagion Index and cascade size, with standard errors, and the paper's analyses of them.
+
+    ``options`` are rho, draws, copula, seed, pds and pd, and any of the rules.
+    """
+    shocks, scenario = MarketShocks.pick(options), rules_from(scenario, options, MarketShocks)
+    pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
+    market = MarketStress(system, scenario, pds, shocks, threads)
+    means, errors = market.given_each_default(progress)
+    impact = Triggers(system, scenario, threads).outcomes()["default_impact"]
+    warn_of_idle_options(system, scenario)
+    system = system.netted if scenario.net else system
+    index = pd.DataFrame(
+        {
+            "bank": system.names,
+            "contagion_index": means[:, 0],
+            "contagion_index_se": errors[:, 0],
+            "cascade_size": means[:, 1],
+            "cascade_size_se": errors[:, 1],
+            "default_impact": impact,
+            "pd": pds,
+            "debts": system.debts,
+            "claims": system.claims,
+            **vulnerability(system),
+        }
+    )
+    capital = float(np.maximum(system.capital, 0).sum())
+    ranked = index.sort_values("contagion_index", ascending=False, kind="stable", ignore_index=True)
+    return IndexTables(
+        ranked, *_under_stress(system, market), regressions(index, capital), compare_medians(index, capital)
+    )
+
+
+def _under_stress(system: BankingSystem, market: MarketStress) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Their Figures 15 and 16, and Table 7."""
+    claims = system.exposures
+    at_rest = (claims.data > np.repeat(system.capital, np.diff(claims.indptr))).sum() / max(claims.nnz, 1)
+    rows: list[dict[str, Any]] = [{"scenarios": "no shock", "contagious_exposures": at_rest}]
+    counts = []
+    for label, worst in (("all", 1.0), ("worst 5%", 0.05)):
+        means, errors, (quiet, contagious, followed) = market.in_scenarios(worst)
+        rows.append({"scenarios": label})
+        for name, mean, error in zip(_MEASURES, means, errors, strict=True):
+            rows[-1] |= {name: mean, f"{name}_se": error}
+        seen = quiet + contagious
+        table = {
+            "scenarios": label,
+            "fundamental_defaults": [*map(str, range(MOST_FUNDAMENTAL)), f"{MOST_FUNDAMENTAL} or more"],
+            "share_without_contagion": quiet,
+            "share_with_contagion": contagious,
+            "contagion_defaults": np.divide(followed, seen, out=np.full(len(seen), np.nan), where=seen > 0),
+        }
+        counts.append(pd.DataFrame(table))
+    return pd.DataFrame(rows), pd.concat(counts, ignore_index=True)

@@ -1,0 +1,224 @@
+"""Which banks are contagious, which vulnerable, and what would a bailout cost? Souza, Tabak and Guerra (2013)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm.analysis.options import Indicators
+from abm.analysis.probabilities import default_probabilities, has_probabilities
+from abm.analysis.routes import route_map
+from abm.analysis.vulnerability import over_capital, vulnerability
+from abm.batches import Progress, Triggers
+from abm.engine import run
+from abm.errors import InputError, Problem, option_error
+from abm.io.side_tables import read_covariance
+from abm.loading import warn
+from abm.results import Tables, stack_by_date
+from abm.scenario import Scenario, rules_from
+from abm.system import BankingSystem, Floats, from_capital, no_holdings
+
+_CONTAGION = ["additional_defaults", "total_contagion", "external_contagion"]
+_IN_MONEY = ("contagion", "bailout", "frailty", "capital", "claims")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndicatorTables(Tables):
+    """See docs/indicators.md. A table that does not apply is None."""
+
+    indicators: pd.DataFrame
+    totals: pd.DataFrame
+    routes: pd.DataFrame
+    terms: pd.DataFrame | None = None
+    by_group: pd.DataFrame | None = None
+    payments: pd.DataFrame | None = None
+
+
+def indicators(
+    system: BankingSystem | Mapping[str, BankingSystem],
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> IndicatorTables:
+    """Fail each bank in turn and tabulate the harm. With a series from ``load_series``, every table has a date column.
+
+    The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
+    rwa_ratio, shares, pds, pd and pd_covariance.
+    """
+    chosen, scenario = Indicators.pick(options), rules_from(scenario, options, Indicators)
+    for name in ("min_ratio", "price_floor"):
+        if getattr(scenario, name) != Scenario.model_fields[name].default:
+            raise option_error(name, "the indicators rest on capital and claims alone. For fire sales, use rank.")
+    series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
+    dated = {}
+    for date, each in series.items():
+        dated[date] = _one_date(each, scenario, chosen, threads, progress if len(series) == 1 else None)
+        if progress and len(series) > 1:
+            progress(len(dated), len(series))
+    if chosen.approach == "solvency" and chosen.rwa_ratio and any("rwa" in each.details for each in series.values()):
+        warn(
+            [
+                f"The buffer is capital less {chosen.rwa_ratio * 100:g}% of rwa. To use all of capital, "
+                "give --rwa-ratio 0."
+            ]
+        )
+    return IndicatorTables(**stack_by_date(dated))
+
+
+def _one_date(
+    given: BankingSystem, scenario: Scenario, chosen: Indicators, threads: int | None, progress: Progress
+) -> dict[str, pd.DataFrame]:
+    system, scenario = _as_in_the_paper(given.netted if scenario.net else given, chosen), scenario.replace(net=False)
+    unit = (system.claims.sum() or 1.0) if chosen.shares else 1.0
+    if chosen.approach == "liquidity":
+        if scenario.rule != "clearing" and "rule" in scenario.model_fields_set:
+            raise option_error("rule", "the liquidity approach is always by clearing.")
+        scenario = scenario.replace(rule="clearing")
+    rules = dict.fromkeys([scenario.rule, *(("fixed", "clearing") if chosen.approach == "solvency" else ())])
+    contagion = {rule: _contagion(system, scenario.replace(rule=rule), threads, progress) for rule in rules}
+
+    table = pd.DataFrame({"bank": system.names, **contagion[scenario.rule], **_exposure_measures(system)})
+    table = table.assign(
+        times_hit=table.pop("times_hit"), **vulnerability(system), capital=system.capital, claims=system.claims
+    )
+    for column in table.columns:
+        if column.endswith(_IN_MONEY):
+            table[column] /= unit
+    tables = {
+        "totals": pd.DataFrame([_totals(table) | _expected_losses(system, table, chosen)]),
+        "routes": route_map(system),
+    }
+    tables["routes"]["amount"] /= unit
+    if "group" in system.details:
+        table.insert(1, "group", system.details["group"])
+        tables["by_group"] = pd.DataFrame([{"group": group, **_totals(rows)} for group, rows in table.groupby("group")])
+    if chosen.approach == "liquidity":
+        tables["payments"] = _payments(system, scenario, unit)
+    else:
+        terms = {
+            f"{term}_{column}": contagion[rule][column] / unit
+            if column.endswith(_IN_MONEY)
+            else contagion[rule][column]
+            for column in _CONTAGION
+            for term, rule in (("short", "fixed"), ("long", "clearing"))
+        }
+        tables["terms"] = pd.DataFrame({"bank": system.names, **terms})
+    return {
+        "indicators": table.sort_values("total_contagion", ascending=False, kind="stable", ignore_index=True),
+        **tables,
+    }
+
+
+def _as_in_the_paper(system: BankingSystem, chosen: Indicators) -> BankingSystem:
+    """Each bank reduced to its interbank positions and its buffer, or its cash."""
+    if chosen.approach == "liquidity":
+        if not system.liquid.any():
+            raise InputError(
+                Problem(system.source, "the liquidity approach needs each bank's cash, in a liquid column.")
+            )
+        nothing, capital = np.zeros(len(system)), system.liquid + system.claims - system.debts
+        return replace(
+            system,
+            capital=capital,
+            other_assets=nothing,
+            external_liabilities=nothing,
+            holdings=no_holdings(len(system)),
+            assets=(),
+        )
+    buffer = system.capital
+    if "rwa" in system.details and chosen.rwa_ratio:
+        buffer = buffer - chosen.rwa_ratio * system._detail("rwa", "the capital buffer")
+    return from_capital(
+        system.names, buffer, system.exposures, details=system.details, source=system.source, date=system.date
+    )
+
+
+def _contagion(system: BankingSystem, scenario: Scenario, threads: int | None, progress: Progress) -> dict[str, Any]:
+    triggers = Triggers(system, scenario, threads)
+    outcomes = triggers.outcomes(progress=progress)
+    failures = triggers.failures(outcomes)
+
+    def unpaid(owed: Floats) -> Floats:
+        return np.bincount(failures["case"], (1 - failures["recovery"]) * owed[failures["bank"]], len(system)).astype(
+            float
+        )
+
+    external = unpaid(system.external_liabilities)
+    return {
+        "additional_defaults": outcomes["defaults"],
+        "total_contagion": unpaid(system.debts) + external,
+        "external_contagion": external,
+        "times_hit": np.bincount(failures["bank"], minlength=len(system)),
+    }
+
+
+def _exposure_measures(system: BankingSystem) -> dict[str, Any]:
+    n, links = len(system), system.exposures.tocoo()
+    excess = np.maximum(links.data - system.capital[links.row], 0)
+    largest = np.zeros(n)
+    np.maximum.at(largest, links.row, excess)
+    leverage = over_capital(system.debts, system.capital)
+    return {
+        "own_bailout": np.maximum(system.claims - system.capital, 0),
+        "critical_exposures": np.bincount(links.row[excess > 0], minlength=n),
+        "critical_bailout": largest,
+        "creditors_full_bailout": system.debts,
+        "creditors_needed_bailout": np.bincount(links.col, excess, n).astype(float),
+        "leverage": leverage,
+        "amplifier": leverage > 1,
+        "local_importance": np.bincount(links.col, over_capital(links.data, system.capital[links.row]), n).astype(
+            float
+        ),
+    }
+
+
+def _totals(rows: pd.DataFrame) -> dict[str, Any]:
+    total, external = rows["total_contagion"].sum(), rows["external_contagion"].sum()
+    return {
+        "banks": len(rows),
+        "contagious": int((rows["additional_defaults"] > 0).sum()),
+        "vulnerable": int((rows["times_hit"] > 0).sum()),
+        "amplifiers": int(rows["amplifier"].sum()),
+        "total_contagion": total,
+        "external_contagion": external,
+        "external_share": external / total if total else np.nan,
+    }
+
+
+def _expected_losses(system: BankingSystem, table: pd.DataFrame, chosen: Indicators) -> dict[str, float]:
+    """The sum of pd times loss. Only the banks that cause a loss need a pd."""
+    if not has_probabilities(system, chosen) and chosen.pd_covariance is None:
+        return {}
+    contagious = table["total_contagion"].to_numpy() > 0
+    pds = np.nan_to_num(default_probabilities(system, chosen, contagious))
+    covariance = chosen.pd_covariance
+    if covariance is not None and not sparse.issparse(covariance):
+        covariance = read_covariance(covariance, system)
+    found = {}
+    for kind in ("total", "external"):
+        losses = table[f"{kind}_contagion"].to_numpy()
+        found[f"expected_{kind}"] = float(pds @ losses)
+        if covariance is not None:
+            variance = losses @ covariance @ losses
+            if variance < -1e-9 * (losses @ abs(covariance) @ losses):
+                raise option_error(
+                    "pd_covariance", "this is no covariance matrix: it gives the loss a negative variance."
+                )
+            found[f"expected_{kind}_se"] = float(np.sqrt(max(variance, 0)))
+    return found
+
+
+def _payments(system: BankingSystem, scenario: Scenario, unit: float) -> pd.DataFrame:
+    """The period's clearing with no trigger at all."""
+    recovery = run(system, scenario).banks["recovery"].to_numpy()
+    paid, received = system.debts * recovery, system.exposures @ recovery
+    amounts = {"cash": system.liquid, "due": system.debts, "paid": paid, "received": received}
+    amounts["final_cash"] = np.where(recovery < 1, 0, system.liquid + received - paid)
+    return pd.DataFrame({"bank": system.names, **{name: column / unit for name, column in amounts.items()}})

@@ -1,0 +1,132 @@
+"""How does contagion grow with the loss rate? Van Lelyveld and Liedorp (2006), section 4.2."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abm.analysis.options import LossRates
+from abm.batches import Progress, Triggers
+from abm.engine import warn_of_idle_options
+from abm.results import Tables
+from abm.scenario import Scenario, scenario_from
+from abm.system import BankingSystem, Flags, Positions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LossRateScenarios(Tables):
+    """See docs/loss-rates.md."""
+
+    rank: pd.DataFrame
+    by_rate: pd.DataFrame
+    by_round: pd.DataFrame
+    turning_points: pd.DataFrame
+
+
+def loss_rates(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    loss_rates: Sequence[float] = (0.25, 0.5, 0.75, 1.0),
+    large: Sequence[str] = (),
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> LossRateScenarios:
+    """Fail every bank and region in turn at each loss rate, gross and netted, with and without the regions.
+
+    A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
+    """
+    scenario = scenario_from(scenario, options)
+    chosen = LossRates().replace(loss_rates=loss_rates, large=large)
+    everyone = np.ones(len(system), dtype=bool)
+    scopes = {True: everyone, False: system.can_fail} if 0 < system.can_fail.sum() < len(system) else {False: everyone}
+    cases = list(product((False, True), sorted(set(chosen.loss_rates or (1.0,)))))
+    ranks, summaries, rounds = [], [], []
+    for done, (net, rate) in enumerate(cases):
+        triggers = Triggers(system, at_rate(scenario, rate).replace(net=net), threads)
+        outcomes = triggers.outcomes()
+        failures = triggers.failures(outcomes)
+        ranking = pd.DataFrame(
+            {"lgd": rate, "net": net, "trigger": system.names, "region": ~system.can_fail, "size": system.total_assets}
+        )
+        ranks.append(ranking.join(pd.DataFrame(outcomes)).sort_values("default_impact", ascending=False, kind="stable"))
+        for regions, included in scopes.items():
+            key = {"lgd": rate, "net": net, "regions": regions}
+            rounds.append(pd.DataFrame({**key, **_by_round(system, failures, included)}))
+            worst = system.names[included][int(outcomes["failed_assets"][included].argmax())]
+            last = rounds[-1].iloc[-1].to_dict()
+            share = last["max_assets"] / (system.total_assets[system.can_fail].sum() or 1)
+            summaries.append(
+                {**last, "max_share_of_assets": share, "worst_trigger": worst if last["max_assets"] else ""}
+            )
+        if progress:
+            progress(done + 1, len(cases))
+    warn_of_idle_options(system, at_rate(scenario, 1.0))
+    turning = [
+        {"bank": system.names[bank], "net": net, "regions": regions}
+        | _turning_point(system, scenario.replace(net=net), bank, included, threads)
+        for net, (regions, included), bank in product(
+            (False, True), scopes.items(), _large(system, chosen.large).tolist()
+        )
+    ]
+    return LossRateScenarios(
+        pd.concat(ranks, ignore_index=True),
+        pd.DataFrame(summaries).rename(columns={"round": "rounds"}),
+        pd.concat(rounds, ignore_index=True),
+        pd.DataFrame(turning),
+    )
+
+
+def at_rate(scenario: Scenario, rate: float) -> Scenario:
+    """The scenario with another general loss rate. Rates given for named banks stay."""
+    return scenario.replace(lgd={**scenario.lgd, "*": rate} if isinstance(scenario.lgd, dict) else rate)
+
+
+def _by_round(system: BankingSystem, failures: NDArray[Any], included: Flags) -> dict[str, Any]:
+    """The mean and the maximum, over the included triggers, of failures and of their assets so far."""
+    failures = np.sort(failures[included[failures["case"]]], order=["case", "round"])
+    numbers = np.arange(failures["round"].max(initial=0) + 1)
+    columns: dict[str, Any] = {"round": numbers}
+    for name, weights in (("defaults", np.ones(len(failures))), ("assets", system.total_assets[failures["bank"]])):
+        highest = np.zeros(len(numbers))
+        np.maximum.at(highest, failures["round"], pd.Series(weights).groupby(failures["case"]).cumsum().to_numpy())
+        columns[f"mean_{name}"] = np.cumsum(np.bincount(failures["round"], weights, len(numbers))) / included.sum()
+        columns[f"max_{name}"] = np.maximum.accumulate(highest).astype(int if name == "defaults" else float)
+    return columns
+
+
+def _large(system: BankingSystem, names: Sequence[str]) -> Positions:
+    if names:
+        return system._positions(names, "large")
+    size = system.total_assets * system.can_fail
+    order = np.argsort(-size, kind="stable")
+    return order[: min(max(int((size >= 0.1 * size.sum()).sum()), 1), 10)]
+
+
+def _turning_point(
+    system: BankingSystem, scenario: Scenario, bank: int, included: Flags, threads: int | None
+) -> dict[str, Any]:
+    """The least loss rate, to a millionth, at which some other trigger brings the bank down; NaN if none does."""
+    suspects = np.flatnonzero(included & (np.arange(len(system)) != bank))
+    low, high, rate, trigger = 0.0, np.nan, 1.0, ""
+    while not high - low <= 1e-6:
+        triggers = Triggers(system, at_rate(scenario, rate), threads)
+        failures = triggers.failures(triggers.outcomes(suspects[:, None]), suspects[:, None])
+        fatal = suspects[failures["case"][failures["bank"] == bank]]
+        if len(fatal):
+            high, suspects, trigger = rate, fatal, system.names[fatal[0]]
+        elif triggers.baseline_failed[bank]:
+            high, trigger = rate, ""
+        elif rate == 1.0:
+            break
+        else:
+            low = rate
+        rate = (low + high) / 2
+    return {"lgd": round(high, 6) if low else high * 0, "trigger": trigger}

@@ -1,0 +1,54 @@
+"""What happens under each of many sets of losses?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from abm.batches import LossBatch, Progress
+from abm.engine import warn_of_idle_options
+from abm.errors import InputError, Problem
+from abm.results import Tables
+from abm.scenario import Scenario, scenario_from
+from abm.system import BankingSystem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LossOutcomes(Tables):
+    """Three tables with a row for each set of losses and a column for each bank."""
+
+    equity: pd.DataFrame
+    recovery: pd.DataFrame
+    defaulted: pd.DataFrame
+
+
+def run_losses(
+    system: BankingSystem,
+    losses: pd.DataFrame | ArrayLike,
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> LossOutcomes:
+    """``run`` for each row of ``losses``, on top of the scenario's own shocks, far quicker than one at a time.
+
+    An array has a column for every bank, in order. A DataFrame's columns name banks, and the others lose nothing.
+    """
+    scenario, rows = scenario_from(scenario, options), None
+    if isinstance(losses, pd.DataFrame):
+        rows, table = losses.index, np.zeros((len(losses), len(system)))
+        table[:, system._positions(map(str, losses.columns), "losses")] = losses.to_numpy(dtype=float)
+    else:
+        table = np.ascontiguousarray(losses, dtype=float)
+    if table.ndim != 2 or table.shape[1] != len(system):
+        raise InputError(
+            Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
+        )
+    found = LossBatch(system, scenario).settle(table, threads, progress)
+    warn_of_idle_options(system, scenario)
+    return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))

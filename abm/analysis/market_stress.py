@@ -1,0 +1,169 @@
+"""Cascades under Cont, Moussa and Santos's (2010) correlated market shocks, by stratified sampling.
+
+Draws come in pairs, one pair to a stratum, so that the differences within pairs give the standard error. They are made
+in tiles of a fixed size, each from its own stream: memory does not grow with their number, and the result does not
+depend on how many threads share the tiles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
+
+from abm.analysis.options import MarketShocks
+from abm.batches import LossBatch, Progress, slices
+from abm.kernels import market_shocks
+from abm.kernels.compiling import in_threads
+from abm.kernels.lanes import LANES
+from abm.randomness import mix, stream
+from abm.scenario import Scenario
+from abm.system import BankingSystem, Floats
+
+MOST_FUNDAMENTAL = 6
+"""Their Table 7 counts this many fundamental defaults, or more, as one row."""
+
+_TILE = 512
+
+
+class MarketStress:
+    """The draws for one system. A bank whose pd is NaN is not shocked.
+
+    Shocks are sized to ``calibrated_to``, if it is given, so that systems with more capital face the very same draws.
+    """
+
+    def __init__(
+        self,
+        system: BankingSystem,
+        scenario: Scenario,
+        pds: Floats,
+        shocks: MarketShocks,
+        threads: int | None,
+        calibrated_to: Floats | None = None,
+    ) -> None:
+        self._system = system.netted if scenario.net else system
+        self._batch, self._shocks, self._threads = LossBatch(system, scenario), shocks, threads
+        self._pds = np.maximum(pds, 1e-100)
+        self._scale = np.tan(np.pi / 2 * np.nan_to_num(self._pds))
+        if calibrated_to is not None:
+            self._scale *= np.divide(
+                np.maximum(calibrated_to, 0), system.capital, out=np.ones(len(pds)), where=system.capital > 0
+            )
+        self._gaussian = shocks.copula == "gaussian"
+        self.draws = shocks.draws + shocks.draws % 2
+        # The weights of the two factors. Their sum is standard Cauchy as it stands, but standard normal only if scaled.
+        norm = np.hypot(shocks.rho, 1 - shocks.rho) if self._gaussian else 1.0
+        self._common, self._own = shocks.rho / norm, (1 - shocks.rho) / norm
+
+    def given_each_default(self, progress: Progress = None) -> tuple[Floats, Floats]:
+        """For each bank, the means of the first three measures of ``market_shocks`` given its default; and
+        their errors.
+        """
+        banks = np.flatnonzero(~np.isnan(self._pds))
+
+        def work(tile: int, count: int) -> Floats:
+            rng = stream(self._shocks.seed, "index", tile)
+            own = self._own_factors(rng, count)
+            common = self._given_default(rng, tile, own.shape[0] * LANES)
+            sums = np.zeros((len(self._pds), 3, 2))
+            for group in np.array_split(banks, 1 + len(banks) // 256):
+                out = np.zeros((len(group), len(own), 4, LANES))
+                self._batch.stress(
+                    own, common[group].reshape(len(group), -1, LANES), self._scale, self._gaussian, group, out
+                )
+                sums[group] = _pair_sums(out[:, :, :3].swapaxes(1, 2).reshape(len(group), 3, -1)[..., :count])
+            return sums
+
+        sums = self._total(work, progress)
+        sums[np.isnan(self._pds)] = np.nan
+        return sums[..., 0] / self.draws, np.sqrt(sums[..., 1]) / self.draws
+
+    def in_scenarios(self, worst: float) -> tuple[Floats, Floats, Floats]:
+        """Draws with the common factor in its ``worst`` share: the means of the four measures of ``market_shocks`` and
+        of
+        the share of exposures that are contagious; their errors; and, by number of fundamental defaults, the shares of
+        draws without and with contagion and the contagion defaults per draw.
+        """
+        claims = self._system.exposures
+        ordered = [
+            np.sort(claims.data[start:end]) for start, end in zip(claims.indptr, claims.indptr[1:], strict=False)
+        ]
+
+        def work(tile: int, count: int) -> Floats:
+            rng = stream(self._shocks.seed, "scenarios", tile)
+            own = self._own_factors(rng, count)
+            common = self._common * self._quantile(worst * self._strata(tile, rng.random(len(own) * LANES))).reshape(
+                1, -1, LANES
+            )
+            out = np.zeros((1, len(own), 4, LANES))
+            self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]), out)
+            measures = out[0].swapaxes(0, 1).reshape(4, -1)[:, :count]
+            left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(ordered), -1)[:, :count])
+            covered = sum(
+                np.searchsorted(amounts, capital, side="right") for amounts, capital in zip(ordered, left, strict=True)
+            )
+            contagious = (claims.nnz - np.broadcast_to(covered, count)) / max(claims.nnz, 1)
+
+            followed = measures[market_shocks.CONTAGION_DEFAULTS]
+            row = np.minimum(measures[market_shocks.FUNDAMENTAL_DEFAULTS], MOST_FUNDAMENTAL).astype(int)
+            table = [
+                np.bincount(row, weights, MOST_FUNDAMENTAL + 1) for weights in (followed == 0, followed > 0, followed)
+            ]
+            return np.concatenate([_pair_sums(np.vstack([measures, contagious])).T.ravel(), *table])
+
+        sums = self._total(work, None)
+        return sums[:5] / self.draws, np.sqrt(sums[5:10]) / self.draws, sums[10:].reshape(3, -1) / self.draws
+
+    def _total(self, work: Callable[[int, int], Floats], progress: Progress) -> Floats:
+        def tiles(part: slice) -> Iterator[Floats]:
+            return (work(tile, min(_TILE, self.draws - tile * _TILE)) for tile in range(part.start, part.stop))
+
+        parts, total = slices(-(-self.draws // _TILE), 200), np.zeros(1)
+        for part, sums in zip(parts, in_threads(lambda part: sum(tiles(part)), parts, self._threads), strict=True):
+            total = total + sums
+            if progress:
+                progress(min(part.stop * _TILE, self.draws), self.draws)
+        return total
+
+    def _strata(self, tile: int, uniforms: Floats) -> Floats:
+        """Positions in (0, 1): draws 2k and 2k + 1 fall in the k-th of equal strata. Spare lanes repeat the last."""
+        strata = np.minimum(tile * _TILE + np.arange(uniforms.shape[-1]), self.draws - 1) // 2
+        return np.asarray(np.clip((strata + uniforms) / (self.draws // 2), 1e-18, 1 - 1e-16))
+
+    def _quantile(self, below: Floats) -> Floats:
+        return np.asarray(ndtri(below) if self._gaussian else -1 / np.tan(np.pi * below))
+
+    def _own_factors(self, rng: np.random.Generator, count: int) -> Floats:
+        shape = (-(-count // LANES), len(self._pds), LANES)
+        return self._own * (rng.standard_normal(shape) if self._gaussian else np.tan(np.pi * (rng.random(shape) - 0.5)))
+
+    def _given_default(self, rng: np.random.Generator, tile: int, width: int) -> Floats:
+        """For each bank, its own factor sum below its default threshold, then the common part from its law
+        given that.
+        """
+        shape = (len(self._pds), width)
+        sums = self._quantile(np.nan_to_num(self._pds, nan=0.5)[:, None] * self._strata(tile, rng.random(shape)))
+        if self._gaussian:
+            return np.asarray(self._common * (self._common * sums + self._own * rng.standard_normal(shape)))
+        common = np.empty(shape)
+        states = mix(rng.integers(2**63), np.arange(sums.size))
+        market_shocks.common_given_sum(states, sums.ravel(), self._common, common.ravel())
+        return common
+
+    def _shocked_capital(self, factors: Floats) -> Floats:
+        severity = (
+            1 / np.tan(np.pi / 2 * np.maximum(ndtr(factors), 1e-300))
+            if self._gaussian
+            else market_shocks.cauchy_severity(factors)
+        )
+        return np.asarray(
+            np.maximum(self._system.capital, 0)[:, None] * np.maximum(1 - self._scale[:, None] * severity, 0)
+        )
+
+
+def _pair_sums(values: NDArray[Any]) -> Floats:
+    """Along the last axis: the sum, and the sum of squared differences within pairs."""
+    return np.stack([values.sum(axis=-1), ((values[..., ::2] - values[..., 1::2]) ** 2).sum(axis=-1)], axis=-1)

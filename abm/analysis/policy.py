@@ -1,0 +1,76 @@
+"""Is capital better required of everyone, or of the lenders to systemic banks? Cont, Moussa and Santos
+(2010), section 6.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.market_stress import MarketStress
+from abm.analysis.options import Policy
+from abm.analysis.probabilities import default_probabilities
+from abm.batches import Progress
+from abm.scenario import Scenario, rules_from
+from abm.system import BankingSystem, Floats
+
+
+def policy(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A row for each requirement: the capital it calls for, and the mean of the largest Contagion Indexes under it.
+
+    ``options`` are floors, caps and systemic, and those of ``contagion_index``.
+    """
+    chosen, scenario = Policy.pick(options), rules_from(scenario, options, Policy)
+    system, scenario = system.netted if scenario.net else system, scenario.replace(net=False)
+    pds = default_probabilities(system, chosen, np.ones(len(system), dtype=bool))
+    top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
+
+    def measured(capital: Floats) -> tuple[dict[str, float], Any]:
+        market = MarketStress(
+            with_capital(system, capital), scenario, pds, chosen, threads, calibrated_to=system.capital
+        )
+        means, errors = market.given_each_default()
+        worst = np.argsort(-means[:, 0], kind="stable")[:top]
+        row = {
+            "capital_required": (capital - system.capital).sum(),
+            "total_capital": capital.sum(),
+            "top_index": means[worst, 0].mean(),
+            "top_index_se": errors[worst, 0].mean(),
+            "top_cascade_size": -np.sort(-means[:, 1])[:top].mean(),
+            "top_failures": -np.sort(1 - means[:, 1] - means[:, 2])[:top].mean(),
+        }
+        return row, worst
+
+    today, systemic = measured(system.capital)
+    scopes = {
+        "all banks": system.can_fail,
+        "targeted": (system.exposures[:, systemic].sum(axis=1) > 0) & system.can_fail,
+    }
+    largest_claim = system.exposures.max(axis=1).toarray().ravel()
+    requirements = [("floor", level, level * system.claims) for level in sorted(chosen.floors)]
+    requirements += [("cap", level, largest_claim / level) for level in sorted(chosen.caps, reverse=True)]
+    rows: list[dict[str, Any]] = [{"instrument": "none", "scope": "", "level": np.nan, **today}]
+    for scope, bound in scopes.items():
+        for instrument, level, required in requirements:
+            capital = np.where(bound, np.maximum(system.capital, required), system.capital)
+            row = today if (capital == system.capital).all() else measured(capital)[0]
+            rows.append({"instrument": instrument, "scope": scope, "level": level, **row})
+            if progress:
+                progress(len(rows) - 1, len(scopes) * len(requirements))
+    return pd.DataFrame(rows)
+
+
+def with_capital(system: BankingSystem, capital: Floats) -> BankingSystem:
+    """The system with more capital, paid in as liquid assets."""
+    return replace(system, capital=capital, liquid=system.liquid + (capital - system.capital))

@@ -1,0 +1,100 @@
+"""What if a seller of currency takes payment and fails before it delivers? Tannuri-Pianto (2006)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm.analysis.options import Settlement
+from abm.batches import Progress, Triggers
+from abm.errors import option_error
+from abm.inputs import Reading
+from abm.io.trades import TradingDays, read_trading_days
+from abm.loading import warn
+from abm.options import split
+from abm.randomness import stream
+from abm.results import Tables
+from abm.scenario import Scenario
+from abm.system import Flags, from_capital, tidy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SettlementTables(Tables):
+    """See docs/settlement.md."""
+
+    days: pd.DataFrame
+    frequency: pd.DataFrame
+    clearing_house: pd.DataFrame
+
+
+def settlement(
+    trades: Any, liquidity: Any, *, threads: int | None = None, progress: Progress = None, **options: Any
+) -> SettlementTables:
+    """Fail every bank in turn on every day. ``options`` are clearing_house, seed and those for reading files."""
+    chosen, reading = split({"trades": trades, "liquidity": liquidity, **options}, Settlement, Reading)
+    if chosen.trades is None:
+        raise option_error("trades", "a table of trades is needed: date, buyer, seller, amount.")
+    if chosen.liquidity is None:
+        raise option_error("liquidity", "a table of each bank's bonds is needed: date, bank, liquid.")
+    market = read_trading_days(chosen.trades, chosen.liquidity, reading)
+    warn(market.notes)
+
+    # Each trade draws one number, so that a larger share moves the same trades and more.
+    lottery = stream(chosen.seed, "clearing house").random(len(market.amount))
+    shares = sorted({0.0, *chosen.clearing_house})
+    by_share = {}
+    for share in shares:
+        by_share[share] = _days(market, lottery >= share, threads)
+        if progress:
+            progress(len(by_share), len(shares))
+    counterfactual = [
+        {
+            "share_moved": share,
+            "days_with_contagion": int((days["max_defaults"] > 0).sum()),
+            "max_defaults": days["max_defaults"].max(),
+            "mean_of_max_defaults": days["max_defaults"].mean(),
+            "max_unsettled": days["max_unsettled"].max(),
+            "mean_of_max_unsettled": days["max_unsettled"].mean(),
+        }
+        for share, days in by_share.items()
+    ]
+    counts = np.bincount(by_share[0.0]["max_defaults"])
+    frequency = pd.DataFrame({"max_defaults": np.arange(len(counts)), "days": counts})
+    return SettlementTables(by_share[0.0], frequency, pd.DataFrame(counterfactual))
+
+
+def _days(market: TradingDays, at_risk: Flags, threads: int | None) -> pd.DataFrame:
+    """All days as one system with a node for each bank on each day. The buyer is the lender, and bonds the capital."""
+    nodes, count = len(market.day), len(market.dates)
+    claims = sparse.coo_array(
+        (market.amount[at_risk], (market.buyer[at_risk], market.seller[at_risk])), shape=(nodes, nodes)
+    )
+    system = from_capital(market.bank, market.liquid, tidy(claims))
+    triggers = Triggers(system, Scenario(), threads)
+    outcomes = triggers.outcomes()
+    failures = triggers.failures(outcomes)
+    unsettled = system.debts + np.bincount(failures["case"], system.debts[failures["bank"]], nodes)
+
+    cases = pd.DataFrame(
+        {"day": market.day, "defaults": outcomes["defaults"], "unsettled": unsettled, "sold": system.debts}
+    )
+    every, contagious = cases.groupby("day"), cases[cases["defaults"] > 0].groupby("day")
+    worst = every["unsettled"].idxmax()
+    columns = {
+        "max_defaults": every["defaults"].max(),
+        "mean_defaults": contagious["defaults"].mean(),
+        "max_unsettled": every["unsettled"].max(),
+        "mean_unsettled": contagious["unsettled"].mean(),
+        "volume": every["sold"].sum(),
+    }
+    days = pd.DataFrame(
+        {"date": market.dates, **{name: c.reindex(range(count), fill_value=0) for name, c in columns.items()}}
+    )
+    days["costliest_trigger"] = pd.Series(market.bank[worst.to_numpy()], worst.index).reindex(
+        range(count), fill_value=""
+    )
+    return days.reset_index(drop=True)

@@ -1,0 +1,142 @@
+"""The analyses of the empirical papers: ``indicators``, ``merton``, ``settlement``, ``index`` and ``policy``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import abm
+from abm.analysis.options import Indicators, MarketShocks, Merton, Policy, Settlement
+from abm.errors import option_error
+from abm.inputs import Files, Inputs, Reading
+from abm.options import Options
+from abm.scenario import Rules
+from model_runs.cli.command import Threads, command
+
+if TYPE_CHECKING:
+    from abm.system import BankingSystem
+    from model_runs.cli.job import Job, Outcome
+
+_NOT_FOR_MERTON = tuple(name for name in Files.model_fields if name != "banks")
+
+
+def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> dict[str, Any]:
+    """The group's options and the rules, with their files read the way the other tables are."""
+    from abm.io.findings import Findings
+    from abm.io.side_tables import read_covariance, read_pds
+
+    options, findings = job.given(Rules, group), Findings()
+    for name, read in (("pds", read_pds), ("pd_covariance", read_covariance)):
+        if options.get(name) is not None:
+            options[name] = read(options[name], system, job.options(Reading), findings)
+    job.note(*findings.notes)
+    return options
+
+
+@command(Inputs, Rules, Indicators, Threads, example="dominoes", without=("min_ratio", "price_floor"))
+def indicators(job: Job) -> Outcome:
+    """Souza, Tabak and Guerra's table: who is contagious, who is vulnerable, and what a bailout would cost."""
+    from model_runs.cli.job import Outcome
+
+    if job.options(Indicators).approach == "liquidity" and not job.options(Inputs).network:
+        job.setup = job.setup.overridden({"no_deposits": True})
+    tables = job.by_date(
+        lambda system: abm.indicators(system, **_with_side_tables(job, system, Indicators), **job.batch()).tables()
+    )
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.indicators import indicator_figures
+
+        return indicator_figures(tables)
+
+    main = [
+        "date",
+        "bank",
+        "additional_defaults",
+        "total_contagion",
+        "external_contagion",
+        "creditors_needed_bailout",
+        "times_hit",
+    ]
+    screen = [
+        "Each bank fails in turn. total_contagion is what the banks that follow it leave unpaid.",
+        tables["indicators"].filter(main),
+        *(tables[name] for name in ("totals", "by_group", "payments") if name in tables),
+    ]
+    return Outcome(screen, {}, tables, figures)
+
+
+@command(Files, Merton, Reading, example="merton", without=_NOT_FOR_MERTON)
+def merton(job: Job) -> Outcome:
+    """Asset values and default probabilities from share prices. Pass merton.csv to indicators or index as --pds."""
+    from model_runs.cli.job import Outcome
+
+    banks = job.options(Files).banks
+    if banks is None:
+        raise option_error(
+            "banks", "a table is needed: bank, equity_value, equity_volatility, short_term_debt, long_term_debt."
+        )
+    options: dict[str, Any] = {"rate": None, **job.given(Merton, Reading)}
+    table = abm.merton(banks, **options)
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.indicators import merton_figure
+
+        return {"merton": merton_figure(table, job.options(Merton).horizon)}
+
+    return Outcome([table.sort_values("pd", ascending=False, kind="stable")], {}, {"merton": table}, figures)
+
+
+@command(Settlement, Reading, Threads, example="settlement")
+def settlement(job: Job) -> Outcome:
+    """Tannuri-Pianto's currency-settlement cascades: every bank fails in turn, on every day."""
+    from model_runs.cli.job import Outcome
+
+    found = abm.settlement(**{"trades": None, "liquidity": None, **job.given(Settlement, Reading)}, **job.batch())
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.settlement import settlement_figure
+
+        return {"settlement": settlement_figure(found)}
+
+    screen = [
+        "The worst days. max_unsettled is what it would cost the central bank to deliver for the failed banks.",
+        found.days.sort_values(["max_defaults", "max_unsettled"], ascending=False),
+        found.frequency,
+        found.clearing_house,
+    ]
+    summary = {"days": len(found.days), **{name: found.days[name].max() for name in ("max_defaults", "max_unsettled")}}
+    return Outcome(screen, summary, found.tables(), figures)
+
+
+@command(Inputs, Rules, MarketShocks, Threads, example="scale-free")
+def index(job: Job) -> Outcome:
+    """Cont, Moussa and Santos's Contagion Index: what a bank's default costs the others when markets are stressed."""
+    from model_runs.cli.job import Outcome
+
+    found = abm.contagion_index(job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch())
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.contagion_index import index_figures
+
+        return index_figures(found, job.system.capital.clip(0).sum())
+
+    stress = found.stress[[name for name in found.stress.columns if not name.endswith("_se")]]
+    return Outcome([found.index.iloc[:, :6], stress], {}, found.tables(), figures)
+
+
+@command(Inputs, Rules, Policy, Threads, example="scale-free")
+def policy(job: Job) -> Outcome:
+    """Capital requirements for all banks against requirements for the lenders to the most systemic."""
+    from model_runs.cli.job import Outcome
+
+    table = abm.policy(job.system, **_with_side_tables(job, job.system, Policy), **job.batch())
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.contagion_index import policy_figure
+
+        return {"policy": policy_figure(table)}
+
+    said = (
+        "top_index is the mean Contagion Index of the most systemic banks, once the capital required has been raised."
+    )
+    return Outcome([said, table], {}, {"policy": table}, figures)
