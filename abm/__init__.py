@@ -10,13 +10,15 @@ The names in ``__all__`` are the public API; every module is private. They load 
 
 from __future__ import annotations
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from abm.exports import load_on_first_use
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.market import Market
     from abm.analysis.contagion_index import contagion_index
+    from abm.analysis.explanation import explain
     from abm.analysis.indicators import indicators
     from abm.analysis.loss_rates import loss_rates
     from abm.analysis.loss_scenarios import run_losses
@@ -51,6 +53,7 @@ __all__ = [
     "contagion_index",
     "describe",
     "estimate",
+    "explain",
     "fit_max_entropy",
     "generate",
     "indicators",
@@ -70,6 +73,7 @@ _HOMES = {
     "agents.bank": "Bank",
     "agents.market": "Market",
     "analysis.contagion_index": "contagion_index",
+    "analysis.explanation": "explain",
     "analysis.indicators": "indicators",
     "analysis.loss_rates": "loss_rates",
     "analysis.loss_scenarios": "run_losses",
@@ -89,15 +93,4 @@ _HOMES = {
     "scenario_file": "read_scenario",
     "system": "BankingSystem",
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            globals()[name] = getattr(import_module(f"abm.{module}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'abm' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__getattr__ = load_on_first_use(globals(), _HOMES)

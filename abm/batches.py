@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from abm import kernel_engine
 from abm.errors import InputError, Problem, listed, quoted
-from abm.kernels import lanes, market_shocks, state, triggers
+from abm.kernels import lanes, market_shocks, replicates, state, triggers
 from abm.kernels.compiling import in_threads, thread_count
+from abm.kernels.wiring import regular_scratch
+from abm.randomness import kernel_state
 from abm.scenario import Scenario
 from abm.shocks import apply_shocks
 from abm.system import BankingSystem, Flags, Floats
@@ -27,6 +29,38 @@ def slices(count: int, parts: int) -> list[slice]:
     """``range(count)`` cut into at most that many nearly equal parts."""
     step = max(-(-count // max(parts, 1)), 1)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def headline(system: BankingSystem, scenario: Scenario) -> NDArray[Any]:
+    """One ``replicates.HEADLINE``: what ``run`` would sum up, without its tables."""
+    opening = apply_shocks(system, scenario)
+    found = np.zeros(1, replicates.HEADLINE)
+    replicates.sum_up(kernel_engine.settled(opening), system.total_assets, found, 0)
+    found["loss_shock"] = opening.loss_shock.sum()
+    return found
+
+
+def regular_headlines(system: BankingSystem, scenario: Scenario, seeds: NDArray[Any]) -> NDArray[Any]:
+    """``headline`` for a homogeneous system as each seed would wire it. Its banks are the same whatever the wiring.
+
+    ``rounds`` is -1 for a cascade that did not settle.
+    """
+    opening = apply_shocks(system, scenario)
+    cascade = kernel_engine.begin(opening)
+    borrowers, lenders = np.empty((2, system.exposures.nnz), np.uint32)
+    shared = cascade.borrowers
+    cascade = cascade._replace(
+        borrowers=state.links(shared.start, borrowers.view(np.int32), shared.amount),
+        lenders=state.links(shared.start, lenders.view(np.int32), shared.amount),
+    )
+    found, scratch = (
+        np.zeros(len(seeds), replicates.HEADLINE),
+        regular_scratch(len(system), len(borrowers) // len(system)),
+    )
+    banks, states = state.copy_records(cascade.banks), kernel_state(seeds, "network")
+    replicates.rewire_and_settle(cascade, banks, system.total_assets, states, *scratch, borrowers, lenders, found)
+    found["loss_shock"] = opening.loss_shock.sum()
+    return found
 
 
 class Triggers:

@@ -14,7 +14,8 @@ _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
 
 def _losses(value: Any) -> Any:
-    if value is None or hasattr(value, "columns"):  # a DataFrame is read like a file, when the banks are known
+    # A DataFrame or an upload is read like a file, once the banks are known.
+    if value is None or hasattr(value, "columns") or isinstance(getattr(value, "data", None), bytes):
         return value
     return Path(value) if isinstance(value, str | os.PathLike) else _amounts(value)
 
@@ -95,6 +96,12 @@ class Engine(Options):
     engine: Literal["agents", "kernel"] | None = option(
         None, "Mesa agents, or the compiled kernel (the default without agent classes of your own)."
     )
+
+
+class Replication(Options):
+    """How often a sweep repeats each cell of its grid."""
+
+    replicates: Whole = option(1, "Runs of each cell, each with its own random network and shocks.", "N", ge=1)
 
 
 def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenario:

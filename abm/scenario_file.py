@@ -23,13 +23,13 @@ from abm.io.side_tables import read_losses
 from abm.io.text import decode
 from abm.loading import only, read_systems, warn
 from abm.options import Options, marks
-from abm.scenario import Engine, Scenario
+from abm.scenario import Engine, Replication, Scenario
 from abm.system import BankingSystem
 
 FORMAT = 1
 """The version of the scenario format. A file may state it as ``format``; one that does not is version 1."""
 
-_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, *GROUPS)
+_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, *GROUPS)
 FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field in group.model_fields.items()}
 
 # A flag that names another source of banks or exposures puts the file's own source aside.

@@ -41,8 +41,13 @@ class Opening:
 
     @property
     def max_rounds(self) -> int:
-        """Enough for the longest chain of failures, and for a slow spiral besides."""
-        return self.scenario.max_rounds or 100_000 + 2 * len(self.system)
+        """The round limit in force."""
+        return round_limit(self.system, self.scenario)
+
+
+def round_limit(system: BankingSystem, scenario: Scenario) -> int:
+    """By default, enough for the longest chain of failures, and for a slow spiral besides."""
+    return scenario.max_rounds or 100_000 + 2 * len(system)
 
 
 def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:

@@ -1,5 +1,15 @@
 """The ``knockon`` command, parameter grids, the papers' studies, examples and benchmarks."""
 
-from model_runs.examples import example
+from __future__ import annotations
 
-__all__ = ["example"]
+from typing import TYPE_CHECKING
+
+from abm.exports import load_on_first_use
+
+if TYPE_CHECKING:
+    from model_runs.examples import example
+    from model_runs.sweeps.sweeping import Sweep, open_sweep, sweep
+
+__all__ = ["Sweep", "example", "open_sweep", "sweep"]
+
+__getattr__ = load_on_first_use(globals(), {"examples": "example", "sweeps.sweeping": "Sweep open_sweep sweep"})

@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_A_SERVER = re.compile(r"^knockon app|--scheduler")  # test_browser.py and test_cluster.py run these
+NEEDS_A_SERVER = re.compile(r"^knockon app|--scheduler")  # test_browser.py and test_interruptions.py run these
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from abm.errors import counted
 from abm.io import headers
-from abm.io.files import Opener, is_graph
+from abm.io.files import Opener, is_graph, is_named
 from abm.io.matrices import array_table, matrix_table
 from abm.io.tables import Table, read_table
 from abm.layouts import Layout
@@ -21,7 +20,7 @@ from abm.system import tidy
 def read_pairs(opener: Opener, source: Any, layout: Layout, names: Any, orientation: str | None) -> Table:
     """A table of figures for pairs of banks, as a list whichever way it was given."""
     reading = opener.reading
-    if not (isinstance(source, str | Path | pd.DataFrame | dict) or is_graph(source)) or sparse.issparse(source):
+    if not (is_named(source) or isinstance(source, pd.DataFrame | dict) or is_graph(source)) or sparse.issparse(source):
         flip = orientation == "borrowers-in-rows"
         return array_table(source, names, layout, reading, flip, opener.findings)
     grid = opener.grid(source, layout)

@@ -7,6 +7,7 @@ import io
 import re
 import zlib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -28,28 +29,45 @@ MAX_FILE_BYTES = 2 * 10**9
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
+@dataclass(frozen=True)
+class Upload:
+    """A file held in memory: one that came through a browser, or that has to travel to another machine."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def is_named(source: Any) -> bool:
+    """Whether the source is a file, on disk or in memory."""
+    return isinstance(source, str | Path | Upload)
+
+
 class Opener:
     """Opens the sources of one reading, each file once."""
 
     def __init__(self, reading: Reading, findings: Findings | None = None) -> None:
         self.reading, self.findings = reading, findings or Findings()
-        self._kept: dict[Path, Any] = {}
+        self._kept: dict[Path | Upload, Any] = {}
 
     def open(self, source: Any) -> Any:
         """What a path holds: bytes of text, a DataFrame, a ``Workbook`` or a graph. Anything else is returned
         as it is.
         """
-        if not isinstance(source, str | Path):
+        if not is_named(source):
             return source
-        path = Path(source)
-        if path not in self._kept:
-            self._kept[path] = _parse(read_bytes(path), str(path))
-        return self._kept[path]
+        file = source if isinstance(source, Upload) else Path(source)
+        if file not in self._kept:
+            data = file.data if isinstance(file, Upload) else read_bytes(file)
+            self._kept[file] = _parse(_unzipped(data, str(file)), str(file))
+        return self._kept[file]
 
     def grid(self, source: Any, layout: Layout) -> Grid:
         """The cells of one table."""
         content = self.open(source)
-        name = str(source) if isinstance(source, str | Path) else f"the {layout.name} table"
+        name = str(source) if is_named(source) else f"the {layout.name} table"
         if isinstance(content, bytes):
             decoded = text.decode(content, name, self.reading.encoding, self.findings)
             if not decoded or decoded.isspace():
@@ -73,22 +91,30 @@ def is_graph(content: Any) -> bool:
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, unzipped if it is gzip, within the size limit."""
-    too_large = f"the file is beyond the limit of {MAX_FILE_BYTES / 1e9:g} GB."
+    """A file's content, within the size limit."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise file_error(path, too_large)
+        _check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+            return file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         near = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         raise file_error(path, f"there is no such file.{suggestion(path.name, near)}") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise file_error(path, f"it cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise file_error(path, too_large)
+    except OSError as error:
+        raise file_error(path, f"it cannot be read: {error.strerror}.") from None
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise file_error(name, f"the file is beyond the limit of {MAX_FILE_BYTES / 1e9:g} GB.")
+
+
+def _unzipped(data: bytes, name: str) -> bytes:
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise file_error(name, f"this gzip file is damaged: {error}.") from None
+    _check_size(len(data), name)
     return data
 
 

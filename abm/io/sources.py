@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -85,7 +84,7 @@ def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: An
         content.recognised |= {layout.name: matrices[0]} if len(matrices) == 1 else {}
     if isinstance(content, Workbook) and content.candidates(layout, inputs):
         sheet = quoted(content.sheet_for(layout, inputs))
-        opener.findings.note(f"{Path(inputs.banks)}: the {layout.name} are taken from sheet {sheet}.")
+        opener.findings.note(f"{content.name}: the {layout.name} are taken from sheet {sheet}.")
         return inputs.banks
     return None
 

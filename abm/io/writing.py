@@ -19,7 +19,7 @@ import pyarrow as pa
 from abm.errors import option_error
 
 _FORMULA = r"^('*[=+@-])"
-_ARROW_FROM = 100_000
+_ARROW_FROM = 10_000
 
 
 def guarded(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,16 @@ from abm.kernels.compiling import kernel, routine
 from abm.kernels.draws import bits, uniform
 from abm.kernels.state import Array
 
+MATRIX_LIMIT = 1000
+"""Up to this many banks, a regular network is always wired in a matrix."""
+
 _TRIES_FOR_ANOTHER_BANK = 16
+
+
+def regular_scratch(n: int, k: int) -> tuple[Array, Array, Array]:
+    """Room for ``regular_links``. Above half density it draws the links that are absent, which mixes better."""
+    side = n if n <= MATRIX_LIMIT or n <= 100 * k else 0
+    return np.empty((n, min(k, n - 1 - k)), np.uint32), np.empty((side, side), dtype=bool), np.empty(n, np.uint32)
 
 
 @kernel

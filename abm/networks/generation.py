@@ -15,7 +15,7 @@ from scipy import sparse
 
 from abm.errors import option_error
 from abm.inputs import Generation
-from abm.kernels.wiring import regular_links
+from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
 from abm.randomness import kernel_state, stream
@@ -122,12 +122,6 @@ def _equal_shares(borrowers: NDArray[Any], options: Generation) -> sparse.csr_ar
     return tidy(
         sparse.csr_array((amounts, np.sort(borrowers).astype(np.int32).ravel(), np.arange(n + 1) * k), shape=(n, n))
     )
-
-
-def regular_scratch(n: int, k: int) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Room for ``regular_links``. Above half density it draws the links that are absent, which mixes better."""
-    side = n if n <= 1000 or n <= 100 * k else 0
-    return np.empty((n, min(k, n - 1 - k)), np.uint32), np.empty((side, side), dtype=bool), np.empty(n, np.uint32)
 
 
 def _homogeneous(options: Generation, links: float) -> sparse.csr_array:

@@ -8,6 +8,7 @@ import abm
 from abm.analysis.options import LossRates
 from abm.errors import option_error
 from abm.inputs import Inputs
+from abm.options import Options, Whole, option
 from abm.scenario import Engine, Scenario, Shocks
 from model_runs.cli.command import Agents, Threads, command
 
@@ -17,7 +18,15 @@ if TYPE_CHECKING:
 _MOST_BANKS_NAMED_IN_STORY = 10_000
 
 
-@command(Inputs, Scenario, Engine, Agents, example="cifuentes")
+class Replay(Options):
+    """One run of a sweep."""
+
+    replay: Whole | None = option(
+        None, "With a sweep's folder as SCENARIO: repeat the run of this number.", "RUN", ge=0
+    )
+
+
+@command(Inputs, Scenario, Engine, Agents, Replay, example="cifuentes")
 def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
     from model_runs.agent_classes import load_classes

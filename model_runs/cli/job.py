@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +48,7 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Callable[[], Mapping[str, Figure]] | None = None
     files: Mapping[str, Any] = field(default_factory=dict)
+    written: Sequence[str] = ()
     status: int = 0
 
 
@@ -62,7 +63,9 @@ class Job:
         self.notes: list[str] = []
         self.progress = ProgressLine()
         source = None if command.argument else self.argument or (None if given.keys() & _DATA else command.example)
-        base = read_setup(scenario_path(source)) if source else Setup()
+        base = (
+            _replayed(source, given) if "replay" in given else read_setup(scenario_path(source)) if source else Setup()
+        )
         places = {name: flag(name) for name in (*FIELDS, *given, "out") if name in given or name not in base.places}
         self.setup = base.overridden(given, places)
         self.introduction = [
@@ -116,6 +119,17 @@ class Job:
         scenario = self.setup.scenario(system or self.system, findings)
         self.note(*findings.notes)
         return scenario
+
+
+def _replayed(folder: str | None, flags: dict[str, Any]) -> Setup:
+    from model_runs.sweeps.folder import replay
+
+    run = flags["replay"]
+    if not run.isdecimal() or not Path(folder or "", "manifest.json").is_file():
+        raise option_error(
+            "--replay", "give a sweep's folder and a number from its run column: knockon run DIR --replay 17"
+        )
+    return replay(Path(folder or ""), int(run), flags)
 
 
 class _Announcements(logging.Handler):
@@ -173,7 +187,12 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         sys.stdout.write(to_json(summary | {"tables": outcome.tables}))
     else:
         show(
-            [*job.introduction, *outcome.screen, f"Wrote to {job.out}: {', '.join(files)}" if job.out else ""], job.top
+            [
+                *job.introduction,
+                *outcome.screen,
+                f"Wrote to {job.out}: {', '.join([*outcome.written, *files])}" if job.out else "",
+            ],
+            job.top,
         )
     if outcome.status:
         raise typer.Exit(outcome.status)

@@ -22,6 +22,7 @@ _COMMANDS = {
     "settlement": "supervision",
     "index": "supervision",
     "policy": "supervision",
+    "sweep": "sweeps",
     "examples": "examples",
 }
 

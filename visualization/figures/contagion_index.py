@@ -116,11 +116,12 @@ def _drivers(index: pd.DataFrame, regressions: pd.DataFrame, capital: float) -> 
 def policy_figure(table: pd.DataFrame) -> Figure:
     """Risk against the capital that each requirement calls for."""
     figure, axes = panels(
-        "Capital requirements for all banks, or for lenders to the most systemic", 1, 3, size=(4.3, 3.8)
+        "Capital requirements for all banks, or for lenders to the most systemic", 2, 2, size=(5, 3.5)
     )
     table = table.assign(share=100 * table["top_index"] / table["total_capital"])
     raised = 100 * table["capital_required"] / table["total_capital"].iloc[0]
     measures = {
+        "top_failures": "Other banks that fail, for any reason",
         "top_cascade_size": "Largest cascade sizes",
         "top_index": "Largest indexes",
         "share": "Largest indexes, % of all capital",

@@ -113,6 +113,11 @@ def test_policy_by_hand():
     assert table["top_cascade_size"].tolist() == [1, 0, 0, 0, 0]
 
 
+def test_more_capital_never_means_more_failures():
+    table = abm.policy(SYSTEM, floors=[0.9, 1, 1.5], caps=[], draws=500)
+    assert table[table["scope"] != "targeted"]["top_failures"].diff().max() < 0
+
+
 def test_policies_face_the_same_shocks_in_money():
     # As in the case by hand above, but B's capital of 4 faces the shock sized to its capital of 2: 4 - 0.001 / U.
     system = system_of([("B", "A", 5)], capital=[1, 2], pd=[0.001, 0.0005])

@@ -1,0 +1,1 @@
+"""Parameter grids: from a plan, through chunks of runs on any executor, to a folder that can be resumed."""

@@ -1,0 +1,104 @@
+"""A sweep's mean number of failures, as lines or heat maps."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from visualization.figures.style import label, name, panels, say
+from visualization.palette import SERIES
+from visualization.words import cell
+
+_MOST_PANELS = 9
+_MOST_LINES = 5
+
+
+def sweep_figure(summary: pd.DataFrame, axes: list[str]) -> Figure:
+    """The two longest axes in each panel, and a panel for each value of the others, as far as there is room."""
+    order = sorted((axis for axis in axes if summary[axis].nunique() > 1), key=lambda axis: -summary[axis].nunique())
+    if not order:
+        summary, order = summary.assign(cell="all runs"), ["cell"]
+    drawn, split = order[:2], order[2:]
+    while math.prod(summary[axis].nunique() for axis in split) > _MOST_PANELS:
+        split = split[1:]
+    title = "Banks that fail, on average"
+    if averaged := [axis for axis in order[2:] if axis not in split]:
+        summary = summary.groupby([*drawn, *split], sort=False, as_index=False)[["defaults_mean"]].mean()
+        title += f" over {label(', '.join(averaged), 60)}"
+    groups: list[Any] = list(summary.groupby(split, sort=False)) if split else [((), summary)]
+    columns = 2 if len(groups) == 4 else min(len(groups), 3)
+    figure, places = panels(title, -(-len(groups) // columns), columns, size=(5, 3.8))
+    highest = np.nan_to_num(summary["defaults_mean"].max()) or 1
+    image = None
+    for panel, (values, rows) in zip(places, groups, strict=False):
+        heading = label(", ".join(f"{axis} = {cell(value)}" for axis, value in zip(split, values, strict=True)), 60)
+        if rows["defaults_mean"].isna().all():
+            say(panel, "every run failed")
+        elif len(drawn) == 2 and summary[drawn[1]].nunique() > _MOST_LINES:
+            image = heat_map(panel, rows, drawn[0], drawn[1], "defaults_mean", highest)
+            name(panel, heading, label(drawn[0], 50), label(drawn[1], 50))
+        else:
+            _lines(panel, rows, drawn)
+            panel.set_ylim(0, highest * 1.15)
+            name(
+                panel,
+                heading,
+                label(drawn[0], 50),
+                "banks" + ", with 95% interval" * ("defaults_low" in rows and bool(rows["defaults_low"].notna().any())),
+            )
+    for panel in places[len(groups) :]:
+        panel.axis("off")
+    if image:
+        figure.colorbar(image, ax=places, label="banks", shrink=0.9 / (len(places) / columns) ** 0.5)
+    return figure
+
+
+def heat_map(panel: Axes, rows: pd.DataFrame, x: str, y: str, value: str, highest: float) -> Any:
+    """One square for each pair of values, darker for more."""
+    table = rows.pivot(index=y, columns=x, values=value)
+    for axis, values in ((panel.xaxis, table.columns), (panel.yaxis, table.index)):
+        _name_ticks(axis, values.tolist(), 11)
+    return panel.imshow(
+        table.to_numpy(float),
+        origin="lower",
+        aspect="auto",
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=highest,
+        interpolation="nearest",
+    )
+
+
+def _name_ticks(axis: Any, values: list[Any], most: int) -> None:
+    named = range(0, len(values), -(-len(values) // most))
+    texts = [label(cell(values[k]), 16) for k in named]
+    slanted = axis.axis_name == "x" and sum(map(len, texts)) > 45
+    axis.set_ticks(named, texts, **({"rotation": 40, "ha": "right"} if slanted else {}))
+
+
+def _lines(panel: Axes, rows: pd.DataFrame, drawn: list[str]) -> None:
+    numeric = rows[drawn[0]].dtype.kind in "iuf"
+    if not numeric:
+        _name_ticks(panel.xaxis, rows[drawn[0]].unique().tolist(), 20)
+    lines: list[Any] = list(rows.groupby(drawn[1], sort=False)) if len(drawn) > 1 else [(None, rows)]
+    for k, ((value, line), colour, marker) in enumerate(zip(lines, SERIES, "os^Dv", strict=False)):
+        line = line.sort_values(drawn[0]) if numeric else line
+        x = line[drawn[0]] if numeric else np.arange(len(line)) + 0.12 * (k - (len(lines) - 1) / 2)
+        words = None if value is None else label(f"{drawn[1]} = {cell(value)}", 40)
+        panel.plot(
+            x,
+            line["defaults_mean"],
+            "-" * numeric + marker * (len(line) <= 40 or not numeric),
+            ms=4,
+            color=colour,
+            label=words,
+        )
+        if "defaults_low" in line and numeric:
+            panel.fill_between(x, line["defaults_low"], line["defaults_high"], color=colour, alpha=0.2, linewidth=0)
+        elif "defaults_low" in line:
+            panel.vlines(x, line["defaults_low"], line["defaults_high"], color=colour)
