@@ -17,7 +17,9 @@ from abm.exports import load_on_first_use
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.market import Market
+    from abm.analysis.breaking_point import breaking_point
     from abm.analysis.contagion_index import contagion_index
+    from abm.analysis.ensemble import ensemble
     from abm.analysis.explanation import explain
     from abm.analysis.indicators import indicators
     from abm.analysis.loss_rates import loss_rates
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
     from abm.analysis.merton import merton
     from abm.analysis.policy import policy
     from abm.analysis.ranking import rank
+    from abm.analysis.rescue.plans import rescue
     from abm.analysis.settlement import settlement
+    from abm.analysis.worst_set import worst_set
     from abm.engine import run
     from abm.errors import DataWarning, InputError, NotSettledError
     from abm.loading import estimate, load, load_series
@@ -50,8 +54,10 @@ __all__ = [
     "NotSettledError",
     "Result",
     "Scenario",
+    "breaking_point",
     "contagion_index",
     "describe",
+    "ensemble",
     "estimate",
     "explain",
     "fit_max_entropy",
@@ -64,15 +70,19 @@ __all__ = [
     "policy",
     "rank",
     "read_scenario",
+    "rescue",
     "run",
     "run_losses",
     "settlement",
+    "worst_set",
 ]
 
 _HOMES = {
     "agents.bank": "Bank",
     "agents.market": "Market",
+    "analysis.breaking_point": "breaking_point",
     "analysis.contagion_index": "contagion_index",
+    "analysis.ensemble": "ensemble",
     "analysis.explanation": "explain",
     "analysis.indicators": "indicators",
     "analysis.loss_rates": "loss_rates",
@@ -80,7 +90,9 @@ _HOMES = {
     "analysis.merton": "merton",
     "analysis.policy": "policy",
     "analysis.ranking": "rank",
+    "analysis.rescue.plans": "rescue",
     "analysis.settlement": "settlement",
+    "analysis.worst_set": "worst_set",
     "engine": "run",
     "errors": "DataWarning InputError NotSettledError",
     "loading": "estimate load load_series",

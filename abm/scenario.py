@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from abm.options import Names, Number, Options, Seeded, Whole, by_name, option, refuse_others
+from abm.options import EVERY, Names, Number, Options, Seeded, Whole, by_name, option, refuse_others
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
@@ -59,6 +60,14 @@ class Shocks(Seeded):
     )
     random_fail: Whole = option(0, "Number of further banks, drawn at random, that fail.", "N", ge=0)
 
+    def _strikes(self) -> bool:
+        """Whether there is any shock at all."""
+        return any(
+            not isinstance(value, int | float | tuple | dict | None) or value
+            for name, value in vars(self).items()
+            if name in Shocks.model_fields and name != "seed"
+        )
+
 
 class Rules(Options):
     """How losses travel."""
@@ -102,6 +111,22 @@ class Replication(Options):
     """How often a sweep repeats each cell of its grid."""
 
     replicates: Whole = option(1, "Runs of each cell, each with its own random network and shocks.", "N", ge=1)
+
+
+BY_NAME = ("wipe_out", "losses", "price_shock", "price_floor", "lgd")
+"""The options that can be given by bank or by asset."""
+
+
+def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with these values on top. ``price_shock.bonds`` sets one entry, and leaves the others."""
+    merged = dict(values)
+    for key, value in sorted(settings.items(), key=lambda setting: "." in setting[0]):
+        name, _, entry = key.partition(".")
+        if entry:
+            others = {} if merged.get(name) is None else merged[name]
+            value = {**(others if isinstance(others, Mapping) else {EVERY: others}), entry: value}
+        merged[name] = value
+    return merged
 
 
 def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenario:

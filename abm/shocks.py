@@ -96,18 +96,26 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
 
 def write_offs(system: BankingSystem, scenario: Scenario) -> Floats:
     """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together."""
-    share: float | Floats = scenario.uniform_loss
-    if scenario.random_loss:
-        share = share + scenario.random_loss * stream(scenario.seed, "random_loss").random(len(system))
-    amounts = share * system.total_assets
-    losses = scenario.losses
-    if losses is not None:
-        if not isinstance(losses, Mapping):
-            from abm.io.side_tables import read_losses
-
-            losses = read_losses(losses, system)
+    amounts, losses = loss_shares(system, scenario) * system.total_assets, given_losses(system, scenario)
+    if losses:
         amounts[system._positions(losses, "losses")] += list(losses.values())
     return amounts
+
+
+def loss_shares(system: BankingSystem, scenario: Scenario) -> float | Floats:
+    """The share of its total assets that each bank writes off."""
+    if not scenario.random_loss:
+        return scenario.uniform_loss
+    return scenario.uniform_loss + scenario.random_loss * stream(scenario.seed, "random_loss").random(len(system))
+
+
+def given_losses(system: BankingSystem, scenario: Scenario) -> Mapping[str, float]:
+    """The scenario's ``losses`` by bank, read from their table if need be."""
+    if scenario.losses is None or isinstance(scenario.losses, Mapping):
+        return scenario.losses or {}
+    from abm.io.side_tables import read_losses
+
+    return read_losses(scenario.losses, system)
 
 
 def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Flags:

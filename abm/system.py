@@ -157,6 +157,13 @@ class BankingSystem:
         graph.add_weighted_edges_from(self.exposures_table().itertuples(index=False), weight="amount")
         return graph
 
+    def _with_more_capital(self, amounts: Floats, held: Flags | None = None) -> Self:
+        """The system with new capital, paid in as liquid assets. Banks that are ``held`` can no longer fail."""
+        details = self.details if held is None else {**self.details, "can_fail": self.can_fail & ~held}
+        richer = replace(self, capital=self.capital + amounts, liquid=self.liquid + amounts, details=details)
+        vars(richer).update(_totals=self._totals, _by_borrower=self._by_borrower, marketable=self.marketable)
+        return richer
+
     def _positions(self, names: Iterable[str], option: str) -> Positions:
         """Where the named banks stand, or an error that blames ``option``."""
         names = list(names)

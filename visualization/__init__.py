@@ -1,1 +1,18 @@
 """Stories, figures, the report and the app."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from abm.exports import load_on_first_use
+
+if TYPE_CHECKING:
+    from visualization.figures.cascade import cascade_figure, ranking_figure
+    from visualization.reporting import report
+    from visualization.story import narrate
+
+__all__ = ["cascade_figure", "narrate", "ranking_figure", "report"]
+
+__getattr__ = load_on_first_use(
+    globals(), {"figures.cascade": "cascade_figure ranking_figure", "reporting": "report", "story": "narrate"}
+)

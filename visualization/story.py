@@ -223,3 +223,8 @@ def _in_brief(result: Result, first: int, last: int) -> str:
     if last == len(totals) - 1:
         said.append("The cascade settles.")
     return " ".join(said)
+
+
+def narrate(result: Result) -> str:
+    """The cascade in words. Banks are named if it was run with ``history=True``."""
+    return "\n\n".join(f"{heading}. {text}" for heading, text in [*story(result), ("Outcome", outcome(result))])

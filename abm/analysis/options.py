@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import PlainValidator
 
 from abm.inputs import Source
 from abm.options import Names, Number, Options, Positives, Seeded, Shares, Whole, option
@@ -71,4 +73,52 @@ class Policy(MarketShocks):
     systemic: Number = option(0.05, "Share of banks that count as most systemic.", "F", gt=0, le=1)
 
 
-GROUPS: tuple[type[Options], ...] = (LossRates, Indicators, Merton, Settlement, Policy)
+class Explain(Options):
+    """Whose loss to trace."""
+
+    bank: Annotated[str, PlainValidator(str)] | None = option(None, "The bank to explain (the last to fail).", "BANK")
+
+
+class BreakingPoint(Options):
+    """The reverse stress test."""
+
+    vary: str | None = option(None, "What to vary: price_shock.ASSET, lgd, price_floor, uniform_loss, ...", "OPTION")
+    defaults: Whole | None = option(None, "How many banks must fail, counting those that a shock names.", "N", ge=1)
+
+
+class WorstSet(Options):
+    """The search for the worst banks to lose together."""
+
+    together: Whole | None = option(None, "Find the K banks whose joint failure does most harm.", "K", ge=1, le=100)
+    by: Literal["defaults", "default_impact"] = option("defaults", "The measure of harm; the other breaks ties.")
+
+
+class Rescue(Options):
+    """Capital injections."""
+
+    budget: Number | None = option(None, "Save as many banks as this much capital can.", "X", ge=0)
+    protect: Literal["contagion", "all"] = option(
+        "contagion", "Without a budget: save the banks that fail by contagion, or also those that the shock sinks."
+    )
+
+
+class Ensemble(Seeded):
+    """Sampled networks."""
+
+    samples: Whole = option(100, "Networks to sample.", "N", ge=2, le=100_000)
+    interval: Number = option(0.9, "Share of the samples that an interval holds.", "F", gt=0, lt=1)
+    ranking: bool = option(False, "Rank the banks on each network (the default if there is no shock).")
+
+
+GROUPS: tuple[type[Options], ...] = (
+    LossRates,
+    Indicators,
+    Merton,
+    Settlement,
+    Policy,
+    Explain,
+    BreakingPoint,
+    WorstSet,
+    Rescue,
+    Ensemble,
+)

@@ -5,7 +5,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,12 @@ def policy(
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
         market = MarketStress(
-            with_capital(system, capital), scenario, pds, chosen, threads, calibrated_to=system.capital
+            system._with_more_capital(capital - system.capital),
+            scenario,
+            pds,
+            chosen,
+            threads,
+            calibrated_to=system.capital,
         )
         means, errors = market.given_each_default()
         worst = np.argsort(-means[:, 0], kind="stable")[:top]
@@ -69,8 +73,3 @@ def policy(
             if progress:
                 progress(len(rows) - 1, len(scopes) * len(requirements))
     return pd.DataFrame(rows)
-
-
-def with_capital(system: BankingSystem, capital: Floats) -> BankingSystem:
-    """The system with more capital, paid in as liquid assets."""
-    return replace(system, capital=capital, liquid=system.liquid + (capital - system.capital))

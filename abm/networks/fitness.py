@@ -47,8 +47,11 @@ def draw_links(lending: Floats, borrowing: Floats, links: float, seed: int) -> t
             return drawn[:room, 0].astype(np.intp), drawn[:room, 1].astype(np.intp), z
 
 
-def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int) -> sparse.csr_array:
-    """A random network of about that density, with the amounts scaled to meet the totals."""
+def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int, uneven: bool = False) -> sparse.csr_array:
+    """A random network of about that density, with the amounts scaled to meet the totals.
+
+    Before scaling, each link has its expected amount; if ``uneven``, an exponential draw with that mean.
+    """
     n, total = len(lent), lent.sum()
     if total == 0:
         return sparse.csr_array((n, n))
@@ -62,13 +65,13 @@ def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int) ->
     check_links(wanted, "density", "the network", "Choose a lower density.")
 
     a, b = lent / total, borrowed / total
-    matrix = _carrying(a, b, wanted, seed)
+    matrix = _carrying(a, b, wanted, seed, uneven)
     if matrix.nnz > 1.02 * wanted + np.sqrt(wanted):  # make room for the links that the totals called for
-        matrix = _carrying(a, b, max(wanted - 1.3 * (matrix.nnz - wanted), wanted / 4), seed)
+        matrix = _carrying(a, b, max(wanted - 1.3 * (matrix.nnz - wanted), wanted / 4), seed, uneven)
     return tidy(matrix * total)
 
 
-def _carrying(lent: Floats, borrowed: Floats, links: float, seed: int) -> sparse.csr_array:
+def _carrying(lent: Floats, borrowed: Floats, links: float, seed: int, uneven: bool) -> sparse.csr_array:
     """Draw links, then add more where the banks that they join cannot meet their totals."""
     n, rng = len(lent), stream(seed, "fitness repair")
     lenders, borrowers, z = draw_links(lent, borrowed, links, seed)
@@ -80,6 +83,8 @@ def _carrying(lent: Floats, borrowed: Floats, links: float, seed: int) -> sparse
         matrix = tidy(sparse.coo_array((np.ones(len(lenders)), (lenders, borrowers)), shape=(n, n)))
         # A link's expected amount, given that it exists: the gravity amount over the link's probability.
         matrix.data = 1 / z + np.repeat(lent, np.diff(matrix.indptr)) * borrowed[matrix.indices]
+        if uneven:
+            matrix.data *= rng.exponential(size=matrix.nnz)
         return matrix
 
     def partners(weights: Floats, count: int) -> Positions:

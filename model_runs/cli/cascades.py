@@ -68,7 +68,7 @@ def rank(job: Job) -> Outcome:
         f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
         "the capital that the other banks lose, and failed_assets the assets of those that fail."
     )
-    if job.given(Shocks).keys() - {"seed"}:
+    if job.options(Shocks)._strikes():
         said += " All are counted beyond what the scenario's own shocks do."
     return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, {"rank": ranking})
 

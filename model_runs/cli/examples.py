@@ -28,4 +28,4 @@ def examples(job: Job) -> Outcome:
             )
     described = {name: setup.description for name, setup in setups.items()}
     screen = [paths[job.argument].read_text()] if job.argument else list(described.items())
-    return Outcome(screen, {} if job.out else {"examples": described}, files=files)
+    return Outcome(screen, {"examples": described}, files=files, bare=True)

@@ -49,6 +49,8 @@ class Outcome:
     figures: Callable[[], Mapping[str, Figure]] | None = None
     files: Mapping[str, Any] = field(default_factory=dict)
     written: Sequence[str] = ()
+    bare: bool = False
+    """Whether to write the files alone, with no summary.json."""
     status: int = 0
 
 
@@ -109,6 +111,20 @@ class Job:
         """The one system."""
         return only(self.series)
 
+    def system_of_totals(self) -> BankingSystem:
+        """A system of which only each bank's interbank totals will be used: its exposures' if it has any,
+        else as reported.
+        """
+        unset = ("estimate", "density", "prior", "large_exposures", "survey")
+        values = {name: value for name, value in self.setup.values.items() if name not in unset}
+        system = only(Setup(values).series())
+        if system.exposures.nnz:
+            self.note(*system.notes, "Only each bank's totals are taken from the exposures; who owes whom is sampled.")
+        else:
+            system = only(Setup(values | {"estimate": "min-density"}).series())
+            self.note(*(note for note in system.notes if not note.startswith("Exposures are estimated")))
+        return system
+
     def by_date(self, analysis: Callable[[BankingSystem], Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
         """An analysis's tables. If the data has dates, each table has the rows of every date, under a date column."""
         return stack_by_date({date: analysis(system) for date, system in self.series.items()})
@@ -153,7 +169,7 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         )
         resolved = _resolved(command, job)
         if job.out:
-            check_folder(job.out)
+            check_folder(job.out.parent if name == "report" and job.out.is_file() else job.out)
         if job.setup.grid and name != "sweep":
             job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
         if aside := [
@@ -180,7 +196,7 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
                 from visualization.figures.style import png
 
                 files |= {f"{stem}.png": png(figure) for stem, figure in outcome.figures().items()}
-            files |= {} if command.argument and not outcome.summary else {"summary.json": to_json(summary)}
+            files |= {} if outcome.bare else {"summary.json": to_json(summary)}
             write_files(job.out, files, inputs.values())
 
     if job.json:

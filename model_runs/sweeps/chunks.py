@@ -16,9 +16,9 @@ from abm import batches
 from abm.kernel_engine import not_settled
 from abm.kernels.replicates import HEADLINE
 from abm.kernels.wiring import MATRIX_LIMIT
+from abm.scenario import with_settings
 from abm.shocks import round_limit
 from abm.system import BankingSystem
-from model_runs.sweeps.grid import with_settings
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
 MEASURES: tuple[str, ...] = HEADLINE.names or ()

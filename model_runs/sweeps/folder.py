@@ -24,8 +24,9 @@ from abm.errors import listed, option_error
 from abm.io.files import Upload
 from abm.io.findings import file_error, fingerprint
 from abm.io.writing import check_folder, to_json
+from abm.scenario import with_settings
 from abm.scenario_file import Setup, is_file
-from model_runs.sweeps.grid import Grid, with_settings
+from model_runs.sweeps.grid import Grid
 from model_runs.sweeps.plan import Plan
 
 FORMAT = 1

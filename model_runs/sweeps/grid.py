@@ -17,14 +17,13 @@ from numpy.typing import NDArray
 
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.inputs import Inputs
-from abm.options import EVERY, Options
+from abm.options import Options
 from abm.randomness import mix
-from abm.scenario import Scenario
+from abm.scenario import BY_NAME, Scenario
 
 MAX_RUNS = 100_000_000
 MAX_AXIS = 100_000
 
-_BY_NAME = ("wipe_out", "losses", "price_shock", "price_floor", "lgd")
 _RANGE = {"from": "from", "start": "from", "to": "to", "stop": "to", "step": "step", "count": "count", "num": "count"}
 
 
@@ -112,23 +111,11 @@ def label(value: Any) -> str:
     )
 
 
-def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with a cell's values on top. ``price_shock.bonds`` sets one entry, and leaves the others."""
-    merged = dict(values)
-    for axis, value in sorted(settings.items(), key=lambda setting: "." in setting[0]):
-        option, _, name = axis.partition(".")
-        if name:
-            others = merged.get(option) or {}
-            value = {**(others if isinstance(others, Mapping) else {EVERY: others}), name: value}
-        merged[option] = value
-    return merged
-
-
 def read_axes(given: Mapping[str, Any], replicates: int) -> dict[str, list[Any]]:
     """The axes with their ranges written out and every value checked. An absurd size is refused first."""
     flat: dict[str, Any] = {}
     for name, axis in given.items():
-        nested = isinstance(axis, Mapping) and name in _BY_NAME and not (axis.keys() & _RANGE.keys())
+        nested = isinstance(axis, Mapping) and name in BY_NAME and not (axis.keys() & _RANGE.keys())
         flat |= {f"{name}.{key}": entry for key, entry in axis.items()} if nested else {name: axis}
     sized = {name: _values(name, axis) for name, axis in flat.items()}
     runs = replicates * math.prod(count for count, _ in sized.values())
@@ -179,7 +166,7 @@ def _checked(axis: str, value: Any) -> Any:
     option, _, name = axis.partition(".")
     groups: tuple[type[Options], ...] = (Scenario, Inputs)
     group = next((group for group in groups if option in group.model_fields), None)
-    if group is None or (name and option not in _BY_NAME):
+    if group is None or (name and option not in BY_NAME):
         hint = suggestion(option, [*Scenario.model_fields, *Inputs.model_fields]) if group is None else ""
         raise option_error(
             option, f"{quoted(axis)} cannot be an axis; options of the rules, shocks and data can.{hint}"

@@ -22,11 +22,11 @@ from abm.io.findings import Findings
 from abm.io.writing import jsonable
 from abm.loading import only
 from abm.networks.generation import checked_links
-from abm.scenario import Replication, Scenario
+from abm.scenario import Replication, Scenario, with_settings
 from abm.scenario_file import Setup
 from abm.shocks import apply_shocks, idle_options
 from abm.system import BankingSystem
-from model_runs.sweeps.grid import Grid, label, read_axes, with_settings
+from model_runs.sweeps.grid import Grid, label, read_axes
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _BANK_SHAPE = ("equity", "interbank")

@@ -1,0 +1,114 @@
+"""How close is the edge? The mildest shock or rule under which a given number of banks fail."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.options import BreakingPoint
+from abm.batches import Progress, headline
+from abm.engine import warn_of_idle_options
+from abm.errors import NotSettledError, listed, option_error, quoted, suggestion
+from abm.options import EVERY
+from abm.results import Tables
+from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
+from abm.shocks import given_losses
+from abm.system import BankingSystem
+
+# The mildest and the severest value of each option under which more severe never means fewer failures.
+RANGES = {
+    "price_shock": (0.0, 1.0),
+    "uniform_loss": (0.0, 1.0),
+    "random_loss": (0.0, 1.0),
+    "lgd": (0.0, 1.0),
+    "price_floor": (1.0, 1e-9),
+    "min_ratio": (0.0, 1 - 1e-9),
+    "external_recovery": (1.0, 0.0),
+    "interbank_recovery": (1.0, 0.0),
+}
+_CURVE_POINTS = 41
+_HALVINGS = 22
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BreakingPointTables(Tables):
+    """``breaking_point`` has one row, and ``curve`` a row for every value that was run. See docs/questions.md."""
+
+    breaking_point: pd.DataFrame
+    curve: pd.DataFrame
+
+
+def breaking_point(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    vary: str,
+    defaults: int,
+    progress: Progress = None,
+    **options: Any,
+) -> BreakingPointTables:
+    """The mildest value of ``vary`` at which at least ``defaults`` banks fail, with a run on each side of it."""
+    chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, options)
+    if chosen.vary is None or chosen.defaults is None:
+        missing = "vary" if chosen.vary is None else "defaults"
+        raise option_error(missing, "this is needed, as in: --vary uniform_loss --defaults 3")
+    scenario, wanted = scenario.replace(losses=given_losses(system, scenario)), chosen.defaults
+    key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
+
+    def at(value: float) -> Scenario:
+        return Scenario(**with_settings(scenario.given(), {key: value}))
+
+    def breaks(value: float) -> bool:
+        runs[value] = int(headline(system, at(value))["defaults"][0])
+        if progress:
+            progress(len(runs), _CURVE_POINTS + _HALVINGS)
+        return runs[value] >= wanted
+
+    values = np.linspace(*RANGES[key.partition(".")[0]], _CURVE_POINTS).tolist()
+    broken = [breaks(value) for value in values]
+    warn_of_idle_options(system, at(values[-1]))
+    mild = severe = np.nan
+    if not any(broken):
+        status, mild = "no value", values[-1]
+    elif broken[0]:
+        status, severe = "every value", values[0]
+    else:
+        status, mild, severe = "found", values[broken.index(True) - 1], values[broken.index(True)]
+        for _ in range(_HALVINGS):
+            middle = (mild + severe) / 2
+            try:
+                mild, severe = (mild, middle) if breaks(middle) else (middle, severe)
+            except NotSettledError:
+                break  # a spiral slows without limit at its tipping point; the bracket so far stands
+    row = {
+        "parameter": chosen.vary,
+        "threshold": severe,
+        "status": status,
+        "wanted": wanted,
+        "defaults_at_threshold": runs.get(severe),
+        "milder_value": mild,
+        "defaults_at_milder_value": runs.get(mild),
+    }
+    table = pd.DataFrame([row]).astype({"defaults_at_threshold": "Int64", "defaults_at_milder_value": "Int64"})
+    return BreakingPointTables(table, pd.DataFrame(sorted(runs.items()), columns=["value", "defaults"]))
+
+
+def _setting(system: BankingSystem, scenario: Scenario, vary: str) -> str:
+    """The option, or the entry of one, that ``vary`` names."""
+    name, _, entry = vary.partition(".")
+    name = name.replace("-", "_")
+    if name not in RANGES or (entry and name not in BY_NAME):
+        raise option_error(
+            "vary", f"{quoted(vary)} cannot be varied.{suggestion(name, RANGES)} These can: {', '.join(RANGES)}."
+        )
+    if name == "lgd" and entry:
+        system._positions([entry], "vary")
+    elif name.startswith("price") and not (entry in system.assets if entry else system.assets):
+        held = f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."
+        raise option_error("vary", f"no bank holds {quoted(entry) if entry else 'a marketable asset'}. {held}")
+    if entry:
+        return f"{name}.{entry}"
+    return f"{name}.{EVERY}" if name == "price_shock" or isinstance(getattr(scenario, name), dict) else name

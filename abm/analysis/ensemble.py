@@ -1,0 +1,150 @@
+"""How sure are we, when only each bank's interbank totals are known?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm import kernel_engine
+from abm.analysis.options import Ensemble
+from abm.batches import Progress, Triggers
+from abm.errors import InputError, Problem, option_error
+from abm.inputs import Estimation
+from abm.kernels.compiling import in_threads
+from abm.loading import warn
+from abm.networks.fitness import fitness
+from abm.networks.max_entropy import max_entropy
+from abm.networks.min_density import min_density
+from abm.randomness import stream
+from abm.results import Tables
+from abm.scenario import Scenario, scenario_from
+from abm.shocks import apply_shocks, given_losses, idle_options
+from abm.system import BankingSystem, Floats
+
+_LINKS_PER_BANK = (3, 30)
+_MOST_FIGURES = 10**8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnsembleTables(Tables):
+    """``ensemble`` has a row per bank, ``overall`` a row per figure for the whole system, ``samples`` a row
+    per network.
+    """
+
+    ensemble: pd.DataFrame
+    overall: pd.DataFrame
+    samples: pd.DataFrame
+
+
+def ensemble(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    samples: int = 100,
+    interval: float = 0.9,
+    ranking: bool = False,
+    density: float | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> EnsembleTables:
+    """Run the scenario, or a ranking, on many networks in which each bank lends and borrows as much as in ``system``.
+
+    Unless ``density`` is given, it too is drawn for each network. With no shock, the banks are ranked.
+    """
+    scenario, density = scenario_from(scenario, options), Estimation.pick({"density": density}).density
+    chosen, n = Ensemble.pick({"samples": samples, "interval": interval, "ranking": ranking}), len(system)
+    if not system.exposures.nnz:
+        raise InputError(Problem(system.source, "there are no interbank totals to sample networks from."))
+    if chosen.samples * n > _MOST_FIGURES:
+        raise option_error("samples", f"samples times banks may be at most {_MOST_FIGURES:,}.")
+    ranking = chosen.ranking or not scenario._strikes()
+    scenario = scenario.replace(losses=given_losses(system, scenario))
+    lent, borrowed, measure = np.array(system.claims), np.array(system.debts), _ranked if ranking else _shocked
+
+    def on(exposures: sparse.csr_array) -> dict[str, Floats]:
+        return {"links": np.array([exposures.nnz]), **measure(replace(system, exposures=exposures), scenario)}
+
+    def sample(number: int) -> dict[str, Floats]:
+        rng = stream(scenario.seed, "ensemble", number)
+        links = np.exp(rng.uniform(*np.log(np.minimum(_LINKS_PER_BANK, [max(0.3 * (n - 1), 1), n - 1]))))
+        return on(fitness(lent, borrowed, density or min(links / (n - 1), 1), int(rng.integers(2**62)), uneven=True))
+
+    drawn = []
+    for found in in_threads(sample, range(chosen.samples), threads):
+        drawn.append(found)
+        if progress:
+            progress(len(drawn), chosen.samples)
+    beside = {"min_density": on(min_density(lent, borrowed, scenario.seed))}
+    dense = np.count_nonzero(lent) * np.count_nonzero(borrowed)
+    # Under DebtRank or fire sales, each trigger's cascade crosses the whole of a dense network many times.
+    too_slow = ranking and (scenario.rule == "debtrank" or scenario.price_floor != 1) and n * dense > 2e9
+    try:
+        if too_slow:
+            raise InputError("ranking every bank on so dense a network would take hours under these rules.")
+        beside = {"max_entropy": on(max_entropy(lent, borrowed)), **beside}
+    except InputError as error:
+        warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
+    warn(idle_options(system, scenario))
+    return _tables(system, drawn, beside, chosen.interval, ranking)
+
+
+def _shocked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
+    cascade = kernel_engine.settled(apply_shocks(system, scenario))
+    return {
+        "fails": (cascade.banks["default_round"] >= 0).astype(float),
+        "loss": system.capital - kernel_engine.equity(cascade),
+    }
+
+
+def _ranked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
+    outcomes = Triggers(system, scenario, 1).outcomes()
+    impact = outcomes["default_impact"].copy()
+    rank = pd.Series(impact.astype(np.float32)).rank(method="min", ascending=False).to_numpy()  # rounding breaks no tie
+    return {"rank": rank, "default_impact": impact, "defaults": outcomes["defaults"].astype(float)}
+
+
+def _tables(
+    system: BankingSystem,
+    drawn: list[dict[str, Floats]],
+    beside: dict[str, dict[str, Floats]],
+    interval: float,
+    ranking: bool,
+) -> EnsembleTables:
+    def spread(values: Floats) -> dict[str, Any]:
+        low = np.quantile(values, (1 - interval) / 2, axis=0, method="lower")
+        high = np.quantile(values, (1 + interval) / 2, axis=0, method="higher")
+        return {"mean": values.mean(axis=0), "low": low, "median": np.median(values, axis=0), "high": high}
+
+    stacked = {name: np.array([found[name] for found in drawn]) for name in drawn[0]}
+    columns: dict[str, Any] = {"trigger" if ranking else "bank": system.names}
+    for name in list(stacked)[1:]:
+        if name == "fails":
+            columns["failure_share"] = stacked[name].mean(axis=0)
+        else:
+            columns |= {f"{name}_{part}": values for part, values in spread(stacked[name]).items()}
+        columns |= {
+            f"{name}_{method}": found[name] > 0 if name == "fails" else found[name] for method, found in beside.items()
+        }
+    order = ["rank_median", "rank_mean"] if ranking else ["failure_share", "loss_mean"]
+    by_bank = pd.DataFrame(columns).sort_values(order, ascending=ranking, kind="stable", ignore_index=True)
+
+    totals: dict[str, tuple[str, Callable[..., Any]]] = {"defaults": ("fails", np.sum), "loss": ("loss", np.sum)}
+    if ranking:
+        totals = {"max_defaults": ("defaults", np.max), "max_default_impact": ("default_impact", np.max)}
+    totals["links"] = ("links", np.sum)
+    samples = {figure: reduce(stacked[name], axis=1) for figure, (name, reduce) in totals.items()}
+    overall = [
+        {
+            "figure": figure,
+            **spread(samples[figure]),
+            **{method: float(reduce(found[name])) for method, found in beside.items()},
+        }
+        for figure, (name, reduce) in totals.items()
+    ]
+    return EnsembleTables(by_bank, pd.DataFrame(overall), pd.DataFrame({"sample": np.arange(len(drawn)), **samples}))

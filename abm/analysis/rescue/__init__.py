@@ -1,0 +1,1 @@
+"""What capital would stop the contagion?"""

@@ -1,0 +1,97 @@
+"""Choosing a rescue, and confirming it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.options import Rescue
+from abm.analysis.rescue import programme, search
+from abm.analysis.rescue.trials import Trials
+from abm.batches import Progress
+from abm.engine import run
+from abm.errors import NotSettledError
+from abm.results import LOSSES, Tables
+from abm.scenario import Scenario, scenario_from
+from abm.system import BankingSystem, Flags, Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RescuePlan(Tables):
+    """See docs/questions.md. ``method`` is "exact" or "heuristic", and ``system`` has the new capital in it."""
+
+    rescue: pd.DataFrame
+    comparison: pd.DataFrame
+    method: str
+    system: BankingSystem
+
+
+def rescue(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    budget: float | None = None,
+    protect: str = "contagion",
+    progress: Progress = None,
+    **options: Any,
+) -> RescuePlan:
+    """The least capital that stops the contagion or, with a ``budget``, the use of it that saves most banks.
+
+    The figures come from running the cascade again with the injections, and with the same sum spread by size.
+    """
+    chosen, scenario = Rescue.pick({"budget": budget, "protect": protect}), scenario_from(scenario, options)
+    trials = Trials(system, scenario)
+    failing = trials.untreated.failed & ~trials.doomed
+    protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion
+    injections, exact = _plan(trials, protected, chosen.budget, progress)
+
+    size = system.total_assets * (system.can_fail & ~trials.doomed)
+    plans = {
+        "no rescue": trials.nothing,
+        "rescue": injections,
+        "same money by size": injections.sum() * size / (size.sum() or 1),
+    }
+    runs = {name: run(system._with_more_capital(amounts), trials.scenario).banks for name, amounts in plans.items()}
+    if chosen.budget is None and runs["rescue"]["defaulted"][protected].any():
+        raise NotSettledError("The rescue that was found does not stop the cascade when it is run again.")
+    comparison = [
+        {
+            "plan": name,
+            "injected": plans[name].sum(),
+            "defaults": banks["defaulted"].sum(),
+            "saved": (runs["no rescue"]["defaulted"] & ~banks["defaulted"]).sum(),
+            "loss": banks[list(LOSSES)].to_numpy().sum(),
+        }
+        for name, banks in runs.items()
+    ]
+    table = pd.DataFrame({"bank": system.names, "injection": injections, "capital": system.capital})
+    for name, words in (("no rescue", "without"), ("rescue", "with")):
+        table[[f"defaulted_{words}", f"equity_{words}"]] = runs[name][["defaulted", "equity"]]
+    table = table.sort_values("injection", ascending=False, kind="stable", ignore_index=True)
+    method = "exact" if exact else "heuristic"
+    return RescuePlan(
+        table, pd.DataFrame(comparison).assign(method=["", method, ""]), method, system._with_more_capital(injections)
+    )
+
+
+def _plan(trials: Trials, protected: Flags, budget: float | None, progress: Progress) -> tuple[Floats, bool]:
+    """The injections, and whether they are known to be the best."""
+    if not protected.any():
+        return trials.nothing, True
+    everyone = (protected == (trials.untreated.failed & ~trials.doomed)).all()
+    if everyone and budget is None and not trials.has_feedback:
+        return trials.topped_up(trials.nothing, protected), True  # each needs just its own shortfall
+
+    candidates = []
+    if programme.applies(trials) and (found := programme.solve(trials, protected, budget)):
+        affordable = budget is None or found.injections.sum() <= budget * (1 + 1e-9)
+        if found.proven and affordable:
+            return found.injections, True
+        candidates = [found.injections] * affordable
+    if budget is None:
+        return min([*candidates, search.cheapest(trials, protected, progress)], key=np.sum), False
+    candidates.append(search.within_budget(trials, budget, progress))
+    return min(candidates, key=lambda plan: (trials.run(plan).failed.sum(), plan.sum())), False

@@ -1,0 +1,69 @@
+"""Trying capital injections on the engine. New capital is paid in as liquid assets, before the shock."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from abm import kernel_engine
+from abm.scenario import Scenario
+from abm.shocks import apply_shocks, given_losses, loss_shares
+from abm.system import BankingSystem, Flags, Floats
+
+
+class Trial(NamedTuple):
+    """A settled cascade. ``short`` is the further injection that would put each bank on the line, at these prices and
+    recoveries; it is negative for a bank above the line. ``to_hold`` is that which would spare it selling any holdings.
+    """
+
+    failed: Flags
+    by_contagion: Flags
+    short: Floats
+    to_hold: Floats
+
+
+class Trials:
+    """One system and scenario. ``doomed`` are the banks that a shock names, which no capital saves."""
+
+    def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
+        self.system = system.netted if scenario.net else system
+        # A write-off in proportion to assets takes its share of new capital too.
+        self._shares = np.broadcast_to(loss_shares(system, scenario), len(system))
+        self.kept = np.maximum(1 - self._shares, 1e-12)
+        self.opening = apply_shocks(system, scenario.replace(losses=given_losses(system, scenario)))
+        self.scenario = self.opening.scenario
+        self.doomed = self.opening.trigger | self.opening.wiped_out
+        self.nothing = np.zeros(len(system))
+        self.untreated = self.run(self.nothing)
+
+    def run(self, injections: Floats, held: Flags | None = None) -> Trial:
+        """The cascade after these injections. Banks that are ``held`` are kept from failing, whatever they lose."""
+        opening, lost = self.opening, self._shares * injections
+        cascade = kernel_engine.settled(
+            replace(
+                opening,
+                system=self.system._with_more_capital(injections, held),
+                liquid=opening.liquid + injections,
+                loss_shock=opening.loss_shock + lost,
+                other_assets=np.maximum(opening.other_assets - lost, 0),
+                external_liabilities=opening.external_liabilities + np.maximum(lost - opening.other_assets, 0),
+            )
+        )
+        banks, ratio = cascade.banks, self.scenario.min_ratio
+        line = ratio * (banks["claims"] - banks["loss_credit"] + banks["other_assets"])
+        line += self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks["loss_credit"]))
+        short = (line - kernel_engine.equity(cascade)) / self.kept
+        return Trial(
+            banks["default_round"] >= 0, banks["default_round"] > 0, short, short + ratio * banks["book"] / self.kept
+        )
+
+    def topped_up(self, injections: Floats, saved: Flags) -> Floats:
+        """The injections, with whatever more the ``saved`` banks need. More capital hurts nobody, so once is enough."""
+        return injections + saved * np.maximum(self.run(injections, saved).short, 0)
+
+    @property
+    def has_feedback(self) -> bool:
+        """Whether capital in a surviving bank helps the others, through its sales or the value of claims on it."""
+        return self.scenario.rule == "debtrank" or (self.scenario.min_ratio > 0 and bool(self.opening.alpha.any()))

@@ -1,0 +1,116 @@
+"""What a user asks next: ``explain``, ``breaking-point``, ``rescue``, ``ensemble``, and the ``report`` of them all."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import abm
+from abm.analysis.options import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.errors import option_error
+from abm.inputs import Generation, Inputs
+from abm.scenario import Scenario
+from model_runs.cli.command import Threads, command
+
+if TYPE_CHECKING:
+    from model_runs.cli.job import Job, Outcome
+
+
+def _figures() -> Any:
+    from visualization.figures import questions
+
+    return questions
+
+
+@command(Explain, Inputs, Scenario, example="cifuentes")
+def explain(job: Job) -> Outcome:
+    """Trace a bank's loss to its sources, and its failure back to the trigger."""
+    from model_runs.cli.job import Outcome
+    from visualization import answers
+
+    found = abm.explain(job.system, job.scenario(), **job.given(Explain))
+    screen = [answers.why(found), found.losses, answers.channels(found.channels), found.channels]
+    summary = {"bank": found.bank, "loss": found.losses["loss"].sum()}
+    return Outcome(screen, summary, found.tables(), lambda: {"explain": _figures().explanation_figure(found)})
+
+
+@command(BreakingPoint, WorstSet, Inputs, Scenario, Threads, example="fire-sale")
+def breaking_point(job: Job) -> Outcome:
+    """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
+    from model_runs.cli.job import Outcome
+    from visualization import answers
+
+    edge, together = job.options(BreakingPoint), job.options(WorstSet).together
+    if not (edge.given() or together):
+        raise option_error("vary", "say what to look for, as in --vary uniform_loss --defaults 3, or --together 2.")
+    screen: list[Any] = []
+    tables, figures = dict[str, Any](), dict[str, Any]()
+    if edge.given():
+        found = abm.breaking_point(job.system, job.scenario(), **vars(edge), progress=job.progress)
+        screen.append(answers.edge(found.breaking_point))
+        tables |= found.tables()
+        figures["breaking_point"] = lambda: _figures().breaking_point_figure(found)
+    if together:
+        sets = tables["worst_set"] = abm.worst_set(job.system, job.scenario(), **job.given(WorstSet), **job.batch())
+        screen += [answers.worst(sets), sets]
+        figures["worst_set"] = lambda: _figures().worst_set_figure(sets)
+    return Outcome(screen, {}, tables, lambda: {name: draw() for name, draw in figures.items()})
+
+
+@command(Rescue, Inputs, Scenario, example="dominoes")
+def rescue(job: Job) -> Outcome:
+    """Find the capital injections that stop the contagion, or that save most banks within a budget."""
+    from model_runs.cli.job import Outcome
+    from visualization import answers
+
+    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress)
+    screen = [answers.remedy(plan), plan.comparison, plan.rescue[plan.rescue["injection"] > 0]]
+    summary = {"method": plan.method, "injected": plan.rescue["injection"].sum()}
+    tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
+    return Outcome(screen, summary, tables, lambda: {"rescue": _figures().rescue_figure(plan)})
+
+
+@command(
+    Ensemble, Inputs, Scenario, Threads, example="totals", without=("estimate", "prior", "large_exposures", "survey")
+)
+def ensemble(job: Job) -> Outcome:
+    """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
+    from model_runs.cli.job import Outcome
+    from visualization import answers
+
+    chosen, density = job.options(Ensemble), job.options(Inputs).density
+    system = job.system_of_totals()
+    options = {name: value for name, value in chosen.given().items() if name != "seed"}
+    found = abm.ensemble(system, job.scenario(system), density=density, **options, **job.batch())
+    main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
+    screen = [answers.doubt(found, chosen.interval), found.overall, main]
+    return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})
+
+
+@command(
+    Inputs, Scenario, Explain, BreakingPoint, WorstSet, Rescue, Ensemble, example="cifuentes", without=("format", "top")
+)
+def report(job: Job) -> Outcome:
+    """Write a scenario's report as one HTML file. --out is that file, or a folder for it; report.html by default."""
+    from abm.io.findings import fingerprint
+    from model_runs.cli.job import Outcome
+    from visualization import reporting
+
+    target = job.out or Path("report.html")
+    alone = target.suffix.lower() in (".html", ".htm")
+    inputs = {
+        name: f"{path.name} (SHA-256 {(fingerprint(path) or '')[:16]}…)" for name, path in job.setup.files().items()
+    }
+    if job.options(Generation).network:
+        inputs["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in job.given(Generation).items())
+    asked = job.given(*reporting.QUESTIONS)
+    page = reporting.report(
+        job.system, job.scenario(), description=job.setup.description, inputs=inputs, progress=job.progress, **asked
+    )
+    job.out = target.parent if alone else target
+    return Outcome(
+        [],
+        {"report": job.out / (target.name if alone else "report.html")},
+        files={target.name if alone else "report.html": page},
+        bare=alone,
+    )

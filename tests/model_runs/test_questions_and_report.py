@@ -1,0 +1,72 @@
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+
+def test_a_rescued_system_is_written_so_that_it_can_be_run_again(knockon):
+    assert "Injecting 14 into 1 bank cuts failures from 5 to 1" in knockon("rescue dominoes --out out").stdout
+    assert json.loads(knockon("run dominoes --banks out/rescued_banks.csv --json").stdout)["defaults"] == 1
+
+
+@pytest.mark.parametrize(("defaults", "said"), [(2, "lgd = 0.3."), (6, "No value of lgd"), (1, "Every value of lgd")])
+def test_the_breaking_point_is_put_in_words(knockon, defaults, said):
+    assert said in knockon(f"breaking-point dominoes --vary lgd --defaults {defaults}").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("explain dominoes --bank Brich", 'Did you mean "Birch"'),
+        ("breaking-point dominoes --vary wipe_out.Alder --defaults 2", "cannot be varied"),
+        ("breaking-point fire-sale --vary price_shock.gold --defaults 2", 'no bank holds "gold"'),
+        ("breaking-point dominoes --vary lgd", "--defaults: this is needed"),
+        ("breaking-point dominoes --together 7", "more than the 6 banks"),
+        ("rescue dominoes --budget -1", "--budget"),
+        ("ensemble fire-sale", "no interbank_assets column"),
+    ],
+)
+def test_a_bad_question_is_refused(knockon, line, message):
+    assert message in knockon(line, status=2).stderr
+
+
+def test_an_ensemble_runs_from_totals_alone(knockon):
+    knockon("ensemble totals --samples 10 --out out")
+    assert pd.read_csv("out/ensemble.csv").set_index("bank").loc["North", "failure_share"] == 1
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_one_file_that_loads_nothing_and_keeps_names_as_text(knockon, write):
+    write("banks.csv", f"bank,capital,illiquid\n{HOSTILE},1,5\n$x^$,4,5\nC,5,5\n")
+    write("exposures.csv", f"lender,borrower,amount\n$x^$,{HOSTILE},10\nC,$x^$,6\n")
+    knockon("report --banks banks.csv --exposures exposures.csv --price-floor 0.9 --samples 5 --fail", HOSTILE)
+    assert sorted(path.name for path in Path().iterdir()) == ["banks.csv", "exposures.csv", "report.html"]
+    page = Page(Path("report.html").read_text())
+    addresses = [value for _, attributes in page.tags for name, value in attributes.items() if name in ("src", "href")]
+    assert all(re.match("data:|#", address) for address in addresses)
+    assert sum(tag == "img" for tag, _ in page.tags) == 7
+    for said in (
+        f"{HOSTILE} is made to fail",
+        "3 of 3 banks failed",
+        "The breaking point is lgd",
+        "Injecting",
+        "Assumptions",
+    ):
+        assert said in page.text

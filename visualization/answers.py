@@ -1,0 +1,128 @@
+"""The answers to the follow-up questions, in words, for the terminal and the report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from abm.errors import counted
+from visualization.words import amount, names, printable
+
+if TYPE_CHECKING:
+    from abm.analysis.ensemble import EnsembleTables
+    from abm.analysis.explanation import Explanation
+    from abm.analysis.rescue.plans import RescuePlan
+
+_LONGEST_CHAIN = 12
+
+
+def why(found: Explanation) -> str:
+    """A bank's loss, and the chain that led to it."""
+    row: Any = found.result.banks.set_index("bank").loc[found.bank]
+    fate = f"fails in round {row['default_round']}" if row["defaulted"] else "survives"
+    said = (
+        f"{printable(found.bank)} {fate}. It had capital of {amount(row['capital'])} and "
+        f"loses {amount(found.losses['loss'].sum())}."
+    )
+    links = found.chain.to_dict("records")
+    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    if len(steps) > _LONGEST_CHAIN:
+        steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
+    return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
+
+
+def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
+    bank, loss, previous = printable(link["bank"]), amount(link["loss"]), printable(before["bank"]) if before else ""
+    fate = "" if pd.isna(link["default_round"]) else f" and fails in round {link['default_round']}"
+    return {
+        "trigger": f"{bank} is made to fail.",
+        "shock": f"{bank} loses {loss} to the shock{fate}.",
+        "debtor": f"{bank} loses {loss} on {previous}{fate}.",
+        "price": (
+            f"{bank} loses {loss} on {printable(link['through'])}, "
+            f"which {previous} has been selling{',' * bool(fate)}{fate}."
+        ),
+    }.get(link["cause"], f"{bank} is too weak from the start{fate}.")
+
+
+def channels(table: pd.DataFrame) -> str:
+    """What credit contagion and fire sales each add, and what they add together."""
+    shock, credit, market, both, interaction = table["loss"]
+    said = (
+        f"The shock alone costs the system {amount(shock)}. Credit contagion alone would add "
+        f"{amount(credit - shock)}, and fire sales alone {amount(market - shock)}."
+    )
+    if interaction:
+        said += (
+            f" Together they add {amount(both - shock)}, which is {amount(abs(interaction))} "
+            f"{'more' if interaction > 0 else 'less'} than the sum."
+        )
+    return said
+
+
+def edge(table: pd.DataFrame) -> str:
+    """The breaking point."""
+    row = table.to_dict("records")[0]
+    parameter, wanted = printable(row["parameter"]), counted(row["wanted"], "bank")
+    if row["status"] == "no value":
+        return (
+            f"No value of {parameter} makes {wanted} fail. At the most severe, {row['milder_value']:.3g}, "
+            f"the number is {row['defaults_at_milder_value']:,}."
+        )
+    if row["status"] == "every value":
+        return (
+            f"Every value of {parameter} makes {wanted} fail. Even at the mildest, {row['threshold']:g}, "
+            f"the number is {row['defaults_at_threshold']:,}."
+        )
+    return (
+        f"The breaking point is {parameter} = {row['threshold']:.6g}. There, "
+        f"{counted(row['defaults_at_threshold'], 'bank')} "
+        f"fail; with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
+        f"only {row['defaults_at_milder_value']:,}."
+    )
+
+
+def worst(sets: pd.DataFrame) -> str:
+    """The worst banks to lose together."""
+    row = sets.to_dict("records")[0]
+    how = (
+        "Every set was tried."
+        if row["method"] == "exact"
+        else "This comes from a heuristic search; a worse set may exist."
+    )
+    banks = names(sets.filter(like="bank_").iloc[0], 12)
+    return (
+        f"The worst to fail together: {banks}. Then {counted(row['defaults'], 'more bank')} would fail, "
+        f"and the others lose {amount(row['default_impact'])} of capital. {how}"
+    )
+
+
+def remedy(plan: RescuePlan) -> str:
+    """A rescue, and how it compares."""
+    untreated, rescued, spread = plan.comparison.to_dict("records")
+    how = "The plan is exact." if plan.method == "exact" else "The plan comes from a heuristic; a better one may exist."
+    if not rescued["injected"]:
+        return f"No capital is injected, and the number of failures stays at {untreated['defaults']:,}. {how}"
+    return (
+        f"Injecting {amount(rescued['injected'])} into "
+        f"{counted(int((plan.rescue['injection'] > 0).sum()), 'bank')} cuts failures from "
+        f"{untreated['defaults']:,} to {rescued['defaults']:,}, as running the cascade again confirms. "
+        f"The same money spread by size would leave {spread['defaults']:,}. {how}"
+    )
+
+
+def doubt(found: EnsembleTables, interval: float) -> str:
+    """What the sampled networks say."""
+    row = found.overall.to_dict("records")[0]
+    what = "banks fail" if row["figure"] == "defaults" else "banks follow the worst trigger"
+    beside = [
+        f"{words} gives {amount(row[key])}"
+        for key, words in (("max_entropy", "maximum entropy"), ("min_density", "minimum density"))
+        if key in row
+    ]
+    return (
+        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, "
+        f"{amount(row['low'])} to {amount(row['high'])} "
+        f"{what}; {' and '.join(beside)}. The true network need not look like any of them."
+    )

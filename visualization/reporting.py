@@ -1,0 +1,225 @@
+"""One self-contained page about a scenario, for a reader who has no Python."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import abm
+from abm.analysis.options import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.batches import Progress
+from abm.errors import counted
+from abm.results import Result
+from abm.scenario import Scenario, Shocks, scenario_from
+from abm.shocks import given_losses, idle_options
+from abm.system import BankingSystem
+from visualization import answers, html, story
+from visualization.figures import questions
+from visualization.figures.cascade import cascade_figure, ranking_figure
+from visualization.words import amount, cell
+
+QUESTIONS = (Explain, BreakingPoint, WorstSet, Rescue, Ensemble)
+_ROWS = 20
+
+
+@dataclass(frozen=True)
+class _Subject:
+    system: BankingSystem
+    scenario: Scenario
+    result: Result
+    asked: Mapping[str, Any]
+
+
+def report(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    title: str = "Contagion report",
+    description: str = "",
+    inputs: Mapping[str, str] | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> str:
+    """The report as HTML: inputs, assumptions, cascade, ranking, and the four follow-up questions.
+
+    ``options`` are a scenario's, and those of ``explain``, ``breaking_point``, ``worst_set``, ``rescue`` and
+    ``ensemble``. ``inputs`` says where each table came from.
+    """
+    asked = {
+        name: value for group in QUESTIONS for name, value in group.pick(options).given().items() if name != "seed"
+    }
+    scenario = scenario_from(scenario, {name: value for name, value in options.items() if name not in asked})
+    scenario = scenario.replace(losses=given_losses(system, scenario)) if scenario.losses is not None else scenario
+    subject = _Subject(system, scenario, abm.run(system, scenario, history=len(system) <= 10_000), asked)
+    sections = {"Inputs": _inputs(subject, inputs or {}), "Assumptions": _assumptions(subject)}
+    for done, (heading, write) in enumerate(_SECTIONS.items()):
+        try:
+            sections[heading] = write(subject)
+        except abm.NotSettledError as error:
+            sections[heading] = [html.paragraph(f"There is no answer. {error}")]
+        if progress:
+            progress(done + 1, len(_SECTIONS))
+    opening = [
+        html.paragraph(description),
+        html.paragraph(story.outcome(subject.result), kind="lead"),
+        html.paragraph(f"Made with Knockon {abm.__version__}. Amounts are in the unit of the input.", kind="aside"),
+    ]
+    return html.page(title, opening, {heading: body for heading, body in sections.items() if body})
+
+
+def _inputs(subject: _Subject, inputs: Mapping[str, str]) -> list[str]:
+    system = subject.system
+    size = (
+        f"{counted(len(system), 'bank')}{f' on {system.date}' if system.date else ''}, "
+        f"with assets of {amount(system.total_assets.sum())} and "
+        f"capital of {amount(system.capital.sum())}. They owe each other {amount(system.claims.sum())} in "
+        f"{counted(system.exposures.nnz, 'claim')}, and hold {amount(system.marketable.sum())} of marketable assets."
+    )
+    notes = [*system.notes, *idle_options(system, subject.scenario)]
+    sources = pd.DataFrame(list(inputs.items()), columns=["input", "source"])
+    return [
+        html.paragraph(size),
+        html.table(sources, len(sources)),
+        *([html.paragraph("Notes on the data:"), html.bullets(notes)] if notes else []),
+    ]
+
+
+def _assumptions(subject: _Subject) -> list[str]:
+    def shown(value: Any) -> str:
+        if isinstance(value, Mapping):
+            entries = [f"{name}: {cell(entry)}" for name, entry in list(value.items())[:8]]
+            return ", ".join(entries) + f" and {len(value) - 8:,} more" * (len(value) > 8)
+        return (
+            ", ".join(value) if isinstance(value, tuple) else f"{value:g}" if isinstance(value, float) else cell(value)
+        )
+
+    fields = Scenario.model_fields
+    rows = [
+        (name, shown(value), fields[name].description)
+        for name, value in vars(subject.scenario).items()
+        if value != fields[name].default
+    ]
+    limits = (
+        "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention. "
+        "Rounds are steps of a calculation, not days."
+    )
+    return [
+        html.bullets([*story.assumptions(subject.system, subject.scenario), limits]),
+        html.table(pd.DataFrame(rows, columns=["option", "value", "meaning"]), 50),
+    ]
+
+
+def _cascade(subject: _Subject) -> list[str]:
+    banks = subject.result.banks.sort_values(["default_round", "equity"], kind="stable").drop(columns="liquid_sold")
+    told = [html.paragraph(text, heading) for heading, text in story.story(subject.result)]
+    return [
+        *told,
+        html.picture(cascade_figure(subject.result), story.outcome(subject.result)),
+        html.table(banks, _ROWS),
+    ]
+
+
+def _unshocked(subject: _Subject) -> Scenario:
+    return Scenario(
+        **{name: value for name, value in subject.scenario.given().items() if name not in Shocks.model_fields}
+    )
+
+
+def _ranking(subject: _Subject) -> list[str]:
+    ranking = abm.rank(subject.system, _unshocked(subject))
+    said = (
+        "Each bank fails in turn, under the same rules but without the scenario's shock. "
+        "Default impact is the capital that the other banks lose."
+    )
+    parts = [html.paragraph(said), html.picture(ranking_figure(ranking), "The ranking"), html.table(ranking, _ROWS)]
+    if len(subject.system) > 2:
+        search = {"together": 2, **WorstSet.pick(subject.asked).given()}
+        sets = abm.worst_set(subject.system, _unshocked(subject), **search)
+        parts += [
+            html.paragraph(answers.worst(sets)),
+            html.picture(questions.worst_set_figure(sets), "The worst sets of banks"),
+        ]
+    return parts
+
+
+def _why(subject: _Subject) -> list[str]:
+    found = abm.explain(subject.system, subject.scenario, bank=subject.asked.get("bank"))
+    if found.losses.empty and "bank" not in subject.asked:
+        return []
+    figure = html.picture(questions.explanation_figure(found), "The sources of the loss")
+    return [
+        html.paragraph(answers.why(found)),
+        html.paragraph(answers.channels(found.channels)),
+        figure,
+        html.table(found.losses, _ROWS),
+    ]
+
+
+def _edge(subject: _Subject) -> list[str]:
+    scenario, count, shocked = subject.scenario, len(subject.system), list(subject.scenario.price_shock)
+    vary = (
+        f"price_shock.{shocked[0]}".removesuffix(".*")
+        if shocked
+        else "lgd"
+        if scenario.fail and subject.result.defaults > len(scenario.fail)
+        else "uniform_loss"
+    )
+    named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
+    wanted = min(max(named + 1, -(-subject.result.defaults // 2)), count)
+    if vary == "uniform_loss" and wanted <= subject.result.defaults:
+        vary, wanted = (
+            ("price_floor", wanted)
+            if scenario.price_floor != 1 and subject.system.assets
+            else (vary, min(subject.result.defaults + 1, count))
+        )
+    found = abm.breaking_point(
+        subject.system, scenario, vary=subject.asked.get("vary", vary), defaults=subject.asked.get("defaults", wanted)
+    )
+    row = found.breaking_point.iloc[0]
+    question = (
+        f"With all else as in the scenario, how severe must {row['parameter']} be for "
+        f"{counted(row['wanted'], 'bank')} to fail?"
+    )
+    return [
+        html.paragraph(f"{question} {answers.edge(found.breaking_point)}"),
+        html.picture(questions.breaking_point_figure(found), "Failures against the value"),
+    ]
+
+
+def _remedy(subject: _Subject) -> list[str]:
+    if not subject.result.summary()["contagion_defaults"] and not Rescue.pick(subject.asked).given():
+        return [html.paragraph("No bank fails by contagion, so there is nothing to stop.")]
+    plan = abm.rescue(subject.system, subject.scenario, **Rescue.pick(subject.asked).given())
+    return [
+        html.paragraph(answers.remedy(plan)),
+        html.picture(questions.rescue_figure(plan), "The rescue"),
+        html.table(plan.rescue[plan.rescue["injection"] > 0], _ROWS),
+    ]
+
+
+def _doubt(subject: _Subject) -> list[str]:
+    if not subject.system.exposures.nnz:
+        return []
+    chosen = Ensemble.pick({"samples": 50, **subject.asked})
+    found = abm.ensemble(subject.system, subject.scenario, **chosen.given())
+    said = "Suppose that each bank's interbank totals were known, but not who owes whom. " + answers.doubt(
+        found, chosen.interval
+    )
+    return [
+        html.paragraph(said),
+        html.picture(questions.ensemble_figure(found, chosen.interval), "The spread over networks"),
+        html.table(found.overall, _ROWS),
+    ]
+
+
+_SECTIONS: dict[str, Callable[[_Subject], list[str]]] = {
+    "The cascade": _cascade,
+    "Why it failed": _why,
+    "How close is the edge": _edge,
+    "What would stop it": _remedy,
+    "How sure are we": _doubt,
+    "Which banks matter": _ranking,
+}
