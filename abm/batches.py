@@ -11,18 +11,19 @@ from numpy.typing import NDArray
 
 from abm import kernel_engine
 from abm.errors import InputError, Problem, listed, quoted
-from abm.kernels import lanes, market_shocks, replicates, state, triggers
+from abm.kernels import dominoes, lanes, market_shocks, replicates, state, triggers
 from abm.kernels.compiling import in_threads, thread_count
+from abm.kernels.vectors import LANES
 from abm.kernels.wiring import regular_scratch
 from abm.randomness import kernel_state
 from abm.scenario import Scenario
 from abm.shocks import apply_shocks
-from abm.system import BankingSystem, Flags, Floats
+from abm.system import BankingSystem, Flags, Floats, read_only
 
 Progress: TypeAlias = Callable[[int, int], None] | None
 """Called now and then with the work done and the work in all."""
 
-_CASES_PER_THREAD = 2048
+_LINKS_WORTH_A_THREAD = 100_000
 
 
 def slices(count: int, parts: int) -> list[slice]:
@@ -67,17 +68,38 @@ class Triggers:
     """Fails chosen banks on top of a scenario's own cascade, the baseline, and measures what that adds."""
 
     def __init__(self, system: BankingSystem, scenario: Scenario, threads: int | None = None) -> None:
-        self._system, self._threads = system, thread_count(threads)
-        opening = apply_shocks(system, scenario)
-        self._opening = kernel_engine.begin(opening).banks
-        self._baseline = kernel_engine.settled(opening)
-        self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
-        self._own = threading.local()
+        self._system, self._threads, self._own = system, thread_count(threads), threading.local()
+        self._opening = opening = apply_shocks(system, scenario)
+        self._lenders = kernel_engine.lenders_of(opening.system)
+        self._dominoes = None
+        if scenario.rule == "fixed" and not opening.alpha.any():
+            self._dominoes = np.empty(len(system), dominoes.DOMINO)
+            columns = (
+                opening.system.capital - opening.loss_shock,
+                opening.system.claims + opening.other_assets,
+                opening.slack,
+            )
+            rules = scenario.min_ratio, scenario.default_at_zero
+            dominoes.stand(
+                self._dominoes,
+                opening.trigger | opening.wiped_out,
+                system.can_fail,
+                *columns,
+                *rules,
+                opening.lgd,
+                self._lenders,
+                self._queue(),
+            )
+        else:
+            self._start, self._baseline = kernel_engine.begin(opening).banks, kernel_engine.settled(opening)
+            self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
 
     @property
-    def baseline_failed(self) -> NDArray[np.bool_]:
+    def baseline_failed(self) -> Flags:
         """The banks that fail with no trigger."""
-        return np.asarray(self._baseline.banks["default_round"] >= 0)
+        return np.asarray(
+            self._baseline.banks["default_round"] >= 0 if self._dominoes is None else self._dominoes["round"] >= 0
+        )
 
     def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
         """A ``triggers.OUTCOME`` for each row of bank positions in ``cases``; by default, for each bank alone."""
@@ -86,12 +108,11 @@ class Triggers:
 
         def work(part: slice) -> int:
             self._play(rows[part], outcomes[part], np.empty(0, triggers.FAILURE))
-            return part.stop
+            return int(part.stop)
 
-        parts = min(len(rows) // _CASES_PER_THREAD, 16 * self._threads)
-        if self._baseline.terms["rule"] or self._baseline.assets["alpha"].any():  # cascades that travel far
-            parts = min(len(rows) // 64, 32 * self._threads)
-        for done in in_threads(work, slices(len(rows), parts), self._threads):
+        links = len(rows) * (1 + len(self._lenders.other) // len(self._system))
+        parts = len(rows) // 64 if self._dominoes is None else links // _LINKS_WORTH_A_THREAD
+        for done in in_threads(work, slices(len(rows), min(parts, 32 * self._threads)), self._threads):
             if progress:
                 progress(done, len(rows))
         return outcomes
@@ -109,58 +130,82 @@ class Triggers:
             return np.arange(len(self._system), dtype=np.uint32).reshape(-1, 1)
         return np.array(cases, dtype=np.uint32, order="C")
 
+    def _queue(self) -> NDArray[np.uint32]:
+        return np.empty(len(self._system), np.uint32)
+
     def _play(self, rows: NDArray[np.uint32], outcomes: NDArray[Any], failures: NDArray[Any]) -> None:
-        cascade = vars(self._own).pop("cascade", None) or state.fork(self._baseline)
-        size = self._system.total_assets
-        stuck = triggers.fail_in_turn(cascade, self._opening, self._baseline, size, rows, outcomes, failures)
+        """Each thread keeps a copy of the baseline, which a kernel leaves as it found it."""
+        own, size, limit = vars(self._own).pop("copy", None), self._system.total_assets, self._opening.max_rounds
+        if self._dominoes is None:
+            own = own or state.fork(self._baseline)
+            stuck = triggers.fail_in_turn(own, self._start, self._baseline, size, rows, outcomes, failures)
+        else:
+            own = own or (state.copy_records(self._dominoes), self._queue())
+            stuck = dominoes.topple_in_turn(
+                own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, outcomes, failures
+            )
         if stuck >= 0:
-            case = f"The cascade from {listed(self._system.names[rows[stuck]])}"
-            raise kernel_engine.not_settled(int(cascade.terms["max_rounds"][0]), case)
-        self._own.cascade = cascade
+            raise kernel_engine.not_settled(limit, f"The cascade from {listed(self._system.names[rows[stuck]])}")
+        self._own.copy = own
 
 
 class LossBatch:
     """Settles many sets of losses on top of a scenario's own shocks."""
 
     def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
-        self._names = system.names
-        self._opening = kernel_engine.begin(apply_shocks(system, scenario))
-        self._own = threading.local()
+        self._names, self._own = system.names, threading.local()
+        self._opening = opening = kernel_engine.begin(apply_shocks(system, scenario))
+        self._network = lanes.Network(opening.terms, opening.banks, opening.borrowers, opening.lenders)
+        self._fire_sales = bool(opening.assets["alpha"].any())
 
     def settle(
         self, losses: Floats, threads: int | None = None, progress: Progress = None
     ) -> tuple[Floats, Floats, Flags]:
         """Equity, recovery and failure, in the shape of ``losses``: a row for each set and a column for each bank."""
-        losses = losses if losses.flags.writeable else losses.copy()
+        losses = read_only(losses)
         equity, recovery, failed = np.empty(losses.shape), np.empty(losses.shape), np.empty(losses.shape, dtype=bool)
 
         def work(blocks: slice) -> int:
-            part = slice(blocks.start * lanes.LANES, min(blocks.stop * lanes.LANES, len(losses)))
-            if not (losses[part].min() >= 0 and losses[part].max() < np.inf):
-                row, bank = np.argwhere(~((losses[part] >= 0) & (losses[part] < np.inf)))[0].tolist()
-                cause = f"the loss of {quoted(self._names[bank])} must be a finite number, zero or more."
-                raise InputError(Problem(f"losses, row {part.start + row + 1}", cause))
-            stuck = lanes.settle_losses(*self._memory(), losses[part], equity[part], recovery[part], failed[part])
-            if stuck >= 0:
-                raise self._not_settled(f"The cascade from row {part.start + stuck + 1} of the losses")
-            return int(part.stop)
+            block, stale = self._scratch()
+            for first in range(blocks.start * LANES, blocks.stop * LANES, LANES):
+                rows = slice(first, first + LANES)
+                if not lanes.load_losses(block, losses[rows]):
+                    row, bank = np.argwhere(~((losses[rows] >= 0) & (losses[rows] < np.inf)))[0].tolist()
+                    cause = f"the loss of {quoted(self._names[bank])} must be a finite number, zero or more."
+                    raise InputError(Problem(f"losses, row {first + row + 1}", cause))
+                if self._fire_sales or not lanes.side_by_side(self._network, block, stale):
+                    self._in_rounds(
+                        block, f"A cascade from rows {first + 1} to {min(rows.stop, len(losses))} of the losses"
+                    )
+                lanes.unload(block, equity[rows], recovery[rows], failed[rows])
+            return min(int(blocks.stop) * LANES, len(losses))
 
-        for done in in_threads(work, slices(-(-len(losses) // lanes.LANES), 1 + losses.size // 200_000), threads):
+        for done in in_threads(work, slices(-(-len(losses) // LANES), 1 + losses.size // 300_000), threads):
             if progress:
                 progress(done, len(losses))
         return equity, recovery, failed
 
-    def stress(
-        self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any], out: Floats
-    ) -> None:
-        """Settle the losses that ``market_shocks.stress`` draws, on the calling thread."""
-        if market_shocks.stress(*self._memory(), own, common, scale, gaussian, banks, out) >= 0:
-            raise self._not_settled("A cascade under market shocks")
+    def stress(self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any]) -> Floats:
+        """Settle the draws of ``market_shocks.stress`` on the calling thread, giving an array by bank,
+        measure and draw.
+        """
+        block, stale = self._scratch()
+        out, done = np.zeros(common.shape[:2], market_shocks.TALLY), np.zeros(common.shape[:2], dtype=bool)
+        if not self._fire_sales:
+            market_shocks.stress(self._network, block, stale, own, common, scale, gaussian, banks, out, done)
+        for k, b in np.argwhere(~done).tolist():
+            market_shocks.shock(self._opening.banks, block, own[b], common[k, b], scale, gaussian, banks[k])
+            self._in_rounds(block, "A cascade under market shocks")
+            market_shocks.tally(self._opening.banks, block, out[k], b)
+        return np.stack([out[name].reshape(len(banks), -1) for name in market_shocks.MEASURES], axis=1)
 
-    def _memory(self) -> tuple[state.Cascade, NDArray[Any], lanes.Block]:
+    def _scratch(self) -> tuple[NDArray[Any], Flags]:
         if not hasattr(self._own, "block"):
-            self._own.cascade, self._own.block = state.fork(self._opening), lanes.new_block(len(self._names))
-        return self._own.cascade, self._opening.banks, self._own.block
+            self._own.block, self._own.stale = lanes.new_block(len(self._names)), np.empty(len(self._names), dtype=bool)
+        return self._own.block, self._own.stale
 
-    def _not_settled(self, case: str) -> Exception:
-        return kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), case)
+    def _in_rounds(self, block: NDArray[Any], case: str) -> None:
+        if not hasattr(self._own, "cascade"):
+            self._own.cascade = state.fork(self._opening)
+        if lanes.one_by_one(self._own.cascade, self._opening.banks, block) >= 0:
+            raise kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), case)

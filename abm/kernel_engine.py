@@ -73,10 +73,16 @@ def begin(opening: Opening) -> Cascade:
     )
 
 
+def lenders_of(system: BankingSystem) -> state.Links:
+    """Each bank's lenders."""
+    claims = system._by_borrower
+    return state.links(claims.indptr, claims.indices, claims.data)
+
+
 def network(system: BankingSystem) -> tuple[state.Links, state.Links]:
     """Each bank's lenders, and each bank's borrowers."""
-    lenders, borrowers = (state.links(m.indptr, m.indices, m.data) for m in (system._by_borrower, system.exposures))
-    return lenders, borrowers
+    claims = system.exposures
+    return lenders_of(system), state.links(claims.indptr, claims.indices, claims.data)
 
 
 def settled(opening: Opening) -> Cascade:

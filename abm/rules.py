@@ -36,6 +36,13 @@ def must_fail(equity: float, unsaleable: float, min_ratio: float, slack: float, 
 
 
 @register_jitable
+def bearable_loss(equity: float, unsaleable: float, min_ratio: float, slack: float, default_at_zero: bool) -> float:
+    """``must_fail`` solved for a credit loss, which comes off both equity and unsaleable assets: any more is fatal."""
+    margin = equity - min_ratio * unsaleable
+    return (margin - slack - 5e-324 if default_at_zero else margin + slack) / (1.0 - min_ratio)
+
+
+@register_jitable
 def excess_assets(equity: float, assets: float, min_ratio: float, slack: float) -> float:
     """How much of ``assets`` must go for equity to be ``min_ratio`` of the rest."""
     if min_ratio <= 0.0 or equity >= min_ratio * assets - slack:

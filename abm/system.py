@@ -30,7 +30,11 @@ SLACK = 1e-12
 
 def tidy(matrix: Any) -> sparse.csr_array:
     """A matrix as the system stores it: compressed by row, sorted, with no repeated or zero entries."""
-    stored = sparse.csr_array(matrix, dtype=np.float64)
+    stored = (
+        matrix
+        if isinstance(matrix, sparse.csr_array) and matrix.dtype == float
+        else sparse.csr_array(matrix, dtype=float)
+    )
     if not (stored.has_canonical_format and stored.data.all()):
         stored = stored.copy()
         stored.sum_duplicates()
@@ -41,8 +45,10 @@ def tidy(matrix: Any) -> sparse.csr_array:
 
 def totals(exposures: sparse.csr_array) -> tuple[Floats, Floats]:
     """What each bank has lent, and what it has borrowed."""
-    ones = np.ones(exposures.shape[0])
-    return exposures @ ones, ones @ exposures
+    banks = exposures.shape[0]
+    if exposures.nnz < 10_000:  # where SciPy's overhead is most of the cost
+        return exposures @ np.ones(banks), np.bincount(exposures.indices, exposures.data, banks).astype(float)
+    return exposures @ np.ones(banks), np.ones(banks) @ exposures
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -167,7 +173,12 @@ class BankingSystem:
     def _positions(self, names: Iterable[str], option: str) -> Positions:
         """Where the named banks stand, or an error that blames ``option``."""
         names = list(names)
-        positions = self.names.get_indexer(pd.Index(names)) if names else np.empty(0, dtype=np.intp)
+        if len(names) > 20:
+            positions = self.names.get_indexer(pd.Index(names))
+        else:
+            positions = np.array(
+                [self.names.get_loc(name) if name in self.names else -1 for name in names], dtype=np.intp
+            )
         if unknown := [name for name, position in zip(names, positions, strict=True) if position < 0]:
             hints = [suggestion(name, self.names[:20_000]) for name in unknown[:5]] + [""] * len(unknown)
             causes = (f"bank {quoted(name)} is not in {self.source}.{hints[k]}" for k, name in enumerate(unknown))

@@ -116,6 +116,7 @@ def doubt(found: EnsembleTables, interval: float) -> str:
     """What the sampled networks say."""
     row = found.overall.to_dict("records")[0]
     what = "banks fail" if row["figure"] == "defaults" else "banks follow the worst trigger"
+    span = " to ".join(dict.fromkeys(amount(row[end]) for end in ("low", "high")))
     beside = [
         f"{words} gives {amount(row[key])}"
         for key, words in (("max_entropy", "maximum entropy"), ("min_density", "minimum density"))
@@ -123,6 +124,6 @@ def doubt(found: EnsembleTables, interval: float) -> str:
     ]
     return (
         f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, "
-        f"{amount(row['low'])} to {amount(row['high'])} "
+        f"{span} "
         f"{what}; {' and '.join(beside)}. The true network need not look like any of them."
     )

@@ -15,11 +15,12 @@ from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
 from abm.batches import Progress, Triggers
 from abm.engine import warn_of_idle_options
+from abm.kernels.market_shocks import MEASURES
 from abm.results import Tables
 from abm.scenario import Scenario, rules_from
 from abm.system import BankingSystem
 
-_MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss", "contagious_exposures")
+_MEASURES = (*MEASURES, "contagious_exposures")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,7 +18,7 @@ from abm.analysis.options import MarketShocks
 from abm.batches import LossBatch, Progress, slices
 from abm.kernels import market_shocks
 from abm.kernels.compiling import in_threads
-from abm.kernels.lanes import LANES
+from abm.kernels.vectors import LANES
 from abm.randomness import mix, stream
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
@@ -70,11 +70,14 @@ class MarketStress:
             common = self._given_default(rng, tile, own.shape[0] * LANES)
             sums = np.zeros((len(self._pds), 3, 2))
             for group in np.array_split(banks, 1 + len(banks) // 256):
-                out = np.zeros((len(group), len(own), 4, LANES))
-                self._batch.stress(
-                    own, common[group].reshape(len(group), -1, LANES), self._scale, self._gaussian, group, out
-                )
-                sums[group] = _pair_sums(out[:, :, :3].swapaxes(1, 2).reshape(len(group), 3, -1)[..., :count])
+                # Like draws share a block, so that a few crises do not make every block slow. The own factors are
+                # independent of the common one, so it does not matter which of them a draw meets.
+                order = np.argsort(common[group], axis=1)
+                factors = np.take_along_axis(common[group], order, axis=1).reshape(len(group), -1, LANES)
+                found = self._batch.stress(own, factors, self._scale, self._gaussian, group)[:, :3]
+                measures = np.empty(found.shape)
+                np.put_along_axis(measures, order[:, None], found, axis=2)
+                sums[group] = _pair_sums(measures[..., :count])
             return sums
 
         sums = self._total(work, progress)
@@ -98,17 +101,15 @@ class MarketStress:
             common = self._common * self._quantile(worst * self._strata(tile, rng.random(len(own) * LANES))).reshape(
                 1, -1, LANES
             )
-            out = np.zeros((1, len(own), 4, LANES))
-            self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]), out)
-            measures = out[0].swapaxes(0, 1).reshape(4, -1)[:, :count]
+            measures = self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]))[0, :, :count]
             left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(ordered), -1)[:, :count])
             covered = sum(
                 np.searchsorted(amounts, capital, side="right") for amounts, capital in zip(ordered, left, strict=True)
             )
             contagious = (claims.nnz - np.broadcast_to(covered, count)) / max(claims.nnz, 1)
 
-            followed = measures[market_shocks.CONTAGION_DEFAULTS]
-            row = np.minimum(measures[market_shocks.FUNDAMENTAL_DEFAULTS], MOST_FUNDAMENTAL).astype(int)
+            _, followed, fundamental, _ = measures
+            row = np.minimum(fundamental, MOST_FUNDAMENTAL).astype(int)
             table = [
                 np.bincount(row, weights, MOST_FUNDAMENTAL + 1) for weights in (followed == 0, followed > 0, followed)
             ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.internals import create_dataframe_from_blocks
 
 from abm.batches import Progress, Triggers
 from abm.engine import choose_engine, warn_of_idle_options
@@ -17,6 +18,8 @@ from abm.system import BankingSystem
 if TYPE_CHECKING:
     from abm.agents.market import Market
     from abm.model import BankClasses
+
+_COLUMNS = pd.Index(["trigger", *(OUTCOME.names or ())])
 
 
 def rank(
@@ -41,9 +44,23 @@ def rank(
     else:
         outcomes = Triggers(system, scenario, threads).outcomes(progress=progress)
     warn_of_idle_options(system, scenario)
-    order = np.argsort(-outcomes["default_impact"], kind="stable")
-    columns = {name: outcomes[name][order] for name in outcomes.dtype.names or ()}
-    return pd.DataFrame({"trigger": system.names[order], **columns}, copy=False)
+    order = _largest_first(outcomes["default_impact"])
+    figures = outcomes.take(order).view(np.int64).reshape(-1, 4).T  # two counts, then two amounts
+    blocks = [(system.names.array.take(order), [0]), (figures[:2], [1, 2]), (figures[2:].view(float), [3, 4])]
+    # DataFrame() would take longer than ranking a thousand banks does.
+    ranking: pd.DataFrame = create_dataframe_from_blocks(
+        [(values, np.array(at)) for values, at in blocks], pd.RangeIndex(len(order)), _COLUMNS.copy()
+    )
+    return ranking
+
+
+def _largest_first(values: NDArray[Any]) -> NDArray[Any]:
+    """A stable order, from two of NumPy's vectorised unstable sorts, which together take a fifth of its stable one."""
+    order = np.argsort(-values)
+    ordered = values[order]
+    keys = np.zeros(len(order), np.int64)
+    np.cumsum(ordered[1:] != ordered[:-1], out=keys[1:])
+    return np.sort(keys << 32 | order) & 0xFFFFFFFF
 
 
 def _with_agents(system: BankingSystem, scenario: Scenario, progress: Progress, **classes: Any) -> NDArray[Any]:

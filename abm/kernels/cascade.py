@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abm import rules
 from abm.kernels.clearing import clear
-from abm.kernels.compiling import kernel, routine
+from abm.kernels.compiling import inlined, kernel, routine
 from abm.kernels.state import FAILED, QUEUED, REACHED, UNSHOCKED, Array, Cascade
 
 
@@ -49,13 +49,13 @@ def restart(c: Cascade, banks: Array) -> None:
     terms.loss_credit = 0.0
 
 
-@routine
+@inlined
 def equity_of(banks: Array, i: int) -> float:
     """The bank's equity as last marked."""
     return banks[i].buffer - banks[i].loss_credit - banks[i].loss_market
 
 
-@routine
+@inlined
 def reach(banks: Array, i: int, terms: Array, queue: Array, reached: Array) -> None:
     """Note that the bank has changed, and look at it next round."""
     bank, lists = banks[i], terms[0]
@@ -68,7 +68,7 @@ def reach(banks: Array, i: int, terms: Array, queue: Array, reached: Array) -> N
     bank.flags = QUEUED | REACHED
 
 
-@routine
+@inlined
 def _mark_fail_and_resize(c: Cascade) -> None:
     terms, holdings = c.terms[0], c.holdings
     min_ratio = terms.min_ratio
@@ -124,7 +124,7 @@ def _mark_fail_and_resize(c: Cascade) -> None:
     terms.queued = 0
 
 
-@routine
+@inlined
 def _settle_payments(c: Cascade) -> None:
     """Clear the insolvent banks that have just been marked, and every insolvent bank that depends on one of them."""
     terms, lenders, unknowns = c.terms[0], c.lenders, c.work.unknowns
@@ -151,7 +151,7 @@ def _settle_payments(c: Cascade) -> None:
     terms.insolvent = 0
 
 
-@routine
+@inlined
 def _price_sales(c: Cascade) -> float:
     moved, holders = 0.0, c.holders
     for a in range(len(c.assets)):
@@ -167,7 +167,7 @@ def _price_sales(c: Cascade) -> float:
     return moved
 
 
-@routine
+@inlined
 def _write_down_claims(c: Cascade) -> float:
     terms, lenders = c.terms[0], c.lenders
     moved, total = 0.0, 0.0

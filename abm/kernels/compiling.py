@@ -7,11 +7,13 @@ import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -26,14 +28,35 @@ _HERE = Path(__file__).parent
 _SOURCES = [_HERE.parent / "rules.py", *sorted(_HERE.glob("*.py"))]
 _REVISION = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):08x}"
 
+_QUICK_LOAD_TESTED = ("0.68.",)
+"""The numba versions whose internals ``_QuickCache`` is known to suit. Others load the usual way."""
+
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk, unless no cache folder can be written."""
     function.__qualname__ += f"_{_REVISION}"
     try:
-        return cast(F, numba.njit(cache=True, **_FLAGS)(function))
+        compiled = numba.njit(cache=True, **_FLAGS)(function)
     except RuntimeError:
         return cast(F, numba.njit(**_FLAGS)(function))
+    if numba.__version__.startswith(_QUICK_LOAD_TESTED):
+        compiled._cache = _QuickCache(function)
+    return cast(F, compiled)
+
+
+class _QuickCache(caching.FunctionCache):
+    """Loads a cached kernel without first importing all that numba needs to compile one, which is a third of
+    start-up.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk is no reason to stop
+            super().save_overload(signature, compiled)
 
 
 def routine(function: F) -> F:

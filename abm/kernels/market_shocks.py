@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from abm.kernels.compiling import kernel, routine
+from abm.kernels.compiling import kernel
 from abm.kernels.draws import uniform
-from abm.kernels.lanes import LANES, Block, settle_block
-from abm.kernels.state import Array, Cascade
+from abm.kernels.lanes import Network, side_by_side
+from abm.kernels.state import Array
+from abm.kernels.vectors import LANES, STANDING, TRIGGER
 
-CONTAGION_LOSS, CONTAGION_DEFAULTS, FUNDAMENTAL_DEFAULTS, FUNDAMENTAL_LOSS = range(4)
+MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss")
+TALLY = np.dtype([(name, "f8", LANES) for name in MEASURES])
 
 
 @register_jitable
@@ -42,62 +44,60 @@ def common_given_sum(states: Array, sums: Array, rho: float, common: Array) -> N
 
 @kernel
 def stress(
-    c: Cascade,
-    opening: Array,
-    block: Block,
+    network: Network,
+    block: Array,
+    stale: Array,
     own: Array,
     common: Array,
     scale: Array,
     gaussian: bool,
     banks: Array,
     out: Array,
-) -> int:
-    """Shock and settle each block of draws for each of ``banks``, adding to ``out[k, block, measure, lane]``.
+    done: Array,
+) -> None:
+    """Shock, settle side by side and tally each block b of draws for each ``banks[k]``, into ``out[k, b]``.
 
-    A bank's factor is ``common[k, block, lane] + own[block, bank, lane]``, and it loses ``scale`` times that factor's
-    severity, as a share of its capital. ``banks[k]``, unless it is -1, loses all: the draws were made to ensure it.
-    Returns the first k with a cascade that did not settle, or -1.
+    ``done[k, b]`` says which settled that way; the caller plays the others in rounds.
     """
     for b in range(len(own)):
         for k in range(len(banks)):
-            _shock(opening, block, own[b], common[k, b], scale, gaussian, banks[k])
-            if settle_block(c, opening, block) >= 0:
-                return k
-            _tally(opening, block, out[k, b])
-    return -1
+            shock(network.banks, block, own[b], common[k, b], scale, gaussian, banks[k])
+            done[k, b] = side_by_side(network, block, stale)
+            if done[k, b]:
+                tally(network.banks, block, out[k], b)
 
 
-@routine
-def _shock(opening: Array, block: Block, own: Array, common: Array, scale: Array, gaussian: bool, bank: int) -> None:
+@kernel
+def shock(opening: Array, block: Array, own: Array, common: Array, scale: Array, gaussian: bool, bank: int) -> None:
+    """Each bank's factor is ``common + own``, and it loses ``scale`` times that factor's severity, as a share of
+    capital.
+
+    ``bank``, unless it is -1, loses all: the draws were made to ensure it.
+    """
     for i in range(len(opening)):
-        capital, can_fail = max(opening[i].capital, 0.0), opening[i].can_fail != 0 or i == bank
-        weight, least = scale[i], 1.0 if i == bank else 0.0
+        capital, fate = max(opening[i].capital, 0.0), TRIGGER if opening[i].can_fail or i == bank else STANDING
+        weight, least, lanes, factors = scale[i], 1.0 if i == bank else 0.0, block[i], own[i]
         if gaussian:
-            _gaussian_severities(common, own[i], block.fall)
+            for lane in range(LANES):
+                below = 0.5 * math.erfc(-(common[lane] + factors[lane]) / math.sqrt(2.0))
+                share = min(max(weight / math.tan(math.pi / 2 * max(below, 1e-300)), least), 1.0)
+                lanes.loss[lane], lanes.fate[lane] = capital * share, fate if share >= 1.0 else STANDING
         else:
             for lane in range(LANES):
-                block.fall[lane] = cauchy_severity(common[lane] + own[i, lane])
-        for lane in range(LANES):
-            share = min(max(weight * block.fall[lane], least), 1.0)
-            block.loss[i, lane] = capital * share
-            block.trigger[i, lane] = (share >= 1.0) & can_fail
+                share = min(max(weight * cauchy_severity(common[lane] + factors[lane]), least), 1.0)
+                lanes.loss[lane], lanes.fate[lane] = capital * share, fate if share >= 1.0 else STANDING
 
 
-@routine
-def _tally(opening: Array, block: Block, out: Array) -> None:
+@kernel
+def tally(opening: Array, block: Array, tallies: Array, position: int) -> None:
+    """Add a settled block to one ``TALLY``."""
+    out = tallies[position]
     for i in range(len(opening)):
-        capital = max(opening[i].capital, 0.0)
+        capital, lanes = max(opening[i].capital, 0.0), block[i]
         for lane in range(LANES):
-            loss, failed = block.loss[i, lane], block.failed[i, lane]
+            loss, failed = lanes.loss[lane], 1.0 if lanes.fate[lane] > STANDING else 0.0
             by_contagion = failed if loss < capital else 0.0
-            out[CONTAGION_LOSS, lane] += capital - loss - max(block.equity[i, lane], 0.0)
-            out[CONTAGION_DEFAULTS, lane] += by_contagion
-            out[FUNDAMENTAL_DEFAULTS, lane] += failed - by_contagion
-            out[FUNDAMENTAL_LOSS, lane] += loss
-
-
-@routine
-def _gaussian_severities(common: Array, own: Array, severities: Array) -> None:
-    for lane in range(LANES):
-        below = 0.5 * math.erfc(-(common[lane] + own[lane]) / math.sqrt(2.0))
-        severities[lane] = 1.0 / math.tan(math.pi / 2 * max(below, 1e-300))
+            out.contagion_loss[lane] += capital - loss - max(lanes.equity[lane], 0.0)
+            out.contagion_defaults[lane] += by_contagion
+            out.fundamental_defaults[lane] += failed - by_contagion
+            out.fundamental_loss[lane] += loss

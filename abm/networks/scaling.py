@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from abm.errors import NotSettledError
-from abm.system import Floats, Positions, tidy
+from abm.kernels.ras import scale_in_turn
+from abm.system import Floats, Positions, read_only, tidy
 
 _RAS_STEPS = 50
 _DENSE_NEWTON = 400
@@ -33,15 +34,18 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 def ras(matrix: sparse.csr_array, lent: Floats, borrowed: Floats, steps: int) -> Floats:
     """Scale the matrix in place, borrowers then lenders by turns. Returns the borrowers' factors."""
-    transposed, u = matrix.T, np.ones(len(lent))
-    for _ in range(steps):
-        v = ratio(borrowed, transposed @ u)
-        before, u = u, ratio(lent, matrix @ v)
-        change = np.abs(ratio(u, before) - 1)[u > 0].max(initial=0)
-        if change < 1e-14 or u.max() > 1e100:
-            break
-    matrix.data *= np.repeat(u, np.diff(matrix.indptr)) * v[matrix.indices]
-    return v
+    u, v = np.ones((2, len(lent)))
+    scale_in_turn(
+        matrix.indptr.view(np.uint32),
+        matrix.indices.view(np.uint32),
+        matrix.data,
+        read_only(lent),
+        read_only(borrowed),
+        u,
+        v,
+        steps,
+    )
+    return np.asarray(v)
 
 
 def scale_to_totals(prior: sparse.csr_array, lent: Floats, borrowed: Floats) -> sparse.csr_array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -61,4 +62,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    application(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="knockon")
+    # Imports make many objects and no garbage, and nothing needs collecting at exit.
+    gc.set_threshold(200_000, 10, 10)
+    try:
+        application(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="knockon")
+    finally:
+        gc.freeze()

@@ -122,3 +122,15 @@ def test_the_engines_rank_alike(seed):
 def test_ranking_is_the_same_on_any_number_of_threads():
     system = abm.generate("scale-free", size=600)
     pd.testing.assert_frame_equal(*(abm.rank(system, rule="clearing", threads=t) for t in (1, 3)), check_exact=True)
+
+
+@given(seeds)
+def test_the_quick_ranking_for_the_fixed_rule_agrees_with_the_agents_on_ties_too(seed):
+    rng = np.random.default_rng(seed)
+    claims = rng.integers(0, 4, (5, 5)) * (1 - np.eye(5)) / 10
+    system = abm.load(pd.DataFrame({"capital": rng.integers(-1, 7, 5) / 10, "can_fail": rng.random(5) < 0.9}), claims)
+    options = {"default_at_zero": bool(seed % 2), "lgd": rng.choice([0.5, 1]), "min_ratio": rng.choice([0, 0.5])}
+    kernel, agents = (
+        abm.rank(system, engine=e, **options).set_index("trigger").sort_index() for e in ("kernel", "agents")
+    )
+    np.testing.assert_allclose(kernel, agents, atol=1e-12)

@@ -12,76 +12,95 @@ from abm.system import Flags, Floats
 
 _CANDIDATES = 8
 _STEPS = 60
+_EFFORT = 1e9
 
 
 def cheapest(trials: Trials, protected: Flags, progress: Progress = None) -> Floats:
     """Save the protected banks, and try whether saving one more, or sparing them their sales, would come cheaper."""
+    stop = trials.effort + _EFFORT
     saved, best = protected, _for_set(trials, protected)
     optional = trials.untreated.failed & ~trials.doomed & ~protected
-    harm = (trials.system.debts + trials.system.marketable) / np.maximum(trials.untreated.short, 1e-300)
-    others = _top(harm, optional, 3 * _CANDIDATES)
-    for done, bank in enumerate([None, *others]):
+    harm = _reach(trials) / np.maximum(trials.untreated.short, 1e-100)
+    for bank in [None, *_top(harm, optional, 3 * _CANDIDATES)] * bool(optional.any()):
         more = saved | (optional if bank is None else np.arange(len(saved)) == bank)
-        if optional.any() and (plan := _for_set(trials, more)).sum() < best.sum():
+        if trials.effort < stop and (plan := _for_set(trials, more)).sum() < best.sum():
             saved, best = saved if bank is None else more, plan
-        if progress:
-            progress(done + 1, len(others) + 1)
     if trials.has_feedback:
-        helpers = trials.system.can_fail & ~trials.doomed & (saved | ~trials.untreated.failed)
-        # Give what stops all selling, or under DebtRank all distress, then find how little of that will do.
-        calm = trials.run(best, helpers)
-        generous = best + helpers * np.maximum(calm.to_hold, 0)
-        for start in (
-            generous,
-            *(_steadied(trials, best, saved, bank) for bank in _top(trials.system.debts, helpers, _CANDIDATES)),
-        ):
-            if (plan := _trimmed(trials, start, saved)).sum() < best.sum():
-                best = plan
+        stop, helpers = trials.effort + _EFFORT, trials.system.can_fail & ~trials.doomed
+        standing = helpers & (saved | ~trials.untreated.failed)
+        # Give what stops all selling, or makes one large bank whole, then find how little of that will do.
+        for done, bank in enumerate([None, *_top(_reach(trials), standing, _CANDIDATES)]):
+            if trials.effort < stop:
+                generous = (
+                    best + standing * np.maximum(trials.run(best).to_hold, 0)
+                    if bank is None
+                    else _steadied(trials, best, saved, bank)
+                )
+                best = min(best, _trimmed(trials, generous, protected), key=np.sum)
+            if progress:
+                progress(done + 1, _CANDIDATES + 1)
     return best
 
 
 def within_budget(trials: Trials, budget: float, progress: Progress = None) -> Floats:
     """Keep making the affordable move that saves the most banks for its cost."""
-    failing = trials.untreated.failed & ~trials.doomed
-    if (everyone := cheapest(trials, failing)).sum() <= budget:
+    if (everyone := cheapest(trials, trials.untreated.failed & ~trials.doomed)).sum() <= budget:
         return everyone
-    plans = [_greedy(trials, budget, power, progress) for power in (1.0, 0.0)]
+    plans = [_greedy(trials, budget, everyone, power, progress) for power in (1.0, 0.0)]
     return min(plans, key=lambda plan: (trials.run(plan).failed.sum(), plan.sum()))
 
 
-def _greedy(trials: Trials, budget: float, power: float, progress: Progress) -> Floats:
+def _greedy(trials: Trials, budget: float, everyone: Floats, power: float, progress: Progress) -> Floats:
     """With ``power`` 1, moves are judged by banks saved for the money; with 0, by banks saved alone."""
     plan, now, saved = trials.nothing, trials.untreated, np.zeros(len(trials.nothing), dtype=bool)
+    stop = trials.effort + _EFFORT
     for step in range(_STEPS):
-        failing, short = now.failed & ~trials.doomed, np.maximum(now.short, 1e-300)
-        affordable = failing & (short <= 3 * (budget - plan.sum()))
-        reach = trials.system.debts + trials.system.marketable
-        singles = {
-            *_top(-short, failing, _CANDIDATES),
-            *_top(reach / short, failing, _CANDIDATES),
-            *_top(reach, affordable, _CANDIDATES),
-        }
-        moves = [[bank] for bank in sorted(singles)]
-        order = _top(-short, failing, len(short))
-        fitting = int((np.cumsum(short[order]) <= budget - plan.sum()).sum())
-        moves += [order[:count] for count in {fitting // 8, fitting // 2, fitting, len(order)} if count > 1]
-        options: list[tuple[float, float, Floats, Trial, Flags]] = []
-        for move in moves:
+        options = []
+        for move in _moves(trials, now, budget - plan.sum(), everyone, thorough=trials.effort < stop):
             more = saved.copy()
             more[move] = True
-            trial = _for_set(trials, more, 3) if len(short) <= 200 else trials.topped_up(plan, more)
+            trial = _for_set(trials, more, 3) if len(more) <= 200 else trials.topped_up(plan, more)
             if trial.sum() <= budget * (1 + 1e-12):
                 after = trials.run(trial)
-                gain = (now.failed.sum() - after.failed.sum()) / max(
-                    trial.sum() - plan.sum(), 1e-9 * budget, 1e-300
-                ) ** power
-                options.append((gain * (1 + 0.1 * (len(move) > 1)), -trial.sum(), trial, after, more))
+                cost = max(trial.sum() - plan.sum(), 1e-9 * budget, 1e-100)
+                options.append(((now.failed.sum() - after.failed.sum()) / cost**power, -cost, trial, after, more))
         if not options:
             break
-        _, _, plan, now, saved = max(options, key=lambda option: option[:2])
+        best = max(options, key=lambda option: option[:2])
+        plan, now, saved = best[2], best[3], best[4]
         if progress:
             progress(step + 1 + _STEPS * (not power), 2 * _STEPS)
     return plan
+
+
+def _moves(trials: Trials, now: Trial, money: float, everyone: Floats, thorough: bool) -> list[list[int]]:
+    """Sets of failing banks worth trying to save next: the cheapest that the money covers and, if ``thorough``, single
+    banks that are cheap, far-reaching, or in need even when ``everyone`` is rescued.
+    """
+    failing, short, reach = now.failed & ~trials.doomed, np.maximum(now.short, 1e-100), _reach(trials)
+    order = _top(-short, failing, len(short))
+    fitting = int((np.cumsum(short[order]) <= money).sum())
+    if not thorough:
+        return [order[:fitting]] * (fitting > 0)
+    merits = [
+        (-short, failing),
+        (reach / short, failing),
+        (reach, failing & (short <= 3 * money)),
+        (reach, failing & (everyone > 0)),
+    ]
+    singles = sorted({bank for merit, among in merits for bank in _top(merit, among, _CANDIDATES)})
+    roots = _top(-everyone, failing & (everyone > 0), len(short))
+    several = [
+        order[: fitting // 8],
+        order[: fitting // 2],
+        order[:fitting],
+        roots[: int((np.cumsum(everyone[roots]) <= money).sum())],
+    ]
+    return [[bank] for bank in singles] + [move for move in several if len(move) > 1]
+
+
+def _reach(trials: Trials) -> Floats:
+    return trials.system.debts + trials.system.marketable
 
 
 def _top(merit: Floats, among: Flags, most: int) -> list[int]:
@@ -96,9 +115,10 @@ def _for_set(trials: Trials, saved: Flags, rounds: int = 12) -> Floats:
     plan = trials.topped_up(trials.nothing, saved)
     if not trials.has_feedback:
         return plan
-    plan = trial = _scaled_down(trials, plan, saved, rounds)
+    plan = _scaled_down(trials, plan, saved, rounds)
+    trial: Floats = plan
     for _ in range(rounds):
-        trial = saved * np.maximum(trial + 0.4 * trials.run(trial, saved).short, 0)
+        trial = np.where(saved, np.maximum(trial + 0.4 * trials.run(trial, saved).short, 0), 0.0)
     return min(plan, trials.topped_up(trial, saved), key=np.sum)
 
 

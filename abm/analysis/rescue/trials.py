@@ -36,6 +36,8 @@ class Trials:
         self.scenario = self.opening.scenario
         self.doomed = self.opening.trigger | self.opening.wiped_out
         self.nothing = np.zeros(len(system))
+        self.effort = 0.0
+        """Work done so far, in banks and links visited. Searches stop by this and not by the clock, so they repeat."""
         self.untreated = self.run(self.nothing)
 
     def run(self, injections: Floats, held: Flags | None = None) -> Trial:
@@ -51,6 +53,7 @@ class Trials:
                 external_liabilities=opening.external_liabilities + np.maximum(lost - opening.other_assets, 0),
             )
         )
+        self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + cascade.terms["round"][0])
         banks, ratio = cascade.banks, self.scenario.min_ratio
         line = ratio * (banks["claims"] - banks["loss_credit"] + banks["other_assets"])
         line += self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks["loss_credit"]))
