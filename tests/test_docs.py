@@ -4,6 +4,7 @@ A block with title="NAME" is a file. A ``text`` block straight after a command o
 """
 
 import contextlib
+import importlib
 import io
 import re
 import shlex
@@ -39,3 +40,11 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, write, knockon):
                 assert " ".join(passage.split()) in " ".join(printed.split())
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("package", ["abm", "model_runs", "visualization"])
+def test_the_api_reference_lists_just_the_public_names(package):
+    section = (ROOT / "docs/api.md").read_text().split(f"## `{package}`")[1].split("\n## ")[0]
+    module = importlib.import_module(package)
+    assert sorted(re.findall(r"(?m)^\| `(\w+)", section)) == sorted(module.__all__)
+    assert all(getattr(module, name).__doc__ for name in module.__all__)

@@ -1,0 +1,131 @@
+"""Knockon's batches, through its public API, beside the baselines. Answers are compared before anything is timed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import abm
+import model_runs
+from abm.randomness import kernel_state
+from model_runs.benchmarks import baselines
+from model_runs.benchmarks.timing import Row, at_least, best_times
+
+
+def random_system(banks: int) -> abm.BankingSystem:
+    """Ten links a bank, of lognormal amounts. Capital is such that a failure causes about half another."""
+    claims = abm.generate("erdos-renyi", size=banks, links=10).exposures.copy()
+    claims.data = np.random.default_rng(0).lognormal(0, 1, claims.nnz)
+    lent, borrowed = claims.sum(axis=1), claims.sum(axis=0)
+    total = 3 * np.maximum(lent, borrowed) + 10
+    return abm.load(pd.DataFrame({"capital": 0.09 * total, "total_assets": total, "illiquid": 0.2 * total}), claims)
+
+
+def _compared(
+    workload: str, ours: Callable[..., Any], theirs: Callable[[], Any], what: str, target: float, threads: str | None
+) -> Iterator[Row]:
+    if threads is None:
+        time, baseline = best_times(ours, theirs)
+        yield at_least(workload, time, baseline, what, target)
+        return
+    two, one, baseline = best_times(partial(ours, **{threads: 2}), partial(ours, **{threads: 1}), theirs, seconds=10)
+    yield at_least(workload, two, baseline, what, target)
+    yield at_least("The same, two threads against one", two, one, "one thread", 1.7)
+
+
+def ranking() -> Iterator[Row]:
+    """Every bank fails in turn, with a loss rate of 1."""
+    for banks in (1_000, 100_000):
+        system = random_system(banks)
+        theirs = partial(baselines.rank, system.names, system.exposures.T.tocsr(), system.capital)
+        expected = theirs().set_index("trigger")
+        np.testing.assert_allclose(
+            abm.rank(system).set_index("trigger").loc[expected.index, expected.columns], expected, rtol=1e-9
+        )
+        yield from _compared(
+            f"Rank {banks:,} banks",
+            partial(abm.rank, system),
+            theirs,
+            "SciPy sparse",
+            10,
+            "threads" if banks > 1000 else None,
+        )
+
+
+def clearing() -> Iterator[Row]:
+    """Losses average 5% of assets, and a common factor makes some scenarios far worse than others."""
+    system, rng = random_system(1000), np.random.default_rng(0)
+    shares = rng.exponential(0.05, (10_000, 1000)) * rng.lognormal(-0.125, 0.5, (10_000, 1))
+    losses = np.minimum(shares * system.total_assets, system.other_assets)
+    ours = partial(abm.run_losses, system, losses, rule="clearing")
+    theirs = partial(
+        baselines.clear,
+        system.exposures,
+        system.total_assets - system.claims,
+        system.total_assets - system.capital,
+        losses,
+    )
+    found, (recovery, equity) = ours(), theirs()
+    np.testing.assert_allclose(found.recovery, recovery, atol=1e-9)
+    np.testing.assert_allclose(found.equity, equity, atol=1e-8)
+    yield from _compared("Clear 10,000 loss scenarios on 1,000 banks", ours, theirs, "SciPy iteration", 5, "threads")
+
+
+def index() -> Iterator[Row]:
+    """The scale-free system, with default probabilities from 1e-4 to 1e-2."""
+    system = abm.generate("scale-free", size=125)
+    pds = 10 ** np.random.default_rng(0).uniform(-4, -2, 125)
+    ours = partial(abm.contagion_index, system, pds=dict(zip(system.names, pds, strict=True)), rho=0.3, draws=10_000)
+    theirs = partial(baselines.contagion_index, system.exposures.toarray(), system.capital, pds, 0.3, 10_000)
+    found = ours().index.set_index("bank").loc[system.names]
+    np.testing.assert_array_less(
+        np.abs(found["contagion_index"] - theirs()), 5 * np.sqrt(2) * found["contagion_index_se"]
+    )
+    yield from _compared("Contagion Index, 125 banks, 10,000 draws each", ours, theirs, "NumPy", 10, "threads")
+
+
+def grid() -> Iterator[Row]:
+    """The bundled grid with 500 replicates, each run drawing its own network."""
+    import mesa
+
+    def ours(workers: int = 2) -> pd.DataFrame:
+        return model_runs.sweep("grid", replicates=500, workers=workers).results
+
+    runs = ours()
+
+    def theirs() -> Any:
+        return baselines.cifuentes_grid(
+            runs["links"].to_numpy(int), runs["liquidity_ratio"].to_numpy(), kernel_state(runs["seed"], "network")
+        )
+
+    np.testing.assert_array_equal(runs["defaults"], theirs())
+    yield from _compared("The Cifuentes grid, 100,000 runs", ours, theirs, "NumPy", 10, "workers")
+
+    sample = runs[::500]
+    cases = zip(sample["links"], sample["liquidity_ratio"], sample["seed"], strict=True)
+    systems = [abm.generate("homogeneous", links=k, liquidity_ratio=liquid, seed=seed) for k, liquid, seed in cases]
+    parameters = {"system": systems, "scenario": abm.read_scenario(model_runs.example("grid"))[1]}
+    agents = partial(mesa.batch_run, abm.ContagionModel, parameters, max_steps=100_000, display_progress=False)
+    np.testing.assert_array_equal(sample["defaults"], pd.DataFrame(agents()).groupby("RunId")["defaults"].first())
+    kernel, batch_run = best_times(ours, agents)
+    yield at_least(
+        "The same, against Mesa",
+        kernel,
+        batch_run * len(runs) / len(sample),
+        f"batch_run, scaled from {len(sample)} runs",
+        300,
+    )
+
+
+def max_entropy() -> Iterator[Row]:
+    """Lognormal totals, as uneven as real banks'."""
+    rng = np.random.default_rng(0)
+    lent, borrowed = (side / side.sum() for side in rng.lognormal(0, 2, 4548) * rng.lognormal(0, 1, (2, 4548)))
+    ours, theirs = partial(abm.fit_max_entropy, lent, borrowed), partial(baselines.dense_ras, lent, borrowed)
+    found, expected = (np.outer(u[:200], v) for u, v in (ours(), theirs()))
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    yield from _compared("Maximum-entropy fit, 4,548 banks", ours, theirs, "dense RAS", 100, None)

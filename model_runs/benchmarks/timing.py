@@ -1,0 +1,54 @@
+"""Timing a job, and one row of the table."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from visualization.words import amount
+
+
+class Row(NamedTuple):
+    """One measurement, and whether it meets its target, if it has one."""
+
+    workload: str
+    knockon: str
+    against: str = ""
+    ratio: str = ""
+    target: str = ""
+    met: str = ""
+
+
+def best_times(*jobs: Callable[[], Any], seconds: float = 4) -> list[float]:
+    """Each job's least time, over at least three turns. They take turns, so that a slow spell hits all alike."""
+    best, turns, deadline = [float("inf")] * len(jobs), 0, time.monotonic() + seconds
+    while turns < 3 or time.monotonic() < deadline:
+        for k, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[k] = min(best[k], time.perf_counter() - start)
+        turns += 1
+    return best
+
+
+def duration(seconds: float) -> str:
+    """In seconds or milliseconds."""
+    return f"{amount(seconds)} s" if seconds >= 1 else f"{amount(1000 * seconds)} ms"
+
+
+def at_least(workload: str, ours: float, theirs: float, what: str, target: float) -> Row:
+    """A row for a speed-up."""
+    return Row(
+        workload,
+        duration(ours),
+        f"{duration(theirs)}, {what}",
+        f"{amount(theirs / ours)}x",
+        f"at least {target:g}x",
+        verdict(theirs / ours >= target),
+    )
+
+
+def verdict(met: bool) -> str:
+    """The last column."""
+    return "yes" if met else "no"
