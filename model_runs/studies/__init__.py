@@ -1,0 +1,1 @@
+"""The five papers as studies that run, and judge their findings."""

@@ -1,0 +1,35 @@
+"""The studies' names, and the options that each takes."""
+
+from __future__ import annotations
+
+from abm.analysis.options import Indicators, LossRates, MarketShocks, Settlement
+from abm.inputs import Estimation, Files, Reading
+from abm.options import Options, Seeded, Whole, option
+
+
+class Networks(Seeded):
+    """How many random networks the cifuentes study averages over."""
+
+    replicates: Whole = option(100, "cifuentes: random networks for each square of a chart.", "N", ge=1, le=2000)
+
+
+_SYSTEM = (Files, Estimation, Reading)
+
+STUDIES: dict[str, tuple[type[Options], ...]] = {
+    "cifuentes": (Networks,),
+    "lelyveld": (*_SYSTEM, LossRates),
+    "souza": (*_SYSTEM, Indicators),
+    "tannuri": (Settlement, Reading),
+    "cont": (*_SYSTEM, MarketShocks),
+}
+
+FIXED_BY_THE_PAPERS = ("loss_rates", "approach", "shares", "clearing_house", "holdings")
+"""Options of those groups that no study lets the user set."""
+
+WITHOUT_DATA = ("seed", "replicates", "draws", "rho", "copula", "rwa_ratio")
+"""The options that mean something without data of the user's own."""
+
+
+def options_of(study: str) -> list[str]:
+    """The names of the options that the study takes."""
+    return [name for group in STUDIES[study] for name in group.model_fields if name not in FIXED_BY_THE_PAPERS]

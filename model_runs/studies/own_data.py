@@ -1,0 +1,32 @@
+"""Reading a user's tables for a study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from abm.errors import option_error
+from abm.inputs import Inputs, Reading
+from abm.io.findings import Findings
+from abm.io.side_tables import read_covariance, read_pds
+from abm.loading import read_systems, warn
+from abm.system import BankingSystem
+
+
+def own_series(options: Mapping[str, Any]) -> dict[str | None, BankingSystem]:
+    """The user's system on each date; the only key is None if there are no dates."""
+    series = read_systems(Inputs.pick(options))
+    if not all(system.exposures.nnz for system in series.values()):
+        raise option_error("exposures", "the study needs claims between the banks. Give them, or estimate them.")
+    warn(note for system in series.values() for note in system.notes)
+    return series
+
+
+def with_side_tables(chosen: Mapping[str, Any], system: BankingSystem, reading: Reading) -> dict[str, Any]:
+    """The options, with any table of pds or of their covariances read the way the other tables are."""
+    read, findings = dict(chosen), Findings()
+    for name, reader in (("pds", read_pds), ("pd_covariance", read_covariance)):
+        if name in read and not isinstance(read[name], Mapping):
+            read[name] = reader(read[name], system, reading, findings)
+    warn(findings.notes)
+    return read
