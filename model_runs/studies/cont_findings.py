@@ -1,0 +1,154 @@
+"""The findings of Cont, Moussa and Santos (2010), sections 2.3.5 to 6."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from model_runs.studies.findings import Finding, each, magnitude, share
+from visualization.words import amount, percent
+
+_SHOCKS = "The paper gives neither its pds nor the weight of the common factor, and both are assumed here."
+_FLOOR = (
+    "Given one default, the heavy-tailed common factor has often failed many other banks, and the index counts their "
+    "contagion too. That puts a floor under every index, whatever the bank owes. The paper gives neither its pds nor "
+    "the factor's weight, and its regression leaves no room for such a floor."
+)
+_FRAGILE = (
+    "In Brazil a few lenders with claims of many times their capital were also large borrowers. The published tables "
+    "do not say who they were, and here thin capital falls on banks at random."
+)
+
+
+def findings(tables: Mapping[str, pd.DataFrame], capital: float) -> Iterator[Finding]:
+    """``capital`` is that of all banks. Degrees and tails are calibrated, so they are not among the findings."""
+    linked = tables["by_bank"].dropna(subset="clustering")
+    varied = linked["degree"].nunique() > 1 and linked["clustering"].nunique() > 1
+    tau = linked["degree"].corr(linked["clustering"], method="kendall") if varied else np.nan
+    yield Finding(
+        finding="Banks with more links have less clustered neighbours (Figure 7)",
+        paper="a negative slope",
+        ours=f"Kendall's tau {amount(tau)}",
+        criterion="a negative rank correlation",
+        holds=tau < 0,
+        reason="Links are drawn independently here, so many small banks have no two neighbours that are linked.",
+        lacking="" if varied else "banks that differ in their links and their clustering",
+    )
+    yield from _index(tables["index"], capital)
+    yield from _stress(tables["stress"].set_index("scenarios"), tables["defaults"])
+    yield from _drivers(tables["regressions"], tables["medians"].set_index("of"))
+    yield _targeting(tables["policy"])
+
+
+def _index(index: pd.DataFrame, capital: float) -> Iterator[Finding]:
+    values = index["contagion_index"]
+    largest, middle = share(values.max(), capital), share(values.median(), capital)
+    yield Finding(
+        finding="Most banks pose little risk, and a few a great deal (Figure 12)",
+        paper="most near zero, the largest index 10% of all capital",
+        ours=f"median {percent(middle)}, largest {percent(largest)}",
+        criterion="a median under 1% of all capital, and a largest index at least ten times the median",
+        holds=middle < 0.01 and largest >= 10 * middle > 0,
+        reason=_FLOOR,
+    )
+    yield magnitude("The largest index, as a share of all capital (Figure 12)", 0.1, largest, _FRAGILE, percent)
+    cascade = index["cascade_size"].max() / len(index)
+    yield magnitude("The largest expected cascade, as a share of banks (Figure 8)", 4 / 125, cascade, _SHOCKS, percent)
+    over_debts, over_impact = (
+        (values / index[name].where(index[name] > 0)).max() for name in ("debts", "default_impact")
+    )
+    yield magnitude("The largest ratio of the index to interbank debts (Figure 9)", 40, over_debts, _FLOOR)
+    yield magnitude("The largest ratio of the index to Default Impact (Figure 13)", 4, over_impact, _FLOOR)
+
+
+def _stress(stress: pd.DataFrame, defaults: pd.DataFrame) -> Iterator[Finding]:
+    contagious = stress["contagious_exposures"]
+    yield Finding(
+        finding="Market shocks make many more exposures contagious (Figure 15)",
+        paper="considerably more",
+        ours=f"{each(contagious, percent)} with no shock, on average and in the worst 5%",
+        criterion="at least half as many again in the worst 5% as with no shock",
+        holds=contagious["worst 5%"] >= 1.5 * contagious["no shock"] and contagious["worst 5%"] > 0,
+        reason=_SHOCKS,
+    )
+    ratio = share(stress["fundamental_loss"]["worst 5%"], stress["contagion_loss"]["worst 5%"])
+    yield magnitude("Fundamental loss over loss by contagion, in the worst 5% (Figure 16)", 10, ratio, _SHOCKS)
+    many = defaults[defaults["scenarios"] == "all"].iloc[3:]
+    spread, quiet = many["share_with_contagion"].sum(), many["share_without_contagion"].sum()
+    yield Finding(
+        finding="With more than two fundamental defaults, contagion is more likely than not (Table 7)",
+        paper="64% of such scenarios",
+        ours=f"{percent(share(spread, spread + quiet))} of such scenarios",
+        criterion="more than half",
+        holds=spread > quiet,
+        reason=f"{_SHOCKS} The banks likeliest to fail here are small, and owe little.",
+        lacking="" if spread + quiet else "any scenario with more than two fundamental defaults",
+    )
+
+
+def _drivers(regressions: pd.DataFrame, medians: pd.DataFrame) -> Iterator[Finding]:
+    fits = regressions.groupby("model")["r_squared"].max()
+    debts, claims = fits["log index ~ log debts"], fits["log index ~ log claims"]
+    too_few = "enough banks, and variation among them, for the regression"
+    yield Finding(
+        finding="Interbank debts explain most of the index (Table 8)",
+        paper="R squared 96%",
+        ours=f"R squared {percent(debts)}",
+        criterion="at least 80%",
+        holds=debts >= 0.8,
+        reason=_FLOOR,
+        lacking=too_few * pd.isna(debts),
+    )
+    yield Finding(
+        finding="Interbank claims explain much less of it than debts do (Table 10)",
+        paper="R squared 22% against 96%",
+        ours=f"R squared {percent(claims)} against {percent(debts)}",
+        criterion="less than half as much",
+        holds=claims < debts / 2,
+        reason=_FLOOR,
+        lacking=too_few * pd.isna(debts + claims),
+    )
+    yield Finding(
+        finding="Systemic banks have higher counterparty susceptibility and frailty (section 5.2)",
+        paper="medians 2.29 against 0.06, and 18.8 against 0.02",
+        ours="medians " + ", and ".join(f"{amount(a)} against {amount(b)}" for a, b in medians.iloc[:, :2].to_numpy()),
+        criterion="both higher, at the 1% level of the rank-sum test",
+        holds=((medians["systemic"] > medians["others"]) & (medians["p_value"] < 0.01)).all(),
+        reason=_FLOOR,
+        lacking="banks on both sides of an index of 1% of all capital" * bool(medians["p_value"].isna().any()),
+    )
+    frailty = regressions.query("model == 'logit systemic ~ log debts + log frailty' and term == 'frailty'")
+    coefficient, p_value = frailty["coefficient"].max(), frailty["p_value"].max()
+    yield Finding(
+        finding="Frailty helps to tell which banks are systemic, beyond their debts (Table 12)",
+        paper="coefficient 0.97, significant at 1%",
+        ours=f"coefficient {amount(coefficient)}, p {p_value:.2g}",
+        criterion="positive, and significant at 5%",
+        holds=coefficient > 0 and p_value < 0.05,
+        reason=_FLOOR,
+        lacking="a finite fit of the logistic regression" * frailty.empty,
+    )
+
+
+def _targeting(policy: pd.DataFrame) -> Finding:
+    """Each targeted requirement against the same instrument for all banks, interpolated to the same capital."""
+    gains: list[float] = []
+    for instrument in ("floor", "cap"):
+        rows = policy[policy["instrument"].isin(["none", instrument])].sort_values("capital_required")
+        targeted, general = rows[rows["scope"] == "targeted"], rows[rows["scope"] != "targeted"]
+        targeted = targeted[targeted["capital_required"] > 0]
+        same_cost = np.interp(targeted["capital_required"], general["capital_required"], general["top_cascade_size"])
+        gains += (same_cost - targeted["top_cascade_size"]).tolist()
+    better = sum(gain > 1e-9 for gain in gains)
+    return Finding(
+        finding="Capital required of the lenders to systemic banks does more than the same capital for all (Figure 22)",
+        paper="smaller cascades for the same capital",
+        ours=f"smaller under {better} of {len(gains)} requirements",
+        criterion="the largest cascades are smaller under more than half of the requirements that bind",
+        holds=better > len(gains) / 2,
+        reason="The fragile banks here nearly all lend to one of the most systemic, so targeting saves little capital, "
+        "and the few that it leaves out are cheap to protect.",
+        lacking="" if gains else "any lender that the requirements would bind",
+    )
