@@ -8,8 +8,11 @@ from abm.exports import load_on_first_use
 
 if TYPE_CHECKING:
     from model_runs.examples import example
+    from model_runs.studies.reproducing import reproduce
     from model_runs.sweeps.sweeping import Sweep, open_sweep, sweep
 
-__all__ = ["Sweep", "example", "open_sweep", "sweep"]
+__all__ = ["Sweep", "example", "open_sweep", "reproduce", "sweep"]
 
-__getattr__ = load_on_first_use(globals(), {"examples": "example", "sweeps.sweeping": "Sweep open_sweep sweep"})
+__getattr__ = load_on_first_use(
+    globals(), {"examples": "example", "studies.reproducing": "reproduce", "sweeps.sweeping": "Sweep open_sweep sweep"}
+)

@@ -29,6 +29,7 @@ _COMMANDS = {
     "index": "supervision",
     "policy": "supervision",
     "sweep": "sweeps",
+    "reproduce": "studies",
     "examples": "examples",
 }
 
