@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from abm.analysis.options import Probabilities
 from abm.errors import InputError, Problem, listed, quoted
-from abm.io.side_tables import read_pds
+from abm.inputs import Reading
+from abm.io.findings import Findings
+from abm.io.side_tables import read_covariance, read_pds
+from abm.loading import warn
 from abm.system import BankingSystem, Flags, Floats
 
 
@@ -40,3 +44,13 @@ def default_probabilities(system: BankingSystem, options: Probabilities, needed:
     if problems:
         raise InputError(*problems)
     return values
+
+
+def with_side_tables(chosen: Mapping[str, Any], system: BankingSystem, reading: Reading) -> dict[str, Any]:
+    """The options, with any table of pds or of their covariances read the way the other tables are."""
+    read, findings = dict(chosen), Findings()
+    for name, reader in (("pds", read_pds), ("pd_covariance", read_covariance)):
+        if read.get(name) is not None and not isinstance(read[name], Mapping):
+            read[name] = reader(read[name], system, reading, findings)
+    warn(findings.notes)
+    return read

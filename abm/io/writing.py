@@ -89,17 +89,19 @@ def write_files(folder: Path, files: Mapping[str, Any], inputs: Iterable[Path] =
     check_folder(folder)
     inputs = [path for path in inputs if path.exists()]
     for target in (folder / name for name in files):
+        check_folder(target.parent)
         if target.is_dir():
             raise option_error("out", f"{target} is a folder, so the file of that name cannot be written.")
         if target.exists() and any(target.samefile(path) for path in inputs):
             raise option_error("out", f"writing {target} would replace one of the inputs. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
-        for name, content in files.items():
-            with Path(staging, name).open("wb") as file:
+        for number, (name, content) in enumerate(files.items()):
+            with Path(staging, str(number)).open("wb") as file:
                 _write(content, name, file)
-        for name in files:
-            Path(staging, name).replace(folder / name)
+        for number, name in enumerate(files):
+            (folder / name).parent.mkdir(exist_ok=True)
+            Path(staging, str(number)).replace(folder / name)
 
 
 def _write(content: Any, name: str, file: IO[bytes]) -> None:

@@ -127,8 +127,9 @@ def _eliminate(count: int, work: Workspace) -> None:
             pivot += flow[i, k]
         flow[k, k] = pivot
         if pivot > 0.0:
+            leaked = this.probe / pivot
             for j in range(k + 1, count):
-                unknowns[j].probe += flow[k, j] * this.probe / pivot
+                unknowns[j].probe += flow[k, j] * leaked
             for i in range(k + 1, count):
                 if flow[i, k] > 0.0:
                     share = flow[i, k] / pivot

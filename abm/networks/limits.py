@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from pathlib import Path
 
 from abm.errors import option_error
@@ -21,6 +22,7 @@ def check_links(links: float, option: str, what: str, advice: str) -> None:
         )
 
 
+@cache
 def _memory() -> float:
     try:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -48,7 +48,9 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Callable[[], Mapping[str, Figure]] | None = None
     files: Mapping[str, Any] = field(default_factory=dict)
+    folders: Mapping[str, Outcome] = field(default_factory=dict)
     written: Sequence[str] = ()
+    """Files that the command has written by itself."""
     bare: bool = False
     """Whether to write the files alone, with no summary.json."""
     status: int = 0
@@ -170,48 +172,50 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         resolved = _resolved(command, job)
         if job.out:
             check_folder(job.out.parent if name == "report" and job.out.is_file() else job.out)
-        if job.setup.grid and name != "sweep":
-            job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
-        if aside := [
-            key
-            for key in Shocks.model_fields
-            if key in job.setup.values.keys() - resolved.keys() - {"seed"} and job.argument
-        ]:
-            job.note(f"{name} leaves the scenario's shocks aside: {', '.join(aside)}.")
+        _note_what_is_left_aside(job, name, resolved)
         outcome = command.function(job)
 
-        output, inputs = job.options(Output), job.setup.files()
-        summary: dict[str, Any] = {
-            "format": RESULTS_FORMAT,
-            "version": abm.__version__,
-            "command": name,
-            **outcome.summary,
+        inputs, header = job.setup.files(), {"format": RESULTS_FORMAT, "version": abm.__version__, "command": name}
+        hashes = {
+            key: {"path": path, "sha256": fingerprint(path)} for key, path in inputs.items() if job.out or job.json
         }
-        if job.out or job.json:
-            hashes = {option: {"path": path, "sha256": fingerprint(path)} for option, path in inputs.items()}
-            summary |= {"seed": resolved.get("seed"), "options": resolved, "inputs": hashes, "warnings": job.notes}
-        files = {f"{stem}.{output.format}": table for stem, table in outcome.tables.items()} | dict(outcome.files)
-        if job.out:
-            if outcome.figures:
-                from visualization.figures.style import png
+        provenance = {"seed": resolved.get("seed"), "options": resolved, "inputs": hashes, "warnings": job.notes}
 
-                files |= {f"{stem}.png": png(figure) for stem, figure in outcome.figures().items()}
-            files |= {} if outcome.bare else {"summary.json": to_json(summary)}
+        def summary(of: Outcome) -> dict[str, Any]:
+            return {**header, **of.summary, **provenance}
+
+        if job.out:
+            files = _files(outcome, job.options(Output).format, summary)
             write_files(job.out, files, inputs.values())
+            written = dict.fromkeys([*outcome.written, *("".join(file.partition("/")[:2]) for file in files)])
+            outcome.screen.append(f"Wrote to {job.out}: {', '.join(written)}")
 
     if job.json:
-        sys.stdout.write(to_json(summary | {"tables": outcome.tables}))
+        sys.stdout.write(to_json(summary(outcome) | {"tables": outcome.tables}))
     else:
-        show(
-            [
-                *job.introduction,
-                *outcome.screen,
-                f"Wrote to {job.out}: {', '.join([*outcome.written, *files])}" if job.out else "",
-            ],
-            job.top,
-        )
+        show([*job.introduction, *outcome.screen], job.top)
     if outcome.status:
         raise typer.Exit(outcome.status)
+
+
+def _note_what_is_left_aside(job: Job, name: str, resolved: Mapping[str, Any]) -> None:
+    if job.setup.grid and name != "sweep":
+        job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
+    unused = job.setup.values.keys() - resolved.keys() - {"seed"}
+    if job.argument and (shocks := [key for key in Shocks.model_fields if key in unused]):
+        job.note(f"{name} leaves the scenario's shocks aside: {', '.join(shocks)}.")
+
+
+def _files(outcome: Outcome, suffix: str, summary: Callable[[Outcome], Mapping[str, Any]]) -> dict[str, Any]:
+    """All that an outcome writes, by path."""
+    files = {f"{stem}.{suffix}": table for stem, table in outcome.tables.items()} | dict(outcome.files)
+    if outcome.figures:
+        from visualization.figures.style import png
+
+        files |= {f"{stem}.png": png(figure) for stem, figure in outcome.figures().items()}
+    for folder, inner in outcome.folders.items():
+        files |= {f"{folder}/{path}": content for path, content in _files(inner, suffix, summary).items()}
+    return files if outcome.bare else files | {"summary.json": to_json(summary(outcome))}
 
 
 def _resolved(command: Command, job: Job) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from abm.errors import option_error
-from model_runs.cli.command import Output, Threads, command
+from model_runs.cli.command import Threads, command
 from model_runs.studies.options import FIXED_BY_THE_PAPERS, STUDIES, WITHOUT_DATA, options_of
 
 if TYPE_CHECKING:
@@ -19,14 +19,12 @@ _ARGUMENT = ("STUDY", f"One of {', '.join(STUDIES)}. With none, all five run, ea
 @command(*_GROUPS, Threads, argument=_ARGUMENT, without=FIXED_BY_THE_PAPERS)
 def reproduce(job: Job) -> Outcome:
     """Run a paper's tables and figures, on synthetic data or on yours, and see which of its findings hold."""
-    from model_runs.cli.job import Outcome
     from model_runs.studies import reproducing
 
     options = job.given(*_GROUPS)
     if job.argument is None:
         return _all_five(job, options)
-    study = reproducing.reproduce(job.argument, **options, **job.batch())
-    return Outcome(_screen(study), study.summary(), study.tables, study.figures)
+    return _outcome(reproducing.reproduce(job.argument, **options, **job.batch()))
 
 
 def _all_five(job: Job, options: dict[str, Any]) -> Outcome:
@@ -46,33 +44,19 @@ def _all_five(job: Job, options: dict[str, Any]) -> Outcome:
         own = {key: value for key, value in options.items() if key in options_of(name)}
         studies.append(reproducing.reproduce(name, **own, threads=job.options(Threads).threads))
         job.progress(len(studies), len(STUDIES))
-    for study in studies:
-        _write_folder(job, study)
     findings = pd.concat({study.name: study.findings for study in studies}, names=["study"]).reset_index("study")
     return Outcome(
         [item for study in studies for item in _screen(study)],
         {"studies": [study.summary() for study in studies]},
         {"findings": findings.reset_index(drop=True)},
-        written=[f"{name}/" for name in STUDIES],
+        folders={study.name: _outcome(study) for study in studies},
     )
 
 
-def _write_folder(job: Job, study: Study) -> None:
-    """What the study alone would have written."""
-    import abm
-    from abm.io.writing import to_json, write_files
-    from model_runs.cli.job import RESULTS_FORMAT
-    from visualization.figures.style import png
+def _outcome(study: Study) -> Outcome:
+    from model_runs.cli.job import Outcome
 
-    if job.out is None:
-        return
-    resolved = {name: value for group in STUDIES[study.name] for name, value in vars(job.options(group)).items()}
-    summary = {"format": RESULTS_FORMAT, "version": abm.__version__, "command": "reproduce", **study.summary()}
-    options = {name: resolved[name] for name in options_of(study.name)}
-    summary |= {"seed": resolved["seed"], "options": options, "inputs": {}, "warnings": []}
-    files: dict[str, Any] = {f"{stem}.{job.options(Output).format}": table for stem, table in study.tables.items()}
-    files |= {f"{stem}.png": png(figure) for stem, figure in study.figures().items()}
-    write_files(job.out / study.name, files | {"summary.json": to_json(summary)})
+    return Outcome(_screen(study), study.summary(), study.tables, study.figures)
 
 
 def _screen(study: Study) -> list[Any]:

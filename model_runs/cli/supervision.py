@@ -21,15 +21,9 @@ _NOT_FOR_MERTON = tuple(name for name in Files.model_fields if name != "banks")
 
 def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> dict[str, Any]:
     """The group's options and the rules, with their files read the way the other tables are."""
-    from abm.io.findings import Findings
-    from abm.io.side_tables import read_covariance, read_pds
+    from abm.analysis.probabilities import with_side_tables
 
-    options, findings = job.given(Rules, group), Findings()
-    for name, read in (("pds", read_pds), ("pd_covariance", read_covariance)):
-        if options.get(name) is not None:
-            options[name] = read(options[name], system, job.options(Reading), findings)
-    job.note(*findings.notes)
-    return options
+    return with_side_tables(job.given(Rules, group), system, job.options(Reading))
 
 
 @command(Inputs, Rules, Indicators, Threads, example="dominoes", without=("min_ratio", "price_floor"))

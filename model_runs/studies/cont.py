@@ -10,6 +10,7 @@ import pandas as pd
 
 import abm
 from abm.analysis.options import MarketShocks
+from abm.analysis.probabilities import with_side_tables
 from abm.batches import Progress
 from abm.inputs import Reading
 from abm.loading import only
@@ -17,7 +18,7 @@ from model_runs.studies import cont_data
 from model_runs.studies.calibration import calibration_table
 from model_runs.studies.cont_findings import findings
 from model_runs.studies.findings import findings_table
-from model_runs.studies.own_data import own_series, with_side_tables
+from model_runs.studies.own_data import own_series
 from model_runs.studies.study import Study
 
 _POLICY_THINNING = 5

@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.errors import option_error
-from abm.inputs import Inputs, Reading
-from abm.io.findings import Findings
-from abm.io.side_tables import read_covariance, read_pds
+from abm.inputs import Inputs
 from abm.loading import read_systems, warn
 from abm.system import BankingSystem
 
@@ -20,13 +18,3 @@ def own_series(options: Mapping[str, Any]) -> dict[str | None, BankingSystem]:
         raise option_error("exposures", "the study needs claims between the banks. Give them, or estimate them.")
     warn(note for system in series.values() for note in system.notes)
     return series
-
-
-def with_side_tables(chosen: Mapping[str, Any], system: BankingSystem, reading: Reading) -> dict[str, Any]:
-    """The options, with any table of pds or of their covariances read the way the other tables are."""
-    read, findings = dict(chosen), Findings()
-    for name, reader in (("pds", read_pds), ("pd_covariance", read_covariance)):
-        if name in read and not isinstance(read[name], Mapping):
-            read[name] = reader(read[name], system, reading, findings)
-    warn(findings.notes)
-    return read

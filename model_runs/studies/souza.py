@@ -9,6 +9,7 @@ import pandas as pd
 
 import abm
 from abm.analysis.options import Indicators
+from abm.analysis.probabilities import with_side_tables
 from abm.batches import Progress
 from abm.inputs import Reading
 from abm.options import Seeded
@@ -17,7 +18,7 @@ from abm.system import BankingSystem, from_capital
 from model_runs.studies import souza_data
 from model_runs.studies.calibration import calibration_table
 from model_runs.studies.findings import Finding, findings_table, magnitude, share
-from model_runs.studies.own_data import own_series, with_side_tables
+from model_runs.studies.own_data import own_series
 from model_runs.studies.souza_data import BIG, MEDIUM, NON_BANK
 from model_runs.studies.study import Study
 from visualization.words import amount, percent

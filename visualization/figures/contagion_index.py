@@ -135,6 +135,6 @@ def policy_figure(table: pd.DataFrame) -> Figure:
                 panel.plot(
                     raised[rows], table[column][rows], marker, ms=4, color=colour, label=f"{instrument}, {scope}"
                 )
-        panel.set_ylim(bottom=0)
+        panel.set_ylim(0, table[column].max() * 1.1 or 1)
         name(panel, title, "capital required, % of today's")
     return figure

@@ -19,12 +19,14 @@ _MOST_NAMES = 40
 
 
 def route_figure(routes: pd.DataFrame, indicators: pd.DataFrame, critical_only: bool = False) -> Figure:
-    """Arrows run the way losses do, from borrower to lender. A large map is cut to its critical and largest links."""
+    """Arrows run the way losses do, from borrower to lender. A large map is cut to its largest links."""
     routes = routes[routes["critical"]] if critical_only else routes
-    shown = routes.sort_values(["critical", "amount"], ascending=False, kind="stable").head(_MOST_LINKS)
+    # Neither kind of link may crowd the other out.
+    turn = routes.sort_values("amount", ascending=False, kind="stable").groupby("critical").cumcount()
+    shown = routes.loc[turn.sort_values(kind="stable").index[:_MOST_LINKS]]
     title = "Critical exposures" if critical_only else "Routes of contagion"
     if len(shown) < len(routes):
-        title += f": {len(shown)} of {len(routes):,} links, the critical and the largest first"
+        title += f": {len(shown)} of {len(routes):,} links, the largest"
     figure, (panel,) = panels(title, size=(8.5, 7.6) if len(shown) > 15 else (6.5, 5))
     panel.axis("off")
     if shown.empty:
