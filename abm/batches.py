@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm import kernel_engine
-from abm.errors import InputError, Problem, listed, quoted
+from abm.errors import InputError, Problem, counted, listed, quoted
 from abm.kernels import dominoes, lanes, market_shocks, replicates, state, triggers
 from abm.kernels.compiling import in_threads, thread_count
 from abm.kernels.vectors import LANES
@@ -62,6 +62,17 @@ def regular_headlines(system: BankingSystem, scenario: Scenario, seeds: NDArray[
     replicates.rewire_and_settle(cascade, banks, system.total_assets, states, *scratch, borrowers, lenders, found)
     found["loss_shock"] = opening.loss_shock.sum()
     return found
+
+
+def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
+    """What to tell the reader of a ranking, if the scenario's own shocks have brought banks down already."""
+    if not (scenario._strikes() and failed.any()):
+        return []
+    return [
+        f"The scenario's own shocks bring down {failed.sum():,} of {counted(len(failed), 'bank')}, "
+        "and a trigger's figures count "
+        "only what it adds to that. For the harm that each does alone, leave the shocks out."
+    ]
 
 
 class Triggers:

@@ -21,6 +21,8 @@ class Layout(NamedTuple):
     titles: tuple[str, ...]
     required: tuple[str, ...]
     fields: dict[str, Field]
+    expected: tuple[str, ...] = ()
+    """Columns that are not used, but are no surprise."""
 
     @property
     def name(self) -> str:
@@ -69,7 +71,12 @@ HOLDINGS = Layout(
     {"bank": _BANK, "asset": Field("name"), "amount": _AMOUNT, "date": _DATE},
 )
 LOSSES = Layout(("losses",), ("bank", "loss"), {"bank": _BANK, "loss": _AMOUNT})
-PDS = Layout(("pds", "merton"), ("bank", "pd"), {"bank": _BANK, "pd": Field("share"), "date": _DATE})
+PDS = Layout(
+    ("pds", "merton"),
+    ("bank", "pd"),
+    {"bank": _BANK, "pd": Field("share"), "date": _DATE},
+    ("asset_value", "asset_volatility", "distance_to_default"),
+)
 PD_COVARIANCE = Layout(
     ("pd_covariance",),
     ("bank", "other", "covariance"),

@@ -118,10 +118,14 @@ BY_NAME = ("wipe_out", "losses", "price_shock", "price_floor", "lgd")
 
 
 def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options with these values on top. ``price_shock.bonds`` sets one entry, and leaves the others."""
+    """The options with these values on top. ``price_shock.bonds`` sets one entry and leaves the others; so does a
+    general ``lgd`` or ``price_floor``, where some banks or assets have their own.
+    """
     merged = dict(values)
     for key, value in sorted(settings.items(), key=lambda setting: "." in setting[0]):
         name, _, entry = key.partition(".")
+        if not entry and isinstance(merged.get(name), Mapping) and isinstance(value, float):
+            entry = EVERY
         if entry:
             others = {} if merged.get(name) is None else merged[name]
             value = {**(others if isinstance(others, Mapping) else {EVERY: others}), entry: value}

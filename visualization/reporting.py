@@ -204,7 +204,7 @@ def _doubt(subject: _Subject) -> list[str]:
     if not subject.system.exposures.nnz:
         return []
     chosen = Ensemble.pick({"samples": 50, **subject.asked})
-    found = abm.ensemble(subject.system, subject.scenario, **chosen.given())
+    found = abm.ensemble(subject.system, _unshocked(subject) if chosen.ranking else subject.scenario, **chosen.given())
     said = "Suppose that each bank's interbank totals were known, but not who owes whom. " + answers.doubt(
         found, chosen.interval
     )

@@ -58,6 +58,9 @@ def breaking_point(
     scenario, wanted = scenario.replace(losses=given_losses(system, scenario)), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
+    if key in (f"price_shock.{EVERY}", "price_floor"):  # every asset, those with a value of their own too
+        scenario = Scenario(**{name: value for name, value in scenario.given().items() if not key.startswith(name)})
+
     def at(value: float) -> Scenario:
         return Scenario(**with_settings(scenario.given(), {key: value}))
 
@@ -109,6 +112,4 @@ def _setting(system: BankingSystem, scenario: Scenario, vary: str) -> str:
     elif name.startswith("price") and not (entry in system.assets if entry else system.assets):
         held = f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."
         raise option_error("vary", f"no bank holds {quoted(entry) if entry else 'a marketable asset'}. {held}")
-    if entry:
-        return f"{name}.{entry}"
-    return f"{name}.{EVERY}" if name == "price_shock" or isinstance(getattr(scenario, name), dict) else name
+    return f"{name}.{entry}" if entry else f"{name}.{EVERY}" if name == "price_shock" else name

@@ -15,7 +15,9 @@ from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
 from abm.batches import Progress, Triggers
 from abm.engine import warn_of_idle_options
+from abm.errors import listed
 from abm.kernels.market_shocks import MEASURES
+from abm.loading import warn
 from abm.results import Tables
 from abm.scenario import Scenario, rules_from
 from abm.system import BankingSystem
@@ -50,7 +52,15 @@ def contagion_index(
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
     market = MarketStress(system, scenario, pds, shocks, threads)
     means, errors = market.given_each_default(progress)
-    impact = Triggers(system, scenario, threads).outcomes()["default_impact"]
+    triggers = Triggers(system, scenario, threads)
+    impact = triggers.outcomes()["default_impact"]
+    if (failed := triggers.baseline_failed & (system.debts + system.marketable > 0)).any():
+        warn(
+            [
+                f"With no shock at all these fail: {listed(system.names[failed])}. "
+                "The losses they cause are in every bank's index, though not in its default_impact."
+            ]
+        )
     warn_of_idle_options(system, scenario)
     system = system.netted if scenario.net else system
     index = pd.DataFrame(

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from abm import kernel_engine
 from abm.analysis.options import Ensemble
-from abm.batches import Progress, Triggers
+from abm.batches import Progress, Triggers, baseline_note
 from abm.errors import InputError, Problem, option_error
 from abm.inputs import Estimation
 from abm.kernels.compiling import in_threads
@@ -91,6 +91,8 @@ def ensemble(
     except InputError as error:
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
     warn(idle_options(system, scenario))
+    if ranking:
+        warn(baseline_note(scenario, Triggers(system, scenario).baseline_failed))
     return _tables(system, drawn, beside, chosen.interval, ranking)
 
 

@@ -16,7 +16,7 @@ from abm.analysis.routes import route_map
 from abm.analysis.vulnerability import over_capital, vulnerability
 from abm.batches import Progress, Triggers
 from abm.engine import run
-from abm.errors import InputError, Problem, option_error
+from abm.errors import InputError, Problem, listed, option_error
 from abm.io.side_tables import read_covariance
 from abm.loading import warn
 from abm.results import Tables, stack_by_date
@@ -69,6 +69,8 @@ def indicators(
                 "give --rwa-ratio 0."
             ]
         )
+    elif chosen.rwa_ratio and "rwa_ratio" in chosen.model_fields_set:
+        warn(["rwa_ratio has no effect: it needs an rwa column, and the solvency approach."])
     return IndicatorTables(**stack_by_date(dated))
 
 
@@ -97,7 +99,7 @@ def _one_date(
     }
     tables["routes"]["amount"] /= unit
     if "group" in system.details:
-        table.insert(1, "group", system.details["group"])
+        table.insert(1, "group", [group or "(no group)" for group in system.details["group"]])
         tables["by_group"] = pd.DataFrame([{"group": group, **_totals(rows)} for group, rows in table.groupby("group")])
     if chosen.approach == "liquidity":
         tables["payments"] = _payments(system, scenario, unit)
@@ -197,7 +199,15 @@ def _expected_losses(system: BankingSystem, table: pd.DataFrame, chosen: Indicat
     if not has_probabilities(system, chosen) and chosen.pd_covariance is None:
         return {}
     contagious = table["total_contagion"].to_numpy() > 0
-    pds = np.nan_to_num(default_probabilities(system, chosen, contagious))
+    pds = default_probabilities(system, chosen, contagious)
+    if (left_out := np.isnan(pds) & contagious).any():
+        warn(
+            [
+                f"The expected loss leaves out {listed(system.names[left_out])}: "
+                "a node with can_fail false counts only with a pd of its own."
+            ]
+        )
+    pds = np.nan_to_num(pds)
     covariance = chosen.pd_covariance
     if covariance is not None and not sparse.issparse(covariance):
         covariance = read_covariance(covariance, system)

@@ -12,10 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.analysis.options import LossRates
-from abm.batches import Progress, Triggers
+from abm.batches import Progress, Triggers, baseline_note
 from abm.engine import warn_of_idle_options
+from abm.loading import warn
 from abm.results import Tables
-from abm.scenario import Scenario, scenario_from
+from abm.scenario import Scenario, scenario_from, with_settings
 from abm.system import BankingSystem, Flags, Positions
 
 
@@ -69,6 +70,9 @@ def loss_rates(
         if progress:
             progress(done + 1, len(cases))
     warn_of_idle_options(system, at_rate(scenario, 1.0))
+    warn(baseline_note(scenario, Triggers(system, at_rate(scenario, cases[-1][1])).baseline_failed))
+    if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
+        warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])
     turning = [
         {"bank": system.names[bank], "net": net, "regions": regions}
         | _turning_point(system, scenario.replace(net=net), bank, included, threads)
@@ -86,7 +90,7 @@ def loss_rates(
 
 def at_rate(scenario: Scenario, rate: float) -> Scenario:
     """The scenario with another general loss rate. Rates given for named banks stay."""
-    return scenario.replace(lgd={**scenario.lgd, "*": rate} if isinstance(scenario.lgd, dict) else rate)
+    return Scenario(**with_settings(scenario.given(), {"lgd": rate}))
 
 
 def _by_round(system: BankingSystem, failures: NDArray[Any], included: Flags) -> dict[str, Any]:

@@ -31,7 +31,10 @@ def default_probabilities(system: BankingSystem, options: Probabilities, needed:
         given = options.pds if isinstance(options.pds, Mapping) else read_pds(options.pds, system)
         values[system._positions(map(str, given), "pds")] = list(given.values())
     values[(values == 0) & ~system.can_fail] = np.nan
-    values[np.isnan(values) & system.can_fail] = options.pd or np.nan
+    unset = np.isnan(values) & system.can_fail
+    values[unset] = options.pd or np.nan
+    if options.pd and not unset.any():
+        warn(["The general pd has no effect, because every bank has its own."])
 
     problems = [
         Problem(

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.internals import create_dataframe_from_blocks
 
-from abm.batches import Progress, Triggers
+from abm.batches import Progress, Triggers, baseline_note
 from abm.engine import choose_engine, warn_of_idle_options
 from abm.kernels.triggers import OUTCOME
+from abm.loading import warn
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 
@@ -42,7 +43,9 @@ def rank(
     if choose_engine(engine, bank_class, market_class) == "agents":
         outcomes = _with_agents(system, scenario, progress, bank_class=bank_class, market_class=market_class)
     else:
-        outcomes = Triggers(system, scenario, threads).outcomes(progress=progress)
+        triggers = Triggers(system, scenario, threads)
+        outcomes = triggers.outcomes(progress=progress)
+        warn(baseline_note(scenario, triggers.baseline_failed))
     warn_of_idle_options(system, scenario)
     order = _largest_first(outcomes["default_impact"])
     figures = outcomes.take(order).view(np.int64).reshape(-1, 4).T  # two counts, then two amounts

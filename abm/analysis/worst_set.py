@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.analysis.options import WorstSet
-from abm.batches import Progress, Triggers
+from abm.batches import Progress, Triggers, baseline_note
 from abm.errors import option_error
+from abm.loading import warn
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 
@@ -41,7 +42,9 @@ def worst_set(
     size = chosen.together or 1
     if size > n:
         raise option_error("together", f"{size} is more than the {n:,} banks.")
-    triggers, count = Triggers(system, scenario_from(scenario, options), threads), math.comb(n, size)
+    scenario = scenario_from(scenario, options)
+    triggers, count = Triggers(system, scenario, threads), math.comb(n, size)
+    warn(baseline_note(scenario, triggers.baseline_failed))
     if exact is None:
         exact = size == 1 or (count <= 10**6 and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
     if exact and count > 10**7:

@@ -100,7 +100,7 @@ def assign(
             findings.problems.append(Problem(place, f"columns {columns} are both called {field}. Rename one."))
 
     used = {columns[0] for columns in found.values()}
-    if unused := [cell for k, cell in enumerate(header) if cell and k not in used]:
+    if unused := [cell for k, cell in enumerate(header) if cell and k not in used and cell not in layout.expected]:
         spare = layout.fields.keys() - found.keys()
         hints = [
             f" For {quoted(cell)}:{hint}" for cell in unused if len(unused) <= 5 and (hint := suggestion(cell, spare))

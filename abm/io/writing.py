@@ -57,7 +57,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 
 def jsonable(value: Any) -> Any:
-    """Plain data that any JSON parser reads: tables become lists of rows, and NaN and infinity become null."""
+    """Plain data that any JSON parser reads: tables become lists of rows, NaN becomes null, and infinity the
+    text "inf".
+    """
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, Mapping):
@@ -66,7 +68,7 @@ def jsonable(value: Any) -> Any:
         return [jsonable(entry) for entry in value]
     value = value.item() if isinstance(value, np.generic) else value
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
-        return None
+        return str(value) if isinstance(value, float) and math.isinf(value) else None
     return value if value is None or isinstance(value, bool | int | float | str) else str(value)
 
 

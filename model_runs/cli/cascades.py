@@ -9,7 +9,7 @@ from abm.analysis.options import LossRates
 from abm.errors import option_error
 from abm.inputs import Inputs
 from abm.options import Options, Whole, option
-from abm.scenario import Engine, Scenario, Shocks
+from abm.scenario import Engine, Scenario
 from model_runs.cli.command import Agents, Threads, command
 
 if TYPE_CHECKING:
@@ -68,29 +68,31 @@ def rank(job: Job) -> Outcome:
         f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
         "the capital that the other banks lose, and failed_assets the assets of those that fail."
     )
-    if job.options(Shocks)._strikes():
-        said += " All are counted beyond what the scenario's own shocks do."
     return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, {"rank": ranking})
 
 
 def _at_loss_rates(job: Job) -> Outcome:
+    from abm.results import stack_by_date
     from model_runs.cli.job import Outcome
 
     if job.given(Agents) or job.options(Engine).engine == "agents":
         raise option_error(
             "loss_rates", "this runs on the kernel engine. With your own agents, rank at one --lgd at a time."
         )
-    found = abm.loss_rates(job.system, job.scenario(), **job.given(LossRates), **job.batch())
+    options = job.given(LossRates) | job.batch()
+    found = {date: abm.loss_rates(system, job.scenario(system), **options) for date, system in job.series.items()}
+    tables = stack_by_date({date: each.tables() for date, each in found.items()})
 
     def figures() -> dict[str, Any]:
         from visualization.figures.loss_rates import loss_rate_figures
 
-        return loss_rate_figures(found)
+        last = list(found)[-1]
+        return loss_rate_figures(found[last], f", {last}" if last else "")
 
     screen = [
         "Each bank fails in turn, at each loss rate. Further failures and their assets, over the triggers:",
-        found.by_rate,
-        "The least loss rate at which a large bank follows (empty if it never does):",
-        found.turning_points,
+        tables["by_rate"],
+        "The least loss rate at which a large bank fails (empty if it never does; with no trigger if it needs none):",
+        tables["turning_points"],
     ]
-    return Outcome(screen, {}, found.tables(), figures)
+    return Outcome(screen, {}, tables, figures)

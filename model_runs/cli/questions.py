@@ -43,6 +43,8 @@ def breaking_point(job: Job) -> Outcome:
     edge, together = job.options(BreakingPoint), job.options(WorstSet).together
     if not (edge.given() or together):
         raise option_error("vary", "say what to look for, as in --vary uniform_loss --defaults 3, or --together 2.")
+    if job.given(WorstSet) and not together:
+        raise option_error("by", "this is for the worst set of banks, so it needs together too.")
     screen: list[Any] = []
     tables, figures = dict[str, Any](), dict[str, Any]()
     if edge.given():

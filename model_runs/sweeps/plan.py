@@ -88,7 +88,11 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: BankingSystem | 
     replicates = Replication.pick(setup.values).replicates
     axes = read_axes(setup.grid, replicates)
     scenario, inputs = Scenario.pick(setup.values), Inputs.pick(setup.values)
-    values = {name: _taken_in(value) for name, value in (inputs.given() | scenario.given()).items() if name not in axes}
+    values = {
+        name: _taken_in(value)
+        for name, value in (inputs.given() | scenario.given()).items()
+        if name not in axes or (name in ("lgd", "price_floor") and isinstance(value, dict))
+    }
     if system is not None and (
         clash := [name for name in (*values, *axes) if name in Inputs.model_fields and name != "seed"]
     ):

@@ -25,8 +25,14 @@ def indicator_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
     }
 
 
+def _on(table: pd.DataFrame) -> str:
+    return f", {table['date'].max()}" if "date" in table else ""
+
+
 def _contagion(table: pd.DataFrame) -> Figure:
-    figure, (bars, dots) = panels("What the banks that follow each failure leave unpaid", 1, 2, size=(5, 4))
+    figure, (bars, dots) = panels(
+        f"What the banks that follow each failure leave unpaid{_on(table)}", 1, 2, size=(5, 4)
+    )
     top = table.head(15)
     rows = rows_named(bars, top["bank"])
     bars.barh(rows, top["external_contagion"], color=RED, label="to other markets")
@@ -110,7 +116,7 @@ def merton_figure(table: pd.DataFrame, horizon: float) -> Figure:
     """Each bank's distance to default, and for the weakest the law of its assets against its barrier."""
     table = table[table["date"] == table["date"].max()] if "date" in table else table
     weakest = table[np.isfinite(table["distance_to_default"])].nsmallest(15, "distance_to_default")
-    figure, (bars, law) = panels("Default probabilities from the Merton model", 1, 2, size=(5, 4))
+    figure, (bars, law) = panels(f"Default probabilities from the Merton model{_on(table)}", 1, 2, size=(5, 4))
     drawn = bars.barh(rows_named(bars, weakest["bank"]), weakest["distance_to_default"], color=BLUE)
     bars.bar_label(drawn, [f"pd {pd:.2g}" for pd in weakest["pd"]], padding=3, fontsize=8)
     bars.margins(x=0.25)

@@ -140,3 +140,8 @@ def test_the_regressions_agree_with_scipy():
     assert table["coefficient"]["logit systemic ~ log frailty"].tolist() == approx(best, abs=1e-4)
     test = stats.mannwhitneyu(x[systemic], x[~systemic], use_continuity=False)
     assert compare_medians(index, 100)["p_value"].iloc[1] == approx(test.pvalue, rel=1e-9, abs=0)
+
+
+def test_losses_that_come_with_no_shock_are_pointed_out():
+    with pytest.warns(abm.DataWarning, match="in every bank's index"):
+        abm.contagion_index(system_of([("B", "A", 4)], capital=[-1, 5]), pd=0.01, draws=2)

@@ -178,3 +178,19 @@ def test_an_ensemble_spreads_a_fixed_total_loss_and_repeats_on_any_threads():
     pd.testing.assert_frame_equal(one.ensemble, two.ensemble, check_exact=True)
     assert (one.ensemble["loss_high"] > one.ensemble["loss_low"]).sum() > 6
     assert one.samples["loss"].tolist() == approx([0.01 * system.debts[0]] * 12)
+
+
+def test_varying_the_price_shock_of_every_asset_replaces_a_named_one():
+    system = system_of(holdings=[("A", "x", 30), ("A", "y", 70)], capital=[10])
+    assert abm.breaking_point(system, price_shock={"x": 0.5}, vary="price_shock", defaults=1).breaking_point[
+        "threshold"
+    ][0] == approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "more"),
+    [("rank", {}), ("loss_rates", {}), ("worst_set", {"together": 2}), ("ensemble", {"ranking": True, "samples": 2})],
+)
+def test_a_ranking_says_when_the_scenario_has_done_the_damage_already(analysis, more):
+    with pytest.warns(abm.DataWarning, match="own shocks bring down 4 of 4"):
+        getattr(abm, analysis)(system_of(**CHAIN), fail="A", **more)

@@ -164,3 +164,10 @@ def test_a_batch_solves_a_slow_ring_too():
     system = system_of([("A", "B", 1e6), ("B", "A", 1e6)], other_assets=[1, 1], external_liabilities=[1, 1])
     recovery = abm.run_losses(system, pd.DataFrame({"A": [0.5, 0]}), rule="clearing").recovery
     assert recovery.to_numpy().ravel().tolist() == approx([0.75, 0.75, 1, 1], abs=1e-6)
+
+
+def test_a_region_with_no_pd_is_not_left_out_of_the_expected_loss_in_silence():
+    with pytest.warns(abm.DataWarning, match='leaves out "A"'):
+        assert abm.indicators(system_of(**SOUZA, can_fail=[False, True, True, True]), pd=0.1).totals["expected_total"][
+            0
+        ] == approx(0.1)

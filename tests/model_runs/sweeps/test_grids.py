@@ -141,3 +141,11 @@ def test_a_folder_with_another_grid_or_changed_inputs_is_refused(knockon, write)
     assert "has changed" in knockon("run out --replay 0", status=2).stderr
     write("mine/results.csv", "precious")
     assert "not a sweep's folder" in knockon("sweep dominoes.toml --out mine", status=2).stderr
+
+
+def test_an_axis_of_loss_rates_leaves_a_named_bank_its_own():
+    # Cedar loses only 1 on Birch, so the dominoes stop there.
+    assert model_runs.sweep("dominoes", grid={"lgd": [0.2, 1]}, lgd={"Birch": 0.1}).results["defaults"].tolist() == [
+        1,
+        2,
+    ]
