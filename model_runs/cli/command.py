@@ -80,7 +80,7 @@ class Command:
             "A scenario file, or the name of a bundled example. Flags override it.",
         )
         parameters = [
-            _parameter("argument", str, typer.Argument(metavar=f"[{metavar}]", help=about, show_default=False)),
+            _parameter("argument", str, typer.Argument(metavar=metavar, help=about, show_default=False)),
             *self._flags(),
             _parameter(
                 "out",
