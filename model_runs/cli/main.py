@@ -23,6 +23,7 @@ _COMMANDS = {
     "rescue": "questions",
     "ensemble": "questions",
     "report": "questions",
+    "app": "app",
     "indicators": "supervision",
     "merton": "supervision",
     "settlement": "supervision",

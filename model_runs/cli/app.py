@@ -1,0 +1,52 @@
+"""``app``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from abm.inputs import Inputs
+from abm.options import Options, Whole, option
+from abm.scenario import Scenario
+from model_runs.cli.command import command
+
+if TYPE_CHECKING:
+    from model_runs.cli.job import Job, Outcome
+
+_EXAMPLES = ("cifuentes", "dominoes", "fire-sale", "scale-free")
+
+
+class Serving(Options):
+    """Where the app listens."""
+
+    host: str = option(
+        "127.0.0.1", "Address to listen on. Anyone who can reach it can see the data.", "ADDRESS", min_length=1
+    )
+    port: Whole = option(8765, "Port to listen on; 0 takes any that is free.", "N", ge=0, le=65535)
+
+
+@command(Serving, Inputs, Scenario, example="cifuentes", without=("out", "json", "format", "top"))
+def app(job: Job) -> Outcome:
+    """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
+    from abm.scenario_file import read_setup
+    from model_runs.cli.job import Outcome
+    from model_runs.examples import example
+    from visualization.app.case import Case
+    from visualization.app.server import serve
+    from visualization.app.session import Offer
+
+    start = Case.of(job.setup.values, "" if job.flags.keys() - Serving.model_fields.keys() else job.setup.description)
+    job.note(*start.notes)
+    start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
+    setups = {name: read_setup(example(name)) for name in _EXAMPLES}
+    examples = {name: Case.of(setup.values, setup.description) for name, setup in setups.items()}
+    where = job.options(Serving)
+    if where.host not in ("127.0.0.1", "localhost", "::1"):
+        job.note(f"The app has no password: anyone who can reach {where.host} can see and download this data.")
+    serve(
+        Offer(start, examples),
+        where.host,
+        where.port,
+        lambda address: print(f"Knockon is at {address} (Ctrl+C stops it)", flush=True),
+    )
+    job.introduction.clear()
+    return Outcome([])

@@ -1,0 +1,1 @@
+"""The Solara app. ``server.serve`` starts it; importing this package loads nothing."""

@@ -1,0 +1,92 @@
+"""One system under one scenario, with the options that would make it again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abm.analysis.supply import supply_and_demand
+from abm.errors import InputError
+from abm.inputs import Generation, Inputs
+from abm.io.files import Upload, read_bytes
+from abm.io.findings import Findings
+from abm.kernel_engine import run_kernel
+from abm.loading import only, read_systems
+from abm.networks.generation import checked_links
+from abm.results import Recorder, Result
+from abm.scenario import Scenario
+from abm.scenario_file import Setup, is_file
+from abm.shocks import Opening, apply_shocks, idle_options
+from abm.system import BankingSystem
+
+MOST_BANKS, MOST_CLAIMS = 20_000, 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """It never changes, so browser tabs can share one. Files are held in memory, as they were when read."""
+
+    inputs: Inputs
+    system: BankingSystem
+    scenario: Scenario
+    description: str = ""
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], description: str = "") -> Case:
+        """The case that these options describe. Options of other commands are left aside."""
+        held = {
+            name: Upload(Path(value).name, read_bytes(Path(value))) if is_file(name, value) else value
+            for name, value in values.items()
+            if name in Inputs.model_fields or name in Scenario.model_fields
+        }
+        inputs = Inputs.pick(held)
+        system = build(inputs)
+        return cls(inputs, system, Setup(held).scenario(system, Findings()), description)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The options that were set."""
+        return self.inputs.given() | self.scenario.given()
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know about the data, and about options that have no effect on it."""
+        return [*self.system.notes, *idle_options(self.system, self.scenario)]
+
+    @cached_property
+    def opening(self) -> Opening:
+        """The position just after the shock."""
+        return apply_shocks(self.system, self.scenario)
+
+    @cached_property
+    def final(self) -> Result:
+        """How it ends, from the kernel, as ``knockon run`` would have it."""
+        return run_kernel(self.opening, Recorder(self.system, self.scenario, "kernel"), False)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Supply and demand in the fire sale."""
+        return supply_and_demand(self.system, self.scenario, 101 if len(self.system) <= 500 else 31)
+
+
+def build(inputs: Inputs) -> BankingSystem:
+    """The system, unless it has more agents and claims than can be stepped while someone waits."""
+    if inputs.network:
+        links = checked_links(Generation.pick(inputs.given()))
+        _check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
+    system = only(read_systems(inputs))
+    _check_size(len(system), system.exposures.nnz)
+    return system
+
+
+def _check_size(banks: int, claims: int) -> None:
+    if banks > MOST_BANKS or claims > MOST_CLAIMS:
+        raise InputError(
+            f"The app takes up to {MOST_BANKS:,} banks and {MOST_CLAIMS:,} claims, and this system has "
+            f"{f'{banks:,} banks' if banks > MOST_BANKS else f'{claims:,} claims'}. Use knockon run for it."
+        )

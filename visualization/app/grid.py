@@ -1,0 +1,88 @@
+"""A case run at every pair of values of two controls, as a heat map of failures."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from abm.batches import headline
+from abm.errors import InputError, NotSettledError
+from visualization.app.case import Case
+from visualization.app.controls import Control, bank_controls, label, rule_controls, shock_controls
+from visualization.app.editing import edited
+from visualization.app.markup import Markup, action, tag
+from visualization.words import amount
+
+_MOST_STEPS = 10
+_FAVOURITES = ("liquidity_ratio", "links", "price_floor", "min_ratio", "lgd", "uniform_loss")
+
+
+def axes_of(case: Case) -> dict[str, Control]:
+    """The sliders that a grid can vary, those most likely to matter first."""
+    sliders = [c for c in (*bank_controls(case), *shock_controls(case), *rule_controls(case)) if c["kind"] == "slider"]
+    fire_sales = case.opening.alpha.any()
+    favourites = _FAVOURITES if fire_sales else ("lgd", "equity", "uniform_loss")
+    order = {name: k for k, name in enumerate(favourites)}
+    return {c["name"]: c for c in sorted(sliders, key=lambda c: order.get(c["name"], len(order)))}
+
+
+class Grid:
+    """Cells are numbered along the rows. One that cannot be run holds the reason."""
+
+    def __init__(self, case: Case, across: str, down: str) -> None:
+        self.case, self.across, self.down = case, across, down
+        axes = axes_of(case)
+        self.columns, self.rows = _steps(axes[across]), _steps(axes[down])[::-1]
+        self.cells = [self._defaults(cell) for cell in range(len(self.rows) * len(self.columns))]
+
+    def case_at(self, cell: int) -> Case:
+        """The run behind a cell."""
+        down, across = divmod(cell, len(self.columns))
+        return edited(edited(self.case, self.down, self.rows[down]), self.across, self.columns[across])
+
+    @cached_property
+    def heat_map(self) -> Markup:
+        """The number of failures in each cell. A click on one opens that run."""
+        most = max((cell for cell in self.cells if isinstance(cell, int)), default=0) or 1
+        rows = [
+            tag(
+                "tr",
+                tag("th", amount(value)),
+                (self._cell(k * len(self.columns) + j, most) for j in range(len(self.columns))),
+            )
+            for k, value in enumerate(self.rows)
+        ]
+        foot = tag("tr", tag("th"), (tag("th", amount(value)) for value in self.columns))
+        titles = tag("b", label(self.down), class_="down"), tag("b", label(self.across), class_="across")
+        return tag("div", titles[0], tag("table", rows, foot), titles[1], class_="heat-map" + " large" * (most > 999))
+
+    def _defaults(self, cell: int) -> int | str:
+        try:
+            case = self.case_at(cell)
+            return int(headline(case.system, case.scenario)["defaults"][0])
+        except (InputError, NotSettledError) as error:
+            return str(error)
+
+    def _cell(self, cell: int, most: int) -> Markup:
+        found = self.cells[cell]
+        if isinstance(found, str):
+            return tag("td", "–", title=found)
+        heat = found / most
+        colour = ",".join(f"{np.interp(heat, (0, 0.5, 1), stops):.0f}" for stops in _HEAT)
+        down, across = divmod(cell, len(self.columns))
+        where = f"{label(self.across)} {amount(self.columns[across])}, {label(self.down)} {amount(self.rows[down])}"
+        style = f"background:rgb({colour});color:{'#fff' if heat > 0.65 else '#1F2937'}"
+        return tag("td", found, style=style, title=where, role="button", **action("open_cell", cell))
+
+
+_HEAT = ((255, 240, 150), (247, 150, 45), (236, 80, 0))
+
+
+def _steps(slider: Control) -> list[float]:
+    """Round values along a slider."""
+    low, high, step = slider["min"], slider["max"], slider["step"]
+    stride = step * max(math.ceil((high - low) / step / _MOST_STEPS - 1e-9), 1)
+    first, last = math.ceil(low / stride - 1e-9), math.floor(high / stride + 1e-9)
+    return [round(k * stride, 6) for k in range(first, last + 1)]

@@ -1,0 +1,57 @@
+"""The headline figures of the round on show, beside those of a pinned run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from abm.results import LOSSES, Result
+from abm.scenario_file import FIELDS
+from visualization.app.case import Case
+from visualization.app.markup import Markup, tag
+from visualization.app.playback import Playback
+from visualization.words import amount, cell, names
+
+
+def scoreboard(playback: Playback, pinned: Case | None, pinned_as: str = "pinned") -> Markup:
+    """Failures, losses and the price."""
+    now, other = _headline(playback.case, playback.now), _headline(pinned, pinned.final) if pinned else {}
+    tiles = [
+        tag(
+            "div",
+            tag("span", name),
+            tag("b", value, data_figure=name),
+            tag("small", f"{pinned_as}: {other[name]}") if name in other else None,
+        )
+        for name, value in now.items()
+    ]
+    return tag("div", tiles, class_="scoreboard")
+
+
+def differences(case: Case, pinned: Case) -> str:
+    """The options that have changed since the run was pinned."""
+    before, after = ({**vars(each.inputs), **vars(each.scenario)} for each in (pinned, case))
+    changed = [
+        f"{name} {_shown(before[name])} → {_shown(after[name])}"
+        for name in FIELDS
+        if name in after and before[name] != after[name]
+    ]
+    if not changed:
+        return "This run is pinned. Change something, and play again to compare."
+    more = f", and {len(changed) - 3} more" * (len(changed) > 3)
+    return f"Against the pinned run (dashed): {'; '.join(changed[:3])}{more}."
+
+
+def _headline(case: Case, result: Result | None) -> dict[str, str]:
+    failed, lost, price = 0, 0.0, 1.0
+    if result:
+        last = result.rounds.iloc[-1]
+        failed, lost, price = int(last["defaults"]), float(last[list(LOSSES)].sum()), float(last["price"])
+    figures = {"Failed": f"{failed:,} of {len(case.system):,}", "Losses": amount(lost)}
+    return figures | ({"Price": f"{price:.3f}"} if case.system.assets else {})
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = tuple(f"{name}={cell(entry)}" for name, entry in value.items())
+    return (names(value) if isinstance(value, tuple) else cell(value)) or "none"

@@ -1,0 +1,58 @@
+"""The Vue components. Their templates are fixed files: users' text reaches them only as data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import solara
+
+from visualization.app.controls import Control
+from visualization.app.markup import Markup
+
+Do: TypeAlias = Callable[..., None]
+"""Carries out an action of the ``Session``, and draws the page again."""
+
+
+@solara.component_vue("drawing.vue", vuetify=False)
+def _Drawing(markup: str, kind: str, event_act: Callable[[list[Any]], None]) -> None: ...
+
+
+@solara.component_vue("transport.vue", vuetify=False)
+def Transport(state: dict[str, Any], event_act: Callable[[list[Any]], None]) -> None:
+    """The play controls. The clock is the browser's, so a closed tab leaves nothing running."""
+
+
+@solara.component_vue("form.vue", vuetify=False)
+def _Form(controls: list[Control], refused: int, event_changed: Callable[[list[Any]], None]) -> None: ...
+
+
+@solara.component_vue("upload.vue", vuetify=False)
+def Uploads(tables: list[dict[str, Any]], most: int, event_chosen: Callable[..., None]) -> None:
+    """A file chooser for each table."""
+
+
+def drawing(markup: Markup, do: Do, kind: str = "") -> Any:
+    """Escaped HTML or SVG, in which clicks call actions."""
+    if not isinstance(markup, Markup):
+        raise TypeError("only Markup can be drawn; build it with markup.tag")
+    return _Drawing(markup=str(markup), kind=kind, event_act=lambda call: do(*call)).key(kind)
+
+
+def form(controls: list[Control], do: Do, action: str, refused: int = 0) -> Any:
+    """Controls that call an action with their name and value. A change in ``refused`` puts them back as they were."""
+    return _Form(controls=controls, refused=refused, event_changed=lambda change: do(action, *change))
+
+
+def box(kind: str, *children: Any) -> Any:
+    """A container with these CSS classes."""
+    return solara.Div(classes=kind.split(), children=[child for child in children if child is not None])
+
+
+def tabs(names: tuple[str, ...], chosen: str, do: Do, action: str) -> Any:
+    """A row of buttons, of which one is chosen."""
+    buttons = [
+        solara.Button(name, text=True, classes=["chosen"] * (name == chosen), on_click=lambda n=name: do(action, n))
+        for name in names
+    ]
+    return box("tabs", *buttons)
