@@ -120,14 +120,14 @@ LESSONS = (
         ),
     ),
     Lesson(
-        title="More links hurt, then help",
+        title="Are more links safer?",
         setting="One of ten identical banks dies. Each has lent 30, split equally among its borrowers, if it has any.",
         question="Which system loses the most banks?",
-        choices=("No links", "Three borrowers each", "Everyone lends to everyone"),
+        choices=("No links", "Three borrowers each", "Nine: everyone lends to everyone"),
         answer="Three borrowers each",
         runs={
             label: {**_TEN_BANKS, "liquidity_ratio": 0.6, "links": links}
-            for label, links in (("No links", 0), ("Three borrowers each", 3), ("Everyone lends to everyone", 9))
+            for label, links in (("No links", 0), ("Three borrowers each", 3), ("Nine borrowers each", 9))
         },
         explanation=(
             "With no links, the dead bank's hole stays with its depositors. With three, each lender takes a loss large "
@@ -147,7 +147,7 @@ LESSONS = (
             for label, liquid, equity in (
                 ("Half liquid, capital 7", 0.5, 7),
                 ("90% liquid, capital 7", 0.9, 7),
-                ("Half liquid, capital 14", 0.5, 14),
+                ("Half liquid, capital 18", 0.5, 18),
             )
         },
         explanation=(

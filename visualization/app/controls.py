@@ -32,7 +32,6 @@ READING = (
 
 _LABELS = {
     "network": "Shape",
-    "negative_exposures": "If negative",
     "size": "Banks",
     "links": "Borrowers per bank",
     "core": "Core banks",
@@ -137,13 +136,13 @@ def _control(name: str, value: Any, more: list[str] | None = None) -> Control:
 
 def _slider(case: Case, name: str) -> Control:
     option = name.partition(".")[0]
-    limits = {
-        key: getattr(limit, key) for limit in FIELDS[option].metadata for key in ("ge", "gt") if hasattr(limit, key)
-    }
+    declared = FIELDS[option].metadata
+    limits = {key: getattr(limit, key) for limit in declared for key in ("ge", "gt") if hasattr(limit, key)}
     step = 1 if option in (*_REACH, "links") else 0.005 if option in _REACH_OF_SHARES else 0.05
     low = limits.get("ge", limits["gt"] + step if "gt" in limits else step * (option == "price_floor"))
     high = _REACH.get(option) or _REACH_OF_SHARES.get(option, 1)
-    control = _control(name, value_of(case, name)) | {"kind": "slider", "min": low, "max": high, "step": step}
+    control = _control(name, value_of(case, name))
+    control.update(kind="slider", min=low, max=high, step=step)
     if option in ("lgd", "price_floor") and isinstance(given := getattr(case.scenario, option), dict):
         control["help"] += f" Set apart: {names(key for key in given if key != EVERY) or 'none'}."
     return control

@@ -64,7 +64,7 @@ def from_tables(options: Mapping[str, Any]) -> Case:
     """A user's banks under the default rules. The one that owes other banks most is made to fail."""
     inputs = Inputs(**options)
     system = build(inputs)
-    return Case(inputs, system, Scenario(fail=[system.names[int(system.debts.argmax())]]))
+    return Case(inputs, system, Scenario(fail=(system.names[int(system.debts.argmax())],)))
 
 
 def _rebuilt(case: Case, name: str, value: Any) -> Case:

@@ -54,12 +54,18 @@ def network(playback: Playback) -> Markup:
     lit = [
         arrow(link.start, link.end, 0.6 + thickest * (link.size / heavy) ** 0.5, link.kind, link.tip) for link in losses
     ]
-    labels = [(at, f"−{short(link.size)}", link.kind) for (_, at), link in zip(lit, losses, strict=True)]
+    labels = [
+        (at, f"−{short(link.size)}", link.kind)
+        for (_, at), link in zip(lit, losses, strict=True)
+        if link.size > 0.03 * losses[0].size
+    ]
     if len(claims) <= 12:
         labels += [(at, short(link.size), "claim") for (_, at), link in zip(quiet, claims, strict=False)]
 
     named, taken = _named(playback, where), [(x, y + dy) for x, y, _ in markets for dy in (-14, 14)]
-    if not placement.roomy:
+    if placement.roomy:
+        taken += [(x, y + dy) for x, y, r in where.values() for dy in (-r / 2, r / 2)]
+    else:
         labels = [(at, text, f"{kind} small") for at, text, kind in labels[:12]]
         taken = [(x, y + dy) for x, y, r in map(where.__getitem__, named) for dy in (0, r + 6)]
 
@@ -74,7 +80,12 @@ def network(playback: Playback) -> Markup:
             figures(labels, 20 if placement.roomy else 8, taken),
         ),
         legend(
-            {"healthy": "healthy", "selling": "selling", "failed": "failed"},
+            {
+                "healthy": "healthy",
+                "selling": "selling",
+                "failed": "failed",
+                "fresh": "fails now" if playback.now else "trigger",
+            },
             keys | ({"market": "loss on prices"} if markets else {}),
         ),
         _left_out(playback, len(claims)),

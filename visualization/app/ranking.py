@@ -87,13 +87,15 @@ class Ranking:
         named = where if len(where) <= 40 else self._order[:_LEADERS].tolist()
         names = [caption(where[bank], placement, system.names[bank]) for bank in named]
         left_out = f"Showing the {_LEADERS} most harmful banks and their main lenders, of {len(system):,} banks."
+        if whole:
+            left_out = f"Showing the {len(shown):,} most dangerous of {len(routes):,} routes."
         return join(
             canvas(placement, "The routes of contagion", arrows[::-1], banks, names),
             legend(
                 {"contagious": "brings others down", "harmless": "does not"},
                 {"critical": "owes more than the lender's capital", "claim": "other large debts"},
             ),
-            None if whole else aside(left_out),
+            aside(left_out) if not whole or len(shown) < len(routes) else None,
         )
 
     def _around_leaders(self, lenders: Positions, borrowers: Positions) -> Positions:

@@ -10,7 +10,7 @@ from abm.scenario_file import FIELDS
 from visualization.app.case import Case
 from visualization.app.markup import Markup, tag
 from visualization.app.playback import Playback
-from visualization.words import amount, cell, names
+from visualization.words import amount, cell, printable
 
 
 def scoreboard(playback: Playback, pinned: Case | None, pinned_as: str = "pinned") -> Markup:
@@ -54,4 +54,4 @@ def _headline(case: Case, result: Result | None) -> dict[str, str]:
 def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
         value = tuple(f"{name}={cell(entry)}" for name, entry in value.items())
-    return (names(value) if isinstance(value, tuple) else cell(value)) or "none"
+    return printable(", ".join(value) if isinstance(value, tuple) else cell(value), 40) or "none"
