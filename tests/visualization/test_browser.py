@@ -1,0 +1,240 @@
+"""The app in Chromium. Every test also fails on a console error, a failed request or a request to anywhere else."""
+
+import http.client
+import json
+import os
+import shutil
+import signal
+import subprocess
+import zipfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from processes import started
+
+from visualization.lessons import LESSONS
+from visualization.words import amount
+
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+NASTY, VUE = "<img src=x onerror=alert(1)>", "{{1+1}}"
+BANKS = f"bank,capital,total_assets\n{NASTY},5,100\n{VUE},4,50\nSafe,30,80\n"
+EXPOSURES = f"lender,borrower,amount\n{VUE},{NASTY},10\nSafe,{VUE},6\n"
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """The app as on a user's first day: Solara has no memory of it, and nothing says that this is a test."""
+    home = tmp_path_factory.mktemp("app")
+    calls = home / "calls.txt"
+    calls.touch()
+    env = {name: value for name, value in os.environ.items() if not name.startswith(("SOLARA_", "PYTEST_"))}
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), env.get("PYTHONPATH")]))
+    env |= {"SOLARA_HOME": str(home), "CALLS": str(calls), "PYTHONPATH": path}
+    with started("watched_knockon", "app --port 0", env=env, cwd=home, stdout=subprocess.PIPE) as process:
+        address = process.stdout.readline().split()[3]
+        yield SimpleNamespace(address=address, calls=calls)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert calls.read_text() == ""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET.split(), "--disable-sync"])
+
+
+@pytest.fixture
+def new_tab(browser, server):
+    context, faults = browser.new_context(viewport={"width": 1280, "height": 720}), []
+    own = (f"{server.address}/", f"{server.address.replace('http', 'ws')}/", "blob:", "data:")
+
+    def new_tab():
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("requestfailed", faults.append)
+        page.on("response", lambda response: response.status >= 400 and faults.append(response))
+        for event in ("request", "websocket"):
+            page.on(event, lambda request: request.url.startswith(own) or faults.append(request))
+        page.goto(server.address)
+        expect(page.locator(".bank")).to_have_count(10)
+        return page
+
+    yield new_tab
+    found = list(faults)
+    context.close()
+    assert found == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def figure(page, name):
+    return page.locator(f"[data-figure={name}]")
+
+
+def upload(page, table, name, text):
+    page.get_by_label(f"{table} file").set_input_files({"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+    expect(page.locator(f"[data-table={table.lower()}]")).to_have_text(name)
+
+
+def download(page, label):
+    with page.expect_download() as started_download:
+        press(page, label)
+    file = started_download.value
+    file.save_as(Path.cwd() / file.suggested_filename)
+    return file.suggested_filename
+
+
+def test_a_cascade_played_to_its_end_matches_knockon_run(new_tab, knockon):
+    page = new_tab()
+    page.get_by_label("Speed").select_option(label="Fast")
+    press(page, "Play")
+    expect(page.get_by_role("status")).to_contain_text("the cascade has settled")
+
+    ran = json.loads(knockon("run cifuentes --json").stdout)
+    expect(figure(page, "Failed")).to_have_text(f"{ran['defaults']} of {ran['banks']}")
+    expect(figure(page, "Losses")).to_have_text(amount(ran["loss_shock"] + ran["loss_credit"] + ran["loss_market"]))
+    expect(figure(page, "Price")).to_have_text(f"{ran['prices']['illiquid']:.3f}")
+    assert page.locator(".bank title").all_text_contents() == [
+        f"{bank['bank']}: failed, equity {amount(bank['equity'])}" for bank in ran["tables"]["banks"]
+    ]
+
+    for row in ran["tables"]["rounds"]:
+        page.get_by_label("Round", exact=True).fill(str(row["round"]))
+        expect(page.get_by_role("status")).to_contain_text(f"Round {row['round']}.")
+        expect(page.locator("[data-state=failed]")).to_have_count(row["defaults"])
+        assert page.locator(".sentence").evaluate("box => box.scrollHeight <= box.clientHeight")
+    for part in (".network", ".sentence", ".transport"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+
+
+def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(new_tab, knockon):
+    page = new_tab()
+    press(page, "Files")
+    assert download(page, "Scenario") == "scenario.toml"
+    upload(page, "Banks", f"{VUE}.csv", BANKS)
+    upload(page, "Exposures", "loans.csv", f"{EXPOSURES}Safe,<b>{VUE}</b>,1\n")
+    press(page, "Load the tables")
+    expect(page.get_by_role("alert")).to_contain_text(f'loans.csv, line 4: borrower "<b>{VUE}</b>" is not in {VUE}.csv')
+    expect(page.locator(".bank")).to_have_count(10)
+
+    upload(page, "Exposures", "mended.csv", EXPOSURES)
+    press(page, "Load the tables")
+    expect(page.locator(".bank")).to_have_count(3)
+    expect(page.get_by_role("alert")).to_have_count(0)
+    press(page, "To the end")
+    expect(figure(page, "Failed")).to_have_text("2 of 3")
+
+    assert download(page, "Results") == "results.zip"
+    with zipfile.ZipFile(download(page, "Scenario")) as archive:
+        archive.extractall("again")
+    knockon("run again/scenario.toml --out out")
+    assert zipfile.Path("results.zip", "banks.csv").read_bytes() == Path("out/banks.csv").read_bytes()
+
+    page.get_by_label("Round", exact=True).fill("1")
+    expect(page.get_by_role("status")).to_contain_text(f"{VUE} writes off 10 on loans to {NASTY}.")
+    expect(page.locator(".link.credit title")).to_have_text(f"{VUE} writes off 10 on {NASTY}")
+    page.locator(".bank").nth(1).click()
+    expect(page.locator(".bank-panel h2")).to_have_text(VUE)
+    expect(page.locator(".bank-panel li").first).to_contain_text(f"{NASTY} is the trigger")
+    press(page, "Shock")
+    expect(page.get_by_label("Trigger").locator("option")).to_have_text(["none", NASTY, VUE, "Safe"])
+    assert page.locator(".knockon img").count() == 0
+    press(page, "Explore")
+    expect(page.locator(".ranking td:first-child")).to_have_text([NASTY, VUE, "Safe"])
+    assert page.locator(".knockon img").count() == 0
+
+
+def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab):
+    page, other = new_tab(), new_tab()
+    press(page, "Pin this run")
+    press(page, "Rules")
+    floor = page.get_by_label("Price floor", exact=True)
+    floor.fill("7")
+    floor.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("above 0, at most 1")
+    expect(floor).to_have_value("0.5")
+    page.get_by_label("Price floor slider").fill("1")
+    expect(page.locator(".head")).to_contain_text("price_floor 0.5 → 1")
+    press(page, "To the end")
+    expect(figure(page, "Failed")).to_have_text("1 of 10")
+    expect(page.locator(".head")).to_contain_text("pinned: 10 of 10")
+
+    page.locator("[data-bank=B05]").click()
+    press(page, "Make it the trigger")
+    press(page, "Step")
+    expect(page.locator("[data-state=failed]")).to_have_attribute("data-bank", "B05")
+
+    press(page, "Explore")
+    page.get_by_label("Across").select_option("price_floor")
+    page.get_by_label("Up", exact=True).select_option("links")
+    cell = page.get_by_title("Price floor 0.5, Borrowers per bank 2", exact=True)
+    promised = cell.inner_text()
+    cell.click()
+    press(page, "To the end")
+    expect(page.get_by_role("status")).to_contain_text(f"settled. {promised} of 10 banks failed")
+
+    press(other, "Step")
+    expect(other.get_by_role("status")).to_contain_text("Round 0. The shock costs B01")
+    expect(other.locator(".head")).not_to_contain_text("pinned")
+
+
+def test_a_lesson_asks_for_a_prediction_and_explains_once_its_runs_are_watched(new_tab):
+    page, lesson = new_tab(), LESSONS[1]
+    press(page, "Learn")
+    press(page, lesson.title)
+    expect(page.locator(".question")).to_have_text(lesson.question)
+    expect(page.get_by_role("button", name="Play")).to_be_disabled()
+    press(page, lesson.choices[0])
+    page.get_by_label("Speed").select_option(label="Fast")
+    for run, outcome in enumerate(("5 of 6 fail", "2 of 6 fail")):
+        expect(page.locator(".explanation")).to_have_count(0)
+        page.locator(".run").nth(run).click()
+        expect(page.locator(".run").nth(run)).to_contain_text(outcome)
+    expect(page.locator(".verdict")).to_have_text(f"You predicted “{lesson.choices[0]}”. The answer: {lesson.answer}.")
+    expect(page.locator(".explanation")).to_contain_text(lesson.explanation[0])
+    press(page, "Next lesson")
+    expect(page.locator(".question")).to_have_text(LESSONS[2].question)
+
+
+def get(server, path, **headers):
+    connection = http.client.HTTPConnection(server.address.removeprefix("http://"), timeout=60)
+    try:
+        connection.request("GET", path, headers=headers)
+        return connection.getresponse().status
+    finally:
+        connection.close()
+
+
+def test_the_server_is_on_loopback_and_asks_nobody_for_a_missing_asset(server):
+    assert server.address.startswith("http://127.0.0.1:")
+    assert get(server, "/_solara/cdn/requirejs@2.3.6/require.js") == 200
+    assert get(server, "/_solara/cdn/no-such-package@1.0.0/missing.js") == 404
+    assert server.calls.read_text() == ""
+
+
+def test_pages_of_other_sites_are_turned_away(server):
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "a25vY2tvbiB0ZXN0IGtleQ=="
+    channel = "/jupyter/api/kernels/1/channels?session_id=1"
+    assert get(server, channel, Origin=server.address, **upgrade) == 101
+    assert get(server, channel, Origin="http://other.invalid", **upgrade) == 403
+    assert get(server, "/", Host="other.invalid") == 403
+
+
+def test_a_port_in_use_and_a_bad_scenario_are_errors_on_the_command_line(server, knockon):
+    assert (
+        "--port: cannot listen on 127.0.0.1" in knockon(f"app --port {server.address.split(':')[2]}", status=2).stderr
+    )
+    assert '--fail: bank "Aldr" is not in' in knockon("app dominoes --fail Aldr", status=2).stderr
