@@ -3,10 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run app test lint
 
 run: $(VENV)/.installed
 	$(BIN)/knockon run $(ARGS)
+
+app: $(VENV)/.installed
+	$(BIN)/knockon app $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 $(ARGS)
