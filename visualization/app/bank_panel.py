@@ -65,7 +65,7 @@ def _sheet(assets: list[Any], sold: float, deposits: float, debts: float, equity
 
 
 def _shown(item: str, value: float) -> str:
-    return "–" if pd.isna(value) else percent(value) if item == "Capital ratio" else amount(round(value, 9))
+    return "–" if pd.isna(value) else percent(value) if item == "Capital ratio" else amount(round(float(value), 9))
 
 
 def _trigger_button(bank: int) -> Markup:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, get_args, get_origin
 
-from abm.inputs import Generation
-from abm.networks.generation import checked_links
+from abm.networks.generation import _core, checked_links
 from abm.options import EVERY
 from abm.scenario_file import FIELDS
 from visualization.app.case import Case
@@ -69,9 +68,9 @@ def bank_controls(case: Case) -> list[Control]:
     chosen = ["size", "equity", "interbank", "liquidity_ratio"]
     controls = [_slider(case, name) for name in chosen]
     if network in ("money-centre", "core-periphery"):
-        controls.insert(1, _slider(case, "core"))
+        controls.insert(1, _slider(case, "core") | {"value": _core(case.inputs)})
     if network not in ("complete", "money-centre"):
-        links = checked_links(Generation.pick(case.inputs.given()))
+        links = checked_links(case.inputs)
         controls.insert(1, _slider(case, "links") | {"value": links, "max": min(case.inputs.size - 1, 20)})
     return [shape, *controls]
 

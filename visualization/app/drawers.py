@@ -30,7 +30,15 @@ def drawers(session: Session, do: Do, refused: int) -> Any:
 def _examples(session: Session) -> list[controls.Control]:
     examples = session.offer.examples
     chosen = next((name for name, case in examples.items() if case is session.case), "")
-    control = {"name": "example", "label": "Example", "kind": "choice", "value": chosen, "choices": list(examples)}
+    control: controls.Control = {
+        "name": "example",
+        "label": "Example",
+        "kind": "choice",
+        "value": chosen,
+        "choices": list(examples),
+    }
+    if not chosen:
+        control |= {"choices": ["", *examples], "labels": {"": "choose one"}}
     return [control | {"help": "A ready-made system, with its shock and rules. Your own go under Files."}]
 
 

@@ -188,7 +188,7 @@ def _banks(playback: Playback, where: dict[int, Spot], named: list[int]) -> Iter
             **action("select", bank),
         )
         if bank in named:
-            captions.append(caption(spot, playback.placement, name, f"equity {amount(round(equity[bank], 9))}"))
+            captions.append(caption(spot, playback.placement, name, f"equity {amount(round(float(equity[bank]), 9))}"))
     yield from captions
 
 
