@@ -157,7 +157,7 @@ def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(ne
 
 
 def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab):
-    page, other = new_tab(), new_tab()
+    other, page = new_tab(), new_tab()
     press(page, "Pin this run")
     press(page, "Rules")
     floor = page.get_by_label("Price floor", exact=True)
@@ -185,6 +185,7 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
     press(page, "To the end")
     expect(page.get_by_role("status")).to_contain_text(f"settled. {promised} of 10 banks failed")
 
+    other.bring_to_front()
     press(other, "Step")
     expect(other.get_by_role("status")).to_contain_text("Round 0. The shock costs B01")
     expect(other.locator(".head")).not_to_contain_text("pinned")
