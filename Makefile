@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run app test lint
+.PHONY: run app test bench lint
 
 run: $(VENV)/.installed
 	$(BIN)/knockon run $(ARGS)

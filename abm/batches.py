@@ -174,7 +174,7 @@ class LossBatch:
     ) -> tuple[Floats, Floats, Flags]:
         """Equity, recovery and failure, in the shape of ``losses``: a row for each set and a column for each bank."""
         losses = read_only(losses)
-        equity, recovery, failed = np.empty(losses.shape), np.empty(losses.shape), np.empty(losses.shape, dtype=bool)
+        equity, recovery, failed = (np.empty(losses.shape[::-1], kind) for kind in (float, float, bool))
 
         def work(blocks: slice) -> int:
             block, stale = self._scratch()
@@ -188,13 +188,13 @@ class LossBatch:
                     self._in_rounds(
                         block, f"A cascade from rows {first + 1} to {min(rows.stop, len(losses))} of the losses"
                     )
-                lanes.unload(block, equity[rows], recovery[rows], failed[rows])
+                lanes.unload(block, equity, recovery, failed, first)
             return min(int(blocks.stop) * LANES, len(losses))
 
         for done in in_threads(work, slices(-(-len(losses) // LANES), 1 + losses.size // 300_000), threads):
             if progress:
                 progress(done, len(losses))
-        return equity, recovery, failed
+        return equity.T, recovery.T, failed.T
 
     def stress(self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any]) -> Floats:
         """Settle the draws of ``market_shocks.stress`` on the calling thread, giving an array by bank,

@@ -31,10 +31,11 @@ class Market(mesa.Agent):
         )
         self.prices = dict(self.start)
         self.sold = dict.fromkeys(self.start, 0.0)
+        self._orders = dict(self.sold)
 
     def sell(self, asset: str, units: float) -> None:
-        """Take an order. The price does not move until ``clear``, so the order of orders cannot matter."""
-        self.sold[asset] += units
+        """Take an order. Neither ``sold`` nor the price moves until ``clear``, so the order of orders cannot matter."""
+        self._orders[asset] += units
 
     def price(self, asset: str, sold: float) -> float:
         """The price at which the market takes ``sold`` units in all: exponential demand."""
@@ -42,8 +43,10 @@ class Market(mesa.Agent):
 
     def clear(self) -> None:
         """Set every price from the units sold so far."""
-        for asset, sold in self.sold.items():
-            price = float(self.price(asset, sold))
+        for asset in self.sold:
+            self.sold[asset] += self._orders[asset]
+            self._orders[asset] = 0.0
+            price = float(self.price(asset, self.sold[asset]))
             if not (math.isfinite(price) and price >= 0):
                 raise ValueError(f"{type(self).__name__}.price() gave {price} for {asset}; it must be zero or more")
             self.prices[asset] = price

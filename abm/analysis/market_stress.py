@@ -21,7 +21,7 @@ from abm.kernels.compiling import in_threads
 from abm.kernels.vectors import LANES
 from abm.randomness import mix, stream
 from abm.scenario import Scenario
-from abm.system import BankingSystem, Floats
+from abm.system import BankingSystem, Floats, read_only
 
 MOST_FUNDAMENTAL = 6
 """Their Table 7 counts this many fundamental defaults, or more, as one row."""
@@ -91,9 +91,6 @@ class MarketStress:
         draws without and with contagion and the contagion defaults per draw.
         """
         claims = self._system.exposures
-        ordered = [
-            np.sort(claims.data[start:end]) for start, end in zip(claims.indptr, claims.indptr[1:], strict=False)
-        ]
 
         def work(tile: int, count: int) -> Floats:
             rng = stream(self._shocks.seed, "scenarios", tile)
@@ -102,11 +99,10 @@ class MarketStress:
                 1, -1, LANES
             )
             measures = self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]))[0, :, :count]
-            left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(ordered), -1)[:, :count])
-            covered = sum(
-                np.searchsorted(amounts, capital, side="right") for amounts, capital in zip(ordered, left, strict=True)
-            )
-            contagious = (claims.nnz - np.broadcast_to(covered, count)) / max(claims.nnz, 1)
+            left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(self._pds), -1))
+            contagious = np.zeros(count)
+            market_shocks.count_contagious(claims.indptr, read_only(claims.data), left, contagious)
+            contagious /= max(claims.nnz, 1)
 
             _, followed, fundamental, _ = measures
             row = np.minimum(fundamental, MOST_FUNDAMENTAL).astype(int)

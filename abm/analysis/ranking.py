@@ -58,12 +58,13 @@ def rank(
 
 
 def _largest_first(values: NDArray[Any]) -> NDArray[Any]:
-    """A stable order, from two of NumPy's vectorised unstable sorts, which together take a fifth of its stable one."""
-    order = np.argsort(-values)
-    ordered = values[order]
-    keys = np.zeros(len(order), np.int64)
-    np.cumsum(ordered[1:] != ordered[:-1], out=keys[1:])
-    return np.sort(keys << 32 | order) & 0xFFFFFFFF
+    """A stable order. A vectorised sort of each value's leading bits with its position leaves little for the
+    exact one.
+    """
+    keys = np.maximum(values, 0).view(np.int64)
+    spare = (1 << len(values).bit_length()) - 1
+    rough = np.sort(~(keys | spare) | np.arange(len(values))) & spare
+    return np.asarray(rough[np.argsort(-values[rough], kind="stable")])
 
 
 def _with_agents(system: BankingSystem, scenario: Scenario, progress: Progress, **classes: Any) -> NDArray[Any]:

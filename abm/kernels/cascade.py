@@ -43,7 +43,7 @@ def restart(c: Cascade, banks: Array) -> None:
         c.queue[i] = c.reached[i] = i
     for a in range(len(c.assets)):
         asset = c.assets[a]
-        asset.price, asset.sold, asset.cleared = asset.start, 0.0, 0.0
+        asset.price, asset.sold, asset.orders = asset.start, 0.0, 0.0
     terms.queued = terms.reached = len(banks)
     terms.round = terms.defaults = terms.last_default = 0
     terms.loss_credit = 0.0
@@ -106,7 +106,7 @@ def _mark_fail_and_resize(c: Cascade) -> None:
             bank.liquid_sold = max(bank.liquid_sold, liquid)
             if share > bank.share_sold:
                 for held in range(holdings.start[i], holdings.start[i + 1]):
-                    c.assets[holdings.other[held]].sold += (share - bank.share_sold) * holdings.amount[held]
+                    c.assets[holdings.other[held]].orders += (share - bank.share_sold) * holdings.amount[held]
                 bank.share_sold = share
 
         if failed or terms.rule == rules.DEBTRANK:
@@ -156,10 +156,12 @@ def _price_sales(c: Cascade) -> float:
     moved, holders = 0.0, c.holders
     for a in range(len(c.assets)):
         asset = c.assets[a]
-        if asset.sold > asset.cleared:
+        if asset.orders > 0.0:
+            # Added to the total one by one, many tiny orders could each round up, and keep a spiral going for ever.
+            asset.sold += asset.orders
             price = rules.price(asset.start, asset.alpha, asset.sold)
-            moved = max(moved, asset.price - price, (asset.sold - asset.cleared) / asset.supply)
-            asset.cleared = asset.sold
+            moved = max(moved, asset.price - price, asset.orders / asset.supply)
+            asset.orders = 0.0
             if price != asset.price:
                 asset.price = price
                 for held in range(holders.start[a], holders.start[a + 1]):
@@ -182,7 +184,10 @@ def _write_down_claims(c: Cascade) -> float:
         for link in range(lenders.start[j], lenders.start[j + 1]):
             i = lenders.other[link]
             lender = c.banks[i]
-            lender.loss_credit += fall * lenders.amount[link]
+            # Kahan's summation, so that a bank with very many borrowers does not drift on rounding.
+            before, loss = lender.loss_credit, fall * lenders.amount[link] + lender.rounding
+            lender.loss_credit = before + loss
+            lender.rounding = loss - (lender.loss_credit - before)
             total += fall * lenders.amount[link]
             # Clearing has already settled an insolvent lender's payments along with its insolvent borrower's.
             if not (lender.insolvent and borrower.insolvent):

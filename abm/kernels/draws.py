@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.kernels.compiling import routine
+from abm.kernels.compiling import inlined
 from abm.kernels.state import Array
 
 
-@routine
+@inlined
 def bits(state: Array) -> np.uint64:
     """Sixty-four random bits. ``state`` is an array of one unsigned word."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -18,7 +18,7 @@ def bits(state: Array) -> np.uint64:
     return np.uint64(z ^ (z >> np.uint64(31)))
 
 
-@routine
+@inlined
 def uniform(state: Array) -> float:
     """A number strictly between 0 and 1."""
-    return (float(bits(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (float(np.int64(bits(state) >> np.uint64(12))) + 0.5) * 2.0**-52

@@ -19,8 +19,6 @@ from abm.kernels.vectors import BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, su
 
 _MOST_SWEEPS = 200
 _STILL = rules.SETTLED
-_STRIP = 32
-"""Banks that are turned between rows and lanes at a time, few enough to stay in the nearest cache."""
 
 
 class Network(NamedTuple):
@@ -55,18 +53,20 @@ def load_losses(block: Array, losses: Array) -> bool:
 
 
 @kernel
-def unload(block: Array, equity: Array, recovery: Array, failed: Array) -> None:
-    """Copy a settled block's lanes to the rows of these arrays."""
-    for first in range(0, len(block), _STRIP):
-        strip = block[first : first + _STRIP]
-        for lane in range(len(equity)):
-            equities, recoveries, failures = equity[lane, first:], recovery[lane, first:], failed[lane, first:]
-            for i in range(len(strip)):
-                equities[i], recoveries[i], failures[i] = (
-                    strip[i].equity[lane],
-                    1.0 - strip[i].unpaid[lane],
-                    strip[i].fate[lane] > STANDING,
-                )
+def unload(block: Array, equity: Array, recovery: Array, failed: Array, first: int) -> None:
+    """Copy a settled block to these arrays, which have a row for each bank, from column ``first`` on."""
+    for i in range(len(block)):
+        lanes, equities, recoveries, failures = block[i], equity[i, first:], recovery[i, first:], failed[i, first:]
+        if len(equities) >= LANES:  # a fixed length compiles to a few vector moves
+            for lane in range(LANES):
+                equities[lane] = lanes.equity[lane]
+            for lane in range(LANES):
+                recoveries[lane] = 1.0 - lanes.unpaid[lane]
+        else:
+            for lane in range(len(equities)):
+                equities[lane], recoveries[lane] = lanes.equity[lane], 1.0 - lanes.unpaid[lane]
+        for lane in range(min(LANES, len(failures))):
+            failures[lane] = lanes.fate[lane] > STANDING
 
 
 @kernel

@@ -35,9 +35,10 @@ def common_given_sum(states: Array, sums: Array, rho: float, common: Array) -> N
     for k in range(len(sums)):
         state, total = states[k : k + 1], sums[k]
         while True:
-            noise = math.tan(math.pi * (uniform(state) - 0.5))
-            draw = total - (1.0 - rho) * noise if uniform(state) < rho else rho * noise
-            if uniform(state) * (draw**2 + (total - draw) ** 2 + spread) <= total**2 / 2 + spread:
+            x, y = 2.0 * uniform(state) - 1.0, uniform(state)  # within the unit circle, x / y is standard Cauchy
+            draw = total - (1.0 - rho) * x / y if uniform(state) < rho else rho * x / y
+            accepted = uniform(state) * (draw * draw + (total - draw) ** 2 + spread) <= total * total / 2 + spread
+            if accepted & (x * x + y * y <= 1.0):
                 common[k] = draw
                 break
 
@@ -101,3 +102,14 @@ def tally(opening: Array, block: Array, tallies: Array, position: int) -> None:
             out.contagion_defaults[lane] += by_contagion
             out.fundamental_defaults[lane] += failed - by_contagion
             out.fundamental_loss[lane] += loss
+
+
+@kernel
+def count_contagious(start: Array, claims: Array, capital: Array, counts: Array) -> None:
+    """For each draw, add to ``counts`` the claims that exceed their lender's ``capital[bank, draw]``."""
+    for i in range(len(capital)):
+        left = capital[i]
+        for link in range(start[i], start[i + 1]):
+            claim = claims[link]
+            for draw in range(len(counts)):
+                counts[draw] += claim > left[draw]

@@ -24,15 +24,17 @@ def _record(**fields: str) -> np.dtype[np.void]:
 BANK = _record(
     i4="default_round",
     u1="shock can_fail insolvent flags",
-    f8="loss_credit loss_market buffer slack claims other_assets booked "
+    f8="loss_credit rounding loss_market buffer slack claims other_assets booked "
     "capital lgd book liquid external owed share_sold liquid_sold",
 )
-"""``buffer`` is capital less the shock; ``booked`` is the recovery that the bank's lenders have written down to."""
+"""``rounding`` is what summing ``loss_credit`` has lost; ``buffer`` is capital less the shock; ``booked`` is
+the recovery that the bank's lenders have written down to.
+"""
 
 QUEUED, REACHED = 1, 2
 """Bits of ``flags``: the bank is to be looked at next round; the bank has changed since the cascade began."""
 
-ASSET = _record(f8="start alpha supply price sold cleared")
+ASSET = _record(f8="start alpha supply price sold orders")
 TERMS = _record(
     f8="min_ratio external_recovery interbank_recovery loss_credit",
     i8="rule default_at_zero max_rounds round defaults last_default queued reached changed insolvent",

@@ -19,7 +19,7 @@ import visualization
 from abm.io.writing import write_files
 from model_runs.benchmarks.timing import Row, best_times, duration, verdict
 
-_CASCADE = {"rule": "clearing", "random_loss": 0.06, "min_ratio": 0.03, "price_floor": 0.9}
+_CASCADE = {"rule": "clearing", "random_loss": 0.075, "min_ratio": 0.03, "price_floor": 0.9}
 _MILLION = "run --network homogeneous --size 1000000 --links 10 " + " ".join(
     f"--{k.replace('_', '-')} {v}" for k, v in _CASCADE.items()
 )

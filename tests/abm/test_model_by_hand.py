@@ -9,6 +9,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from samples import system_of
 from scipy import sparse
+from scipy.optimize import brentq
 
 import abm
 
@@ -172,3 +173,33 @@ def test_ranking_measures_beyond_the_baseline():
     for engine in ("kernel", "agents"):
         rows = abm.rank(system, engine=engine).to_numpy().tolist()
         assert rows == [["B", 1, 1, 3, 20], ["C", 0, 0, 1, 0], ["A", 0, 0, 0, 0], ["D", 0, 0, 0, 0]]
+
+
+def test_rounding_among_very_many_sellers_keeps_no_spiral_going():
+    # Each bank's sales s and the price p obey 100 p - 90 = 0.1 * p * (100 - s) and p = 0.95 * 0.99 ** (s / 100), after
+    # the shock.
+    n = 200_000
+    system = abm.load(pd.DataFrame({"illiquid": np.full(n, 100.0), "external_liabilities": 90.0}))
+    price = brentq(lambda p: 0.95 * 0.99 ** (1 - (100 * p - 90) / (10 * p)) - p, 0.92, 0.95)
+    result = abm.run(system, price_shock={"illiquid": 0.05}, min_ratio=0.1, price_floor=0.99, max_rounds=60)
+    assert result.rounds["price"].iloc[-1] == approx(price, rel=1e-10)
+    slow = abm.run(
+        abm.generate("homogeneous", size=100_000),
+        random_loss=0.06,
+        min_ratio=0.03,
+        price_floor=0.9,
+        lgd=0,
+        max_rounds=100,
+    )
+    assert slow.rounds["sold"].diff().iloc[-1] < 1e-6
+
+
+def test_rounding_at_a_lender_to_very_many_does_not_drift():
+    # Shares of capital lost: the centre's is 0.01 + 0.9 times the others', and theirs is 0.9 times the centre's.
+    n = 100_000
+    outer, centre = np.arange(1, n + 1), np.zeros(n, dtype=int)
+    x = sparse.csr_array((np.full(2 * n, 0.9), (np.append(outer, centre), np.append(centre, outer))))
+    result = abm.run(
+        abm.load({"capital": np.append(n, np.ones(n))}, x), losses={"0": 0.01 * n}, rule="debtrank", max_rounds=400
+    )
+    assert result.banks["recovery"][0] == approx(1 - 0.01 / 0.19, abs=1e-11)
