@@ -66,7 +66,7 @@ def regular_headlines(system: BankingSystem, scenario: Scenario, seeds: NDArray[
 
 def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
     """What to tell the reader of a ranking, if the scenario's own shocks have brought banks down already."""
-    if not (scenario._strikes() and failed.any()):
+    if not (failed.any() and scenario._strikes()):
         return []
     return [
         f"The scenario's own shocks bring down {failed.sum():,} of {counted(len(failed), 'bank')}, "

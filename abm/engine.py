@@ -48,7 +48,7 @@ def run(
 
 def choose_engine(engine: str | None, *classes: object) -> str:
     """The engine to use. The kernel refuses a user's agent class; it never ignores one."""
-    engine = Engine.pick({"engine": engine}).engine
+    engine = engine and Engine.pick({"engine": engine}).engine
     custom = [
         cls for cls in classes if cls is not None and not getattr(cls, "__module__", "").startswith("abm.agents.")
     ]

@@ -18,7 +18,7 @@ from abm.io.claims import claims_matrix
 from abm.io.findings import Findings
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
-from abm.system import SLACK, BankingSystem, exposures_table, no_holdings, tidy, totals
+from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
 T = TypeVar("T")
 _DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities")
@@ -214,10 +214,9 @@ def _holdings(banks: Table, table: Table | None) -> tuple[sparse.csr_array, tupl
 
 
 def _oddities(system: BankingSystem, date: str | None) -> list[str]:
-    size = np.maximum(system.total_assets, system.external_liabilities + system.debts)
     found = {
-        "insolvent before any shock": (system.capital < -SLACK * size) & system.can_fail,
-        "with an empty balance sheet": size == 0,
+        "insolvent before any shock": (system.capital < -system._slack) & system.can_fail,
+        "with an empty balance sheet": system._slack == 0,
     }
     place = f"{system.source}, {date}" if date else system.source
     return [

@@ -117,7 +117,7 @@ class Recorder:
         defaults, *losses = np.array(self._totals).T
         prices, sold = (np.array(part) for part in zip(*self._markets, strict=True))
         numbers = np.arange(len(defaults))
-        supply = np.ones(len(system)) @ system.holdings
+        supply = system._supply
         rounds = {
             "round": numbers,
             "new_defaults": np.diff(defaults, prepend=0).astype(int),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -133,10 +134,15 @@ def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     return merged
 
 
+@cache
+def _unshocked() -> Scenario:
+    return Scenario()
+
+
 def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenario:
     """The scenario that a function was given, with its keyword arguments on top."""
     if scenario is None:
-        return Scenario(**options)
+        return Scenario(**options) if options else _unshocked()
     if not isinstance(scenario, Scenario):
         raise TypeError(f"expected a Scenario, got {type(scenario).__name__}; give options by keyword")
     return scenario.replace(**options)

@@ -12,7 +12,7 @@ from abm.errors import listed, option_error, quoted, suggestion
 from abm.options import EVERY
 from abm.randomness import stream
 from abm.scenario import Scenario
-from abm.system import SLACK, BankingSystem, Flags, Floats
+from abm.system import BankingSystem, Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
     """Wipe-outs come first, then write-offs, then price shocks, each on what the one before has left."""
     if not isinstance(system, BankingSystem):
         raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
-    written_off = write_offs(system, scenario)
+    written_off = _write_offs(system, scenario)
     system = system.netted if scenario.net else system
     liquid, holdings, other, external = system.liquid, system.holdings, system.other_assets, system.external_liabilities
 
@@ -70,8 +70,9 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
         holdings = holdings.copy()
         holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
 
-    other, external = np.maximum(other - written_off, 0), external + np.maximum(written_off - other, 0)
-    loss += written_off
+    if written_off is not None:
+        other, external = np.maximum(other - written_off, 0), external + np.maximum(written_off - other, 0)
+        loss += written_off
     price_fall = _by_asset(system, scenario.price_shock, 0.0, "price_shock")
     if scenario.price_shock:
         loss += holdings @ price_fall
@@ -87,15 +88,17 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
         trigger=_triggers(system, scenario, wiped_out),
         wiped_out=wiped_out,
         lgd=_loss_rates(system, scenario.lgd),
-        slack=SLACK * np.maximum(system.total_assets, system.external_liabilities + system.debts),
+        slack=system._slack,
         start_price=1 - price_fall,
         price_floor=_by_asset(system, scenario.price_floor, 1.0, "price_floor"),
-        supply=np.bincount(system.holdings.indices, system.holdings.data, len(system.assets)).astype(float),
+        supply=system._supply,
     )
 
 
-def write_offs(system: BankingSystem, scenario: Scenario) -> Floats:
+def _write_offs(system: BankingSystem, scenario: Scenario) -> Floats | None:
     """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together."""
+    if scenario.losses is None and not (scenario.uniform_loss or scenario.random_loss):
+        return None
     amounts, losses = loss_shares(system, scenario) * system.total_assets, given_losses(system, scenario)
     if losses:
         amounts[system._positions(losses, "losses")] += list(losses.values())
@@ -120,7 +123,8 @@ def given_losses(system: BankingSystem, scenario: Scenario) -> Mapping[str, floa
 
 def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Flags:
     trigger = np.zeros(len(system), dtype=bool)
-    trigger[system._positions(scenario.fail, "fail")] = True
+    if scenario.fail:
+        trigger[system._positions(scenario.fail, "fail")] = True
     if scenario.random_fail:
         others = np.flatnonzero(~trigger & ~wiped_out & system.can_fail)
         if scenario.random_fail > len(others):
@@ -137,7 +141,8 @@ def _loss_rates(system: BankingSystem, lgd: float | Mapping[str, float]) -> Floa
     rates = np.full(len(system), named.pop(EVERY, 1.0))
     if "lgd" in system.details:
         rates = np.where(np.isnan(system.details["lgd"]), rates, system.details["lgd"])
-    rates[system._positions(named, "lgd")] = list(named.values())
+    if named:
+        rates[system._positions(named, "lgd")] = list(named.values())
     return rates
 
 

@@ -122,6 +122,14 @@ class BankingSystem:
         return read_only(self.details.get("can_fail", np.ones(len(self), dtype=bool)))
 
     @cached_property
+    def _slack(self) -> Floats:
+        return read_only(SLACK * np.maximum(self.total_assets, self.external_liabilities + self.debts))
+
+    @cached_property
+    def _supply(self) -> Floats:
+        return read_only(np.bincount(self.holdings.indices, self.holdings.data, len(self.assets)).astype(float))
+
+    @cached_property
     def _by_borrower(self) -> sparse.csc_array:
         return self.exposures.tocsc()
 

@@ -7,16 +7,23 @@ from abm.kernels.clearing import clear
 from abm.kernels.compiling import inlined, kernel, routine
 from abm.kernels.state import FAILED, QUEUED, REACHED, UNSHOCKED, Array, Cascade
 
+_MANY = 16
+
 
 @kernel
 def play_round(c: Cascade) -> bool:
     """Play one round, and say whether anything moved that the next would have to answer."""
     terms = c.terms[0]
-    defaults = terms.defaults
+    defaults, all_marked = terms.defaults, terms.queued == len(c.banks)
     _mark_fail_and_resize(c)
     if terms.insolvent:
-        _settle_payments(c)
-    moved = max(_price_sales(c), _write_down_claims(c))
+        _settle_payments(c, all_marked)
+    moved = _price_sales(c)
+    # Once every bank is to be marked anyway, and many pay less, reading the banks in order beats jumping among them.
+    if terms.queued == len(c.banks) and terms.changed * _MANY > len(c.banks):
+        moved = max(moved, _value_all_claims(c))
+    else:
+        moved = max(moved, _write_down_claims(c))
     if terms.defaults > defaults:
         terms.last_default = terms.round
     terms.round += 1
@@ -125,7 +132,7 @@ def _mark_fail_and_resize(c: Cascade) -> None:
 
 
 @inlined
-def _settle_payments(c: Cascade) -> None:
+def _settle_payments(c: Cascade, all_marked: bool) -> None:
     """Clear the insolvent banks that have just been marked, and every insolvent bank that depends on one of them."""
     terms, lenders, unknowns = c.terms[0], c.lenders, c.work.unknowns
     count = terms.insolvent
@@ -140,7 +147,7 @@ def _settle_payments(c: Cascade) -> None:
         if not bank.flags & REACHED:
             bank.flags, c.reached[terms.reached] = REACHED, this.bank
             terms.reached += 1
-        for link in range(lenders.start[this.bank], lenders.start[this.bank + 1]):
+        for link in range(lenders.start[this.bank], lenders.start[this.bank + (not all_marked)]):
             lender = lenders.other[link]
             if c.work.slot[lender] < 0 and c.banks[lender].insolvent:
                 unknowns[count].bank = lender
@@ -194,4 +201,18 @@ def _write_down_claims(c: Cascade) -> float:
                 reach(c.banks, i, c.terms, c.queue, c.reached)
     terms.changed = 0
     terms.loss_credit += total
+    return moved
+
+
+@inlined
+def _value_all_claims(c: Cascade) -> float:
+    terms, borrowers = c.terms[0], c.borrowers
+    moved, total = 0.0, 0.0
+    for i in range(len(c.banks)):
+        bank, loss = c.banks[i], 0.0
+        for link in range(borrowers.start[i], borrowers.start[i + 1]):
+            loss += borrowers.amount[link] * (1.0 - c.recovery[borrowers.other[link]])
+        moved, total = max(moved, abs(bank.booked - c.recovery[i])), total + loss
+        bank.loss_credit, bank.rounding, bank.booked = loss, 0.0, c.recovery[i]
+    terms.changed, terms.loss_credit = 0, total
     return moved

@@ -53,19 +53,18 @@ def clear(
         this.end = end
         this.base = rules.pro_rata(this.outside, known, this.owed, external_recovery, interbank_recovery)
         this.value = recovery[this.bank]
-        this.probe = 1.0
 
     if end == 0 or (count > _ALWAYS_ELIMINATE and _sweeps_contract(count, work)):
         _sweep(count, work)
     else:
-        # From here on ``probe`` is the share of each bank's payments that leaves the insolvent set. Summing what
-        # leaves, instead of subtracting what stays, keeps its digits when it is tiny.
+        # ``leak`` is the part of each bank's debts that leaves the insolvent set. Summing what leaves, instead of
+        # subtracting what stays, keeps its digits when it is tiny.
         for k in range(count):
             this = unknowns[k]
             leak = this.external
             for link in range(lenders.start[this.bank], lenders.start[this.bank + 1]):
                 leak += lenders.amount[link] * (1.0 if slot[lenders.other[link]] < 0 else 1.0 - interbank_recovery)
-            this.probe = leak
+            this.leak = leak
         if count <= DENSE_LIMIT:
             _eliminate(count, work)
         else:
@@ -79,14 +78,15 @@ def clear(
 @routine
 def _sweeps_contract(count: int, work: Workspace) -> bool:
     """Whether a few sweeps halve an error of 1 in every recovery, and so any error."""
+    for k in range(count):
+        work.trial[k] = 1.0
     for _ in range(_PROBE_SWEEPS):
         worst, start = 0.0, 0
         for k in range(count):
-            this = work.unknowns[k]
-            error = 0.0
-            for link in range(start, this.end):
-                error += work.weight[link] * work.unknowns[work.debtor[link]].probe
-            this.probe, start, worst = error, this.end, max(worst, error)
+            error, end = 0.0, work.unknowns[k].end
+            for link in range(start, end):
+                error += work.weight[link] * work.trial[work.debtor[link]]
+            work.trial[k], start, worst = error, end, max(worst, error)
         if worst <= 0.5:
             return True
     return False
@@ -94,17 +94,20 @@ def _sweeps_contract(count: int, work: Workspace) -> bool:
 
 @routine
 def _sweep(count: int, work: Workspace) -> None:
+    for k in range(count):
+        work.trial[k] = work.unknowns[k].value
     for _ in range(_MOST_SWEEPS):
         moved, start = 0.0, 0
         for k in range(count):
-            this = work.unknowns[k]
-            value = this.base
-            for link in range(start, this.end):
-                value += work.weight[link] * work.unknowns[work.debtor[link]].value
-            moved = max(moved, abs(value - this.value))
-            this.value, start = value, this.end
+            value, end = work.unknowns[k].base, work.unknowns[k].end
+            for link in range(start, end):
+                value += work.weight[link] * work.trial[work.debtor[link]]
+            moved = max(moved, abs(value - work.trial[k]))
+            work.trial[k], start = value, end
         if moved <= _CONVERGED:
-            return
+            break
+    for k in range(count):
+        work.unknowns[k].value = work.trial[k]
 
 
 @routine
@@ -122,14 +125,14 @@ def _eliminate(count: int, work: Workspace) -> None:
 
     for k in range(count):
         this = unknowns[k]
-        pivot = this.probe
+        pivot = this.leak
         for i in range(k + 1, count):
             pivot += flow[i, k]
         flow[k, k] = pivot
         if pivot > 0.0:
-            leaked = this.probe / pivot
+            leaked = this.leak / pivot
             for j in range(k + 1, count):
-                unknowns[j].probe += flow[k, j] * leaked
+                unknowns[j].leak += flow[k, j] * leaked
             for i in range(k + 1, count):
                 if flow[i, k] > 0.0:
                     share = flow[i, k] / pivot
@@ -138,7 +141,7 @@ def _eliminate(count: int, work: Workspace) -> None:
                         flow[i, j] += share * flow[k, j]
         else:
             for j in range(k + 1, count):
-                unknowns[j].probe += flow[k, j]
+                unknowns[j].leak += flow[k, j]
 
     for k in range(count - 1, -1, -1):
         # A zero pivot is the last bank of a closed ring. Any multiple of the ring's payments solves its equations,
@@ -168,7 +171,7 @@ def _solve_sparse(count: int, records: Array, debtor: Array, weight: Array) -> N
     # Hold one bank of each closed ring at what it pays now, as _eliminate does.
     groups, group = csgraph.connected_components(flow, connection="strong")
     lender, borrower = flow.nonzero()
-    leaks = np.bincount(group, unknowns["probe"], groups) > 0
+    leaks = np.bincount(group, unknowns["leak"], groups) > 0
     leaks[group[borrower[group[lender] != group[borrower]]]] = True
     held = np.zeros(count, dtype=bool)
     held[np.unique(group, return_index=True)[1][~leaks]] = True

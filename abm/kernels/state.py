@@ -41,7 +41,7 @@ TERMS = _record(
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""
 
-UNKNOWN = _record(f8="outside owed external base value probe", i8="bank end")
+UNKNOWN = _record(f8="outside owed external base value leak", i8="bank end")
 """One insolvent bank in the clearing equations."""
 
 
@@ -54,10 +54,14 @@ class Links(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Scratch space for clearing. ``slot`` is a bank's place among the ``unknowns``, or -1."""
+    """Scratch space for clearing. ``slot`` is a bank's place among the ``unknowns``, or -1.
+
+    Sweeps jump about in ``trial``, so it is kept apart from the unknowns, where it fits a nearer cache.
+    """
 
     unknowns: Array
     slot: Array
+    trial: Array
     debtor: Array
     weight: Array
     dense: Array
@@ -94,6 +98,7 @@ def workspace(banks: int, exposures: int) -> Workspace:
     return Workspace(
         np.empty(banks, UNKNOWN),
         np.full(banks, -1, np.int32),
+        np.empty(banks),
         np.empty(exposures, np.uint32),
         np.empty(exposures),
         np.empty((side, side)),
