@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 
 import abm
-from model_runs.benchmarks import batches, coverage, gaps, scale
+from model_runs.benchmarks import batches, browser, coverage, gaps, real_banks, scale
 from model_runs.benchmarks.timing import Row
 
 _SPEEDS = {
@@ -22,6 +22,8 @@ _SPEEDS = {
         scale.memory,
         scale.start_up,
         scale.cluster,
+        browser.app,
+        real_banks.real_banks,
     )
 }
 _QUALITY = {"gaps": gaps.measure, "coverage": coverage.measure}

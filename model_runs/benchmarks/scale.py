@@ -17,14 +17,13 @@ import abm
 import model_runs
 import visualization
 from abm.io.writing import write_files
+from model_runs.benchmarks.real_banks import DATA, WORLD
 from model_runs.benchmarks.timing import Row, best_times, duration, verdict
 
 _CASCADE = {"rule": "clearing", "random_loss": 0.075, "min_ratio": 0.03, "price_floor": 0.9}
 _MILLION = "run --network homogeneous --size 1000000 --links 10 " + " ".join(
     f"--{k.replace('_', '-')} {v}" for k, v in _CASCADE.items()
 )
-_WORLD_BANKS = Path("../shared/data/world-banks")
-_WORLD_COLUMNS = "bank=index capital=Equity lender=Sourceid borrower=Targetid amount=Weights"
 
 
 def _knockon(*words: object, **environment: str) -> tuple[float, float]:
@@ -97,21 +96,12 @@ def start_up() -> Iterator[Row]:
     for package in (abm, model_runs, visualization):  # as an install does
         compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
-        files, kind = [_WORLD_BANKS / "banks-2016Q1.csv", _WORLD_BANKS / "exposures-2016Q1.csv"], "real"
-        columns = [f"--column={column}" for column in _WORLD_COLUMNS.split()]
-        if not files[0].exists():
+        files, kind = WORLD, "real"
+        if not DATA.exists():
             tables = abm.generate("scale-free", size=4548, links=2.6).tables()
             write_files(Path(scratch), {f"{name}.csv": table for name, table in tables.items()})
-            files, kind, columns = [Path(scratch, f"{name}.csv") for name in tables], "synthetic", []
-        rank = [
-            "-m",
-            "model_runs",
-            "rank",
-            f"--banks={files[0]}",
-            f"--exposures={files[1]}",
-            *columns,
-            f"--out={scratch}/out",
-        ]
+            files, kind = [f"--{name}={scratch}/{name}.csv" for name in tables], "synthetic"
+        rank = ["-m", "model_runs", "rank", *files, f"--out={scratch}/out"]
         commands = (rank, ["-c", "import numba, pandas, scipy.sparse"], ["-m", "model_runs", "--help"])
         jobs = [
             partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True) for words in commands

@@ -20,15 +20,15 @@ class Row(NamedTuple):
     met: str = ""
 
 
-def best_times(*jobs: Callable[[], Any], seconds: float = 4) -> list[float]:
-    """Each job's least time, over at least three turns. They take turns, so that a slow spell hits all alike."""
-    best, turns, deadline = [float("inf")] * len(jobs), 0, time.monotonic() + seconds
-    while turns < 3 or time.monotonic() < deadline:
+def best_times(*jobs: Callable[[], Any], seconds: float = 4, turns: int = 3) -> list[float]:
+    """Each job's least time, over at least that many turns. They alternate, so that a slow spell hits all alike."""
+    best, deadline = [float("inf")] * len(jobs), time.monotonic() + seconds
+    while turns > 0 or time.monotonic() < deadline:
         for k, job in enumerate(jobs):
             start = time.perf_counter()
             job()
             best[k] = min(best[k], time.perf_counter() - start)
-        turns += 1
+        turns -= 1
     return best
 
 
