@@ -197,9 +197,7 @@ class LossBatch:
         return equity.T, recovery.T, failed.T
 
     def stress(self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any]) -> Floats:
-        """Settle the draws of ``market_shocks.stress`` on the calling thread, giving an array by bank,
-        measure and draw.
-        """
+        """Settle the draws of ``market_shocks.stress`` on this thread. The result is by bank, measure and draw."""
         block, stale = self._scratch()
         out, done = np.zeros(common.shape[:2], market_shocks.TALLY), np.zeros(common.shape[:2], dtype=bool)
         if not self._fire_sales:

@@ -6,9 +6,7 @@ from typing import Literal, NamedTuple
 
 
 class Field(NamedTuple):
-    """A column. An ``amount`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1, a ``rate`` zero
-    or more.
-    """
+    """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1."""
 
     kind: Literal["name", "amount", "balance", "share", "rate", "flag", "date"]
     may_be_empty: bool = False

@@ -32,9 +32,7 @@ _MOST_FIGURES = 10**8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnsembleTables(Tables):
-    """``ensemble`` has a row per bank, ``overall`` a row per figure for the whole system, ``samples`` a row
-    per network.
-    """
+    """``ensemble`` has a row per bank, ``overall`` one per figure for the system, ``samples`` one per network."""
 
     ensemble: pd.DataFrame
     overall: pd.DataFrame

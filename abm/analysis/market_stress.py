@@ -59,9 +59,7 @@ class MarketStress:
         self._common, self._own = shocks.rho / norm, (1 - shocks.rho) / norm
 
     def given_each_default(self, progress: Progress = None) -> tuple[Floats, Floats]:
-        """For each bank, the means of the first three measures of ``market_shocks`` given its default; and
-        their errors.
-        """
+        """The means of the first three ``market_shocks.MEASURES`` given each bank's default, and their errors."""
         banks = np.flatnonzero(~np.isnan(self._pds))
 
         def work(tile: int, count: int) -> Floats:
@@ -85,10 +83,11 @@ class MarketStress:
         return sums[..., 0] / self.draws, np.sqrt(sums[..., 1]) / self.draws
 
     def in_scenarios(self, worst: float) -> tuple[Floats, Floats, Floats]:
-        """Draws with the common factor in its ``worst`` share: the means of the four measures of ``market_shocks`` and
-        of
-        the share of exposures that are contagious; their errors; and, by number of fundamental defaults, the shares of
-        draws without and with contagion and the contagion defaults per draw.
+        """What follows from draws with the common factor in its ``worst`` share.
+
+        Returns the means of ``market_shocks.MEASURES`` and of the share of exposures that are contagious; their errors;
+        and, by number of fundamental defaults, the shares of draws without and with contagion and the contagion
+        defaults per draw.
         """
         claims = self._system.exposures
 
@@ -138,9 +137,7 @@ class MarketStress:
         return self._own * (rng.standard_normal(shape) if self._gaussian else np.tan(np.pi * (rng.random(shape) - 0.5)))
 
     def _given_default(self, rng: np.random.Generator, tile: int, width: int) -> Floats:
-        """For each bank, its own factor sum below its default threshold, then the common part from its law
-        given that.
-        """
+        """For each bank, draw its factor below its default threshold, then the common part given that sum."""
         shape = (len(self._pds), width)
         sums = self._quantile(np.nan_to_num(self._pds, nan=0.5)[:, None] * self._strata(tile, rng.random(shape)))
         if self._gaussian:

@@ -1,6 +1,4 @@
-"""Is capital better required of everyone, or of the lenders to systemic banks? Cont, Moussa and Santos
-(2010), section 6.
-"""
+"""Is capital better required of everyone, or of the lenders to systemic banks? Cont et al. (2010), section 6."""
 
 from __future__ import annotations
 

@@ -58,9 +58,7 @@ def rank(
 
 
 def _largest_first(values: NDArray[Any]) -> NDArray[Any]:
-    """A stable order. A vectorised sort of each value's leading bits with its position leaves little for the
-    exact one.
-    """
+    """A stable order. A vectorised sort of leading bits and positions leaves little for the exact sort to do."""
     keys = np.maximum(values, 0).view(np.int64)
     spare = (1 << len(values).bit_length()) - 1
     rough = np.sort(~(keys | spare) | np.arange(len(values))) & spare

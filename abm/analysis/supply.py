@@ -17,9 +17,8 @@ def supply_and_demand(system: BankingSystem, scenario: Scenario, points: int = 1
     """The curves s(p) and d(p), from the shocked price down to the floor. Empty if selling moves no price.
 
     ``demand`` is the units whose sale leads to ``price``, and ``supply`` the units that banks sell when the price is
-    held
-    there and their claims have settled. With several assets, each is at the same share of its way to its own floor, and
-    ``price`` is their holdings-weighted mean.
+    held there and their claims have settled. With several assets, each is at the same share of its way to its own
+    floor, and ``price`` is their holdings-weighted mean.
     """
     opening = apply_shocks(system, scenario)
     total, rows = opening.supply.sum(), []

@@ -53,9 +53,7 @@ class Opener:
         self._kept: dict[Path | Upload, Any] = {}
 
     def open(self, source: Any) -> Any:
-        """What a path holds: bytes of text, a DataFrame, a ``Workbook`` or a graph. Anything else is returned
-        as it is.
-        """
+        """What a path holds: bytes of text, a DataFrame, a ``Workbook`` or a graph. Anything else passes through."""
         if not is_named(source):
             return source
         file = source if isinstance(source, Upload) else Path(source)

@@ -32,9 +32,7 @@ _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by field: Arrow text for names and dates, floats for the rest, with NaN where a cell is empty
-    or faulty.
-    """
+    """Columns by field: Arrow text for names and dates, else floats, with NaN for an empty or faulty cell."""
 
     columns: dict[str, Any]
     places: Places

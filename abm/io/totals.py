@@ -73,9 +73,7 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
 
 
 def _sums(names: Sequence[Any], figures: Floats, suspect: Flags) -> Iterator[Floats]:
-    """What each row would hold as the total of all rows, of those since the last total, or of those that
-    share a name.
-    """
+    """What each row would hold as the total of all rows, of those since the last total, or of its namesakes."""
     counted = np.where(suspect, 0, np.nan_to_num(figures))
     groups = [np.zeros(len(suspect), dtype=int), np.cumsum(suspect) - suspect]
     groups += [column.dictionary_encode().indices.to_numpy() for column in names if len(names) > 1]

@@ -57,9 +57,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 
 def jsonable(value: Any) -> Any:
-    """Plain data that any JSON parser reads: tables become lists of rows, NaN becomes null, and infinity the
-    text "inf".
-    """
+    """Plain data for any JSON parser: a table becomes a list of rows, NaN null, and infinity the text "inf"."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, Mapping):

@@ -45,9 +45,7 @@ def kernel(function: F) -> F:
 
 
 class _QuickCache(caching.FunctionCache):
-    """Loads a cached kernel without first importing all that numba needs to compile one, which is a third of
-    start-up.
-    """
+    """Loads a cached kernel without importing all that numba needs to compile one, a third of start-up."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

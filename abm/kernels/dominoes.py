@@ -14,9 +14,7 @@ from abm.kernels.compiling import inlined, kernel
 from abm.kernels.state import Array, Links
 
 DOMINO = np.dtype([("loss", "f8"), ("bearable", "f8"), ("left", "f8"), ("round", "i8")])
-"""The credit loss so far; the most that it can be; the equity that is there to lose; and the round of
-failure, or -1.
-"""
+"""The credit loss so far; the most that it can be; the equity there is to lose; and the round of failure, or -1."""
 
 
 @kernel

@@ -125,9 +125,7 @@ def side_by_side(network: Network, block: Array, stale: Array) -> bool:
 
 @inlined
 def _revalue(rule: int, terms: Any, bank: Any, lanes: Any) -> bool:
-    """Put a bank, whose ``lanes.equity`` holds its credit losses, through the rules. True if it now pays less
-    in any.
-    """
+    """Put a bank, whose ``lanes.equity`` holds its credit losses, through the rules. True if it now pays less."""
     min_ratio, at_zero = terms.min_ratio, terms.default_at_zero != 0
     external_recovery, interbank_recovery = terms.external_recovery, terms.interbank_recovery
     buffer, face_value, other_assets, owed, slack = bank.buffer, bank.claims, bank.other_assets, bank.owed, bank.slack

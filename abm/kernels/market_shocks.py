@@ -70,8 +70,7 @@ def stress(
 
 @kernel
 def shock(opening: Array, block: Array, own: Array, common: Array, scale: Array, gaussian: bool, bank: int) -> None:
-    """Each bank's factor is ``common + own``, and it loses ``scale`` times that factor's severity, as a share of
-    capital.
+    """Each bank loses a share of its capital: ``scale`` times the severity of its factor, ``common + own``.
 
     ``bank``, unless it is -1, loses all: the draws were made to ensure it.
     """

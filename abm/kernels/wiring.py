@@ -93,11 +93,11 @@ def fitness_links(state: Array, lending: Array, borrowing: Array, largest_first:
 
 @kernel
 def greedy_links(state: Array, left: Array, trees: Array, links: Array, amounts: Array) -> int:
-    """Load links one at a time with all that they can carry, and count them. ``left`` holds what is still to lend
-    (row 0) and to borrow (row 1).
+    """Load links one at a time with all that they can carry, and count them.
 
     A pair is drawn in proportion to ``max(r, 1 / r)``, where r is the ratio of the two amounts, which pairs large banks
-    with small ones (Anand, Craig and von Peter, 2015). ``trees`` are four zeroed sum trees for drawing in log time.
+    with small ones (Anand, Craig and von Peter, 2015). ``left`` holds what is still to lend (row 0) and to borrow (row
+    1). ``trees`` are four zeroed sum trees for drawing in log time.
     """
     for side in range(2):
         for i in range(left.shape[1]):

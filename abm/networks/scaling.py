@@ -17,9 +17,7 @@ _DENSE_NEWTON = 400
 
 @dataclass
 class OutOfReachError(Exception):
-    """These ``banks`` must lend (or, if not ``lenders``, borrow) ``needed``, but their counterparties have
-    ``available``.
-    """
+    """These ``banks`` must lend (if not ``lenders``, borrow) ``needed``; their counterparties have ``available``."""
 
     lenders: bool
     banks: Positions
@@ -80,9 +78,7 @@ def scale_to_totals(prior: sparse.csr_array, lent: Floats, borrowed: Floats) -> 
 
 
 def _refuse_bottleneck(pattern: sparse.csr_array, pull: Floats, lent: Floats, borrowed: Floats) -> None:
-    """Borrowers that cannot get enough are scaled up without end, so sorting by that exposes them (Hall's
-    condition).
-    """
+    """Borrowers that cannot get enough (Hall's condition) are scaled up without end, so sorting exposes them."""
     order = np.argsort(-pull, kind="stable")
     place = np.argsort(order)
     active = np.flatnonzero(np.diff(pattern.indptr))

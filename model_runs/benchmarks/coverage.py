@@ -16,9 +16,7 @@ def _covered(table: pd.DataFrame, name: str, truth: pd.Series[float]) -> pd.Seri
 
 
 def measure() -> pd.DataFrame:
-    """A row for each kind of true network. The shock is the failure of the largest borrower, with a loss rate
-    of 0.6.
-    """
+    """A row for each kind of true network. The largest borrower fails, with a loss rate of 0.6."""
     rows = []
     for network in ("scale-free", "erdos-renyi", "core-periphery"):
         hits = []

@@ -114,9 +114,7 @@ class Job:
         return only(self.series)
 
     def system_of_totals(self) -> BankingSystem:
-        """A system of which only each bank's interbank totals will be used: its exposures' if it has any,
-        else as reported.
-        """
+        """A system of which only the interbank totals will be used: its exposures' if it has any, else as reported."""
         unset = ("estimate", "density", "prior", "large_exposures", "survey")
         values = {name: value for name, value in self.setup.values.items() if name not in unset}
         system = only(Setup(values).series())

@@ -1,6 +1,4 @@
-"""Where chunks run: this process's threads, worker processes, or a Dask cluster. Each yields finished chunks
-in any order.
-"""
+"""Where chunks run: threads, worker processes, or a Dask cluster. Each yields finished chunks in any order."""
 
 from __future__ import annotations
 

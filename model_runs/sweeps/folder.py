@@ -114,9 +114,7 @@ class Folder:
 
 @contextmanager
 def claimed(path: Path, plan: Plan, chunk_size: int) -> Iterator[Folder]:
-    """The folder, locked and either new or holding this very sweep. The lock ends with the process, however
-    that ends.
-    """
+    """The folder, locked, and either new or holding this very sweep. The lock never outlives the process."""
     check_folder(path)
     path.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path / ".lock", timeout=0)

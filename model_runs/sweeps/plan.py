@@ -102,9 +102,7 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: BankingSystem | 
 
 
 def check_plan(plan: Plan) -> tuple[list[str], int]:
-    """Raise if any cell could not be set up. Returns notes for the user, and the banks and links of the
-    largest system.
-    """
+    """Raise if any cell could not be set up. Returns notes for the user, and the largest system's banks plus links."""
     axes, first = plan.grid.axes, plan.grid.settings(0)
 
     def combinations(names: list[str]) -> list[dict[str, Any]]:

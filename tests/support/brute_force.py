@@ -12,9 +12,7 @@ def subsets(items):
 
 
 def rescues(system, fail, losses, lgd, min_ratio):
-    """Under the fixed rule: for every set of banks that could be left to fail, that set and what the others
-    then need.
-    """
+    """Under the fixed rule: every set of banks that could be left to fail, and what the others then need."""
     x, names = system.exposures.toarray(), list(system.names)
     shock = np.array([losses.get(name, 0) for name in names])
     free = [k for k, name in enumerate(names) if name not in fail and system.can_fail[k]]

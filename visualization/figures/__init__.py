@@ -1,3 +1,1 @@
-"""Matplotlib figures. Each function takes result tables and returns a ``Figure``; none touches pyplot's
-global state.
-"""
+"""Matplotlib figures. Each function takes result tables and returns a ``Figure``, without touching pyplot."""

@@ -1,6 +1,4 @@
-"""Heuristic rescues, for the rules that no programme covers. Every plan that they return works; it may not be
-the best.
-"""
+"""Heuristic rescues, for the rules that no programme covers. Every plan works, but may not be the best."""
 
 from __future__ import annotations
 
@@ -109,9 +107,7 @@ def _top(merit: Floats, among: Flags, most: int) -> list[int]:
 
 
 def _for_set(trials: Trials, saved: Flags, rounds: int = 12) -> Floats:
-    """Injections that leave each saved bank about on the line. With feedback, one bank's injection lowers
-    another's need.
-    """
+    """Injections that leave each saved bank about on the line. With feedback, one lowers the need for another."""
     plan = trials.topped_up(trials.nothing, saved)
     if not trials.has_feedback:
         return plan
