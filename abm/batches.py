@@ -173,48 +173,51 @@ class LossBatch:
         self, losses: Floats, threads: int | None = None, progress: Progress = None
     ) -> tuple[Floats, Floats, Flags]:
         """Equity, recovery and failure, in the shape of ``losses``: a row for each set and a column for each bank."""
-        losses = read_only(losses)
-        equity, recovery, failed = (np.empty(losses.shape[::-1], kind) for kind in (float, float, bool))
+        losses, buffers = read_only(losses), self._opening.banks["buffer"].copy()
+        equity, recovery, failed = (np.empty(losses.shape, kind) for kind in (float, float, bool))
 
         def work(blocks: slice) -> int:
-            block, stale = self._scratch()
-            for first in range(blocks.start * LANES, blocks.stop * LANES, LANES):
-                rows = slice(first, first + LANES)
-                if not lanes.load_losses(block, losses[rows]):
-                    row, bank = np.argwhere(~((losses[rows] >= 0) & (losses[rows] < np.inf)))[0].tolist()
-                    cause = f"the loss of {quoted(self._names[bank])} must be a finite number, zero or more."
-                    raise InputError(Problem(f"losses, row {first + row + 1}", cause))
-                if self._fire_sales or not lanes.side_by_side(self._network, block, stale):
-                    self._in_rounds(
-                        block, f"A cascade from rows {first + 1} to {min(rows.stop, len(losses))} of the losses"
-                    )
-                lanes.unload(block, equity, recovery, failed, first)
-            return min(int(blocks.stop) * LANES, len(losses))
+            first, last = blocks.start * LANES, min(blocks.stop * LANES, len(losses))
+            part, severity = losses[first:last], np.empty(last - first, int)
+            if not lanes.count_insolvent(buffers, part, severity):
+                row, bank = np.argwhere(~((part >= 0) & (part < np.inf)))[0].tolist()
+                cause = f"the loss of {quoted(self._names[bank])} must be a finite number, zero or more."
+                raise InputError(Problem(f"losses, row {first + row + 1}", cause))
+            # A block takes as long as its worst scenario, so like ones go together.
+            order, (block, status) = first + np.argsort(severity, kind="stable"), self._scratch()
+            for start in range(0, len(order), LANES):
+                rows = order[start : start + LANES]
+                lanes.load_losses(block, status, losses, rows)
+                if self._fire_sales or not lanes.side_by_side(self._network, block, status):
+                    self._in_rounds(block, [f"The cascade from row {row + 1} of the losses" for row in rows.tolist()])
+                lanes.unload(block, equity, recovery, failed, rows)
+            return int(last)
 
         for done in in_threads(work, slices(-(-len(losses) // LANES), 1 + losses.size // 300_000), threads):
             if progress:
                 progress(done, len(losses))
-        return equity.T, recovery.T, failed.T
+        return equity, recovery, failed
 
     def stress(self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any]) -> Floats:
-        """Settle the draws of ``market_shocks.stress`` on this thread. The result is by bank, measure and draw."""
-        block, stale = self._scratch()
+        """Settle ``market_shocks.stress``'s draws on this thread. The result is by bank, block, measure and lane."""
+        block, status = self._scratch()
         out, done = np.zeros(common.shape[:2], market_shocks.TALLY), np.zeros(common.shape[:2], dtype=bool)
         if not self._fire_sales:
-            market_shocks.stress(self._network, block, stale, own, common, scale, gaussian, banks, out, done)
+            market_shocks.stress(self._network, block, status, own, common, scale, gaussian, banks, out, done)
         for k, b in np.argwhere(~done).tolist():
-            market_shocks.shock(self._opening.banks, block, own[b], common[k, b], scale, gaussian, banks[k])
-            self._in_rounds(block, "A cascade under market shocks")
-            market_shocks.tally(self._opening.banks, block, out[k], b)
-        return np.stack([out[name].reshape(len(banks), -1) for name in market_shocks.MEASURES], axis=1)
+            market_shocks.shock(self._network, block, status, own[b], common[k, b], scale, gaussian, banks[k])
+            self._in_rounds(block, ["A cascade under market shocks"] * LANES)
+            status[:] = lanes.VALUED
+            market_shocks.tally(self._opening.banks, block, status, out[k], b)
+        return out.view(float).reshape(*out.shape, len(market_shocks.MEASURES), LANES)
 
-    def _scratch(self) -> tuple[NDArray[Any], Flags]:
+    def _scratch(self) -> tuple[NDArray[Any], NDArray[np.uint8]]:
         if not hasattr(self._own, "block"):
-            self._own.block, self._own.stale = lanes.new_block(len(self._names)), np.empty(len(self._names), dtype=bool)
-        return self._own.block, self._own.stale
+            self._own.block, self._own.status = lanes.new_block(len(self._names)), np.empty(len(self._names), np.uint8)
+        return self._own.block, self._own.status
 
-    def _in_rounds(self, block: NDArray[Any], case: str) -> None:
+    def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
         if not hasattr(self._own, "cascade"):
             self._own.cascade = state.fork(self._opening)
-        if lanes.one_by_one(self._own.cascade, self._opening.banks, block) >= 0:
-            raise kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), case)
+        if (stuck := lanes.one_by_one(self._own.cascade, self._opening.banks, block)) >= 0:
+            raise kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])

@@ -26,7 +26,7 @@ from abm.system import BankingSystem, Floats, read_only
 MOST_FUNDAMENTAL = 6
 """Their Table 7 counts this many fundamental defaults, or more, as one row."""
 
-_TILE = 512
+_TILE = 512  # a power of two
 
 
 class MarketStress:
@@ -70,12 +70,11 @@ class MarketStress:
             for group in np.array_split(banks, 1 + len(banks) // 256):
                 # Like draws share a block, so that a few crises do not make every block slow. The own factors are
                 # independent of the common one, so it does not matter which of them a draw meets.
-                order = np.argsort(common[group], axis=1)
-                factors = np.take_along_axis(common[group], order, axis=1).reshape(len(group), -1, LANES)
-                found = self._batch.stress(own, factors, self._scale, self._gaussian, group)[:, :3]
-                measures = np.empty(found.shape)
-                np.put_along_axis(measures, order[:, None], found, axis=2)
-                sums[group] = _pair_sums(measures[..., :count])
+                factors, order = _nearly_sorted(common[group])
+                factors = factors.reshape(len(group), -1, LANES)
+                found, totals = self._batch.stress(own, factors, self._scale, self._gaussian, group), sums[group]
+                market_shocks.sum_pairs(found, order, count, np.empty(_TILE), totals)
+                sums[group] = totals
             return sums
 
         sums = self._total(work, progress)
@@ -97,7 +96,8 @@ class MarketStress:
             common = self._common * self._quantile(worst * self._strata(tile, rng.random(len(own) * LANES))).reshape(
                 1, -1, LANES
             )
-            measures = self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]))[0, :, :count]
+            found = self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]))[0]
+            measures = found.transpose(1, 0, 2).reshape(len(market_shocks.MEASURES), -1)[:, :count]
             left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(self._pds), -1))
             contagious = np.zeros(count)
             market_shocks.count_contagious(claims.indptr, read_only(claims.data), left, contagious)
@@ -144,7 +144,7 @@ class MarketStress:
             return np.asarray(self._common * (self._common * sums + self._own * rng.standard_normal(shape)))
         common = np.empty(shape)
         states = mix(rng.integers(2**63), np.arange(sums.size))
-        market_shocks.common_given_sum(states, sums.ravel(), self._common, common.ravel())
+        market_shocks.common_given_sum(states, sums.ravel(), self._common, common.ravel(), np.arange(sums.size))
         return common
 
     def _shocked_capital(self, factors: Floats) -> Floats:
@@ -156,6 +156,14 @@ class MarketStress:
         return np.asarray(
             np.maximum(self._system.capital, 0)[:, None] * np.maximum(1 - self._scale[:, None] * severity, 0)
         )
+
+
+def _nearly_sorted(rows: Floats) -> tuple[Floats, NDArray[np.int64]]:
+    """Each row of a tile in order, and where its values came from. Positions ride in the last bits of the keys."""
+    keys = rows.view(np.int64) & -_TILE | np.arange(rows.shape[1])
+    keys.view(float).sort()
+    keys &= _TILE - 1
+    return rows.take(keys + np.arange(len(rows))[:, None] * rows.shape[1]), keys
 
 
 def _pair_sums(values: NDArray[Any]) -> Floats:

@@ -18,7 +18,13 @@ from abm.kernels.state import FAILED, UNSHOCKED, Array, Cascade, Links
 from abm.kernels.vectors import BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
 
 _MOST_SWEEPS = 200
+_TILE = 24  # banks transposed at a time, so that they stay in the nearest cache
 _STILL = rules.SETTLED
+
+DUE, EXPOSED, VALUED, SPENT = 1, 2, 4, 8
+"""Bits of a bank's status in a block: it is to be put through the rules; a borrower pays it less in some lane; it has
+been through the rules; it is a trigger in every lane, and how far below zero its equity falls is of no interest.
+"""
 
 
 class Network(NamedTuple):
@@ -38,35 +44,43 @@ def new_block(banks: int) -> Array:
 
 
 @kernel
-def load_losses(block: Array, losses: Array) -> bool:
-    """Put up to ``LANES`` rows of losses in the block; spare lanes repeat the last. False if any is no
-    possible loss.
-    """
-    possible, last = True, len(losses) - 1
-    for i in range(len(block)):
-        lanes = block[i]
-        for lane in range(LANES):
-            loss = losses[min(lane, last), i]
-            lanes.loss[lane], lanes.fate[lane] = loss, STANDING
-            possible &= (loss >= 0.0) & (loss < np.inf)
+def count_insolvent(buffers: Array, losses: Array, totals: Array) -> bool:
+    """Count the losses in each row that exceed their bank's buffer. False if any is no possible loss."""
+    possible = True
+    for row in range(len(losses)):
+        total, these = 0, losses[row]
+        for i in range(len(buffers)):
+            total += these[i] > buffers[i]
+            possible &= (these[i] >= 0.0) & (these[i] < np.inf)
+        totals[row] = total
     return possible
 
 
 @kernel
-def unload(block: Array, equity: Array, recovery: Array, failed: Array, first: int) -> None:
-    """Copy a settled block to these arrays, which have a row for each bank, from column ``first`` on."""
-    for i in range(len(block)):
-        lanes, equities, recoveries, failures = block[i], equity[i, first:], recovery[i, first:], failed[i, first:]
-        if len(equities) >= LANES:  # a fixed length compiles to a few vector moves
+def load_losses(block: Array, status: Array, losses: Array, rows: Array) -> None:
+    """Put up to ``LANES`` of the rows of losses in the block. Spare lanes repeat the last."""
+    for start in range(0, len(block), _TILE):
+        banks = block[start : start + _TILE]
+        for lane in range(LANES):
+            these = losses[rows[min(lane, len(rows) - 1)], start:]
+            for i in range(len(banks)):
+                banks[i].loss[lane] = these[i]
+        for i in range(len(banks)):
+            status[start + i] = DUE
             for lane in range(LANES):
-                equities[lane] = lanes.equity[lane]
-            for lane in range(LANES):
-                recoveries[lane] = 1.0 - lanes.unpaid[lane]
-        else:
-            for lane in range(len(equities)):
-                equities[lane], recoveries[lane] = lanes.equity[lane], 1.0 - lanes.unpaid[lane]
-        for lane in range(min(LANES, len(failures))):
-            failures[lane] = lanes.fate[lane] > STANDING
+                banks[i].fate[lane] = STANDING
+
+
+@kernel
+def unload(block: Array, equity: Array, recovery: Array, failed: Array, rows: Array) -> None:
+    """Copy a settled block to those rows of these arrays."""
+    for start in range(0, len(block), _TILE):
+        banks = block[start : start + _TILE]
+        for lane, row in enumerate(rows):
+            equities, recoveries, failures = equity[row, start:], recovery[row, start:], failed[row, start:]
+            for i in range(len(banks)):
+                equities[i], recoveries[i] = banks[i].equity[lane], 1.0 - banks[i].unpaid[lane]
+                failures[i] = banks[i].fate[lane] > STANDING
 
 
 @kernel
@@ -92,20 +106,23 @@ def one_by_one(c: Cascade, opening: Array, block: Array) -> int:
 
 
 @kernel
-def side_by_side(network: Network, block: Array, stale: Array) -> bool:
-    """Settle all lanes together, with prices fixed. False if that is taking too long. ``stale`` is scratch space."""
+def side_by_side(network: Network, block: Array, status: Array) -> bool:
+    """Settle all lanes together, with prices fixed. False if that is taking too long.
+
+    A bank that is not ``DUE`` at the start is taken to pay in full until a borrower pays it less.
+    """
     rule, banks, borrowers, lenders = network.terms[0].rule, network.banks, network.borrowers, network.lenders
     for i in range(len(banks)):
-        stale[i] = False
         for lane in range(LANES):
             block[i].unpaid[lane] = 0.0
-    for sweep in range(_MOST_SWEEPS):
+    for _ in range(_MOST_SWEEPS):
         moving = False
         for j in range(len(banks)):
-            if sweep and not stale[j]:
+            bits = status[j]
+            if not bits & DUE or bits & (SPENT | VALUED) == SPENT | VALUED:
                 continue
-            start, stop = borrowers.start[j], borrowers.start[j + 1 if stale[j] else j]
-            stale[j] = False
+            start, stop = borrowers.start[j], borrowers.start[j + (bits & (EXPOSED | SPENT) == EXPOSED)]
+            status[j] = bits & ~DUE | VALUED
             sum_credit_losses(block, j, borrowers.other, borrowers.amount, start, stop)
             # Naming the rule outright gives each its own loop, free of the others' branches.
             if rule == rules.FIXED:
@@ -117,7 +134,7 @@ def side_by_side(network: Network, block: Array, stale: Array) -> bool:
             if moved:
                 moving = True
                 for link in range(lenders.start[j], lenders.start[j + 1]):
-                    stale[lenders.other[link]] = True
+                    status[lenders.other[link]] |= DUE | EXPOSED
         if not moving:
             return True
     return False

@@ -1,12 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
 from pytest import approx  # noqa: PT013
-from samples import system_of
+from samples import random_case, seeds, system_of
 from scipy import integrate, optimize, stats
 
 import abm
 from abm.analysis.drivers import compare_medians, regressions
+from abm.scenario import Rules
 
 X = np.array([[0, 0, 2, 0], [3, 0, 1, 0], [1, 4, 0, 1], [2, 1, 3, 0]], dtype=float)
 CAPITAL, PDS = np.array([3, 3.2, 4.5, 5]), np.array([0.05, 0.1, 0.03, 0.08])
@@ -73,8 +75,7 @@ def test_two_banks_by_quadrature_at_any_default_probability(pd):
 
 def test_by_hand_when_all_banks_share_one_shock():
     # With rho = 1 both have U uniform below 0.001, where tan is nearly linear: B keeps 2 * (1 - 0.0005 / U) if U is
-    # above
-    # 0.0005, which averages 1 - ln 2, and loses it all on A.
+    # above 0.0005, which averages 1 - ln 2, and loses it all on A.
     found = by_bank(system_of([("B", "A", 5)], capital=[1, 2], pd=[0.001, 0.0005]), rho=1).loc["A"]
     assert found[["contagion_index", "cascade_size", "default_impact"]].tolist() == approx(
         [1 - np.log(2), 0.5, 2], rel=1e-3
@@ -87,10 +88,16 @@ def test_the_same_seed_gives_the_same_numbers_on_any_number_of_threads():
         pd.testing.assert_frame_equal(table, three[name], check_exact=True)
 
 
-def test_a_negligible_fire_sale_gives_the_same_index_by_the_other_path():
-    system = abm.load(pd.DataFrame({"capital": CAPITAL, "pd": PDS, "illiquid": 1.0}), X)
-    plain, by_rounds = (by_bank(system, draws=300, rule="clearing", price_floor=floor) for floor in (1, 1 - 1e-13))
-    np.testing.assert_allclose(plain["contagion_index"], by_rounds["contagion_index"], rtol=1e-9)
+@settings(max_examples=settings().max_examples // 3)
+@given(seeds)
+def test_a_negligible_fire_sale_gives_the_same_index_by_the_other_path(seed):
+    system, options = random_case(seed)
+    rules = {name: value for name, value in options.items() if name in Rules.model_fields}
+    rules |= {"pd": [0.001, 0.05][seed % 2], "copula": ["cauchy", "cauchy", "gaussian"][seed % 3], "draws": 100}
+    plain, by_rounds = (abm.contagion_index(system, **rules | {"price_floor": floor}) for floor in (1, 1 - 1e-15))
+    for table, key in (("index", "bank"), ("stress", "scenarios")):
+        ours, expected = (found.tables()[table].set_index(key).sort_index() for found in (plain, by_rounds))
+        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -104,8 +111,7 @@ def test_a_missing_or_impossible_pd_is_named(pds, message):
 
 def test_policy_by_hand():
     # A is the most systemic, and B its only lender. Shocks to the others are negligible, so A's index is what B and D
-    # lose:
-    # 2 + 1 today, and B's 5 once B can bear it.
+    # lose: 2 + 1 today, and B's 5 once B can bear it.
     system = system_of([("B", "A", 5), ("D", "B", 1), ("D", "C", 2)], capital=[1, 2, 1, 2.5], pd=[1e-9] * 4)
     table = abm.policy(system, rho=0, floors=[2], caps=[0.5], draws=200)
     assert table["capital_required"].tolist() == [0, 8 + 3.5, 8 + 1.5, 8, 8]

@@ -160,6 +160,14 @@ def test_a_batch_of_losses_equals_one_run_after_another(seed):
             np.testing.assert_allclose(table.iloc[row], alone[column], rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.parametrize("loss", [-1, np.nan, np.inf])
+def test_an_impossible_loss_in_a_batch_is_named(loss):
+    losses = np.zeros((70, 2))
+    losses[41, 1] = loss
+    with pytest.raises(abm.InputError, match='row 42: the loss of "B"'):
+        abm.run_losses(system_of(capital=[1, 1]), losses)
+
+
 def test_a_batch_solves_a_slow_ring_too():
     system = system_of([("A", "B", 1e6), ("B", "A", 1e6)], other_assets=[1, 1], external_liabilities=[1, 1])
     recovery = abm.run_losses(system, pd.DataFrame({"A": [0.5, 0]}), rule="clearing").recovery
@@ -168,6 +176,5 @@ def test_a_batch_solves_a_slow_ring_too():
 
 def test_a_region_with_no_pd_is_not_left_out_of_the_expected_loss_in_silence():
     with pytest.warns(abm.DataWarning, match='leaves out "A"'):
-        assert abm.indicators(system_of(**SOUZA, can_fail=[False, True, True, True]), pd=0.1).totals["expected_total"][
-            0
-        ] == approx(0.1)
+        found = abm.indicators(system_of(**SOUZA, can_fail=[False, True, True, True]), pd=0.1)
+    assert found.totals["expected_total"][0] == approx(0.1)
