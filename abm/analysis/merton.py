@@ -13,6 +13,7 @@ from abm.analysis.options import Merton
 from abm.errors import option_error
 from abm.inputs import Reading
 from abm.io.files import Opener
+from abm.io.findings import file_error
 from abm.io.tables import read_table
 from abm.loading import warn
 from abm.options import split
@@ -32,6 +33,9 @@ def merton(banks: Any, rate: float, **options: Any) -> pd.DataFrame:
         raise option_error("rate", "the risk-free rate is needed, as in --rate 0.05.")
     opener = Opener(reading)
     table = read_table(opener.grid(banks, layouts.MARKET_DATA), layouts.MARKET_DATA, reading)
+    if not len(table):
+        opener.findings.check()
+        raise file_error(table.places.name, "there are no banks below the header.")
     for part in table.by_date().values() if "date" in table else [table]:
         part.refuse_repeats("bank")
     equity, volatility = table["equity_value"], table["equity_volatility"]
@@ -39,8 +43,12 @@ def merton(banks: Any, rate: float, **options: Any) -> pd.DataFrame:
     def cannot(row: int) -> str:
         return f"the Merton model cannot be solved for {table.show('bank', row)}"
 
+    # A cell that could not be read stands as 0, and its row has been reported already.
+    reported = {problem.place for problem in opener.findings.problems}
+    zero = (equity == 0) | (volatility == 0)
+    zero[zero] = [table.places.of(row) not in reported for row in np.flatnonzero(zero).tolist()]
     table.places.refuse(
-        (equity == 0) | (volatility == 0),
+        zero,
         lambda row: f"{cannot(row)}: its equity_value and equity_volatility must be above 0.",
     )
     opener.findings.check()

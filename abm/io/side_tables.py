@@ -77,6 +77,8 @@ def read_covariance(
         ),
     )
     opener.findings.check()
+    if not len(table):
+        raise file_error(table.places.name, "there are no covariances in it.")
     pairs = pairs.drop_duplicates(["low", "high"])
     upper = sparse.csr_array((pairs["value"], (pairs["low"], pairs["high"])), shape=(len(system), len(system)))
     return sparse.csr_array(upper + sparse.triu(upper, 1).T)

@@ -74,6 +74,13 @@ def test_the_buffer_shares_and_the_error_of_the_expected_loss():
     )
 
 
+def test_an_empty_covariance_file_is_not_taken_for_certainty(tmp_path):
+    path = tmp_path / "covariance.csv"
+    path.write_text("bank,other,covariance\n")
+    with pytest.raises(abm.InputError, match="no covariances"):
+        abm.indicators(system_of(**SOUZA), pd=0.1, pd_covariance=path)
+
+
 def test_the_liquidity_approach_clears_payments_against_cash():
     system = system_of([("B", "A", 10), ("C", "B", 12)], liquid=[6, 3, 1], external_liabilities=[0, 0, 0])
     payments = abm.indicators(system, approach="liquidity").payments
@@ -113,6 +120,22 @@ def test_merton_names_the_bank_that_it_cannot_solve(equity):
     }
     with pytest.raises(abm.InputError, match='row 2: the Merton model cannot be solved for "B"'):
         abm.merton(banks, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("", "there are no banks below the header."),
+        (",000,0,000,000\nA,2,0.3,98,0\n", "bank is empty."),
+        ("A,2,high,98,0\n", 'equity_volatility "high" is not a finite number.'),
+    ],
+)
+def test_merton_reports_a_fault_of_the_file_once(tmp_path, rows, cause):
+    path = tmp_path / "market.csv"
+    path.write_text("bank,equity_value,equity_volatility,short_term_debt,long_term_debt\n" + rows)
+    with pytest.raises(abm.InputError) as error:
+        abm.merton(path, 0.05)
+    assert [problem.cause for problem in error.value.problems] == [cause]
 
 
 TRADES = pd.DataFrame(
