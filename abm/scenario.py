@@ -54,10 +54,10 @@ class Shocks(Seeded):
         {}, "Sudden death: the bank's debts come to exceed its assets by L times its size.", "BANK=L", many=True
     )
     losses: _Losses = option(None, "Table of amounts written off (bank, loss).", "FILE")
-    price_shock: _PriceShocks = option({}, "The asset's price starts at 1 - F.", "ASSET=F", many=True)
+    price_shock: _PriceShocks = option({}, "Share by which the asset's price falls at the start.", "ASSET=F", many=True)
     uniform_loss: Number = option(0.0, "Share of its total assets that every bank writes off.", "F", ge=0, le=1)
     random_loss: Number = option(
-        0.0, "Each bank writes off a random share of its total assets, uniform up to F.", "F", ge=0, le=1
+        0.0, "Each bank writes off a random share of its total assets, uniform up to this.", "F", ge=0, le=1
     )
     random_fail: Whole = option(0, "Number of further banks, drawn at random, that fail.", "N", ge=0)
 

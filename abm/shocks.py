@@ -155,6 +155,11 @@ def _by_asset(system: BankingSystem, value: float | Mapping[str, float], default
     return np.array([named.get(asset, default) for asset in system.assets], dtype=float)
 
 
+def uses_lgd(scenario: Scenario) -> bool:
+    """Whether one run of this scenario can depend on the loss given default."""
+    return scenario.rule == "fixed" or bool(scenario.fail or scenario.random_fail)
+
+
 def idle_options(system: BankingSystem, scenario: Scenario) -> list[str]:
     """Options that were set but can have no effect on this system, which a user would want to hear about."""
     notes = []

@@ -16,6 +16,7 @@ from abm.system import BankingSystem
 from visualization.words import amount, names, percent, printable
 
 _MOST_ROUNDS_TOLD = 20
+_CRUMB = 1e-4
 
 
 def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
@@ -96,6 +97,9 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     now = result.at_round(number)
     before = result.at_round(number - 1) if number else _at_rest(now)
     change = now.select_dtypes(float) - before.select_dtypes(float)
+    if not (now["defaulted"] & ~before["defaulted"]).any():  # a spiral ends in crumbs that are not worth telling
+        crumbs = change.abs().sum() < _CRUMB * now[change.columns].abs().sum()
+        change.loc[:, crumbs & crumbs.index.isin([*LOSSES, "sold", "liquid_sold"])] = 0.0
     sentences = [
         *(_losses(result, number, change, before) if number else _shock(result, now)),
         *_failures(result, number, now),

@@ -166,7 +166,7 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
     expect(page.get_by_role("alert")).to_contain_text("above 0, at most 1")
     expect(floor).to_have_value("0.5")
     page.get_by_label("Price floor slider").fill("1")
-    expect(page.locator(".head")).to_contain_text("price_floor 0.5 → 1")
+    expect(page.locator(".head")).to_contain_text("Price floor 0.5 → 1")
     press(page, "To the end")
     expect(figure(page, "Failed")).to_have_text("1 of 10")
     expect(page.locator(".head")).to_contain_text("pinned: 10 of 10")

@@ -4,6 +4,7 @@ import io
 import re
 import subprocess
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -49,6 +50,35 @@ def test_help_loads_nothing_heavy():
         "print([name for name in ('solara', 'mesa', 'numba', 'pandas') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_spiral_that_dies_away_ends_without_crumbs():
+    session = session_of("cifuentes", price_floor=0.9)
+    finish(session)
+    assert session.watch.sentence().startswith("Nothing more moves")
+    for number in range(session.watch.shown):
+        session.watch.show(number)
+        assert not re.search(r"\de-\d", session.watch.sentence())
+
+
+@pytest.mark.parametrize(
+    ("options", "idle"),
+    [
+        ({"rule": "clearing"}, True),
+        ({"rule": "debtrank"}, True),
+        ({"rule": "fixed"}, False),
+        ({"rule": "clearing", "fail": "B02"}, False),
+        ({"rule": "clearing", "random_fail": 1}, False),
+    ],
+)
+def test_a_loss_rate_that_cannot_matter_is_pointed_out(options, idle):
+    case = session_of("cifuentes", lgd=0.1, **options).case
+    (slider,) = (control for control in controls.rule_controls(case) if control["name"] == "lgd")
+    assert slider["help"].startswith("No effect") == idle
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        abm.run(case.system, case.scenario)
+    assert any("lgd has no effect" in str(warning.message) for warning in caught) == idle
 
 
 def test_the_model_plays_only_the_rounds_asked_for_and_going_back_shows_what_was_shown():

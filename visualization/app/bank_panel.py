@@ -14,6 +14,7 @@ from visualization.app.playback import Playback
 from visualization.words import amount, percent, printable
 
 _MOST_ROWS = 6
+_HOW_TO_READ = "The ratio is equity over the assets not sold. Values are at the prices before this round's sales."
 
 
 def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
@@ -31,6 +32,7 @@ def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
         tag("header", tag("h2", name), button("×", "deselect", aria_label="Close", class_="close")),
         tag("p", tag("span", failed or state, class_=f"badge {state}"), _trigger_button(bank) if editable else None),
         tag("table", row("", "Before", "Now", kind="th"), rows, class_="sheet"),
+        aside(_HOW_TO_READ) if after["of which sold"] else None,
         (_sources(now, name), _chain(now, name) if failed else None) if now else None,
         class_="bank-panel",
     )
@@ -91,13 +93,16 @@ def _chain(now: Result, name: str) -> Markup:
         "trigger": "is the trigger",
         "shock": "loses {loss} to the shock",
         "debtor": "loses {loss} on its loan to {through}",
-        "price": "loses {loss} as the price of {through} falls",
+        "price": "loses {loss} on {through}, which {previous} has been selling",
         "weak from the start": "is too weak from the start",
         "none": "has to sell from the start",
     }
-    links = []
+    links, previous = [], ""
     for link in failure_chain(now, name).to_dict("records"):
-        cause = words[link["cause"]].format(loss=amount(link["loss"]), through=printable(link["through"]))
+        cause = words[link["cause"]].format(
+            loss=amount(link["loss"]), through=printable(link["through"]), previous=previous
+        )
+        previous = printable(link["bank"])
         end = "" if pd.isna(link["default_round"]) else f", and fails in round {link['default_round']}"
-        links.append(tag("li", tag("b", printable(link["bank"])), f" {cause}{end}."))
+        links.append(tag("li", tag("b", previous), f" {cause}{end}."))
     return join(tag("h3", "How the trouble reached it"), tag("ol", links))

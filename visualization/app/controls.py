@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args, get_origin
 from abm.networks.generation import _core, checked_links
 from abm.options import EVERY
 from abm.scenario_file import FIELDS
+from abm.shocks import uses_lgd
 from visualization.app.case import Case
 from visualization.app.editing import DIES, FAILS, triggers, value_of
 from visualization.words import names, printable
@@ -142,6 +143,8 @@ def _slider(case: Case, name: str) -> Control:
     high = _REACH.get(option) or _REACH_OF_SHARES.get(option, 1)
     control = _control(name, value_of(case, name))
     control.update(kind="slider", min=low, max=high, step=step)
+    if option == "lgd" and not uses_lgd(case.scenario):
+        control["help"] = f"No effect here. Under this rule it applies only if the trigger is set to “{FAILS}”."
     if option in ("lgd", "price_floor") and isinstance(given := getattr(case.scenario, option), dict):
         control["help"] += f" Set apart: {names(key for key in given if key != EVERY) or 'none'}."
     return control

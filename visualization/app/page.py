@@ -125,7 +125,9 @@ def _explore(session: Session, do: Do) -> Any:
     ranking, grid = session.ranking, session.grid
     cards = []
     if ranking:
-        about = aside("Each bank fails alone, under the rules set in Watch. Click one to watch it.")
+        about = aside(
+            "Each bank fails outright and alone, under the rules set in Watch but without its shocks. Click one."
+        )
         cards.append(drawing(join(tag("h2", "Whose failure hurts most?"), about, ranking.table), do, "card ranks"))
         about = aside("The largest net debts that tie the system together, and every debt that could sink its lender.")
         cards.append(drawing(join(tag("h2", "Which way would it spread?"), about, ranking.routes), do, "card picture"))

@@ -8,6 +8,7 @@ from typing import Any
 from abm.results import LOSSES, Result
 from abm.scenario_file import FIELDS
 from visualization.app.case import Case
+from visualization.app.controls import label
 from visualization.app.markup import Markup, tag
 from visualization.app.playback import Playback
 from visualization.words import amount, cell, printable
@@ -32,7 +33,7 @@ def differences(case: Case, pinned: Case) -> str:
     """The options that have changed since the run was pinned."""
     before, after = ({**vars(each.inputs), **vars(each.scenario)} for each in (pinned, case))
     changed = [
-        f"{name} {_shown(before[name])} → {_shown(after[name])}"
+        f"{label(name)} {_shown(before[name])} → {_shown(after[name])}"
         for name in FIELDS
         if name in after and before[name] != after[name]
     ]

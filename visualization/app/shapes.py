@@ -13,6 +13,9 @@ from visualization.words import amount, printable
 Spot = tuple[float, float, float]
 """A centre and a radius."""
 
+_LETTER = 8.8
+"""The width of an average letter in a bank's name."""
+
 
 def spots(placement: Placement) -> dict[int, Spot]:
     """The spot of each bank that is drawn, by its position in the system."""
@@ -64,7 +67,8 @@ def caption(spot: Spot, placement: Placement, name: str, detail: str = "") -> Ma
         return tag("text", printable(name, 12), x=x, y=y + r + 10, class_="name small")
     side = (x - WIDTH / 2) / (WIDTH / 2 - 125)
     if abs(side) > 0.75:
-        x, y, anchor, most = x + math.copysign(1.25 * r + 7, side), y - 2, "start" if side > 0 else "end", 11
+        x, y, anchor = x + math.copysign(1.25 * r + 7, side), y - 2, "start" if side > 0 else "end"
+        most = min(int(min(x, WIDTH - x) / _LETTER), 11)
     else:
         y, anchor, most = (
             y + 1.25 * r + 16 if y > placement.height / 2 else y - 1.25 * r - (21 if detail else 7),
