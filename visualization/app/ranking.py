@@ -85,7 +85,7 @@ class Ranking:
             for bank, spot in where.items()
         ]
         named = where if len(where) <= 40 else self._order[:_LEADERS].tolist()
-        names = [caption(where[bank], placement, system.names[bank]) for bank in named]
+        names = [caption(where[bank], placement, system.names[bank], font=19) for bank in named]
         left_out = f"Showing the {_LEADERS} most harmful banks and their main lenders, of {len(system):,} banks."
         if whole:
             left_out = f"Showing the {len(shown):,} most dangerous of {len(routes):,} routes."

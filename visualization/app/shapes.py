@@ -13,8 +13,8 @@ from visualization.words import amount, printable
 Spot = tuple[float, float, float]
 """A centre and a radius."""
 
-_LETTER = 8.8
-"""The width of an average letter in a bank's name."""
+_LETTER = 0.59
+"""The width of an average letter in a bank's name, over the font's size."""
 
 
 def spots(placement: Placement) -> dict[int, Spot]:
@@ -60,15 +60,18 @@ def arrow(start: Spot, end: Spot, width: float, kind: str, tip: str = "") -> tup
     return drawn, (0.16 * x0 + 0.48 * cx + 0.36 * x1, 0.16 * y0 + 0.48 * cy + 0.36 * y1)
 
 
-def caption(spot: Spot, placement: Placement, name: str, detail: str = "") -> Markup:
-    """A bank's name: on the outside of a ring with a second line, or else just under the bank."""
+def caption(spot: Spot, placement: Placement, name: str, detail: str = "", font: int = 15) -> Markup:
+    """A bank's name: on the outside of a ring with a second line, or else just under the bank.
+
+    It is cut to fit the drawing at the ``font`` size that the style sheet gives it.
+    """
     x, y, r = spot
     if not placement.roomy:
         return tag("text", printable(name, 12), x=x, y=y + r + 10, class_="name small")
     side = (x - WIDTH / 2) / (WIDTH / 2 - 125)
     if abs(side) > 0.75:
         x, y, anchor = x + math.copysign(1.25 * r + 7, side), y - 2, "start" if side > 0 else "end"
-        most = min(int(min(x, WIDTH - x) / _LETTER), 11)
+        most = min(int(min(x, WIDTH - x) / (_LETTER * font)), 11)
     else:
         y, anchor, most = (
             y + 1.25 * r + 16 if y > placement.height / 2 else y - 1.25 * r - (21 if detail else 7),
