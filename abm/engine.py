@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from abm.errors import DataWarning, option_error
 from abm.kernel_engine import run_kernel
+from abm.loading import warn
 from abm.results import Recorder, Result
 from abm.scenario import Engine, Scenario, scenario_from
 from abm.shocks import apply_shocks, idle_options, uses_lgd
@@ -44,8 +45,7 @@ def run(
         result = run_kernel(apply_shocks(system, scenario), Recorder(system, scenario, "kernel"), history)
     warn_of_idle_options(system, scenario)
     if scenario.lgd != 1 and bank_class is None and not uses_lgd(scenario):
-        note = f"lgd has no effect: under the {scenario.rule} rule it applies only to banks that are made to fail."
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn([f"lgd has no effect: under the {scenario.rule} rule it applies only to banks that are made to fail."])
     return result
 
 

@@ -98,8 +98,9 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     before = result.at_round(number - 1) if number else _at_rest(now)
     change = now.select_dtypes(float) - before.select_dtypes(float)
     if not (now["defaulted"] & ~before["defaulted"]).any():  # a spiral ends in crumbs that are not worth telling
-        crumbs = change.abs().sum() < _CRUMB * now[change.columns].abs().sum()
-        change.loc[:, crumbs & crumbs.index.isin([*LOSSES, "sold", "liquid_sold"])] = 0.0
+        for column in (*LOSSES, "sold", "liquid_sold"):
+            if change[column].abs().sum() < _CRUMB * now[column].abs().sum():
+                change[column] = 0.0
     sentences = [
         *(_losses(result, number, change, before) if number else _shock(result, now)),
         *_failures(result, number, now),

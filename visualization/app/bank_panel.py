@@ -99,10 +99,9 @@ def _chain(now: Result, name: str) -> Markup:
     }
     links, previous = [], ""
     for link in failure_chain(now, name).to_dict("records"):
-        cause = words[link["cause"]].format(
-            loss=amount(link["loss"]), through=printable(link["through"]), previous=previous
-        )
-        previous = printable(link["bank"])
+        bank, through = printable(link["bank"]), printable(link["through"])
+        cause = words[link["cause"]].format(loss=amount(link["loss"]), through=through, previous=previous)
         end = "" if pd.isna(link["default_round"]) else f", and fails in round {link['default_round']}"
-        links.append(tag("li", tag("b", previous), f" {cause}{end}."))
+        links.append(tag("li", tag("b", bank), f" {cause}{end}."))
+        previous = bank
     return join(tag("h3", "How the trouble reached it"), tag("ol", links))
