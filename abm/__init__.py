@@ -10,9 +10,9 @@ The names in ``__all__`` are the public API; every module is private. They load 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from abm.exports import load_on_first_use
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
@@ -29,17 +29,17 @@ if TYPE_CHECKING:
     from abm.analysis.ranking import rank
     from abm.analysis.rescue.plans import rescue
     from abm.analysis.settlement import settlement
+    from abm.analysis.single_run import run
     from abm.analysis.worst_set import worst_set
-    from abm.engine import run
     from abm.errors import DataWarning, InputError, NotSettledError
-    from abm.loading import estimate, load, load_series
+    from abm.io.loading import estimate, load, load_series
+    from abm.io.scenario_file import read_scenario
     from abm.model import ContagionModel
     from abm.networks.generation import generate
     from abm.networks.max_entropy import fit_max_entropy
     from abm.networks.statistics import describe
     from abm.results import Result
     from abm.scenario import Scenario
-    from abm.scenario_file import read_scenario
     from abm.system import BankingSystem
 
 __version__ = "0.1.0"
@@ -77,6 +77,21 @@ __all__ = [
     "worst_set",
 ]
 
+
+def _load_on_first_use(package: dict[str, Any], homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """A ``__getattr__`` for the package with these globals. ``homes`` lists the names in each of its modules."""
+
+    def find(name: str) -> Any:
+        for module, names in homes.items():
+            if name in names.split():
+                package[name] = getattr(import_module(f"{package['__name__']}.{module}"), name)
+                return package[name]
+        raise AttributeError(f"module {package['__name__']!r} has no attribute {name!r}")
+
+    package["__dir__"] = lambda: [*package["__all__"], *(name for name in package if name.startswith("__"))]
+    return find
+
+
 _HOMES = {
     "agents.bank": "Bank",
     "agents.market": "Market",
@@ -93,16 +108,16 @@ _HOMES = {
     "analysis.rescue.plans": "rescue",
     "analysis.settlement": "settlement",
     "analysis.worst_set": "worst_set",
-    "engine": "run",
+    "analysis.single_run": "run",
     "errors": "DataWarning InputError NotSettledError",
-    "loading": "estimate load load_series",
+    "io.loading": "estimate load load_series",
     "model": "ContagionModel",
     "networks.generation": "generate",
     "networks.max_entropy": "fit_max_entropy",
     "networks.statistics": "describe",
     "results": "Result",
     "scenario": "Scenario",
-    "scenario_file": "read_scenario",
+    "io.scenario_file": "read_scenario",
     "system": "BankingSystem",
 }
-__getattr__ = load_on_first_use(globals(), _HOMES)
+__getattr__ = _load_on_first_use(globals(), _HOMES)

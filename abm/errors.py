@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -47,6 +48,12 @@ class NotSettledError(RuntimeError):
 
 class DataWarning(UserWarning):
     """The input is usable, but something about it, or something done to it, is worth knowing."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue notes to whoever called the public function that calls this."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, DataWarning, stacklevel=3)
 
 
 def option_error(option: str, cause: str) -> InputError:

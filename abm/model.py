@@ -13,13 +13,15 @@ from mesa.agent import AgentSet
 from abm import rules
 from abm.agents.bank import Bank
 from abm.agents.market import Market
+from abm.engines.kernel_engine import network
+from abm.engines.outcomes import Settled, not_settled
+from abm.engines.shocks import apply_shocks
 from abm.errors import NotSettledError, option_error
-from abm.kernel_engine import network, not_settled
+from abm.io.side_tables import read_side_tables
 from abm.kernels.clearing import clear
 from abm.kernels.state import workspace
 from abm.results import LOSSES, Recorder, Result, Snapshot
 from abm.scenario import Scenario, scenario_from
-from abm.shocks import apply_shocks
 from abm.system import BankingSystem, Floats
 
 BankClasses: TypeAlias = type[Bank] | Mapping[str, type[Bank]]
@@ -45,7 +47,7 @@ class ContagionModel(mesa.Model):
         **options: Any,
     ) -> None:
         seed = {"seed": rng} if isinstance(rng, int | np.integer) else {}
-        self.options = scenario_from(scenario, seed | options)
+        self.options = read_side_tables(system, scenario_from(scenario, seed | options))
         super().__init__(rng=self.options.seed if rng is None or seed else rng)
         self.system = system
         self.round = -1
@@ -89,6 +91,10 @@ class ContagionModel(mesa.Model):
 
     def _result_so_far(self) -> Result:
         return self._recorder.result(self._snapshot())
+
+    def _settled(self) -> Settled:
+        prices, sold = (np.array(list(values.values())) for values in (self.market.prices, self.market.sold))
+        return Settled(self._snapshot(), prices, sold, self.round + 1)
 
     def _create_banks(self, bank_class: BankClasses) -> list[Bank]:
         if isinstance(bank_class, Mapping):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from abm.exports import load_on_first_use
+from abm import _load_on_first_use
 
 if TYPE_CHECKING:
     from model_runs.examples import example
@@ -13,6 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Sweep", "example", "open_sweep", "reproduce", "sweep"]
 
-__getattr__ = load_on_first_use(
+__getattr__ = _load_on_first_use(
     globals(), {"examples": "example", "studies.reproducing": "reproduce", "sweeps.sweeping": "Sweep open_sweep sweep"}
 )

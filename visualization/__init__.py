@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from abm.exports import load_on_first_use
+from abm import _load_on_first_use
 
 if TYPE_CHECKING:
     from visualization.figures.cascade import cascade_figure, ranking_figure
@@ -13,6 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["cascade_figure", "narrate", "ranking_figure", "report"]
 
-__getattr__ = load_on_first_use(
+__getattr__ = _load_on_first_use(
     globals(), {"figures.cascade": "cascade_figure ranking_figure", "reporting": "report", "story": "narrate"}
 )

@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.analysis.options import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
-from abm.batches import Progress
+from abm.engines.notes import idle_options
+from abm.engines.threads import Progress
 from abm.errors import counted
+from abm.io.side_tables import read_side_tables
+from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.results import Result
 from abm.scenario import Scenario, Shocks, scenario_from
-from abm.shocks import given_losses, idle_options
 from abm.system import BankingSystem
 from visualization import answers, html, story
 from visualization.figures import questions
@@ -52,7 +53,7 @@ def report(
         name: value for group in QUESTIONS for name, value in group.pick(options).given().items() if name != "seed"
     }
     scenario = scenario_from(scenario, {name: value for name, value in options.items() if name not in asked})
-    scenario = scenario.replace(losses=given_losses(system, scenario)) if scenario.losses is not None else scenario
+    scenario = read_side_tables(system, scenario) if scenario.losses is not None else scenario
     subject = _Subject(system, scenario, abm.run(system, scenario, history=len(system) <= 10_000), asked)
     sections = {"Inputs": _inputs(subject, inputs or {}), "Assumptions": _assumptions(subject)}
     for done, (heading, write) in enumerate(_SECTIONS.items()):

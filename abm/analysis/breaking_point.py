@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.options import BreakingPoint
-from abm.batches import Progress, headline
-from abm.engine import warn_of_idle_options
-from abm.errors import NotSettledError, listed, option_error, quoted, suggestion
+from abm.engines.door import Cascades
+from abm.engines.notes import idle_options
+from abm.engines.threads import Progress
+from abm.errors import NotSettledError, listed, option_error, quoted, suggestion, warn
+from abm.io.side_tables import read_side_tables
 from abm.options import EVERY
+from abm.options.analyses import BreakingPoint
 from abm.results import Tables
 from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
-from abm.shocks import given_losses
 from abm.system import BankingSystem
 
 # The mildest and the severest value of each option under which more severe never means fewer failures.
@@ -55,7 +56,7 @@ def breaking_point(
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"
         raise option_error(missing, "this is needed, as in: --vary uniform_loss --defaults 3")
-    scenario, wanted = scenario.replace(losses=given_losses(system, scenario)), chosen.defaults
+    scenario, wanted = read_side_tables(system, scenario), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
     if key in (f"price_shock.{EVERY}", "price_floor"):  # every asset, those with a value of their own too
@@ -65,14 +66,14 @@ def breaking_point(
         return Scenario(**with_settings(scenario.given(), {key: value}))
 
     def breaks(value: float) -> bool:
-        runs[value] = int(headline(system, at(value))["defaults"][0])
+        runs[value] = int(Cascades(system, at(value)).headline()["defaults"][0])
         if progress:
             progress(len(runs), _CURVE_POINTS + _HALVINGS)
         return runs[value] >= wanted
 
     values = np.linspace(*RANGES[key.partition(".")[0]], _CURVE_POINTS).tolist()
     broken = [breaks(value) for value in values]
-    warn_of_idle_options(system, at(values[-1]))
+    warn(idle_options(system, at(values[-1])))
     mild = severe = np.nan
     if not any(broken):
         status, mild = "no value", values[-1]

@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.drivers import compare_medians, regressions
-from abm.analysis.market_stress import MOST_FUNDAMENTAL, MarketStress
-from abm.analysis.options import MarketShocks
 from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
-from abm.batches import Progress, Triggers
-from abm.engine import warn_of_idle_options
-from abm.errors import listed
-from abm.kernels.market_shocks import MEASURES
-from abm.loading import warn
+from abm.engines.door import MEASURES, MOST_FUNDAMENTAL, Cascades, MarketStress
+from abm.engines.notes import idle_options
+from abm.engines.threads import Progress
+from abm.errors import listed, warn
+from abm.options.analyses import MarketShocks
 from abm.results import Tables
 from abm.scenario import Scenario, rules_from
 from abm.system import BankingSystem
@@ -50,9 +48,10 @@ def contagion_index(
     """
     shocks, scenario = MarketShocks.pick(options), rules_from(scenario, options, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
-    market = MarketStress(system, scenario, pds, shocks, threads)
+    cascades = Cascades(system, scenario, threads=threads)
+    market = cascades.under_stress(pds, shocks)
     means, errors = market.given_each_default(progress)
-    triggers = Triggers(system, scenario, threads)
+    triggers = cascades.triggers
     impact = triggers.outcomes()["default_impact"]
     if (failed := triggers.baseline_failed & (system.debts + system.marketable > 0)).any():
         warn(
@@ -61,7 +60,7 @@ def contagion_index(
                 "The losses they cause are in every bank's index, though not in its default_impact."
             ]
         )
-    warn_of_idle_options(system, scenario)
+    warn(idle_options(system, scenario))
     system = system.netted if scenario.net else system
     index = pd.DataFrame(
         {

@@ -10,20 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm import kernel_engine
-from abm.analysis.options import Ensemble
-from abm.batches import Progress, Triggers, baseline_note
-from abm.errors import InputError, Problem, option_error
-from abm.inputs import Estimation
-from abm.kernels.compiling import in_threads
-from abm.loading import warn
+from abm.engines.door import Cascades
+from abm.engines.notes import baseline_note, idle_options
+from abm.engines.threads import Progress, in_threads
+from abm.errors import InputError, Problem, option_error, warn
+from abm.io.side_tables import read_side_tables
 from abm.networks.fitness import fitness
 from abm.networks.max_entropy import max_entropy
 from abm.networks.min_density import min_density
+from abm.options.analyses import Ensemble
+from abm.options.networks import Estimation
 from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
-from abm.shocks import apply_shocks, given_losses, idle_options
 from abm.system import BankingSystem, Floats
 
 _LINKS_PER_BANK = (3, 30)
@@ -62,7 +61,7 @@ def ensemble(
     if chosen.samples * n > _MOST_FIGURES:
         raise option_error("samples", f"samples times banks may be at most {_MOST_FIGURES:,}.")
     ranking = chosen.ranking or not scenario._strikes()
-    scenario = scenario.replace(losses=given_losses(system, scenario))
+    scenario = read_side_tables(system, scenario)
     lent, borrowed, measure = np.array(system.claims), np.array(system.debts), _ranked if ranking else _shocked
 
     def on(exposures: sparse.csr_array) -> dict[str, Floats]:
@@ -90,20 +89,20 @@ def ensemble(
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
     warn(idle_options(system, scenario))
     if ranking:
-        warn(baseline_note(scenario, Triggers(system, scenario).baseline_failed))
+        warn(baseline_note(scenario, Cascades(system, scenario).triggers.baseline_failed))
     return _tables(system, drawn, beside, chosen.interval, ranking)
 
 
 def _shocked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
-    cascade = kernel_engine.settled(apply_shocks(system, scenario))
+    banks = Cascades(system, scenario).settled().banks
     return {
-        "fails": (cascade.banks["default_round"] >= 0).astype(float),
-        "loss": system.capital - kernel_engine.equity(cascade),
+        "fails": (banks.default_round >= 0).astype(float),
+        "loss": system.capital - banks.equity,
     }
 
 
 def _ranked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
-    outcomes = Triggers(system, scenario, 1).outcomes()
+    outcomes = Cascades(system, scenario, threads=1).triggers.outcomes()
     impact = outcomes["default_impact"].copy()
     rank = pd.Series(impact.astype(np.float32)).rank(method="min", ascending=False).to_numpy()  # rounding breaks no tie
     return {"rank": rank, "default_impact": impact, "defaults": outcomes["defaults"].astype(float)}

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.batches import headline
-from abm.engine import run
+from abm.analysis.single_run import run
+from abm.engines.door import Cascades
+from abm.engines.shocks import Opening, apply_shocks
+from abm.io.side_tables import read_side_tables
 from abm.results import LOSSES, Result, Tables
 from abm.scenario import Scenario, scenario_from
-from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Floats
 
 
@@ -34,7 +35,7 @@ def explain(
 
     Without ``bank``, it is the last bank to fail, or else the one that loses most.
     """
-    scenario = scenario_from(scenario, options)
+    scenario = read_side_tables(system, scenario_from(scenario, options))
     if bank is not None:
         system._positions([str(bank)], "bank")
     result = run(system, scenario, history=True)
@@ -146,7 +147,7 @@ def _channels(system: BankingSystem, scenario: Scenario) -> pd.DataFrame:
         "fire sales alone": (safe, paid),
         "both": (system, scenario),
     }
-    table = pd.DataFrame(np.concatenate([headline(*case) for case in runs.values()]))[["defaults", *LOSSES]]
+    table = pd.DataFrame(np.concatenate([Cascades(*case).headline() for case in runs.values()]))[["defaults", *LOSSES]]
     table["loss"] = table[list(LOSSES)].sum(axis=1)
     interaction = (np.array([[1, -1, -1, 1]]) @ table).astype(table.dtypes)
     table = pd.concat([table, interaction.mask(interaction.abs() < 1e-12 * table.abs().max(), 0)], ignore_index=True)

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.analysis.options import Indicators
 from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
+from abm.analysis.single_run import run
 from abm.analysis.vulnerability import over_capital, vulnerability
-from abm.batches import Progress, Triggers
-from abm.engine import run
-from abm.errors import InputError, Problem, listed, option_error
+from abm.engines.door import Cascades
+from abm.engines.threads import Progress
+from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.io.side_tables import read_covariance
-from abm.loading import warn
+from abm.options.analyses import Indicators
 from abm.results import Tables, stack_by_date
 from abm.scenario import Scenario, rules_from
 from abm.system import BankingSystem, Floats, from_capital, no_holdings
@@ -143,7 +143,7 @@ def _as_in_the_paper(system: BankingSystem, chosen: Indicators) -> BankingSystem
 
 
 def _contagion(system: BankingSystem, scenario: Scenario, threads: int | None, progress: Progress) -> dict[str, Any]:
-    triggers = Triggers(system, scenario, threads)
+    triggers = Cascades(system, scenario, threads=threads).triggers
     outcomes = triggers.outcomes(progress=progress)
     failures = triggers.failures(outcomes)
 

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.options import LossRates
-from abm.batches import Progress, Triggers, baseline_note
-from abm.engine import warn_of_idle_options
-from abm.loading import warn
+from abm.engines.door import Cascades
+from abm.engines.notes import baseline_note, idle_options
+from abm.engines.threads import Progress
+from abm.errors import warn
+from abm.io.side_tables import read_side_tables
+from abm.options.analyses import LossRates
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from, with_settings
 from abm.system import BankingSystem, Flags, Positions
@@ -44,14 +46,14 @@ def loss_rates(
 
     A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
     """
-    scenario = scenario_from(scenario, options)
+    scenario = read_side_tables(system, scenario_from(scenario, options))
     chosen = LossRates().replace(loss_rates=loss_rates, large=large)
     everyone = np.ones(len(system), dtype=bool)
     scopes = {True: everyone, False: system.can_fail} if 0 < system.can_fail.sum() < len(system) else {False: everyone}
     cases = list(product((False, True), sorted(set(chosen.loss_rates or (1.0,)))))
     ranks, summaries, rounds = [], [], []
     for done, (net, rate) in enumerate(cases):
-        triggers = Triggers(system, at_rate(scenario, rate).replace(net=net), threads)
+        triggers = Cascades(system, at_rate(scenario, rate).replace(net=net), threads=threads).triggers
         outcomes = triggers.outcomes()
         failures = triggers.failures(outcomes)
         ranking = pd.DataFrame(
@@ -69,8 +71,8 @@ def loss_rates(
             )
         if progress:
             progress(done + 1, len(cases))
-    warn_of_idle_options(system, at_rate(scenario, 1.0))
-    warn(baseline_note(scenario, Triggers(system, at_rate(scenario, cases[-1][1])).baseline_failed))
+    warn(idle_options(system, at_rate(scenario, 1.0)))
+    warn(baseline_note(scenario, Cascades(system, at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])
     turning = [
@@ -121,7 +123,7 @@ def _turning_point(
     suspects = np.flatnonzero(included & (np.arange(len(system)) != bank))
     low, high, rate, trigger = 0.0, np.nan, 1.0, ""
     while not high - low <= 1e-6:
-        triggers = Triggers(system, at_rate(scenario, rate), threads)
+        triggers = Cascades(system, at_rate(scenario, rate), threads=threads).triggers
         failures = triggers.failures(triggers.outcomes(suspects[:, None]), suspects[:, None])
         fatal = suspects[failures["case"][failures["bank"] == bank]]
         if len(fatal):

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from abm.batches import LossBatch, Progress
-from abm.engine import warn_of_idle_options
-from abm.errors import InputError, Problem
+from abm.engines.door import Cascades
+from abm.engines.notes import idle_options
+from abm.engines.threads import Progress
+from abm.errors import InputError, Problem, warn
+from abm.io.side_tables import read_side_tables
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
@@ -39,7 +41,7 @@ def run_losses(
 
     An array has a column for every bank, in order. A DataFrame's columns name banks, and the others lose nothing.
     """
-    scenario, rows = scenario_from(scenario, options), None
+    scenario, rows = read_side_tables(system, scenario_from(scenario, options)), None
     if isinstance(losses, pd.DataFrame):
         rows, table = losses.index, np.zeros((len(losses), len(system)))
         table[:, system._positions(map(str, losses.columns), "losses")] = losses.to_numpy(dtype=float)
@@ -49,6 +51,6 @@ def run_losses(
         raise InputError(
             Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
         )
-    found = LossBatch(system, scenario).settle(table, threads, progress)
-    warn_of_idle_options(system, scenario)
+    found = Cascades(system, scenario, threads=threads).after_losses(table, progress)
+    warn(idle_options(system, scenario))
     return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
-from abm import layouts
-from abm.analysis.options import Merton
-from abm.errors import option_error
-from abm.inputs import Reading
+from abm.errors import option_error, warn
+from abm.io import layouts
 from abm.io.files import Opener
 from abm.io.findings import file_error
+from abm.io.inputs import Reading
 from abm.io.tables import read_table
-from abm.loading import warn
 from abm.options import split
+from abm.options.analyses import Merton
 from abm.system import Floats
 
 SMALLEST_PD = 1e-100

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.market_stress import MarketStress
-from abm.analysis.options import Policy
 from abm.analysis.probabilities import default_probabilities
-from abm.batches import Progress
+from abm.engines.door import Cascades
+from abm.engines.threads import Progress
+from abm.options.analyses import Policy
 from abm.scenario import Scenario, rules_from
 from abm.system import BankingSystem, Floats
 
@@ -34,14 +34,8 @@ def policy(
     top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
-        market = MarketStress(
-            system._with_more_capital(capital - system.capital),
-            scenario,
-            pds,
-            chosen,
-            threads,
-            calibrated_to=system.capital,
-        )
+        richer = Cascades(system._with_more_capital(capital - system.capital), scenario, threads=threads)
+        market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
         means, errors = market.given_each_default()
         worst = np.argsort(-means[:, 0], kind="stable")[:top]
         row = {

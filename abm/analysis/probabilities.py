@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from abm.analysis.options import Probabilities
-from abm.errors import InputError, Problem, listed, quoted
-from abm.inputs import Reading
+from abm.errors import InputError, Problem, listed, quoted, warn
 from abm.io.findings import Findings
+from abm.io.inputs import Reading
 from abm.io.side_tables import read_covariance, read_pds
-from abm.loading import warn
+from abm.options.analyses import Probabilities
 from abm.system import BankingSystem, Flags, Floats
 
 

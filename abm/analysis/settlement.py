@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.analysis.options import Settlement
-from abm.batches import Progress, Triggers
-from abm.errors import option_error
-from abm.inputs import Reading
+from abm.engines.door import Cascades
+from abm.engines.threads import Progress
+from abm.errors import option_error, warn
+from abm.io.inputs import Reading
 from abm.io.trades import TradingDays, read_trading_days
-from abm.loading import warn
 from abm.options import split
+from abm.options.analyses import Settlement
 from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario
@@ -74,7 +74,7 @@ def _days(market: TradingDays, at_risk: Flags, threads: int | None) -> pd.DataFr
         (market.amount[at_risk], (market.buyer[at_risk], market.seller[at_risk])), shape=(nodes, nodes)
     )
     system = from_capital(market.bank, market.liquid, tidy(claims))
-    triggers = Triggers(system, Scenario(), threads)
+    triggers = Cascades(system, Scenario(), threads=threads).triggers
     outcomes = triggers.outcomes()
     failures = triggers.failures(outcomes)
     unsettled = system.debts + np.bincount(failures["case"], system.debts[failures["bank"]], nodes)

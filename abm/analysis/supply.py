@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from abm import kernel_engine
+from abm.engines.door import Cascades
 from abm.scenario import Scenario
-from abm.shocks import apply_shocks
 from abm.system import BankingSystem
 
 
@@ -20,11 +19,12 @@ def supply_and_demand(system: BankingSystem, scenario: Scenario, points: int = 1
     held there and their claims have settled. With several assets, each is at the same share of its way to its own
     floor, and ``price`` is their holdings-weighted mean.
     """
-    opening = apply_shocks(system, scenario)
+    cascades = Cascades(system, scenario)
+    opening = cascades.opening
     total, rows = opening.supply.sum(), []
     for share in np.linspace(0, 1, points if opening.alpha.any() else 0):
         prices = opening.start_price * opening.price_floor**share
         loss = opening.loss_shock + opening.holdings @ (opening.start_price - prices)
         held = replace(opening, start_price=prices, price_floor=np.ones(len(prices)), loss_shock=loss)
-        rows.append((prices @ opening.supply / total, kernel_engine.settled(held).assets["sold"].sum(), share * total))
+        rows.append((prices @ opening.supply / total, cascades.settled(held).sold.sum(), share * total))
     return pd.DataFrame(rows, columns=["price", "supply", "demand"], dtype=float)

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.options import WorstSet
-from abm.batches import Progress, Triggers, baseline_note
-from abm.errors import option_error
-from abm.loading import warn
+from abm.engines.door import Cascades, Triggers
+from abm.engines.notes import baseline_note
+from abm.engines.threads import Progress
+from abm.errors import option_error, warn
+from abm.io.side_tables import read_side_tables
+from abm.options.analyses import WorstSet
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 
@@ -42,8 +44,8 @@ def worst_set(
     size = chosen.together or 1
     if size > n:
         raise option_error("together", f"{size} is more than the {n:,} banks.")
-    scenario = scenario_from(scenario, options)
-    triggers, count = Triggers(system, scenario, threads), math.comb(n, size)
+    scenario = read_side_tables(system, scenario_from(scenario, options))
+    triggers, count = Cascades(system, scenario, threads=threads).triggers, math.comb(n, size)
     warn(baseline_note(scenario, triggers.baseline_failed))
     if exact is None:
         exact = size == 1 or (count <= 10**6 and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)

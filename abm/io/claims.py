@@ -11,9 +11,9 @@ from scipy import sparse
 from abm.errors import counted
 from abm.io import headers
 from abm.io.files import Opener, is_graph, is_named
+from abm.io.layouts import Layout
 from abm.io.matrices import array_table, matrix_table
 from abm.io.tables import Table, read_table
-from abm.layouts import Layout
 from abm.system import tidy
 
 

@@ -15,14 +15,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm import layouts
 from abm.errors import suggestion
-from abm.inputs import Reading
-from abm.io import headers, text
+from abm.io import headers, layouts, text
 from abm.io.findings import Findings, Places, file_error
 from abm.io.grids import Grid, frame_grid
+from abm.io.inputs import Reading
+from abm.io.layouts import Layout
 from abm.io.workbooks import Workbook
-from abm.layouts import Layout
 from abm.system import MAX_LINKS
 
 MAX_FILE_BYTES = 2 * 10**9

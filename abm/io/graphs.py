@@ -11,11 +11,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from abm import layouts
 from abm.errors import quoted
+from abm.io import layouts
 from abm.io.findings import Findings, Places, file_error
 from abm.io.grids import Grid, frame_grid
-from abm.layouts import Layout
+from abm.io.layouts import Layout
 
 _HOLDING = "holding:"
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from abm.errors import Problem, listed, quoted, suggestion
 from abm.io.findings import Findings
 from abm.io.grids import Grid
-from abm.layouts import Layout
+from abm.io.layouts import Layout
 
 _IN_SEVERAL_TABLES = ("bank", "amount", "date", "lender", "borrower", "pd", "liquid")
 

@@ -10,13 +10,13 @@ import pyarrow as pa
 from scipy import sparse
 
 from abm.errors import quoted, suggestion
-from abm.inputs import Reading
 from abm.io.findings import Findings, Places, file_error
 from abm.io.grids import Cells, Grid
+from abm.io.inputs import Reading
+from abm.io.layouts import Layout
 from abm.io.numbers import matches
 from abm.io.tables import Table, as_names, parse_cells
 from abm.io.totals import ONLY_TOTAL
-from abm.layouts import Layout
 
 _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
 _NUMBER = re.compile("[-+]?[0-9.,' \u00a0]+([eE][-+]?\\d+)?|-")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,31 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from abm import layouts
 from abm.errors import listed
-from abm.inputs import Reading
+from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
 from abm.io.findings import Findings, file_error
+from abm.io.inputs import Reading
 from abm.io.tables import read_table
+from abm.scenario import Scenario
 from abm.system import BankingSystem
 
 
 def arrow_names(system: BankingSystem) -> Any:
     """The system's names as the readers compare them."""
     return pa.chunked_array(pa.array(system.names, pa.large_string())).combine_chunks()
+
+
+def read_side_tables(
+    system: BankingSystem, scenario: Scenario, reading: Reading | None = None, findings: Findings | None = None
+) -> Scenario:
+    """The scenario with the figures of its tables in place of the tables, as the engines need it."""
+    if not isinstance(system, BankingSystem):
+        raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
+    if scenario.losses is None or isinstance(scenario.losses, Mapping):
+        return scenario
+    return scenario.replace(losses=read_losses(scenario.losses, system, reading, findings))
 
 
 def read_losses(

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from abm import layouts
 from abm.errors import InputError, Problem, listed, option_error, quoted
-from abm.inputs import Inputs
+from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.files import Opener, is_graph
 from abm.io.findings import Findings
 from abm.io.headers import plain
+from abm.io.inputs import Inputs
 from abm.io.matrices import is_labelled_matrix
 from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook

@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.errors import InputError, Problem, quoted, suggestion
-from abm.inputs import Reading
 from abm.io import headers
 from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.findings import Findings, Places
 from abm.io.grids import Cells, Grid, as_flags
+from abm.io.inputs import Reading
+from abm.io.layouts import Field, Layout
 from abm.io.numbers import matches, parse_numbers
 from abm.io.totals import totals_rows
 from abm.io.units import check_unit
-from abm.layouts import Field, Layout
 from abm.system import Flags, Floats, Positions
 
 _NUMERIC = ("amount", "balance", "share", "rate")

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm import layouts
 from abm.errors import InputError, Problem
-from abm.inputs import Reading
+from abm.io import layouts
 from abm.io.files import Opener
+from abm.io.inputs import Reading
 from abm.io.tables import Table, read_table
 from abm.system import Floats, Positions
 

@@ -10,13 +10,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from abm import layouts
 from abm.errors import listed, quoted
-from abm.inputs import Reading
-from abm.io import headers
+from abm.io import headers, layouts
 from abm.io.findings import Findings, Places, file_error
 from abm.io.grids import HEAD, Cells, Grid, columns_of
-from abm.layouts import Layout
+from abm.io.inputs import Reading
+from abm.io.layouts import Layout
 
 
 class Workbook:

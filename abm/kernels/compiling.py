@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import logging
-import os
 import zlib
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,8 +14,6 @@ from numba.core import caching, event
 from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
-T = TypeVar("T")
-R = TypeVar("R")
 
 # Kernels allocate nothing, so they do without numba's reference counting, which costs more than a small cascade.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -82,22 +78,3 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
-
-
-def thread_count(threads: int | None) -> int:
-    """The number asked for, else ``NUMBA_NUM_THREADS``, else the cores this process may use."""
-    return threads or int(os.environ.get("NUMBA_NUM_THREADS") or vars(numba.config)["NUMBA_DEFAULT_NUM_THREADS"])
-
-
-def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> Iterator[R]:
-    """``map`` on several threads, in order. Kernels release the interpreter lock, so they run side by side."""
-    items = list(items)
-    workers = min(thread_count(threads), len(items))
-    if workers <= 1:
-        yield from map(work, items)
-        return
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)

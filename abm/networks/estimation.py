@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import sparse
 
 from abm.errors import InputError, Problem, listed, option_error, quoted
-from abm.inputs import Estimation
 from abm.networks.fitness import fitness
 from abm.networks.max_entropy import max_entropy
 from abm.networks.min_density import min_density
 from abm.networks.priors import prior_from_reports
 from abm.networks.scaling import OutOfReachError, scale_to_totals
+from abm.options.networks import Estimation
 from abm.system import Floats, tidy
 
 OUTSIDE = "outside"

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import option_error
-from abm.inputs import Generation
 from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
+from abm.options.networks import Generation
 from abm.randomness import kernel_state, stream
 from abm.system import BankingSystem, Floats, tidy, totals
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from abm.inputs import Inputs
+from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
 from abm.scenario import Scenario
 from model_runs.cli.command import command
@@ -27,7 +27,7 @@ class Serving(Options):
 @command(Serving, Inputs, Scenario, example="cifuentes", without=("out", "json", "format", "top"))
 def app(job: Job) -> Outcome:
     """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
-    from abm.scenario_file import read_setup
+    from abm.io.scenario_file import read_setup
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
     from visualization.app.case import Case

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import abm
-from abm.analysis.options import LossRates
 from abm.errors import option_error
-from abm.inputs import Inputs
+from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
+from abm.options.analyses import LossRates
 from abm.scenario import Engine, Scenario
 from model_runs.cli.command import Agents, Threads, command
 

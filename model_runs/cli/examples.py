@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def examples(job: Job) -> Outcome:
     """List the bundled examples, or copy one to start your own from."""
     from abm.errors import option_error
-    from abm.scenario_file import read_setup
+    from abm.io.scenario_file import read_setup
     from model_runs import examples as bundled
     from model_runs.cli.job import Outcome
 

@@ -17,12 +17,12 @@ import typer
 import abm
 from abm.errors import DataWarning, InputError, Problem, option_error
 from abm.io.findings import Findings, fingerprint
+from abm.io.loading import only
+from abm.io.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.io.writing import check_folder, to_json, write_files
-from abm.loading import only
 from abm.options import Options
 from abm.results import stack_by_date
 from abm.scenario import Scenario, Shocks
-from abm.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.system import BankingSystem
 from model_runs.cli.command import Command, Output, Threads, flag
 from model_runs.cli.screen import ProgressLine, show

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import abm
 from abm.errors import option_error
-from abm.inputs import Estimation, Files, Generation, Inputs, Method, Reading
+from abm.io.inputs import Files, Inputs, Reading
 from abm.options import Options, option
+from abm.options.networks import Estimation, Generation, Method
 from model_runs.cli.command import command
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def describe(job: Job) -> Outcome:
 )
 def estimate(job: Job) -> Outcome:
     """Estimate who owes whom from each bank's interbank assets and liabilities."""
-    from abm.loading import estimated_table
+    from abm.io.loading import estimated_table
     from model_runs.cli.job import Outcome
 
     method = job.options(Choice).method or job.options(Estimation).estimate or "max-entropy"

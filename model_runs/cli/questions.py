@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import abm
-from abm.analysis.options import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.errors import option_error
-from abm.inputs import Generation, Inputs
+from abm.io.inputs import Inputs
+from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.options.networks import Generation
 from abm.scenario import Scenario
 from model_runs.cli.command import Threads, command
 

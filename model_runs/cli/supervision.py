@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import abm
-from abm.analysis.options import Indicators, MarketShocks, Merton, Policy, Settlement
 from abm.errors import option_error
-from abm.inputs import Files, Inputs, Reading
+from abm.io.inputs import Files, Inputs, Reading
 from abm.options import Options
+from abm.options.analyses import Indicators, MarketShocks, Merton, Policy, Settlement
 from abm.scenario import Rules
 from model_runs.cli.command import Threads, command
 

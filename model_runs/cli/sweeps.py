@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from abm.errors import counted, option_error
-from abm.inputs import Inputs
+from abm.io.inputs import Inputs
 from abm.options import Options, TextsByName, option
 from abm.scenario import Engine, Replication, Scenario
 from model_runs.cli.command import Agents, command

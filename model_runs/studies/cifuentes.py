@@ -10,9 +10,9 @@ import pandas as pd
 
 import abm
 from abm.analysis.supply import supply_and_demand
-from abm.batches import Progress
+from abm.engines.shocks import apply_shocks
+from abm.engines.threads import Progress
 from abm.randomness import mix
-from abm.shocks import apply_shocks
 from model_runs.studies.cifuentes_findings import CASE, TRIAL, findings, thresholds
 from model_runs.studies.findings import findings_table
 from model_runs.studies.hand_over import hand_over

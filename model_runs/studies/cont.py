@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.analysis.options import MarketShocks
 from abm.analysis.probabilities import with_side_tables
-from abm.batches import Progress
-from abm.inputs import Reading
-from abm.loading import only
+from abm.engines.threads import Progress
+from abm.io.inputs import Reading
+from abm.io.loading import only
+from abm.options.analyses import MarketShocks
 from model_runs.studies import cont_data
 from model_runs.studies.calibration import calibration_table
 from model_runs.studies.cont_findings import findings

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.kernel_engine import not_settled
+from abm.engines.outcomes import not_settled
+from abm.engines.shocks import Opening
 from abm.rules import SETTLED
-from abm.shocks import Opening
 from abm.system import Flags, Floats, Positions
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.analysis.options import LossRates
-from abm.batches import Progress
-from abm.loading import only
+from abm.engines.threads import Progress
+from abm.io.loading import only
 from abm.networks.max_entropy import max_entropy
 from abm.options import Seeded
+from abm.options.analyses import LossRates
 from abm.system import BankingSystem
 from model_runs.studies import lelyveld_data
 from model_runs.studies.calibration import calibration_table

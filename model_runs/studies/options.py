@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from abm.analysis.options import Indicators, LossRates, MarketShocks, Settlement
-from abm.inputs import Estimation, Files, Reading
+from abm.io.inputs import Files, Reading
 from abm.options import Options, Seeded, Whole, option
+from abm.options.analyses import Indicators, LossRates, MarketShocks, Settlement
+from abm.options.networks import Estimation
 
 
 class Networks(Seeded):

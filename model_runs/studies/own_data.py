@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from abm.errors import option_error
-from abm.inputs import Inputs
-from abm.loading import read_systems, warn
+from abm.errors import option_error, warn
+from abm.io.inputs import Inputs
+from abm.io.loading import read_systems
 from abm.system import BankingSystem
 
 

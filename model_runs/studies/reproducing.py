@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from abm.batches import Progress
+from abm.engines.threads import Progress
 from abm.errors import DataWarning, InputError, Problem, quoted, suggestion
 from model_runs.studies.options import STUDIES, WITHOUT_DATA, options_of
 from model_runs.studies.study import Study

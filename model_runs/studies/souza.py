@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.analysis.options import Indicators
 from abm.analysis.probabilities import with_side_tables
-from abm.batches import Progress
-from abm.inputs import Reading
+from abm.engines.threads import Progress
+from abm.io.inputs import Reading
 from abm.options import Seeded
+from abm.options.analyses import Indicators
 from abm.results import stack_by_date
 from abm.system import BankingSystem, from_capital
 from model_runs.studies import souza_data

@@ -9,7 +9,7 @@ import pandas as pd
 
 import abm
 from abm.analysis.settlement import SettlementTables
-from abm.batches import Progress
+from abm.engines.threads import Progress
 from abm.options import Seeded
 from model_runs.studies import tannuri_data
 from model_runs.studies.calibration import calibration_table

@@ -12,13 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import abm
-from abm import batches
-from abm.kernel_engine import not_settled
-from abm.kernels.replicates import HEADLINE
-from abm.kernels.wiring import MATRIX_LIMIT
+from abm.engines.behaviour import Behaviour
+from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
+from abm.engines.outcomes import not_settled
+from abm.engines.shocks import round_limit
 from abm.scenario import with_settings
-from abm.shocks import round_limit
-from abm.system import BankingSystem
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
 MEASURES: tuple[str, ...] = HEADLINE.names or ()
@@ -56,7 +54,7 @@ def _run_cell(
     values = with_settings(plan.values, settings)
     if rewires_in_kernel(plan, settings):
         system, scenario = plan.case(settings, plan.grid.seed)
-        found[:] = batches.regular_headlines(system, scenario, seeds)
+        found[:] = Cascades(system, scenario).rewired(seeds)
         if (stuck := found["rounds"] < 0).any():
             errors[stuck] = _reason(not_settled(round_limit(system, scenario)))
         return
@@ -65,22 +63,9 @@ def _run_cell(
         rows = slice(k, k + 1) if varies else slice(None)
         try:
             system, scenario = plan.case(settings, seed)
-            found[rows] = (
-                batches.headline(system, scenario) if plan.engine == "kernel" else _with_agents(plan, system, scenario)
-            )
+            found[rows] = Cascades(system, scenario, Behaviour(plan.engine, **plan.classes)).headline()
         except (Exception, SystemExit) as error:  # whatever a user's agents raise must not cost the other runs
             errors[rows] = _reason(error)
-
-
-def _with_agents(plan: Plan, system: BankingSystem, scenario: abm.Scenario) -> tuple[Any, ...]:
-    model = abm.ContagionModel(system, scenario, **plan.classes)
-    model.run_model()
-    result = model.result()
-    figures = result.summary() | {
-        "failed_assets": system.total_assets[result.banks["defaulted"]].sum(),
-        "price": result.rounds["price"].iloc[-1],
-    }
-    return tuple(figures[name] for name in MEASURES)
 
 
 def _reason(error: BaseException) -> str:

@@ -23,9 +23,9 @@ import abm
 from abm.errors import listed, option_error
 from abm.io.files import Upload
 from abm.io.findings import file_error, fingerprint
+from abm.io.scenario_file import Setup, is_file
 from abm.io.writing import check_folder, to_json
 from abm.scenario import with_settings
-from abm.scenario_file import Setup, is_file
 from model_runs.sweeps.grid import Grid
 from model_runs.sweeps.plan import Plan
 

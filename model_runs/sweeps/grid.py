@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
-from abm.inputs import Inputs
+from abm.io.inputs import Inputs
 from abm.options import Options
 from abm.randomness import mix
 from abm.scenario import BY_NAME, Scenario

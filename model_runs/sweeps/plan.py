@@ -14,17 +14,19 @@ from typing import Any
 
 import pandas as pd
 
-from abm.engine import choose_engine
+from abm.engines.behaviour import Behaviour
+from abm.engines.notes import idle_options
+from abm.engines.shocks import apply_shocks
 from abm.errors import InputError, Problem, option_error
-from abm.inputs import Generation, Inputs
 from abm.io.files import Upload, read_bytes
 from abm.io.findings import Findings
+from abm.io.inputs import Inputs
+from abm.io.loading import only
+from abm.io.scenario_file import Setup
 from abm.io.writing import jsonable
-from abm.loading import only
 from abm.networks.generation import checked_links
+from abm.options.networks import Generation
 from abm.scenario import Replication, Scenario, with_settings
-from abm.scenario_file import Setup
-from abm.shocks import apply_shocks, idle_options
 from abm.system import BankingSystem
 from model_runs.sweeps.grid import Grid, label, read_axes
 
@@ -98,7 +100,7 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: BankingSystem | 
     ):
         raise option_error(clash[0], "this describes where the banks come from, but a system is given too.")
     grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
-    return Plan(values, grid, choose_engine(setup.values.get("engine"), *classes.values()), classes, system)
+    return Plan(values, grid, Behaviour(setup.values.get("engine"), **classes).engine, classes, system)
 
 
 def check_plan(plan: Plan) -> tuple[list[str], int]:

@@ -15,12 +15,11 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from abm.batches import Progress
+from abm.engines.threads import Progress, thread_count
+from abm.errors import warn
 from abm.io.findings import file_error
+from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
-from abm.kernels.compiling import thread_count
-from abm.loading import warn
-from abm.scenario_file import Setup, read_setup, refuse_unknown
 from abm.system import BankingSystem
 from model_runs.agent_classes import load_classes
 from model_runs.examples import scenario_path

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.scenario_file import read_setup
+from abm.io.scenario_file import read_setup
 from model_runs.examples import example
 from visualization.app import controls, downloads
 from visualization.app.bank_panel import balance_sheets, bank_panel

@@ -11,17 +11,19 @@ from typing import Any
 import pandas as pd
 
 from abm.analysis.supply import supply_and_demand
+from abm.engines.door import Cascades
+from abm.engines.notes import idle_options
+from abm.engines.shocks import Opening, apply_shocks
 from abm.errors import InputError
-from abm.inputs import Generation, Inputs
 from abm.io.files import Upload, read_bytes
 from abm.io.findings import Findings
-from abm.kernel_engine import run_kernel
-from abm.loading import only, read_systems
+from abm.io.inputs import Inputs
+from abm.io.loading import only, read_systems
+from abm.io.scenario_file import Setup, is_file
 from abm.networks.generation import checked_links
-from abm.results import Recorder, Result
+from abm.options.networks import Generation
+from abm.results import Result
 from abm.scenario import Scenario
-from abm.scenario_file import Setup, is_file
-from abm.shocks import Opening, apply_shocks, idle_options
 from abm.system import BankingSystem
 
 MOST_BANKS, MOST_CLAIMS = 20_000, 1_000_000
@@ -66,7 +68,7 @@ class Case:
     @cached_property
     def final(self) -> Result:
         """How it ends, from the kernel, as ``knockon run`` would have it."""
-        return run_kernel(self.opening, Recorder(self.system, self.scenario, "kernel"), False)
+        return Cascades(self.system, self.scenario).result()
 
     @cached_property
     def curves(self) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, get_args, get_origin
 
+from abm.engines.notes import uses_lgd
+from abm.io.scenario_file import FIELDS
 from abm.networks.generation import _core, checked_links
 from abm.options import EVERY
-from abm.scenario_file import FIELDS
-from abm.shocks import uses_lgd
 from visualization.app.case import Case
 from visualization.app.editing import DIES, FAILS, triggers, value_of
 from visualization.words import names, printable

@@ -8,8 +8,8 @@ import zipfile
 from collections.abc import Mapping
 
 from abm.io.files import Upload
+from abm.io.scenario_file import scenario_text
 from abm.io.writing import csv_bytes
-from abm.scenario_file import scenario_text
 from visualization.app.case import Case
 
 

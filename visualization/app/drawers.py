@@ -6,7 +6,7 @@ from typing import Any
 
 import solara
 
-from abm.scenario_file import FIELDS
+from abm.io.scenario_file import FIELDS
 from visualization.app import controls, downloads
 from visualization.app.markup import aside, button, join, tag
 from visualization.app.session import MOST_BYTES, TABLES, Session

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from abm.inputs import Generation, Inputs
+from abm.io.inputs import Inputs
 from abm.options import EVERY
+from abm.options.networks import Generation
 from abm.scenario import Rules, Scenario
 from abm.system import BankingSystem
 from visualization.app.case import Case, build

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from abm.io.scenario_file import FIELDS
 from abm.results import LOSSES, Result
-from abm.scenario_file import FIELDS
 from visualization.app.case import Case
 from visualization.app.controls import label
 from visualization.app.markup import Markup, tag

@@ -8,7 +8,7 @@ from typing import Any
 
 from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload
-from abm.scenario_file import FIELDS
+from abm.io.scenario_file import FIELDS
 from visualization.app.case import Case
 from visualization.app.course import Course
 from visualization.app.editing import edited, from_tables

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.options import Rescue
 from abm.analysis.rescue import programme, search
 from abm.analysis.rescue.trials import Trials
-from abm.batches import Progress
-from abm.engine import run
+from abm.analysis.single_run import run
+from abm.engines.threads import Progress
 from abm.errors import NotSettledError
+from abm.io.side_tables import read_side_tables
+from abm.options.analyses import Rescue
 from abm.results import LOSSES, Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Flags, Floats
@@ -42,7 +43,10 @@ def rescue(
 
     The figures come from running the cascade again with the injections, and with the same sum spread by size.
     """
-    chosen, scenario = Rescue.pick({"budget": budget, "protect": protect}), scenario_from(scenario, options)
+    chosen, scenario = (
+        Rescue.pick({"budget": budget, "protect": protect}),
+        read_side_tables(system, scenario_from(scenario, options)),
+    )
     trials = Trials(system, scenario)
     failing = trials.untreated.failed & ~trials.doomed
     protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from abm.analysis.rescue.trials import Trial, Trials
-from abm.batches import Progress
+from abm.engines.threads import Progress
 from abm.system import Flags, Floats
 
 _CANDIDATES = 8

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm import kernel_engine
+from abm.engines.door import Cascades
+from abm.engines.shocks import loss_shares
 from abm.scenario import Scenario
-from abm.shocks import apply_shocks, given_losses, loss_shares
 from abm.system import BankingSystem, Flags, Floats
 
 
@@ -32,7 +32,8 @@ class Trials:
         # A write-off in proportion to assets takes its share of new capital too.
         self._shares = np.broadcast_to(loss_shares(system, scenario), len(system))
         self.kept = np.maximum(1 - self._shares, 1e-12)
-        self.opening = apply_shocks(system, scenario.replace(losses=given_losses(system, scenario)))
+        self.cascades = Cascades(system, scenario)
+        self.opening = self.cascades.opening
         self.scenario = self.opening.scenario
         self.doomed = self.opening.trigger | self.opening.wiped_out
         self.nothing = np.zeros(len(system))
@@ -43,7 +44,7 @@ class Trials:
     def run(self, injections: Floats, held: Flags | None = None) -> Trial:
         """The cascade after these injections. Banks that are ``held`` are kept from failing, whatever they lose."""
         opening, lost = self.opening, self._shares * injections
-        cascade = kernel_engine.settled(
+        end = self.cascades.settled(
             replace(
                 opening,
                 system=self.system._with_more_capital(injections, held),
@@ -53,13 +54,16 @@ class Trials:
                 external_liabilities=opening.external_liabilities + np.maximum(lost - opening.other_assets, 0),
             )
         )
-        self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + cascade.terms["round"][0])
-        banks, ratio = cascade.banks, self.scenario.min_ratio
-        line = ratio * (banks["claims"] - banks["loss_credit"] + banks["other_assets"])
-        line += self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks["loss_credit"]))
-        short = (line - kernel_engine.equity(cascade)) / self.kept
+        self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + end.rounds)
+        banks, ratio = end.banks, self.scenario.min_ratio
+        line = ratio * (self.system.claims - banks.loss_credit + np.maximum(opening.other_assets - lost, 0))
+        line += self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks.loss_credit))
+        short = (line - banks.equity) / self.kept
         return Trial(
-            banks["default_round"] >= 0, banks["default_round"] > 0, short, short + ratio * banks["book"] / self.kept
+            banks.default_round >= 0,
+            banks.default_round > 0,
+            short,
+            short + ratio * (opening.holdings @ end.prices) / self.kept,
         )
 
     def topped_up(self, injections: Floats, saved: Flags) -> Floats:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.errors import DataWarning, InputError, Problem, counted, listed, option_error
-from abm.inputs import Files, Generation, Inputs
+from abm.errors import InputError, Problem, counted, listed, option_error, warn
 from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
 from abm.io.findings import Findings
+from abm.io.inputs import Files, Inputs
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
+from abm.options.networks import Generation
 from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
 T = TypeVar("T")
@@ -53,12 +52,6 @@ def estimate(banks: Any, method: str = "max-entropy", **options: Any) -> pd.Data
     table, notes = estimated_table(Inputs().replace(banks=banks, estimate=method, **options))
     warn(notes)
     return table
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Issue notes to whoever called the public function that calls this."""
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, DataWarning, stacklevel=3)
 
 
 def only(series: dict[str | None, T]) -> T:

@@ -52,8 +52,6 @@ def round_limit(system: BankingSystem, scenario: Scenario) -> int:
 
 def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
     """Wipe-outs come first, then write-offs, then price shocks, each on what the one before has left."""
-    if not isinstance(system, BankingSystem):
-        raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
     written_off = _write_offs(system, scenario)
     system = system.netted if scenario.net else system
     liquid, holdings, other, external = system.liquid, system.holdings, system.other_assets, system.external_liabilities
@@ -99,7 +97,7 @@ def _write_offs(system: BankingSystem, scenario: Scenario) -> Floats | None:
     """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together."""
     if scenario.losses is None and not (scenario.uniform_loss or scenario.random_loss):
         return None
-    amounts, losses = loss_shares(system, scenario) * system.total_assets, given_losses(system, scenario)
+    amounts, losses = loss_shares(system, scenario) * system.total_assets, scenario.losses
     if losses:
         amounts[system._positions(losses, "losses")] += list(losses.values())
     return amounts
@@ -110,15 +108,6 @@ def loss_shares(system: BankingSystem, scenario: Scenario) -> float | Floats:
     if not scenario.random_loss:
         return scenario.uniform_loss
     return scenario.uniform_loss + scenario.random_loss * stream(scenario.seed, "random_loss").random(len(system))
-
-
-def given_losses(system: BankingSystem, scenario: Scenario) -> Mapping[str, float]:
-    """The scenario's ``losses`` by bank, read from their table if need be."""
-    if scenario.losses is None or isinstance(scenario.losses, Mapping):
-        return scenario.losses or {}
-    from abm.io.side_tables import read_losses
-
-    return read_losses(scenario.losses, system)
 
 
 def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Flags:
@@ -153,21 +142,3 @@ def _by_asset(system: BankingSystem, value: float | Mapping[str, float], default
         held = f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."
         raise option_error(option, f"no bank holds {quoted(asset)}.{suggestion(asset, system.assets)} {held}")
     return np.array([named.get(asset, default) for asset in system.assets], dtype=float)
-
-
-def uses_lgd(scenario: Scenario) -> bool:
-    """Whether one run of this scenario can depend on the loss given default."""
-    return scenario.rule == "fixed" or bool(scenario.fail or scenario.random_fail)
-
-
-def idle_options(system: BankingSystem, scenario: Scenario) -> list[str]:
-    """Options that were set but can have no effect on this system, which a user would want to hear about."""
-    notes = []
-    for name, is_set in (("price_floor", scenario.price_floor != 1), ("price_shock", bool(scenario.price_shock))):
-        if is_set and not system.holdings.nnz:
-            notes.append(f"{name} has no effect, because no bank holds a marketable asset.")
-    if scenario.rule != "clearing" and min(scenario.external_recovery, scenario.interbank_recovery) < 1:
-        notes.append(f"external_recovery and interbank_recovery have no effect under the {scenario.rule} rule.")
-    if "lgd" in scenario.model_fields_set and not np.isnan(system.details.get("lgd", np.nan)).all():
-        notes.append(f"Banks with their own lgd in {system.source} keep it; a general lgd applies to the others only.")
-    return notes

@@ -7,10 +7,12 @@ default, range and help from that one declaration. This module imports nothing h
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, NoReturn, Self, TypeVar, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 from pydantic.fields import FieldInfo
 
 from abm.errors import InputError, Problem, quoted, suggestion
@@ -165,6 +167,15 @@ def _texts_by_name(value: Any) -> dict[str, str]:
             raise ValueError(f"has two values for {quoted(name)}.")
     return texts
 
+
+def _source(value: Any) -> Any:
+    if isinstance(value, bool | int | float):
+        raise ValueError(f"{quoted(value)} is not the name of a file.")
+    return Path(value) if isinstance(value, str | os.PathLike) else value
+
+
+Source = Annotated[Any, PlainValidator(_source)]
+"""A path, or in Python a DataFrame, matrix or graph."""
 
 Number = Annotated[float, BeforeValidator(_one_value)]
 Whole = Annotated[int, BeforeValidator(_one_value)]

@@ -5,18 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from abm import rules
-from abm.errors import NotSettledError
+from abm.engines.outcomes import Settled, not_settled
+from abm.engines.shocks import Opening
 from abm.kernels import state
 from abm.kernels.cascade import play_round
 from abm.kernels.state import Cascade
 from abm.results import Recorder, Result, Snapshot
-from abm.shocks import Opening
 from abm.system import BankingSystem, Floats
-
-
-def not_settled(rounds: int, case: str = "The cascade") -> NotSettledError:
-    """The error for a cascade that reached its round limit."""
-    return NotSettledError(f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds.")
 
 
 def begin(opening: Opening) -> Cascade:
@@ -85,7 +80,7 @@ def network(system: BankingSystem) -> tuple[state.Links, state.Links]:
     return lenders_of(system), state.links(claims.indptr, claims.indices, claims.data)
 
 
-def settled(opening: Opening) -> Cascade:
+def played(opening: Opening) -> Cascade:
     """The cascade played to its end, with no record kept."""
     cascade = begin(opening)
     for _ in range(opening.max_rounds):
@@ -94,9 +89,25 @@ def settled(opening: Opening) -> Cascade:
     raise not_settled(opening.max_rounds)
 
 
-def equity(cascade: Cascade) -> Floats:
-    """Every bank's equity as last marked."""
-    return np.asarray(cascade.banks["buffer"] - cascade.banks["loss_credit"] - cascade.banks["loss_market"])
+def settled(opening: Opening) -> Settled:
+    """How the cascade ends."""
+    cascade = played(opening)
+    banks = _snapshot(cascade, opening, cascade.banks["loss_credit"])
+    return Settled(banks, cascade.assets["price"], cascade.assets["sold"], int(cascade.terms["round"][0]))
+
+
+def _snapshot(cascade: Cascade, opening: Opening, loss_credit: Floats) -> Snapshot:
+    banks = cascade.banks
+    return Snapshot(
+        default_round=banks["default_round"],
+        equity=banks["buffer"] - loss_credit - banks["loss_market"],
+        recovery=cascade.recovery,
+        sold=banks["share_sold"] * (opening.holdings @ np.ones(len(cascade.assets))),
+        liquid_sold=banks["liquid_sold"],
+        loss_shock=opening.loss_shock,
+        loss_credit=loss_credit,
+        loss_market=banks["loss_market"],
+    )
 
 
 def run_kernel(opening: Opening, recorder: Recorder, history: bool) -> Result:
@@ -104,19 +115,7 @@ def run_kernel(opening: Opening, recorder: Recorder, history: bool) -> Result:
     cascade = begin(opening)
     terms, banks, assets = cascade.terms[0], cascade.banks, cascade.assets
     held = np.bincount(opening.holdings.indices, opening.holdings.data, len(assets))
-    units, loss_shock = opening.holdings @ np.ones(len(assets)), float(opening.loss_shock.sum())
-
-    def snapshot(loss_credit: Floats) -> Snapshot:
-        return Snapshot(
-            default_round=banks["default_round"],
-            equity=banks["buffer"] - loss_credit - banks["loss_market"],
-            recovery=cascade.recovery,
-            sold=banks["share_sold"] * units,
-            liquid_sold=banks["liquid_sold"],
-            loss_shock=opening.loss_shock,
-            loss_credit=loss_credit,
-            loss_market=banks["loss_market"],
-        )
+    loss_shock = float(opening.loss_shock.sum())
 
     for _ in range(opening.max_rounds):
         # A round ends by passing on next round's losses, so what it marks has to be read before it is played.
@@ -125,7 +124,7 @@ def run_kernel(opening: Opening, recorder: Recorder, history: bool) -> Result:
         moving = play_round(cascade)
         recorder.add_round(terms["defaults"], losses, assets["price"].copy(), assets["sold"].copy())
         if marked is not None:
-            recorder.add_banks(snapshot(marked))
+            recorder.add_banks(_snapshot(cascade, opening, marked))
         if not moving:
-            return recorder.result(snapshot(banks["loss_credit"]))
+            return recorder.result(_snapshot(cascade, opening, banks["loss_credit"]))
     raise not_settled(opening.max_rounds)

@@ -1,52 +1,32 @@
-"""Many cascades on one system, on all cores. Every analysis goes through here."""
+"""Many cascades on one system in the compiled kernels, on all cores."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abm import kernel_engine
-from abm.errors import InputError, Problem, counted, listed, quoted
+from abm.engines import kernel_engine
+from abm.engines.outcomes import Triggers, not_settled
+from abm.engines.shocks import Opening
+from abm.engines.threads import Progress, in_threads, slices, thread_count
+from abm.errors import InputError, Problem, listed, quoted
 from abm.kernels import dominoes, lanes, market_shocks, replicates, state, triggers
-from abm.kernels.compiling import in_threads, thread_count
 from abm.kernels.vectors import LANES
 from abm.kernels.wiring import regular_scratch
 from abm.randomness import kernel_state
-from abm.scenario import Scenario
-from abm.shocks import apply_shocks
 from abm.system import BankingSystem, Flags, Floats, read_only
-
-Progress: TypeAlias = Callable[[int, int], None] | None
-"""Called now and then with the work done and the work in all."""
 
 _LINKS_WORTH_A_THREAD = 100_000
 
 
-def slices(count: int, parts: int) -> list[slice]:
-    """``range(count)`` cut into at most that many nearly equal parts."""
-    step = max(-(-count // max(parts, 1)), 1)
-    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
-
-
-def headline(system: BankingSystem, scenario: Scenario) -> NDArray[Any]:
-    """One ``replicates.HEADLINE``: what ``run`` would sum up, without its tables."""
-    opening = apply_shocks(system, scenario)
-    found = np.zeros(1, replicates.HEADLINE)
-    replicates.sum_up(kernel_engine.settled(opening), system.total_assets, found, 0)
-    found["loss_shock"] = opening.loss_shock.sum()
-    return found
-
-
-def regular_headlines(system: BankingSystem, scenario: Scenario, seeds: NDArray[Any]) -> NDArray[Any]:
+def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[Any]) -> NDArray[Any]:
     """``headline`` for a homogeneous system as each seed would wire it. Its banks are the same whatever the wiring.
 
     ``rounds`` is -1 for a cascade that did not settle.
     """
-    opening = apply_shocks(system, scenario)
     cascade = kernel_engine.begin(opening)
     borrowers, lenders = np.empty((2, system.exposures.nnz), np.uint32)
     shared = cascade.borrowers
@@ -64,23 +44,12 @@ def regular_headlines(system: BankingSystem, scenario: Scenario, seeds: NDArray[
     return found
 
 
-def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
-    """What to tell the reader of a ranking, if the scenario's own shocks have brought banks down already."""
-    if not (failed.any() and scenario._strikes()):
-        return []
-    return [
-        f"The scenario's own shocks bring down {failed.sum():,} of {counted(len(failed), 'bank')}, "
-        "and a trigger's figures count "
-        "only what it adds to that. For the harm that each does alone, leave the shocks out."
-    ]
+class KernelTriggers(Triggers):
+    """Settles the baseline once, and after each case undoes only what that reached."""
 
-
-class Triggers:
-    """Fails chosen banks on top of a scenario's own cascade, the baseline, and measures what that adds."""
-
-    def __init__(self, system: BankingSystem, scenario: Scenario, threads: int | None = None) -> None:
+    def __init__(self, system: BankingSystem, opening: Opening, threads: int | None) -> None:
         self._system, self._threads, self._own = system, thread_count(threads), threading.local()
-        self._opening = opening = apply_shocks(system, scenario)
+        self._opening, scenario = opening, opening.scenario
         self._lenders = kernel_engine.lenders_of(opening.system)
         self._dominoes = None
         if scenario.rule == "fixed" and not opening.alpha.any():
@@ -102,13 +71,9 @@ class Triggers:
                 self._queue(),
             )
         else:
-            self._start, self._baseline = kernel_engine.begin(opening).banks, kernel_engine.settled(opening)
+            self._start, self._baseline = kernel_engine.begin(opening).banks, kernel_engine.played(opening)
             self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
-
-    @property
-    def baseline_failed(self) -> Flags:
-        """The banks that fail with no trigger."""
-        return np.asarray(
+        self.baseline_failed = np.asarray(
             self._baseline.banks["default_round"] >= 0 if self._dominoes is None else self._dominoes["round"] >= 0
         )
 
@@ -156,16 +121,16 @@ class Triggers:
                 own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, outcomes, failures
             )
         if stuck >= 0:
-            raise kernel_engine.not_settled(limit, f"The cascade from {listed(self._system.names[rows[stuck]])}")
+            raise not_settled(limit, f"The cascade from {listed(self._system.names[rows[stuck]])}")
         self._own.copy = own
 
 
 class LossBatch:
     """Settles many sets of losses on top of a scenario's own shocks."""
 
-    def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
-        self._names, self._own = system.names, threading.local()
-        self._opening = opening = kernel_engine.begin(apply_shocks(system, scenario))
+    def __init__(self, start: Opening) -> None:
+        self._names, self._own = start.system.names, threading.local()
+        self._opening = opening = kernel_engine.begin(start)
         self._network = lanes.Network(opening.terms, opening.banks, opening.borrowers, opening.lenders)
         self._fire_sales = bool(opening.assets["alpha"].any())
 
@@ -220,4 +185,4 @@ class LossBatch:
         if not hasattr(self._own, "cascade"):
             self._own.cascade = state.fork(self._opening)
         if (stuck := lanes.one_by_one(self._own.cascade, self._opening.banks, block)) >= 0:
-            raise kernel_engine.not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])
+            raise not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])

@@ -3,27 +3,14 @@
 from __future__ import annotations
 
 import codecs
-import os
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import PlainValidator, field_validator
 
-from abm import layouts
 from abm.errors import quoted, suggestion
-from abm.options import Number, Options, Seeded, TextsByName, Whole, option
-
-
-def _source(value: Any) -> Any:
-    if isinstance(value, bool | int | float):
-        raise ValueError(f"{quoted(value)} is not the name of a file.")
-    return Path(value) if isinstance(value, str | os.PathLike) else value
-
-
-Source = Annotated[Any, PlainValidator(_source)]
-"""A path, or in Python a DataFrame, matrix or graph."""
-
-Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness"]
+from abm.io import layouts
+from abm.options import Options, Source, TextsByName, option
+from abm.options.networks import Estimation, Generation
 
 
 class Reading(Options):
@@ -79,35 +66,6 @@ class Files(Options):
     )
     no_deposits: bool = option(False, "Take external_liabilities as 0 if the banks have neither it nor capital.")
     stretch: bool = option(False, "Enlarge a total_assets that is too small for the bank's positions, keeping capital.")
-
-
-class Estimation(Seeded):
-    """How to estimate exposures from each bank's ``interbank_assets`` and ``interbank_liabilities``."""
-
-    estimate: Method | None = option(None, "Estimate the exposures from reported totals, by this method.")
-    prior: Source = option(None, "Cross-entropy: the exposures to stay close to, used as they stand.", "FILE")
-    large_exposures: Source = option(None, "Cross-entropy: large-exposure reports to build the prior from.", "FILE")
-    survey: Source = option(None, "Cross-entropy: surveyed exposures, which replace those lenders' reports.", "FILE")
-    balance: Literal["outside", "rescale"] = option(
-        "outside", "If the totals differ: add an outside counterparty, or scale the larger side down."
-    )
-    density: Number | None = option(
-        None, "Fitness: share of possible links present (about ten a bank).", "F", gt=0, le=1
-    )
-
-
-class Generation(Seeded):
-    """A synthetic system. Amounts are per 100 of a bank's total assets."""
-
-    network: (
-        Literal["homogeneous", "complete", "ring", "money-centre", "erdos-renyi", "core-periphery", "scale-free"] | None
-    ) = option(None, "Generate a synthetic system of this shape.")
-    size: Whole = option(10, "Number of banks to generate.", "N", ge=1, le=10_000_000)
-    links: Number | None = option(None, "Borrowers per bank: exact if homogeneous or ring, else on average.", "K", ge=0)
-    core: Whole | None = option(None, "Banks at the centre of a money-centre or core-periphery system.", "N", ge=1)
-    equity: Number = option(7.0, "Capital of a generated bank, per 100 of assets.", "X", ge=0, lt=100)
-    interbank: Number = option(30.0, "Claims on other banks, per 100 of assets (at most).", "X", gt=0, lt=100)
-    liquidity_ratio: Number = option(0.5, "Liquid share of a generated bank's other assets.", "F", ge=0, le=1)
 
 
 class Inputs(Generation, Estimation, Reading, Files):

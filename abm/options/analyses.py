@@ -6,8 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import PlainValidator
 
-from abm.inputs import Source
-from abm.options import Names, Number, Options, Positives, Seeded, Shares, Whole, option
+from abm.options import Names, Number, Options, Positives, Seeded, Shares, Source, Whole, option
 
 
 class LossRates(Options):

@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from abm.analysis.options import MarketShocks
-from abm.batches import LossBatch, Progress, slices
+from abm.engines.kernel_batches import LossBatch
+from abm.engines.threads import Progress, in_threads, slices
 from abm.kernels import market_shocks
-from abm.kernels.compiling import in_threads
 from abm.kernels.vectors import LANES
+from abm.options.analyses import MarketShocks
 from abm.randomness import mix, stream
-from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats, read_only
 
+MEASURES = market_shocks.MEASURES
 MOST_FUNDAMENTAL = 6
 """Their Table 7 counts this many fundamental defaults, or more, as one row."""
 
@@ -38,14 +38,14 @@ class MarketStress:
     def __init__(
         self,
         system: BankingSystem,
-        scenario: Scenario,
+        batch: LossBatch,
         pds: Floats,
         shocks: MarketShocks,
         threads: int | None,
         calibrated_to: Floats | None = None,
     ) -> None:
-        self._system = system.netted if scenario.net else system
-        self._batch, self._shocks, self._threads = LossBatch(system, scenario), shocks, threads
+        self._system = system
+        self._batch, self._shocks, self._threads = batch, shocks, threads
         self._pds = np.maximum(pds, 1e-100)
         self._scale = np.tan(np.pi / 2 * np.nan_to_num(self._pds))
         if calibrated_to is not None:

@@ -14,15 +14,16 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from abm.analysis.options import GROUPS
-from abm.errors import InputError, Problem, quoted, suggestion
-from abm.inputs import Estimation, Files, Generation, Inputs, Reading
+from abm.errors import InputError, Problem, quoted, suggestion, warn
 from abm.io.files import read_bytes
 from abm.io.findings import Findings, file_error
-from abm.io.side_tables import read_losses
+from abm.io.inputs import Files, Inputs, Reading
+from abm.io.loading import only, read_systems
+from abm.io.side_tables import read_side_tables
 from abm.io.text import decode
-from abm.loading import only, read_systems, warn
 from abm.options import Options, marks
+from abm.options.analyses import GROUPS
+from abm.options.networks import Estimation, Generation
 from abm.scenario import Engine, Replication, Scenario
 from abm.system import BankingSystem
 
@@ -81,10 +82,7 @@ class Setup:
 
     def scenario(self, system: BankingSystem, findings: Findings) -> Scenario:
         """The shocks and rules, with a losses file read the way the other tables are."""
-        scenario = Scenario.pick(self.values)
-        if scenario.losses is None or isinstance(scenario.losses, Mapping):
-            return scenario
-        return scenario.replace(losses=read_losses(scenario.losses, system, Reading.pick(self.values), findings))
+        return read_side_tables(system, Scenario.pick(self.values), Reading.pick(self.values), findings)
 
 
 def is_file(name: str, value: Any) -> bool:

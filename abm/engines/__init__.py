@@ -1,0 +1,1 @@
+"""Running cascades. Everything outside this package goes through ``door``."""

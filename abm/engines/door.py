@@ -1,0 +1,78 @@
+"""The one door to cascades, one or many. Behind it either engine runs; before it every file has been read."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from abm.engines import kernel_batches, kernel_engine
+from abm.engines.behaviour import STANDARD, Behaviour
+from abm.engines.market_stress import MEASURES, MOST_FUNDAMENTAL, MarketStress
+from abm.engines.outcomes import HEADLINE, Settled, Triggers, headline_of
+from abm.engines.shocks import Opening, apply_shocks
+from abm.engines.threads import Progress
+from abm.kernels.wiring import MATRIX_LIMIT
+from abm.results import Recorder, Result
+from abm.scenario import Scenario
+from abm.system import BankingSystem, Flags, Floats
+
+if TYPE_CHECKING:
+    from abm.options.analyses import MarketShocks
+
+__all__ = ["HEADLINE", "MATRIX_LIMIT", "MEASURES", "MOST_FUNDAMENTAL", "Cascades", "MarketStress", "Triggers"]
+
+
+class Cascades:
+    """The cascades of one system under one scenario and one behaviour. ``opening`` is where they all start."""
+
+    def __init__(
+        self, system: BankingSystem, scenario: Scenario, behaviour: Behaviour = STANDARD, threads: int | None = None
+    ) -> None:
+        self.system, self.scenario, self.behaviour, self._threads = system, scenario, behaviour, threads
+        self.engine = behaviour.engine
+        self.opening = apply_shocks(system, scenario)
+
+    def result(self, history: bool = False) -> Result:
+        """The scenario's own cascade, round by round."""
+        if self.engine == "agents":
+            return _agents().finished(self.system, self.opening, self.behaviour, history).result()
+        return kernel_engine.run_kernel(self.opening, Recorder(self.system, self.scenario, "kernel"), history)
+
+    def settled(self, opening: Opening | None = None) -> Settled:
+        """How the cascade ends, from its own opening or from a variation on it."""
+        if self.engine == "agents":
+            return _agents().finished(self.system, opening or self.opening, self.behaviour)._settled()
+        return kernel_engine.settled(opening or self.opening)
+
+    def headline(self) -> NDArray[Any]:
+        """One row of ``HEADLINE``: what ``result`` would sum up, without its tables."""
+        return headline_of(self.settled(), self.system)
+
+    def rewired(self, seeds: NDArray[Any]) -> NDArray[Any]:
+        """``headline`` for a homogeneous system as each seed would wire it; ``rounds`` is -1 where it never settled."""
+        return kernel_batches.regular_headlines(self.system, self.opening, seeds)
+
+    @cached_property
+    def triggers(self) -> Triggers:
+        """The cascades that follow when chosen banks fail too."""
+        if self.engine == "agents":
+            found: Triggers = _agents().AgentTriggers(self.system, self.opening, self.behaviour)
+            return found
+        return kernel_batches.KernelTriggers(self.system, self.opening, self._threads)
+
+    def after_losses(self, losses: Floats, progress: Progress = None) -> tuple[Floats, Floats, Flags]:
+        """Equity, recovery and failure after each row of further losses, in the shape of ``losses``."""
+        return kernel_batches.LossBatch(self.opening).settle(losses, self._threads, progress)
+
+    def under_stress(self, pds: Floats, shocks: MarketShocks, calibrated_to: Floats | None = None) -> MarketStress:
+        """The cascades that follow correlated shocks to every bank's capital."""
+        batch = kernel_batches.LossBatch(self.opening)
+        return MarketStress(self.opening.system, batch, pds, shocks, self._threads, calibrated_to)
+
+
+def _agents() -> Any:
+    from abm.engines import agent_engine  # Mesa takes a second to import
+
+    return agent_engine
