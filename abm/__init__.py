@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from abm.analysis.loss_scenarios import run_losses
     from abm.analysis.merton import merton
     from abm.analysis.policy import policy
-    from abm.analysis.ranking import rank
+    from abm.analysis.ranking import rank, rank_tables
     from abm.analysis.rescue.plans import rescue
     from abm.analysis.settlement import settlement
     from abm.analysis.single_run import run
@@ -69,6 +69,7 @@ __all__ = [
     "merton",
     "policy",
     "rank",
+    "rank_tables",
     "read_scenario",
     "rescue",
     "run",
@@ -104,7 +105,7 @@ _HOMES = {
     "analysis.loss_scenarios": "run_losses",
     "analysis.merton": "merton",
     "analysis.policy": "policy",
-    "analysis.ranking": "rank",
+    "analysis.ranking": "rank rank_tables",
     "analysis.rescue.plans": "rescue",
     "analysis.settlement": "settlement",
     "analysis.worst_set": "worst_set",

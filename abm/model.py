@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from operator import attrgetter
+from typing import Any, Self
 
 import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
+from abm.agents import observing
+from abm.agents.actions import Orders
 from abm.agents.bank import Bank
+from abm.agents.clearing import clear_payments
+from abm.agents.collector import collector
+from abm.agents.desk import Desk
 from abm.agents.market import Market
-from abm.engines.kernel_engine import network
+from abm.agents.rows import rows_of
+from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
+from abm.engines.notes import check_dynamics, standing_note
 from abm.engines.outcomes import Settled, not_settled
-from abm.engines.shocks import apply_shocks
-from abm.errors import NotSettledError, option_error
+from abm.engines.recording import Recorder
+from abm.engines.shocks import Opening, apply_shocks
+from abm.engines.terms import Funding
+from abm.errors import NotSettledError, warn
 from abm.io.side_tables import read_side_tables
-from abm.kernels.clearing import clear
-from abm.kernels.state import workspace
-from abm.results import LOSSES, Recorder, Result, Snapshot
+from abm.results import LOSSES, Result
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats
-
-BankClasses: TypeAlias = type[Bank] | Mapping[str, type[Bank]]
 
 
 class ContagionModel(mesa.Model):
@@ -42,27 +48,58 @@ class ContagionModel(mesa.Model):
         *,
         bank_class: BankClasses | None = None,
         market_class: type[Market] | None = None,
+        agents: AgentClasses | None = None,
+        params: Mapping[str, float] | None = None,
         history: bool = False,
         rng: Any = None,
         **options: Any,
     ) -> None:
         seed = {"seed": rng} if isinstance(rng, int | np.integer) else {}
-        self.options = read_side_tables(system, scenario_from(scenario, seed | options))
-        super().__init__(rng=self.options.seed if rng is None or seed else rng)
+        scenario = read_side_tables(system, scenario_from(scenario, seed | options))
+        behaviour = Behaviour.of("agents", bank_class, market_class, agents, params)
+        self._open(system, apply_shocks(system, scenario), behaviour, history, None if seed else rng)
+        self._speaks = True
+
+    @classmethod
+    def _from_opening(cls, system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool) -> Self:
+        """A model for the engine, whose caller says what there is to say about the outcome."""
+        model = cls.__new__(cls)
+        model._open(system, opening, behaviour, history, None)
+        return model
+
+    def _open(self, system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool, rng: Any) -> None:
+        check_dynamics(opening, behaviour)
+        self.options = opening.scenario
+        super().__init__(rng=self.options.seed if rng is None else rng)
         self.system = system
         self.round = -1
         self.settled = False
-        self._opening = apply_shocks(system, self.options)
-        self._names: list[str] = system.names.tolist()
-        self._history = history
-        self._recorder = Recorder(system, self.options, "agents")
-        self._workspace = workspace(len(system), system.exposures.nnz)
+        self._opening, self._behaviour, self._history, self._rows = opening, behaviour, history, rows_of(opening)
+        self._recorder = Recorder(system, opening, "agents")
+        self._recorder.actions = [] if behaviour.acts else None
+        weighted = self.options.risk_weight or self.options.match_rwa
+        self._asset_weights = (
+            dict(zip(system.assets, opening.weights.assets.tolist(), strict=True)) if weighted else None
+        )
+        self._orders: dict[int, Orders] = {}
+        self._desks = [Desk(row.lent, row.withdrawal) for row in self._rows] if opening.funding else []
+        self._may_act = True
+        self._speaks = self._busy = self._disturbed = self._looked_again = False
+        self._turn: mesa.Agent | None = None
+        self._marked: dict[str, Floats] = {}
 
-        self.market: Market = _subclass(market_class or Market, Market, "market_class")(self)
-        self._banks = self._create_banks(bank_class or Bank)
+        self.market: Market = self._create(behaviour.market_class or Market)
+        classes = behaviour.bank_class or Bank
+        if isinstance(classes, Mapping):
+            system._positions(classes, "bank_class")
+        self._banks: list[Bank] = [
+            self._create(classes.get(row.name, Bank) if isinstance(classes, Mapping) else classes, position)
+            for position, row in enumerate(self._rows)
+        ]
         self.banks = AgentSet(self._banks, random=self.random)
+        self._further = [self._create(cls) for cls in behaviour.agents]
         self._state = self._observe()
-        self.datacollector = _collector(system.assets)
+        self.datacollector = collector(system.assets, opening.funding is not None, behaviour.acts)
         self.datacollector.collect(self)
 
     def step(self) -> None:
@@ -71,125 +108,144 @@ class ContagionModel(mesa.Model):
             # Stopping one step late lets Mesa 3.3's batch_run, which reports the step before last, see the last round.
             self.running = False
             return
-        self.round += 1
+        self._open_round()
         self.banks.do("write_down_claims")
         self.banks.do("mark_to_market")
+        self._let_agents_act()
         self.banks.do("resize_or_fail")
-        self._settle_payments()
-        self.market.clear()
+        if funding := self._opening.funding:
+            self._decide(funding)
+            self._settle_payments()
+            self._trade_and_pay(funding)
+        else:
+            self._settle_payments()
+            self.market.clear()
         self._close_round()
+
+    def keep_running(self) -> None:
+        """Do not settle in this round: an agent has something in store for a later one."""
+        self._busy, self.settled, self.running = True, False, True
 
     def result(self) -> Result:
         """The tables of the settled cascade."""
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
-        return self._result_so_far()
+        return self._recorder.result(observing.snapshot(self._banks))
 
     def bank(self, name: str) -> Bank:
         """The agent of the bank with this name."""
         return self._banks[self.system._positions([name], "bank")[0]]
 
     def _result_so_far(self) -> Result:
-        return self._recorder.result(self._snapshot())
+        return self._recorder.result(observing.snapshot(self._banks)._replace(**self._marked))
 
     def _settled(self) -> Settled:
-        prices, sold = (np.array(list(values.values())) for values in (self.market.prices, self.market.sold))
-        return Settled(self._snapshot(), prices, sold, self.round + 1)
+        return Settled(observing.snapshot(self._banks), *self._market_state(), self.round + 1)
 
-    def _create_banks(self, bank_class: BankClasses) -> list[Bank]:
-        if isinstance(bank_class, Mapping):
-            self.system._positions(bank_class, "bank_class")
-        classes = (
-            bank_class.get(name, Bank) if isinstance(bank_class, Mapping) else bank_class for name in self._names
-        )
-        banks: list[Bank] = [_subclass(cls, Bank, "bank_class")(self, k) for k, cls in enumerate(classes)]
-        claims = self._opening.system.exposures
-        starts, borrowers, amounts = claims.indptr.tolist(), claims.indices, claims.data
-        for bank, start, end in zip(banks, starts, starts[1:], strict=False):
-            bank._borrowers = [banks[position] for position in borrowers[start:end].tolist()]
-            bank._lent = amounts[start:end].tolist()
-        return banks
+    def _create(self, cls: Any, *arguments: Any) -> Any:
+        """An agent, whose parameters are set before its own ``__init__`` can look at them."""
+        if not self._behaviour.params:
+            return cls(self, *arguments)
+        agent = cls.__new__(cls)
+        vars(agent).update(self._behaviour.settings(cls))
+        agent.__init__(self, *arguments)
+        return agent
+
+    def _disturb(self) -> None:
+        """The books have been written to, or an action ordered, so the banks must at least look again."""
+        self._disturbed, self.settled, self.running = True, False, True
+
+    def _open_round(self) -> None:
+        self.round += 1
+        self._may_act = False
+        for bank, desk in zip(self._banks, self._desks, strict=False):
+            desk.open(bank)
+
+    def _let_agents_act(self) -> None:
+        """Every agent's own ``step``, and then all the actions that they took."""
+        if self._behaviour.acts:
+            self._may_act = True
+            for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *self._further):
+                self._turn = agent
+                agent.step()
+            self._may_act, self._turn = False, None
+        orders, self._orders, self._disturbed = self._orders, {}, False
+        for position in sorted(orders):
+            bank = self._banks[position]
+            if done := [(self.round, bank.name, *action) for action in bank._carry_out(orders[position])]:
+                self._recorder.actions = self._recorder.actions or []
+                self._recorder.actions += done
+                self._busy = True
+
+    def _decide(self, funding: Funding) -> None:
+        for bank, desk in zip(self._banks, self._desks, strict=True):
+            self._turn = bank
+            desk.decide(bank, funding)
+        self._turn = None
 
     def _settle_payments(self) -> None:
-        """Ask each bank what it will pay, and have the kernel solve for those that pay pro rata."""
+        """Ask each bank what it will pay, and solve for those that pay pro rata."""
         rates = [bank.recovery_rate() for bank in self._banks]
         insolvent = []
         for bank, rate in zip(self._banks, rates, strict=True):
-            if rate is not None:
-                bank.recovery = bank._checked("recovery_rate", rate)
-            elif bank.owed > 0:
+            if rate is None:
                 insolvent.append(bank)
-        if not insolvent:
-            return
-        work, positions = self._workspace, [bank._position for bank in insolvent]
-        unknowns = work.unknowns[: len(insolvent)]
-        unknowns["bank"], work.slot[positions] = positions, range(len(positions))
-        unknowns["outside"] = [bank.liquid + bank.book + bank.other_assets for bank in insolvent]
-        unknowns["owed"] = [bank.owed for bank in insolvent]
-        unknowns["external"] = [bank.external_liabilities for bank in insolvent]
-        recovery = np.array([bank.recovery for bank in self._banks])
-        lenders, borrowers = network(self._opening.system)
-        costs = self.options.external_recovery, self.options.interbank_recovery
-        clear(len(insolvent), work, recovery, borrowers, lenders, *costs)
-        for bank in insolvent:
-            bank.recovery = float(recovery[bank._position])
+            elif rate != bank.recovery:
+                bank.recovery = bank._checked("recovery_rate", rate)
+        if insolvent:
+            clear_payments(insolvent, self._banks, self._opening)
+
+    def _trade_and_pay(self, funding: Funding) -> None:
+        """Move prices, fill orders, pay what is due and make the calls for next round; then the books balance anew."""
+        self._marked = {name: observing.column(self._banks, name) for name in ("equity", *LOSSES, "loss_funding")}
+        before = dict(self.market.prices)
+        self.market.clear()
+        fills = {asset: rules.fill_price(before[asset], price) for asset, price in self.market.prices.items()}
+        for bank, desk in zip(self._banks, self._desks, strict=True):
+            self._busy |= desk.trade_and_pay(bank, funding, fills)
+        for bank, desk in zip(self._banks, self._desks, strict=True):
+            self._busy |= desk.call_share(bank)
+            bank._mark_claims()
+            bank._mark_holdings()
 
     def _close_round(self) -> None:
         before, self._state = self._state, self._observe()
-        self.settled = bool(np.abs(self._state - before).max() <= rules.SETTLED)
-        losses = self._total("loss_shock"), self._total("loss_credit"), self._total("loss_market")
-        prices, sold = (np.array(list(values.values())) for values in (self.market.prices, self.market.sold))
-        self._recorder.add_round(int(self._total("failed")), losses, prices, sold)
-        if self._history:
-            self._recorder.add_banks(self._snapshot())
+        moved = self._busy or np.abs(self._state - before).max() > rules.SETTLED
+        self._looked_again = not moved and not self._looked_again and self._deserves_another_look()
+        self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
+        self._record()
         self.datacollector.collect(self)
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
-            raise not_settled(self._opening.max_rounds)
+            raise not_settled(self._opening.max_rounds, acts=self._behaviour.acts)
+        if self.settled and self._speaks:
+            end = observing.snapshot(self._banks)
+            warn(standing_note(self.system, end.default_round >= 0, end.equity))
+
+    def _deserves_another_look(self) -> bool:
+        """Whether the books were written to too late for this round, or a user's rule has spared an insolvent bank."""
+        if self._disturbed or not self._behaviour.own:
+            return self._disturbed
+        return any(bank.can_fail and not bank.failed and bank.equity < -bank._slack for bank in self._banks)
+
+    def _record(self) -> None:
+        totals = {name: math.fsum(self._marked[name]) if self._marked else self._total(name) for name in LOSSES}
+        totals |= {"defaults": self._total("failed"), "support": self._total("_support")}
+        if self._marked:
+            totals |= {"loss_funding": math.fsum(self._marked["loss_funding"]), "paid": self._total("_paid")}
+        self._recorder.add_round(totals, *self._market_state())
+        if self._history:
+            self._recorder.add_banks(observing.snapshot(self._banks)._replace(**self._marked))
+        if self._history and self._desks:
+            self._recorder.add_positions(*observing.positions(self._banks, self._desks, self.system.assets))
+
+    def _market_state(self) -> tuple[Floats, Floats]:
+        return np.array(list(self.market.prices.values())), np.array(list(self.market.sold.values()))
 
     def _observe(self) -> Floats:
         """All that one round hands to the next, each as a share."""
-        market = self.market
-        banks = [value for bank in self._banks for value in (bank.failed, bank.recovery)]
-        sold = [units / (market.supply[asset] or 1.0) for asset, units in market.sold.items()]
-        return np.array([*banks, *market.prices.values(), *sold], dtype=float)
+        prices, sold = self._market_state()
+        failed, recovery = (observing.column(self._banks, name) for name in ("failed", "recovery"))
+        return np.concatenate([failed, recovery, prices, sold / np.where(self.system._supply, self.system._supply, 1)])
 
     def _total(self, attribute: str) -> float:
-        return math.fsum(getattr(bank, attribute) for bank in self._banks)
-
-    def _snapshot(self) -> Snapshot:
-        failed_in = np.array([-1 if bank.default_round is None else bank.default_round for bank in self._banks])
-        amounts = (
-            np.array([getattr(bank, name) for bank in self._banks], dtype=float) for name in Snapshot._fields[1:]
-        )
-        return Snapshot(failed_in, *amounts)
-
-
-def _subclass(cls: Any, base: type, option: str) -> Any:
-    if not (isinstance(cls, type) and issubclass(cls, base)):
-        raise option_error(option, f"{cls!r} is not a subclass of abm.{base.__name__}.")
-    return cls
-
-
-def _collector(assets: tuple[str, ...]) -> mesa.DataCollector:
-    def total(attribute: str) -> Any:
-        return lambda model: model._total(attribute)
-
-    def price(asset: str) -> Any:
-        return lambda model: model.market.prices[asset]
-
-    def of_bank(attribute: str) -> Any:
-        return lambda agent: getattr(agent, attribute) if isinstance(agent, Bank) else None
-
-    return mesa.DataCollector(
-        model_reporters={
-            "round": "round",
-            "settled": "settled",
-            "defaults": lambda model: int(model._total("failed")),
-            **{f"total_{name}": total(name) for name in ("sold", *LOSSES)},
-            **{f"price.{asset}": price(asset) for asset in assets},
-        },
-        agent_reporters={
-            "bank": of_bank("name"),
-            **{name: of_bank(name) for name in ("failed", "equity", "recovery", "sold")},
-        },
-    )
+        return math.fsum(map(attrgetter(attribute), self._banks))

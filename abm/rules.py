@@ -12,6 +12,13 @@ from numba.extending import register_jitable
 FIXED, CLEARING, DEBTRANK = 0, 1, 2
 CODES = {"fixed": FIXED, "clearing": CLEARING, "debtrank": DEBTRANK}
 
+EXPONENTIAL, LINEAR, SQUARE_ROOT = 0, 1, 2
+CURVES = {"exponential": EXPONENTIAL, "linear": LINEAR, "square-root": SQUARE_ROOT}
+
+STANDING, BY_SHOCK, INSOLVENT, BELOW_RATIO, ILLIQUID, BY_DECISION = range(6)
+CAUSES = ("", "shock", "insolvent", "ratio", "illiquid", "decision")
+"""Why a bank failed. The last is a user's ``must_fail``, where the standard one would have let it stand."""
+
 PRO_RATA = -1.0
 """What ``recovery`` returns for a bank whose payment depends on other failed banks, and is left to clearing."""
 
@@ -26,10 +33,17 @@ def write_off(other_assets: float, loss: float) -> tuple[float, float]:
 
 
 @register_jitable
+def write_off_pro_rata(outside: float, loss: float) -> tuple[float, float]:
+    """The share of its non-interbank assets that a bank keeps after a loss, and the excess."""
+    return (max(outside - loss, 0.0) / outside if outside > 0.0 else 1.0), max(loss - max(outside, 0.0), 0.0)
+
+
+@register_jitable
 def must_fail(equity: float, unsaleable: float, min_ratio: float, slack: float, default_at_zero: bool) -> bool:
     """Whether selling everything saleable would still leave the bank below its capital ratio.
 
-    With ``min_ratio = 0`` this is insolvency. Cifuentes, Ferrucci and Shin (2005), section 3.1.
+    With ``min_ratio = 0`` this is insolvency. Cifuentes, Ferrucci and Shin (2005), section 3.1. Here and below, the
+    assets in a ratio are risk-weighted. Given all of them and ``fail_ratio``, this is the ledger's test for closure.
     """
     margin = equity - min_ratio * unsaleable
     return margin <= slack if default_at_zero else margin < -slack
@@ -51,9 +65,11 @@ def excess_assets(equity: float, assets: float, min_ratio: float, slack: float) 
 
 
 @register_jitable
-def liquid_to_sell(equity: float, liquid: float, rest: float, min_ratio: float, slack: float) -> float:
-    """Liquid assets that a bank sells, at par, before it touches the ``rest`` of its assets."""
-    return min(excess_assets(equity, liquid + rest, min_ratio, slack), liquid)
+def liquid_to_sell(equity: float, liquid: float, weight: float, rest: float, min_ratio: float, slack: float) -> float:
+    """Liquid assets, of that risk weight, that a bank sells at par before it touches the ``rest`` of its assets."""
+    if weight <= 0.0:
+        return 0.0
+    return min(excess_assets(equity, weight * liquid + rest, min_ratio, slack) / weight, liquid)
 
 
 @register_jitable
@@ -69,15 +85,37 @@ def share_to_sell(equity: float, book: float, unsaleable: float, min_ratio: floa
 
 
 @register_jitable
-def price(start: float, alpha: float, sold: float) -> float:
-    """Exponential demand. Cifuentes, Ferrucci and Shin (2005), equation 5."""
-    return start * math.exp(-alpha * sold)
+def price_impact(curve: int, floor: float, depth: float) -> float:
+    """The coefficient with which selling ``depth`` units leaves ``floor`` of the price."""
+    if depth <= 0.0:
+        return 0.0
+    if curve == EXPONENTIAL:
+        return -math.log(floor) / depth
+    return (1.0 - floor) / (depth if curve == LINEAR else math.sqrt(depth))
+
+
+@register_jitable
+def price(curve: int, start: float, alpha: float, sold: float) -> float:
+    """The price after ``sold`` units, less any bought. Exponential: Cifuentes, Ferrucci and Shin (2005), equation 5."""
+    if curve == EXPONENTIAL:
+        return start * math.exp(-alpha * sold)
+    return start * max(1.0 - alpha * (sold if curve == LINEAR else math.copysign(math.sqrt(abs(sold)), sold)), 0.0)
 
 
 @register_jitable
 def pro_rata(outside: float, claims: float, owed: float, external_recovery: float, interbank_recovery: float) -> float:
     """What an insolvent bank pays on each unit it owes. Eisenberg and Noe (2001); Rogers and Veraart (2013)."""
     return (external_recovery * outside + interbank_recovery * claims) / owed
+
+
+@register_jitable
+def estate(
+    outside: float, external: float, owed: float, external_recovery: float, deposits_first: bool
+) -> tuple[float, float, float]:
+    """What clearing shares out besides claims, the debts that share it, and the part of those owed to depositors."""
+    if deposits_first:
+        return external_recovery * outside - external, owed - external, 0.0
+    return external_recovery * outside, owed, external
 
 
 @register_jitable
@@ -93,3 +131,83 @@ def recovery(rule: int, trigger: bool, failed: bool, equity: float, capital: flo
         # With no capital to measure distress against, it is all or nothing.
         return 0.0 if failed or equity < -slack else 1.0
     return 1.0
+
+
+# The ledger, in which banks really trade and pay.
+
+
+@register_jitable
+def shortfall(due: float, liquid: float, slack: float) -> float:
+    """How much of what is due the bank's liquid assets do not cover."""
+    return due - liquid if due - liquid > slack else 0.0
+
+
+@register_jitable
+def is_illiquid(short: float, book: float, other_assets: float, haircut: float, slack: float) -> bool:
+    """Whether selling every holding, and other assets at a discount, would not raise what the bank is short of."""
+    return short > 0.0 and short > book + (1.0 - haircut) * other_assets + slack
+
+
+@register_jitable
+def cause_of_failure(shocked: bool, fails: bool, by_rule: bool, illiquid: bool, equity: float, slack: float) -> int:
+    """One of ``CAUSES``. ``fails`` is the bank's own decision, and ``by_rule`` the standard one."""
+    if shocked:
+        return BY_SHOCK
+    if fails:
+        return INSOLVENT if equity < -slack else BELOW_RATIO if by_rule else BY_DECISION
+    return ILLIQUID if illiquid else STANDING
+
+
+@register_jitable
+def assets_to_shed(equity: float, weighted: float, min_ratio: float, target_ratio: float, slack: float) -> float:
+    """The weighted assets that must go for a bank below ``min_ratio`` to reach ``target_ratio``."""
+    target = max(target_ratio, min_ratio)
+    if target <= 0.0 or equity >= min_ratio * weighted - slack:
+        return 0.0
+    return weighted - equity / target
+
+
+@register_jitable
+def deposits_to_repay(need: float, spare: float, weight: float, deposits: float) -> float:
+    """How much of its ``spare`` liquid assets, of that risk weight, a bank pays out to shed ``need``."""
+    return max(min(need / weight, spare, deposits), 0.0) if weight > 0.0 else 0.0
+
+
+@register_jitable
+def share_to_raise(amount: float, book: float, slack: float) -> float:
+    """The share of a book that makes up an amount: all of it, if it is too small."""
+    if amount <= slack:
+        return 0.0
+    return amount / book if amount < book else 1.0
+
+
+@register_jitable
+def share_sold_after(share_sold: float, offer: float) -> float:
+    """The share of its holdings that a bank has sold, once it has sold ``offer`` of those that it has left."""
+    return 1.0 if offer >= 1.0 else share_sold + offer * (1.0 - share_sold)
+
+
+@register_jitable
+def share_to_offer(share_sold: float, wanted: float) -> float:
+    """The share of the holdings that are left whose sale brings the share sold up to ``wanted``."""
+    if wanted >= 1.0:
+        return 1.0
+    return (wanted - share_sold) / (1.0 - share_sold) if wanted > share_sold else 0.0
+
+
+@register_jitable
+def other_assets_to_sell(short: float, book: float, haircut: float, slack: float) -> float:
+    """Other assets, at face value, that raise what the marketable book cannot."""
+    return (short - book) / (1.0 - haircut) if short - book > slack else 0.0
+
+
+@register_jitable
+def share_to_call(failed: bool, short: float, run_off: float, hoarding: float) -> float:
+    """The share of its original loans that a bank wants to have called in."""
+    return run_off if failed else hoarding if short > 0.0 else 0.0
+
+
+@register_jitable
+def fill_price(before: float, after: float) -> float:
+    """Orders are filled as the price moves, so on average halfway."""
+    return (before + after) / 2.0

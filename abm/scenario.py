@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from abm.options import EVERY, Names, Number, Options, Seeded, Whole, by_name, option, refuse_others
+from abm.errors import option_error
+from abm.options import EVERY, Names, Number, Options, Seeded, Source, Whole, by_name, option, refuse_others
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
@@ -44,6 +45,21 @@ _LossRates = Annotated[
 _Floors = Annotated[
     float | dict[str, float], PlainValidator(by_name("asset", lambda x: 0 < x <= 1, "above 0, at most 1", bare=True))
 ]
+_Ratios = Annotated[
+    float | dict[str, float],
+    PlainValidator(by_name("bank", lambda x: 0 <= x < 1, "at least 0, and less than 1", bare=True, several=None)),
+]
+_Withdrawals = Annotated[
+    float | dict[str, float], PlainValidator(by_name("bank", _is_share, "between 0 and 1", bare=True))
+]
+_Depths = Annotated[float | dict[str, float], PlainValidator(by_name("asset", lambda x: x > 0, "above 0", bare=True))]
+_Weights = Annotated[dict[str, float], PlainValidator(by_name("name", lambda x: x >= 0, "zero or more"))]
+
+LEDGER_OPTIONS = ("target_ratio", "fail_ratio", "withdrawal", "run_off", "hoarding", "haircut", "fail_illiquid")
+"""Giving any of these, even as 0, selects the ledger: so an axis that starts at 0 keeps to one dynamics."""
+
+WEIGHTED_LINES = ("liquid", "claims", "other_assets")
+"""What has a risk weight besides the marketable assets."""
 
 
 class Shocks(Seeded):
@@ -60,6 +76,9 @@ class Shocks(Seeded):
         0.0, "Each bank writes off a random share of its total assets, uniform up to this.", "F", ge=0, le=1
     )
     random_fail: Whole = option(0, "Number of further banks, drawn at random, that fail.", "N", ge=0)
+    withdrawal: _Withdrawals | None = option(
+        None, "Ledger: share of its deposits that the bank must pay out at once.", "[BANK=]F", many=True
+    )
 
     def _strikes(self) -> bool:
         """Whether there is any shock at all."""
@@ -83,21 +102,64 @@ class Rules(Options):
     interbank_recovery: Number = option(
         1.0, "Clearing: share of an insolvent bank's claims left after bankruptcy costs.", "F", ge=0, le=1
     )
-    min_ratio: Number = option(
-        0.0, "Least equity over assets: a bank below it sells assets, or fails if that cannot help.", "F", ge=0, lt=1
+    deposits_first: bool = option(False, "Clearing: an insolvent bank pays its depositors before other banks.")
+    min_ratio: _Ratios = option(
+        0.0,
+        "Least equity over assets: a bank below it sells assets, or fails if that cannot help.",
+        "[BANK=]F",
+        many=True,
     )
+    risk_weight: _Weights = option(
+        {}, "Weight in every ratio (1) of an asset, or of liquid, claims or other_assets.", "NAME=W", many=True
+    )
+    match_rwa: bool = option(False, "Weight each bank's other assets so that its weighted assets equal its rwa.")
     price_floor: _Floors = option(
         1.0, "Share of its price an asset keeps if every bank sells it; 1 means no fire sales.", "[ASSET=]F", many=True
+    )
+    demand: Literal["exponential", "linear", "square-root"] = option("exponential", "How prices fall as banks sell.")
+    depth: _Depths | None = option(
+        None, "Sales that take the price to its floor (all that the banks hold).", "[ASSET=]UNITS", many=True
+    )
+    assets: Source = option(None, "Table of assets with any of price_floor, depth, price_shock, risk_weight.", "FILE")
+    write_off: Literal["other-assets", "pro-rata"] = option(
+        "other-assets", "Whether a loss comes off other assets, or off all non-interbank assets in proportion."
     )
     default_at_zero: bool = option(False, "A bank exactly on the line fails instead of surviving.")
     net: bool = option(False, "Offset what each pair of banks owe one another.")
     max_rounds: Whole | None = option(
         None, "Rounds after which an unsettled cascade is an error (100,000 plus two a bank).", "N", ge=1, le=10**9
     )
+    dynamics: Literal["equilibrium", "ledger"] | None = option(
+        None, "Revalue the books (equilibrium), or really trade and pay. Any ledger option selects the ledger."
+    )
+    target_ratio: _Ratios | None = option(
+        None, "Ledger: the ratio that a bank below min_ratio resizes to (min_ratio).", "[BANK=]F", many=True
+    )
+    fail_ratio: _Ratios | None = option(None, "Ledger: a bank below this ratio is closed.", "[BANK=]F", many=True)
+    run_off: Number | None = option(
+        None, "Ledger: share of its loans that a failed bank calls in (0).", "F", ge=0, le=1
+    )
+    hoarding: Number | None = option(
+        None, "Ledger: share of its loans that a bank calls in once it is short of cash (0).", "F", ge=0, le=1
+    )
+    haircut: Number | None = option(
+        None, "Ledger: discount at which other assets are sold to meet a payment (0).", "F", ge=0, lt=1
+    )
+    fail_illiquid: bool | None = option(None, "Ledger: whether a bank that cannot meet a payment fails (it does).")
 
 
 class Scenario(Rules, Shocks):
     """Shocks and rules together: all that a run needs besides the banks. See docs/model.md."""
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        if self.dynamics == "equilibrium" and (given := [n for n in LEDGER_OPTIONS if getattr(self, n) is not None]):
+            raise option_error(given[0], "this needs the ledger, but dynamics is equilibrium. Leave one of them out.")
+
+    @property
+    def _ledger(self) -> bool:
+        """Whether trades and payments really happen."""
+        return self.dynamics == "ledger" or any(getattr(self, name) is not None for name in LEDGER_OPTIONS)
 
 
 class Engine(Options):
@@ -114,7 +176,19 @@ class Replication(Options):
     replicates: Whole = option(1, "Runs of each cell, each with its own random network and shocks.", "N", ge=1)
 
 
-BY_NAME = ("wipe_out", "losses", "price_shock", "price_floor", "lgd")
+BY_NAME = (
+    "wipe_out",
+    "losses",
+    "price_shock",
+    "price_floor",
+    "lgd",
+    "withdrawal",
+    "min_ratio",
+    "target_ratio",
+    "fail_ratio",
+    "depth",
+    "risk_weight",
+)
 """The options that can be given by bank or by asset."""
 
 

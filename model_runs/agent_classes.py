@@ -13,10 +13,19 @@ from typing import Any
 
 from abm.errors import option_error, quoted, suggestion
 
+ARGUMENTS = {"agent_class": "agents", "param": "params"}
+"""The flags that are named for one value, and the library's arguments that take them all."""
 
-def load_classes(names: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn each "FILE.py:CLASS" or "MODULE:CLASS" into the class. Classes and None pass through."""
-    return {option: _load(option, name) if isinstance(name, str) else name for option, name in names.items()}
+
+def load_classes(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags or arguments as the library takes them, each "FILE.py:CLASS" or "MODULE:CLASS" turned into the class."""
+
+    def loaded(option: str, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [loaded(option, each) for each in value]
+        return _load(option, value) if isinstance(value, str) else value
+
+    return {ARGUMENTS.get(option, option): loaded(option, value) for option, value in given.items()}
 
 
 def _load(option: str, name: str) -> Any:

@@ -2,155 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
-import mesa
-
 from abm import rules
-
-if TYPE_CHECKING:
-    from abm.model import ContagionModel
+from abm.agents.actions import Actions
 
 
-class Bank(mesa.Agent):
-    """One bank. To change how banks behave, override ``must_fail``, ``share_to_sell`` or ``recovery_rate``.
+class Bank(Actions):
+    """One bank. To change how banks behave, override a decision, or take actions in ``step``. See docs/agents.md.
+
+    The decisions are ``must_fail``, ``share_to_sell``, ``share_to_call`` and ``recovery_rate``. The actions are
+    ``write_off``, ``inject``, ``borrow`` and, under the ledger, ``sell``, ``buy`` and ``call_loan``.
 
     The balance sheet is ``liquid``, ``holdings`` (units by asset), ``other_assets`` and ``claims`` (face value by
-    borrower) against ``external_liabilities`` and ``debts``. Units that have been sold stay in ``holdings`` and are
-    still repriced, as in Cifuentes et al.; ``share_sold`` says how many they are. A subclass that changes ``liquid``,
-    ``other_assets`` or ``external_liabilities`` changes equity by the same amount, counted in ``loss_shock``.
+    borrower) against ``external_liabilities`` and ``debts``. In the equilibrium, units that have been sold stay in
+    ``holdings`` and are still repriced, as in Cifuentes et al.; ``share_sold`` says how many they are. Setting
+    ``liquid``, ``other_assets`` or ``external_liabilities`` changes equity by the same amount, in ``loss_shock``.
     """
-
-    model: ContagionModel
-
-    def __init__(self, model: ContagionModel, position: int) -> None:
-        super().__init__(model)
-        opening = model._opening
-        system, held = opening.system, opening.holdings
-        row = slice(held.indptr[position], held.indptr[position + 1])
-
-        self.name: str = model._names[position]
-        self.capital = float(system.capital[position])
-        self.liquid = float(opening.liquid[position])
-        self.holdings: Mapping[str, float] = {
-            system.assets[asset]: units
-            for asset, units in zip(held.indices[row].tolist(), held.data[row].tolist(), strict=True)
-        }
-        self.other_assets = float(opening.other_assets[position])
-        self.external_liabilities = float(opening.external_liabilities[position])
-        self.debts = float(system.debts[position])
-        self.lgd = float(opening.lgd[position])
-        self.min_ratio = opening.scenario.min_ratio
-        self.can_fail = bool(system.can_fail[position])
-
-        self.default_round: int | None = None
-        self.recovery = 1.0
-        self.share_sold = 0.0
-        self.liquid_sold = 0.0
-        self.loss_credit = 0.0
-        self.loss_market = 0.0
-
-        self._position = position
-        self._borrowers: list[Bank] = []
-        self._lent: list[float] = []
-        self._face_value = float(system.claims[position])
-        self._slack = float(opening.slack[position])
-        self._trigger = bool(opening.trigger[position])
-        self._wiped_out = bool(opening.wiped_out[position])
-        self._shock = float(opening.loss_shock[position])
-        self._opening_balance = self._outside_balance
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name}: equity {self.equity:.6g}{', failed' if self.failed else ''}>"
-
-    @property
-    def claims(self) -> Mapping[Bank, float]:
-        """What each borrower owes this bank, at face value."""
-        return dict(zip(self._borrowers, self._lent, strict=True))
-
-    @property
-    def book(self) -> float:
-        """Market value of the holdings."""
-        prices = self.model.market.prices
-        return sum(units * prices[asset] for asset, units in self.holdings.items())
-
-    @property
-    def unsaleable(self) -> float:
-        """Assets that cannot be sold: claims, as written down, and other assets."""
-        return self._face_value - self.loss_credit + self.other_assets
-
-    @property
-    def owed(self) -> float:
-        """Debts to depositors and to other banks."""
-        return self.external_liabilities + self.debts
-
-    @property
-    def loss_shock(self) -> float:
-        """What the shock cost this bank directly."""
-        return self._shock - (self._outside_balance - self._opening_balance)
-
-    @property
-    def equity(self) -> float:
-        """Assets less ``owed``. Taking losses from capital, not one large total from another, keeps it exact."""
-        return self.capital - self.loss_shock - self.loss_credit - self.loss_market
-
-    @property
-    def buffer(self) -> float:
-        """Equity the bank can still lose before it must fail."""
-        return self.equity - self.min_ratio * self.unsaleable
-
-    @property
-    def sold(self) -> float:
-        """Marketable units sold so far."""
-        return self.share_sold * sum(self.holdings.values())
-
-    @property
-    def failed(self) -> bool:
-        """Whether the bank has failed."""
-        return self.default_round is not None
-
-    @property
-    def _outside_balance(self) -> float:
-        return self.liquid + self.other_assets - self.external_liabilities
 
     # The stages of a round, which the model calls on all banks in turn.
 
     def write_down_claims(self) -> None:
         """Value each claim at what its borrower is now expected to pay."""
-        self.loss_credit = sum(
-            (amount * (1.0 - borrower.recovery) for borrower, amount in zip(self._borrowers, self._lent, strict=True)),
-            0.0,
-        )
+        self._mark_claims()
 
     def mark_to_market(self) -> None:
         """Value the holdings at the market's latest prices."""
-        market = self.model.market
-        self.loss_market = sum(
-            (units * (market.start[asset] - market.prices[asset]) for asset, units in self.holdings.items()), 0.0
-        )
+        self._mark_holdings()
+
+    def step(self) -> None:
+        """Take actions, on the books as just marked. The standard bank takes none."""
 
     def resize_or_fail(self) -> None:
-        """Fail and sell everything, or sell what it takes to meet the capital ratio."""
-        if not self.failed and (self._trigger or self._wiped_out or (self.can_fail and self.must_fail())):
-            self.default_round = self.model.round
+        """Fail and sell everything, or sell what it takes to meet the ratio. The ledger sells in a later stage."""
+        if self.default_round is None:
+            self._fail_or_stand()
+        if self._funding:
+            return
         if self.failed:
-            self._sell(self.liquid, 1.0)
-        else:
-            rest = self.book + self.unsaleable
-            liquid = rules.liquid_to_sell(self.equity, self.liquid, rest, self.min_ratio, self._slack)
-            self._sell(liquid, self._checked("share_to_sell", self.share_to_sell()))
+            self._sell(self._liquid, 1.0)
+            return
+        liquid = 0.0
+        if self.min_ratio:
+            weight, rest = self.model._opening.weights.liquid, self._weighted_book() + self._weighted_unsaleable()
+            liquid = rules.liquid_to_sell(self.equity, self._liquid, weight, rest, self.min_ratio, self._slack)
+        self._sell(liquid, self._checked("share_to_sell", self.share_to_sell()))
 
     # The decisions.
 
     def must_fail(self) -> bool:
-        """Whether the bank fails now: even selling everything would not restore its ratio."""
-        at_zero = self.model.options.default_at_zero
-        return rules.must_fail(self.equity, self.unsaleable, self.min_ratio, self._slack, at_zero)
+        """Whether the bank fails now for want of capital. Failing for want of cash is the ledger's own test."""
+        assets, ratio = self._line_of_failure()
+        return rules.must_fail(self.equity, assets, ratio, self._slack, self.model.options.default_at_zero)
 
     def share_to_sell(self) -> float:
         """Share of every holding that the bank wants to have sold by now. Sales are never taken back."""
-        return rules.share_to_sell(self.equity, self.book, self.unsaleable, self.min_ratio, self._slack)
+        if self._funding:
+            for_ratio = self.model._desks[self._position].need(self)[1]
+            offer = max(
+                rules.share_to_raise(for_ratio, self._weighted_book(), self._slack),
+                rules.share_to_raise(self._short(), self.book, self._slack),
+            )
+            return rules.share_sold_after(self.share_sold, offer)
+        if not self.min_ratio:
+            return 0.0
+        book, unsaleable = self._weighted_book(), self._weighted_unsaleable()
+        return rules.share_to_sell(self.equity, book, unsaleable, self.min_ratio, self._slack)
+
+    def share_to_call(self) -> float:
+        """Ledger: share of its original loans that the bank wants to have called in by now."""
+        funding = self._funding
+        return rules.share_to_call(self.failed, self._short(), funding.run_off, funding.hoarding) if funding else 0.0
 
     def recovery_rate(self) -> float | None:
         """What a unit claim on this bank is worth, or None to pay pro rata in the clearing."""
@@ -158,14 +78,27 @@ class Bank(mesa.Agent):
         rate = rules.recovery(rule, self._trigger, self.failed, self.equity, self.capital, self.lgd, self._slack)
         return None if rate == rules.PRO_RATA else rate
 
-    def _sell(self, liquid: float, share: float) -> None:
-        self.liquid_sold = max(self.liquid_sold, liquid)
-        if share > self.share_sold:
-            for asset, units in self.holdings.items():
-                self.model.market.sell(asset, (share - self.share_sold) * units)
-            self.share_sold = share
+    def _fail_or_stand(self) -> None:
+        shocked, funding = self._trigger or self._wiped_out, self._funding
+        fails = not shocked and self.can_fail and self.must_fail()
+        if fails is None:
+            self._refuse(f"{type(self).__name__}.must_fail() gave None. Return True or False.")
+        illiquid = bool(
+            funding
+            and funding.fail_illiquid
+            and self.can_fail
+            and rules.is_illiquid(self._short(), self.book, self._other_assets, funding.haircut, self._slack)
+        )
+        if shocked or fails or illiquid:
+            by_rule = Bank.must_fail(self)
+            self._cause = rules.cause_of_failure(shocked, fails, by_rule, illiquid, self.equity, self._slack)
+            self.default_round = self.model.round
 
-    def _checked(self, decision: str, share: float) -> float:
-        if not 0.0 <= share <= 1.0:
-            raise ValueError(f"{type(self).__name__}.{decision}() gave {share} for bank {self.name}; it must be 0 to 1")
-        return float(share)
+    def _sell(self, liquid: float, share: float) -> None:
+        if liquid > self.liquid_sold:
+            self.liquid_sold = liquid
+        if share > self.share_sold:
+            for asset, units in self._held.items():
+                self.model.market._take(asset, (share - self.share_sold) * units)
+            self._sold += (share - self.share_sold) * sum(self._held.values())
+            self.share_sold = share

@@ -1,24 +1,35 @@
-"""Which bank's failure would hurt the others most?"""
+"""Which bank's failure would hurt the others most, and which banks are hurt?"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import Cascades
+from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
+from abm.engines.door import CHANNELS, FIGURES, Cascades
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
+from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Floats
 
 if TYPE_CHECKING:
     from abm.agents.market import Market
-    from abm.model import BankClasses
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RankTables(Tables):
+    """``rank`` has a row for each trigger, and ``vulnerability`` for each bank that they hit. See docs/model.md."""
+
+    rank: pd.DataFrame
+    vulnerability: pd.DataFrame
 
 
 def rank(
@@ -28,6 +39,8 @@ def rank(
     engine: str | None = None,
     bank_class: BankClasses | None = None,
     market_class: type[Market] | None = None,
+    agents: AgentClasses | None = None,
+    params: Mapping[str, float] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: Any,
@@ -37,12 +50,57 @@ def rank(
     Every figure leaves out the trigger itself, and whatever the scenario does with no trigger at all.
     ``default_impact`` is the capital that the other banks lose (Cont, Moussa and Santos, 2010, Definition 2).
     """
-    scenario = read_side_tables(system, scenario_from(scenario, options))
-    triggers = Cascades(system, scenario, Behaviour(engine, bank_class, market_class), threads).triggers
-    outcomes = triggers.outcomes(progress=progress)
-    warn(baseline_note(scenario, triggers.baseline_failed))
-    warn(idle_options(system, scenario))
-    order = np.argsort(-outcomes["default_impact"], kind="stable")
-    return pd.DataFrame(
-        {"trigger": system.names[order], **{name: outcomes[name][order] for name in outcomes.dtype.names or ()}}
-    )
+    behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
+    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
+    outcomes, _ = cascades.triggers.in_full(False, progress)
+    warn(_notes(cascades))
+    return _by_trigger(cascades, outcomes)
+
+
+def rank_tables(
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    engine: str | None = None,
+    bank_class: BankClasses | None = None,
+    market_class: type[Market] | None = None,
+    agents: AgentClasses | None = None,
+    params: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> RankTables:
+    """``rank``, and from the same cascades each bank's ``times_failed`` and ``vulnerability``.
+
+    That is the share of its capital that it loses, down to zero at most, averaged over the other banks as triggers.
+    """
+    behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
+    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
+    outcomes, harms = cascades.triggers.in_full(True, progress)
+    warn(_notes(cascades))
+    scale = np.divide(1, system.capital * max(len(system) - 1, 1), out=np.zeros(len(system)), where=system.capital > 0)
+    columns = {"times_failed": harms["times_failed"], "vulnerability": harms["lost"] * scale}
+    columns |= _split("vulnerability", cascades, harms["by_channel"] * scale[:, None])
+    return RankTables(_by_trigger(cascades, outcomes), _ranked({"bank": system.names, **columns}, "vulnerability"))
+
+
+def _notes(cascades: Cascades) -> list[str]:
+    baseline = baseline_note(cascades.scenario, cascades.triggers.baseline_failed)
+    return [*baseline, *idle_options(cascades.system, cascades.scenario, cascades.behaviour)]
+
+
+def _by_trigger(cascades: Cascades, outcomes: NDArray[Any]) -> pd.DataFrame:
+    columns = {name: outcomes[name] for name in FIGURES} | _split("impact", cascades, outcomes["by_channel"])
+    return _ranked({"trigger": cascades.system.names, **columns}, "default_impact")
+
+
+def _split(figure: str, cascades: Cascades, by_channel: Floats) -> dict[str, Floats]:
+    """A column for each channel, if more than one is at work."""
+    channels = cascades.channels
+    return {f"{figure}_{name}": by_channel[:, CHANNELS.index(name)] for name in channels if len(channels) > 1}
+
+
+def _ranked(columns: dict[str, Any], by: str) -> pd.DataFrame:
+    """Largest first, and equals in the order of the banks."""
+    order = np.argsort(-columns[by], kind="stable")
+    return pd.DataFrame({name: column.take(order) for name, column in columns.items()}, copy=False)

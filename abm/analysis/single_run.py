@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from abm.engines.behaviour import Behaviour
+from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
 from abm.engines.door import Cascades
-from abm.engines.notes import idle_options, uses_lgd
+from abm.engines.notes import idle_options, standing_note, uses_lgd
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.results import Result
@@ -15,7 +16,6 @@ from abm.system import BankingSystem
 
 if TYPE_CHECKING:
     from abm.agents.market import Market
-    from abm.model import BankClasses
 
 
 def run(
@@ -25,6 +25,8 @@ def run(
     engine: str | None = None,
     bank_class: BankClasses | None = None,
     market_class: type[Market] | None = None,
+    agents: AgentClasses | None = None,
+    params: Mapping[str, float] | None = None,
     history: bool = False,
     **options: Any,
 ) -> Result:
@@ -32,11 +34,14 @@ def run(
 
     ``options`` are the fields of ``Scenario``, and override ``scenario``. ``engine`` is "kernel" unless you pass a
     subclass of ``Bank`` (or a mapping from bank names to subclasses) or of ``Market``, which only "agents" can run.
+    ``agents`` are classes of further Mesa agents, and ``params`` sets the classes' parameters.
     ``history`` keeps every bank's state in every round.
     """
     scenario = read_side_tables(system, scenario_from(scenario, options))
-    result = Cascades(system, scenario, Behaviour(engine, bank_class, market_class)).result(history)
-    warn(idle_options(system, scenario))
+    behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
+    result = Cascades(system, scenario, behaviour).result(history)
+    warn(idle_options(system, scenario, behaviour))
+    warn(standing_note(system, result.banks["defaulted"].to_numpy(), result.banks["equity"].to_numpy()))
     if scenario.lgd != 1 and bank_class is None and not uses_lgd(scenario):
         warn([f"lgd has no effect: under the {scenario.rule} rule it applies only to banks that are made to fail."])
     return result

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from abm import rules
 from abm.engines.door import Cascades
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 
 
 def supply_and_demand(system: BankingSystem, scenario: Scenario, points: int = 101) -> pd.DataFrame:
-    """The curves s(p) and d(p), from the shocked price down to the floor. Empty if selling moves no price.
+    """The curves s(p) and d(p), from the shocked price down to the floor. Empty without an equilibrium fire sale.
 
     ``demand`` is the units whose sale leads to ``price``, and ``supply`` the units that banks sell when the price is
     held there and their claims have settled. With several assets, each is at the same share of its way to its own
@@ -21,10 +22,15 @@ def supply_and_demand(system: BankingSystem, scenario: Scenario, points: int = 1
     """
     cascades = Cascades(system, scenario)
     opening = cascades.opening
-    total, rows = opening.supply.sum(), []
-    for share in np.linspace(0, 1, points if opening.alpha.any() else 0):
-        prices = opening.start_price * opening.price_floor**share
+    total, curve, rows = opening.supply.sum(), rules.CURVES[scenario.demand], []
+    for share in np.linspace(0, 1, points if opening.alpha.any() and not opening.funding else 0):
+        prices = np.array(
+            [
+                rules.price(curve, *market)
+                for market in zip(opening.start_price, opening.alpha, share * opening.depth, strict=True)
+            ]
+        )
         loss = opening.loss_shock + opening.holdings @ (opening.start_price - prices)
-        held = replace(opening, start_price=prices, price_floor=np.ones(len(prices)), loss_shock=loss)
-        rows.append((prices @ opening.supply / total, cascades.settled(held).sold.sum(), share * total))
+        held = replace(opening, start_price=prices, alpha=np.zeros(len(prices)), loss_shock=loss)
+        rows.append((prices @ opening.supply / total, cascades.settled(held).sold.sum(), share * opening.depth.sum()))
     return pd.DataFrame(rows, columns=["price", "supply", "demand"], dtype=float)

@@ -2,60 +2,90 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+import mesa
 import numpy as np
 from numpy.typing import NDArray
 
 from abm.engines.behaviour import Behaviour
-from abm.engines.outcomes import Triggers
+from abm.engines.outcomes import Triggers, insolvent_standing
+from abm.engines.recording import Snapshot
 from abm.engines.shocks import Opening
 from abm.engines.threads import Progress
-from abm.kernels.triggers import OUTCOME
+from abm.errors import counted, warn
+from abm.kernels.triggers import FAILURE, HARM, OUTCOME
 from abm.model import ContagionModel
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Flags, Floats
 
 
 def finished(system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool = False) -> ContagionModel:
     """A model that has played the cascade to its end."""
-    model = ContagionModel(system, opening.scenario, history=history, **behaviour.classes)
+    model = ContagionModel._from_opening(system, opening, behaviour, history)
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep every model of a batch alive there
     model.run_model()
     return model
 
 
 class AgentTriggers(Triggers):
-    """A whole run of the model for each bank."""
+    """A run of the model for each case."""
 
     def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
         self._system, self._opening, self._behaviour = system, opening, behaviour
-        self._before = finished(system, opening, behaviour)._snapshot()
+        self._before = finished(system, opening, behaviour)._settled().banks
         self.baseline_failed = self._before.default_round >= 0
 
-    def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
-        raise TypeError("only the kernel lists failures")
-
-    def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
-        system, scenario, before = self._system, self._opening.scenario, self._before
-
-        def settled(scenario: Any) -> ContagionModel:
-            model = ContagionModel(system, scenario, **self._behaviour.classes)
-            model.run_model()
-            return model
-
-        outcomes = np.empty(len(system), OUTCOME)
-        for position, name in enumerate(system.names):
-            model = settled(scenario)
-            trigger, start = model.bank(name), model.round + 1
-            if trigger.recovery < 1 - trigger.lgd:  # failing would undo some of the baseline, so begin again
-                model, start = settled(scenario.replace(fail=(*scenario.fail, name))), 0
-            else:
-                trigger._trigger, model.settled, model.running = True, False, True
-                model.run_model()
-            after, others = model._snapshot(), np.arange(len(system)) != position
-            failed = (after.default_round >= 0) & (before.default_round < 0) & others
-            lost = np.maximum(before.equity, 0) - np.maximum(after.equity, 0)
-            rounds = (after.default_round[failed] - start).max(initial=0)
-            outcomes[position] = failed.sum(), rounds, lost[others].sum(), system.total_assets[failed].sum()
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
+        outcomes, total, before = np.zeros(len(rows), OUTCOME), np.zeros(len(self._system), HARM), self._before
+        spared = 0
+        for case, chosen in enumerate(rows):
+            after, others, failed = self._play(chosen)
+            lost = others * (np.maximum(before.equity, 0) - np.maximum(after.equity, 0))
+            losses = _by_channel(after) - _by_channel(before)
+            whole = losses.sum(axis=1)
+            split = losses * np.divide(lost, whole, out=np.zeros(len(lost)), where=whole != 0)[:, None]
+            rounds, assets = after.default_round[failed].max(initial=0), self._system.total_assets[failed].sum()
+            outcomes[case] = failed.sum(), rounds, lost.sum(), assets, split.sum(axis=0)
+            total["times_failed"] += failed
+            total["lost"] += lost
+            total["by_channel"] += split
+            standing = insolvent_standing(self._system, (after.default_round >= 0) | ~others, after.equity)
+            spared += bool((standing & self._system.can_fail & ~self.baseline_failed).any())
             if progress:
-                progress(position + 1, len(system))
-        return outcomes
+                progress(case + 1, len(rows))
+        if spared:
+            warn([f"In {counted(spared, 'case')} a bank ends insolvent but standing, and is not counted as a default."])
+        return outcomes, total[: len(total) * harms]
+
+    def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
+        rows, found = self._rows(cases), []
+        for case in np.flatnonzero(outcomes["defaults"]).tolist():
+            after, _, failed = self._play(rows[case])
+            found += [(case, i, after.default_round[i], after.recovery[i]) for i in np.flatnonzero(failed).tolist()]
+        return np.array(found, FAILURE)
+
+    def _play(self, chosen: NDArray[np.uint32]) -> tuple[Snapshot, Flags, Flags]:
+        """The banks once these have failed too, in round 0; which are not among them; and which of those they fell."""
+        opening, others = self._opening, np.ones(len(self._system), dtype=bool)
+        others[chosen] = False
+        # An equilibrium goes on from the settled baseline, unless failing would undo some of that, or timing matters.
+        model = None if opening.funding or self._behaviour.acts else finished(self._system, opening, self._behaviour)
+        if model is None or any(model._banks[k].recovery < 1 - model._banks[k].lgd for k in chosen):
+            model, start = (
+                finished(self._system, replace(opening, trigger=opening.trigger | ~others), self._behaviour),
+                0,
+            )
+        else:
+            start = model.round + 1
+            for position in chosen:
+                model._banks[position]._trigger = True
+            model.settled, model.running = False, True
+            model.run_model()
+        after = model._settled().banks
+        failed = (after.default_round >= 0) & ~self.baseline_failed & others
+        return after._replace(default_round=after.default_round - start * failed), others, failed
+
+
+def _by_channel(banks: Snapshot) -> Floats:
+    return np.column_stack([banks.loss_credit, banks.loss_market, banks.loss_funding, banks.loss_shock - banks.support])

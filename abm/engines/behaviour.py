@@ -1,46 +1,149 @@
-"""How the banks behave, and so which engine runs them."""
+"""How the banks behave: a user's classes and their parameters, and so which engine runs them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from abm.errors import option_error
+from abm.errors import listed, option_error, quoted, suggestion
 from abm.scenario import Engine
 
 if TYPE_CHECKING:
+    import mesa
+
+    from abm.agents.bank import Bank
     from abm.agents.market import Market
-    from abm.model import BankClasses
+
+BankClasses: TypeAlias = "type[Bank] | Mapping[str, type[Bank]]"
+AgentClasses: TypeAlias = "type[mesa.Agent] | Iterable[type[mesa.Agent]]"
+
+KEYWORDS = ("engine", "bank_class", "market_class", "agents", "params")
+"""The arguments of a public function that make up a behaviour, in the order that ``Behaviour.of`` takes them."""
+
+_BASES = {
+    "bank_class": ("abm.agents.bank.Bank", "abm.Bank"),
+    "market_class": ("abm.agents.market.Market", "abm.Market"),
+    "agents": ("mesa.agent.Agent", "mesa.Agent"),
+}
+
+
+def own_bases(cls: type) -> list[type]:
+    """The class and those of its bases that a user wrote."""
+    return [base for base in cls.__mro__[:-1] if not base.__module__.startswith(("abm.agents.", "mesa.", "typing"))]
+
+
+def parameters(cls: type) -> dict[str, Any]:
+    """A class's parameters, which are its public attributes that are numbers, and their defaults."""
+    names = [name for base in reversed(own_bases(cls)) for name in vars(base) if not name.startswith("_")]
+    return {name: getattr(cls, name) for name in names if isinstance(getattr(cls, name), Real)}
 
 
 @dataclass(frozen=True)
 class Behaviour:
-    """A user's agent classes, and the engine that was asked for, if any."""
+    """Checked classes and parameters, and the engine that was ``asked`` for, if any."""
 
     asked: str | None = None
     bank_class: BankClasses | None = None
     market_class: type[Market] | None = None
+    agents: tuple[type[mesa.Agent], ...] = ()
+    params: Mapping[str, Any] = field(default_factory=dict)
 
-    @property
-    def classes(self) -> dict[str, Any]:
-        """The keyword arguments that give a ``ContagionModel`` this behaviour."""
-        return {"bank_class": self.bank_class, "market_class": self.market_class}
+    @classmethod
+    def of(
+        cls,
+        engine: str | None = None,
+        bank_class: BankClasses | None = None,
+        market_class: type[Market] | None = None,
+        agents: AgentClasses | None = None,
+        params: Mapping[str, float] | None = None,
+    ) -> Behaviour:
+        """Check a public function's arguments."""
+        further = () if agents is None else tuple(agents) if isinstance(agents, Iterable) else (agents,)
+        classes = cls(engine and Engine.pick({"engine": engine}).engine, bank_class, market_class, further)
+        if classes.classes:
+            classes._check_classes()
+        checked = {name: classes._checked(name, value) for name, value in (params or {}).items()}
+        return cls(classes.asked, bank_class, market_class, further, checked)
 
-    @property
+    @cached_property
+    def bank_classes(self) -> list[type[Bank]]:
+        """Those that were given, each once."""
+        given = self.bank_class
+        return [] if given is None else list(dict.fromkeys(given.values())) if isinstance(given, Mapping) else [given]
+
+    @cached_property
+    def classes(self) -> list[type]:
+        """Every class that was given."""
+        return [*self.bank_classes, *([self.market_class] if self.market_class else []), *self.agents]
+
+    @cached_property
+    def own(self) -> list[type]:
+        """The classes that a user wrote. Without any, the standard rules hold."""
+        return [cls for cls in self.classes if own_bases(cls)]
+
+    @cached_property
+    def acts(self) -> bool:
+        """Whether any agent has a ``step`` of its own."""
+        return any("step" in vars(base) for cls in self.classes for base in own_bases(cls)) or bool(self.agents)
+
+    def overrides(self, method: str) -> list[type]:
+        """The bank classes that have their own version of a method."""
+        return [cls for cls in self.bank_classes if any(method in vars(base) for base in own_bases(cls))]
+
+    def settings(self, cls: type) -> dict[str, Any]:
+        """Those of ``params`` that are this class's."""
+        return {name: value for name, value in self.params.items() if name in parameters(cls)}
+
+    @cached_property
     def engine(self) -> str:
         """The engine to use. The kernel refuses a user's agent class; it never ignores one."""
-        engine = self.asked and Engine.pick({"engine": self.asked}).engine
-        custom = [
-            cls
-            for cls in self.classes.values()
-            if cls is not None and not getattr(cls, "__module__", "").startswith("abm.agents.")
-        ]
-        if custom and engine == "kernel":
-            name = getattr(custom[0], "__name__", "agent classes of your own")
+        if self.own and self.asked == "kernel":
             raise option_error(
-                "engine", f"the kernel has the standard rules compiled in, and cannot run {name}. Use agents."
+                "engine",
+                f"the kernel has the standard rules compiled in, and cannot run {self.own[0].__name__}. Use agents.",
             )
-        return engine or ("agents" if custom else "kernel")
+        return self.asked or ("agents" if self.own else "kernel")
+
+    def _check_classes(self) -> None:
+        given = self.bank_class.values() if isinstance(self.bank_class, Mapping) else self.bank_classes
+        markets = [] if self.market_class is None else [self.market_class]
+        for option, classes in (("bank_class", given), ("market_class", markets), ("agents", self.agents)):
+            for cls in classes:
+                # Going by name keeps Mesa, and the agents, out of this module's imports.
+                bases = {f"{base.__module__}.{base.__name__}" for base in getattr(cls, "__mro__", ())}
+                role = next((role for role, (base, _) in _BASES.items() if base in bases), None)
+                if role != option:
+                    advice = f" Give it as {role}." if role else ""
+                    wanted = (
+                        "a further Mesa agent" if role and option == "agents" else f"a subclass of {_BASES[option][1]}"
+                    )
+                    raise option_error(option, f"{getattr(cls, '__name__', repr(cls))} is not {wanted}.{advice}")
+
+    def _checked(self, name: str, value: Any) -> Any:
+        """A parameter's value, of the same kind as its default where it can be."""
+        defaults = {key: default for cls in self.classes for key, default in parameters(cls).items()}
+        if name not in defaults:
+            known = (
+                f"Their parameters are {listed(defaults, 12)}."
+                if defaults
+                else "That is a class attribute that is a number."
+            )
+            raise option_error(
+                "params", f"no agent class has a parameter {quoted(name)}.{suggestion(str(name), defaults)} {known}"
+            )
+        try:
+            number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
+        except (TypeError, ValueError):
+            number = math.nan
+        if math.isnan(number):
+            raise option_error("params", f"{name} must be a number, and {quoted(value)} is not.")
+        if isinstance(defaults[name], bool) and number in (0, 1):
+            return bool(number)
+        return int(number) if isinstance(defaults[name], int) and number.is_integer() else number
 
 
 STANDARD = Behaviour()

@@ -10,18 +10,30 @@ from numpy.typing import NDArray
 from abm.engines import kernel_batches, kernel_engine
 from abm.engines.behaviour import STANDARD, Behaviour
 from abm.engines.market_stress import MEASURES, MOST_FUNDAMENTAL, MarketStress
-from abm.engines.outcomes import HEADLINE, Settled, Triggers, headline_of
+from abm.engines.outcomes import FIGURES, HEADLINE, Settled, Triggers, headline_of
+from abm.engines.recording import Recorder
 from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
+from abm.kernels.triggers import CHANNELS
 from abm.kernels.wiring import MATRIX_LIMIT
-from abm.results import Recorder, Result
+from abm.results import Result
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
 if TYPE_CHECKING:
     from abm.options.analyses import MarketShocks
 
-__all__ = ["HEADLINE", "MATRIX_LIMIT", "MEASURES", "MOST_FUNDAMENTAL", "Cascades", "MarketStress", "Triggers"]
+__all__ = [
+    "CHANNELS",
+    "FIGURES",
+    "HEADLINE",
+    "MATRIX_LIMIT",
+    "MEASURES",
+    "MOST_FUNDAMENTAL",
+    "Cascades",
+    "MarketStress",
+    "Triggers",
+]
 
 
 class Cascades:
@@ -34,11 +46,28 @@ class Cascades:
         self.engine = behaviour.engine
         self.opening = apply_shocks(system, scenario)
 
+    @property
+    def monotone(self) -> bool:
+        """Whether a larger loss is known never to help any bank. No such claim is made for a user's classes."""
+        return self.opening.monotone and not self.behaviour.own
+
+    @property
+    def channels(self) -> list[str]:
+        """Those of ``CHANNELS`` that can carry a loss from one bank to another."""
+        opening, behaviour = self.opening, self.behaviour
+        at_work = (
+            opening.system.exposures.nnz,
+            opening.holdings.nnz and (opening.alpha.any() or behaviour.market_class in behaviour.own),
+            opening.funding and opening.funding.haircut,
+            behaviour.engine == "agents" and behaviour.acts,
+        )
+        return [name for name, works in zip(CHANNELS, at_work, strict=True) if works]
+
     def result(self, history: bool = False) -> Result:
         """The scenario's own cascade, round by round."""
         if self.engine == "agents":
             return _agents().finished(self.system, self.opening, self.behaviour, history).result()
-        return kernel_engine.run_kernel(self.opening, Recorder(self.system, self.scenario, "kernel"), history)
+        return kernel_engine.run_kernel(self.opening, Recorder(self.system, self.opening, "kernel"), history)
 
     def settled(self, opening: Opening | None = None) -> Settled:
         """How the cascade ends, from its own opening or from a variation on it."""

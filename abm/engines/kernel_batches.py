@@ -20,6 +20,7 @@ from abm.randomness import kernel_state
 from abm.system import BankingSystem, Flags, Floats, read_only
 
 _LINKS_WORTH_A_THREAD = 100_000
+_PARTS_WITH_HARMS = 24
 
 
 def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[Any]) -> NDArray[Any]:
@@ -38,8 +39,8 @@ def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[An
         np.zeros(len(seeds), replicates.HEADLINE),
         regular_scratch(len(system), len(borrowers) // len(system)),
     )
-    banks, states = state.copy_records(cascade.banks), kernel_state(seeds, "network")
-    replicates.rewire_and_settle(cascade, banks, system.total_assets, states, *scratch, borrowers, lenders, found)
+    start, states = state.fork(cascade), kernel_state(seeds, "network")
+    replicates.rewire_and_settle(cascade, start, system.total_assets, states, *scratch, borrowers, lenders, found)
     found["loss_shock"] = opening.loss_shock.sum()
     return found
 
@@ -48,78 +49,87 @@ class KernelTriggers(Triggers):
     """Settles the baseline once, and after each case undoes only what that reached."""
 
     def __init__(self, system: BankingSystem, opening: Opening, threads: int | None) -> None:
-        self._system, self._threads, self._own = system, thread_count(threads), threading.local()
-        self._opening, scenario = opening, opening.scenario
+        self._system, self._opening = system, opening
+        self._threads, self._own = thread_count(threads), threading.local()
         self._lenders = kernel_engine.lenders_of(opening.system)
-        self._dominoes = None
-        if scenario.rule == "fixed" and not opening.alpha.any():
-            self._dominoes = np.empty(len(system), dominoes.DOMINO)
-            columns = (
-                opening.system.capital - opening.loss_shock,
-                opening.system.claims + opening.other_assets,
-                opening.slack,
-            )
-            rules = scenario.min_ratio, scenario.default_at_zero
-            dominoes.stand(
-                self._dominoes,
-                opening.trigger | opening.wiped_out,
-                system.can_fail,
-                *columns,
-                *rules,
-                opening.lgd,
-                self._lenders,
-                self._queue(),
-            )
-        else:
-            self._start, self._baseline = kernel_engine.begin(opening).banks, kernel_engine.played(opening)
-            self._baseline.banks["flags"] = self._baseline.terms["queued"] = self._baseline.terms["reached"] = 0
-        self.baseline_failed = np.asarray(
-            self._baseline.banks["default_round"] >= 0 if self._dominoes is None else self._dominoes["round"] >= 0
+        self._dominoes = self._stand() if opening.plain and opening.scenario.rule == "fixed" else None
+        if self._dominoes is not None:
+            self.baseline_failed = self._dominoes["round"] >= 0
+            return
+        self._start, self._baseline = kernel_engine.begin(opening), kernel_engine.played(opening)
+        self.baseline_failed = self._baseline.banks["default_round"] >= 0
+        # An equilibrium can go on from the settled baseline. In the ledger timing matters, so each case starts afresh.
+        self._home, self._restless = self._baseline, np.empty(0, np.uint32)
+        if opening.funding:
+            self._home, self._restless = state.fork(self._start), self._stirred()
+        self._home.banks["flags"] = self._home.terms["queued"] = self._home.terms["reached"] = 0
+
+    def _stand(self) -> NDArray[Any]:
+        opening, banks = self._opening, np.empty(len(self._system), dominoes.DOMINO)
+        dominoes.stand(
+            banks,
+            opening.trigger | opening.wiped_out,
+            self._system.can_fail,
+            opening.system.capital - opening.loss_shock,
+            opening.system.claims + opening.other_assets,
+            opening.slack,
+            np.broadcast_to(opening.min_ratio, len(banks)),
+            opening.scenario.default_at_zero,
+            opening.lgd,
+            self._lenders,
+            self._queue(),
         )
+        return banks
 
-    def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
-        """A ``triggers.OUTCOME`` for each row of bank positions in ``cases``; by default, for each bank alone."""
-        rows = self._rows(cases)
-        outcomes = np.empty(len(rows), triggers.OUTCOME)
+    def _stirred(self) -> NDArray[np.uint32]:
+        """The banks that do anything, or have anything done to them, in the baseline."""
+        cascade, stirred, moving = state.fork(self._start), np.zeros(len(self._system), dtype=bool), True
+        while moving:
+            moving = kernel_engine.play_round(cascade)
+            stirred[cascade.queue[: cascade.terms["queued"][0]]] = True
+        return np.flatnonzero(stirred).astype(np.uint32)
 
-        def work(part: slice) -> int:
-            self._play(rows[part], outcomes[part], np.empty(0, triggers.FAILURE))
-            return int(part.stop)
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
+        outcomes, total = np.zeros(len(rows), triggers.OUTCOME), np.zeros(len(self._system) * harms, triggers.HARM)
+
+        def work(part: slice) -> tuple[int, NDArray[Any]]:
+            found = np.zeros(len(total), triggers.HARM)
+            self._play(rows[part], outcomes[part], np.empty(0, triggers.FAILURE), found)
+            return int(part.stop), found
 
         links = len(rows) * (1 + len(self._lenders.other) // len(self._system))
         parts = len(rows) // 64 if self._dominoes is None else links // _LINKS_WORTH_A_THREAD
-        for done in in_threads(work, slices(len(rows), min(parts, 32 * self._threads)), self._threads):
+        # Harms are summed part by part, so their parts must not depend on the number of threads.
+        parts = min(parts, _PARTS_WITH_HARMS if harms else 32 * self._threads)
+        for done, found in in_threads(work, slices(len(rows), parts), self._threads):
+            for name in (triggers.HARM.names or ()) if harms else ():
+                total[name] += found[name]
             if progress:
                 progress(done, len(rows))
-        return outcomes
+        return outcomes, total
 
     def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
-        """A ``triggers.FAILURE`` for every default that ``outcomes`` counts."""
         contagious = np.flatnonzero(outcomes["defaults"])
         failures = np.empty(outcomes["defaults"].sum(), triggers.FAILURE)
-        self._play(self._rows(cases)[contagious], np.empty(len(contagious), triggers.OUTCOME), failures)
+        again = np.zeros(len(contagious), triggers.OUTCOME)
+        self._play(self._rows(cases)[contagious], again, failures, np.empty(0, triggers.HARM))
         failures["case"] = contagious[failures["case"]]
         return failures
-
-    def _rows(self, cases: NDArray[Any] | None) -> NDArray[np.uint32]:
-        if cases is None:
-            return np.arange(len(self._system), dtype=np.uint32).reshape(-1, 1)
-        return np.array(cases, dtype=np.uint32, order="C")
 
     def _queue(self) -> NDArray[np.uint32]:
         return np.empty(len(self._system), np.uint32)
 
-    def _play(self, rows: NDArray[np.uint32], outcomes: NDArray[Any], failures: NDArray[Any]) -> None:
-        """Each thread keeps a copy of the baseline, which a kernel leaves as it found it."""
+    def _play(self, rows: NDArray[np.uint32], *found: NDArray[Any]) -> None:
+        """Each thread keeps a copy of the start, which a kernel leaves as it found it."""
         own, size, limit = vars(self._own).pop("copy", None), self._system.total_assets, self._opening.max_rounds
         if self._dominoes is None:
-            own = own or state.fork(self._baseline)
-            stuck = triggers.fail_in_turn(own, self._start, self._baseline, size, rows, outcomes, failures)
+            own = own or state.fork(self._home)
+            stuck = triggers.fail_in_turn(
+                own, self._start, self._home, self._baseline, self._restless, size, rows, *found
+            )
         else:
             own = own or (state.copy_records(self._dominoes), self._queue())
-            stuck = dominoes.topple_in_turn(
-                own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, outcomes, failures
-            )
+            stuck = dominoes.topple_in_turn(own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, *found)
         if stuck >= 0:
             raise not_settled(limit, f"The cascade from {listed(self._system.names[rows[stuck]])}")
         self._own.copy = own
@@ -132,7 +142,7 @@ class LossBatch:
         self._names, self._own = start.system.names, threading.local()
         self._opening = opening = kernel_engine.begin(start)
         self._network = lanes.Network(opening.terms, opening.banks, opening.borrowers, opening.lenders)
-        self._fire_sales = bool(opening.assets["alpha"].any())
+        self._plain = start.plain
 
     def settle(
         self, losses: Floats, threads: int | None = None, progress: Progress = None
@@ -153,7 +163,7 @@ class LossBatch:
             for start in range(0, len(order), LANES):
                 rows = order[start : start + LANES]
                 lanes.load_losses(block, status, losses, rows)
-                if self._fire_sales or not lanes.side_by_side(self._network, block, status):
+                if not self._plain or not lanes.side_by_side(self._network, block, status):
                     self._in_rounds(block, [f"The cascade from row {row + 1} of the losses" for row in rows.tolist()])
                 lanes.unload(block, equity, recovery, failed, rows)
             return int(last)
@@ -167,7 +177,7 @@ class LossBatch:
         """Settle ``market_shocks.stress``'s draws on this thread. The result is by bank, block, measure and lane."""
         block, status = self._scratch()
         out, done = np.zeros(common.shape[:2], market_shocks.TALLY), np.zeros(common.shape[:2], dtype=bool)
-        if not self._fire_sales:
+        if self._plain:
             market_shocks.stress(self._network, block, status, own, common, scale, gaussian, banks, out, done)
         for k, b in np.argwhere(~done).tolist():
             market_shocks.shock(self._network, block, status, own[b], common[k, b], scale, gaussian, banks[k])
@@ -184,5 +194,5 @@ class LossBatch:
     def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
         if not hasattr(self._own, "cascade"):
             self._own.cascade = state.fork(self._opening)
-        if (stuck := lanes.one_by_one(self._own.cascade, self._opening.banks, block)) >= 0:
+        if (stuck := lanes.one_by_one(self._own.cascade, self._opening, block)) >= 0:
             raise not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from abm import rules
 from abm.engines.outcomes import Settled, not_settled
+from abm.engines.recording import LEDGER_COLUMNS, Recorder, Snapshot
 from abm.engines.shocks import Opening
-from abm.kernels import state
-from abm.kernels.cascade import play_round
+from abm.engines.terms import Funding
+from abm.kernels import cascade as equilibrium
+from abm.kernels import ledger, state
 from abm.kernels.state import Cascade
-from abm.results import Recorder, Result, Snapshot
+from abm.results import Result
 from abm.system import BankingSystem, Floats
+
+_NO_LEDGER = state.Ledger(np.empty(0, state.ACCOUNT), *np.empty((4, 0)), *np.empty((2, 0), np.uint32))
 
 
 def begin(opening: Opening) -> Cascade:
@@ -29,6 +34,8 @@ def begin(opening: Opening) -> Cascade:
         "claims": system.claims,
         "other_assets": opening.other_assets,
         "booked": 1.0,
+        "min_ratio": opening.min_ratio,
+        "other_weight": opening.weights.other_assets,
         "capital": system.capital,
         "lgd": opening.lgd,
         "book": opening.holdings @ opening.start_price if system.assets else 0.0,
@@ -40,32 +47,50 @@ def begin(opening: Opening) -> Cascade:
 
     assets = np.zeros(len(system.assets), state.ASSET)
     assets["start"] = assets["price"] = opening.start_price
-    assets["alpha"], assets["supply"] = opening.alpha, opening.supply
+    assets["alpha"], assets["supply"], assets["weight"] = opening.alpha, opening.supply, opening.weights.assets
 
     terms = np.zeros(1, state.TERMS)
-    for name in ("min_ratio", "external_recovery", "interbank_recovery", "default_at_zero"):
+    for name in ("external_recovery", "interbank_recovery", "default_at_zero", "deposits_first"):
         terms[name] = getattr(scenario, name)
     terms["rule"], terms["max_rounds"] = rules.CODES[scenario.rule], opening.max_rounds
+    terms["demand"], terms["pro_rata"] = rules.CURVES[scenario.demand], scenario.write_off == "pro-rata"
+    terms["liquid_weight"], terms["claims_weight"] = opening.weights.liquid, opening.weights.claims
     terms["queued"] = terms["reached"] = count
 
     lenders, borrowers = network(system)
     held = opening.holdings
     holders = held.tocsc() if held.nnz else held
     starts = holders.indptr if held.nnz else np.zeros(len(assets) + 1, np.int32)
-    return Cascade(
+    units = held.data.copy()
+    cascade = Cascade(
         terms=terms,
         banks=banks,
         recovery=np.ones(count),
         assets=assets,
         lenders=lenders,
         borrowers=borrowers,
-        holdings=state.links(held.indptr, held.indices, held.data),
+        holdings=state.links(held.indptr, held.indices, units),
         holders=state.links(starts, holders.indices, holders.data),
         queue=np.arange(count, dtype=np.uint32),
         reached=np.arange(count, dtype=np.uint32),
         changed=np.empty(count, dtype=np.uint32),
         work=state.workspace(count, system.exposures.nnz) if scenario.rule == "clearing" else state.workspace(0, 0),
+        units=units,
+        ledger=_NO_LEDGER,
     )
+    return cascade if opening.funding is None else _with_ledger(cascade, opening.funding, system)
+
+
+def _with_ledger(cascade: Cascade, funding: Funding, system: BankingSystem) -> Cascade:
+    accounts, loans = np.zeros(len(system), state.ACCOUNT), system.exposures.data
+    for name, value in funding._asdict().items():
+        (accounts if name in (state.ACCOUNT.names or ()) else cascade.terms)[name] = value
+    cascade.terms["ledger"] = True
+    mirror = np.argsort(system.exposures.indices, kind="stable").astype(np.uint32)
+    books = state.Ledger(
+        accounts, loans.copy(), loans.copy(), loans.copy(), loans[mirror], mirror, cascade.queue.copy()
+    )
+    return state.with_ledger(cascade, books)
 
 
 def lenders_of(system: BankingSystem) -> state.Links:
@@ -78,6 +103,11 @@ def network(system: BankingSystem) -> tuple[state.Links, state.Links]:
     """Each bank's lenders, and each bank's borrowers."""
     claims = system.exposures
     return lenders_of(system), state.links(claims.indptr, claims.indices, claims.data)
+
+
+def play_round(cascade: Cascade) -> bool:
+    """Play a round from Python, so that Ctrl-C is heard and only the dynamics in use is compiled."""
+    return (ledger if len(cascade.ledger.accounts) else equilibrium).play_round(cascade)
 
 
 def played(opening: Opening) -> Cascade:
@@ -97,34 +127,45 @@ def settled(opening: Opening) -> Settled:
 
 
 def _snapshot(cascade: Cascade, opening: Opening, loss_credit: Floats) -> Snapshot:
-    banks = cascade.banks
+    banks, accounts, nothing = cascade.banks, cascade.ledger.accounts, np.zeros(len(loss_credit))
+    if opening.funding:
+        own = {name: accounts[name] for name in (*LEDGER_COLUMNS, "sold")}
+    else:
+        units = opening.holdings @ np.ones(len(cascade.assets))
+        own = dict.fromkeys(LEDGER_COLUMNS, nothing) | {"sold": banks["share_sold"] * units}
     return Snapshot(
         default_round=banks["default_round"],
         equity=banks["buffer"] - loss_credit - banks["loss_market"],
         recovery=cascade.recovery,
-        sold=banks["share_sold"] * (opening.holdings @ np.ones(len(cascade.assets))),
         liquid_sold=banks["liquid_sold"],
         loss_shock=opening.loss_shock,
         loss_credit=loss_credit,
         loss_market=banks["loss_market"],
+        support=nothing,
+        **own,
     )
 
 
 def run_kernel(opening: Opening, recorder: Recorder, history: bool) -> Result:
     """Play the rounds one call at a time, recording each."""
-    cascade = begin(opening)
-    terms, banks, assets = cascade.terms[0], cascade.banks, cascade.assets
-    held = np.bincount(opening.holdings.indices, opening.holdings.data, len(assets))
-    loss_shock = float(opening.loss_shock.sum())
+    cascade, holdings = begin(opening), opening.holdings
+    terms, banks, assets, books = cascade.terms[0], cascade.banks, cascade.assets, cascade.ledger
+    held, loss_shock = np.bincount(holdings.indices, holdings.data, len(assets)), float(opening.loss_shock.sum())
 
     for _ in range(opening.max_rounds):
-        # A round ends by passing on next round's losses, so what it marks has to be read before it is played.
-        losses = (loss_shock, float(terms["loss_credit"]), float(held @ (assets["start"] - assets["price"])))
-        marked = banks["loss_credit"].copy() if history else None
+        # An equilibrium round ends by passing on next round's losses, so what it marks is read before it is played.
+        totals = {"loss_credit": terms["loss_credit"], "loss_market": held @ (assets["start"] - assets["price"])}
+        marked = banks["loss_credit"].copy() if history and not opening.funding else banks["loss_credit"]
         moving = play_round(cascade)
-        recorder.add_round(terms["defaults"], losses, assets["price"].copy(), assets["sold"].copy())
-        if marked is not None:
+        if opening.funding:
+            totals = {name: terms[name] for name in ("loss_credit", "loss_market", "loss_funding", "paid")}
+        totals |= {"defaults": terms["defaults"], "loss_shock": loss_shock}
+        recorder.add_round(totals, assets["price"].copy(), assets["sold"].copy())
+        if history:
             recorder.add_banks(_snapshot(cascade, opening, marked))
+        if history and opening.funding:
+            left = sparse.csr_array((cascade.units.copy(), holdings.indices, holdings.indptr), holdings.shape)
+            recorder.add_positions(left, books.lent.copy(), books.uncalled.copy())
         if not moving:
             return recorder.result(_snapshot(cascade, opening, banks["loss_credit"]))
     raise not_settled(opening.max_rounds)

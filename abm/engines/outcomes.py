@@ -8,16 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abm import rules
+from abm.engines.recording import Snapshot
 from abm.engines.threads import Progress
 from abm.errors import NotSettledError
 from abm.kernels.replicates import HEADLINE
-from abm.results import Snapshot
 from abm.system import BankingSystem, Flags, Floats
 
+FIGURES = ("defaults", "rounds", "default_impact", "failed_assets")
 
-def not_settled(rounds: int, case: str = "The cascade") -> NotSettledError:
+
+def not_settled(rounds: int, case: str = "The cascade", acts: bool = False) -> NotSettledError:
     """The error for a cascade that reached its round limit."""
-    return NotSettledError(f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds.")
+    also = ", or see that your agents stop acting and stop calling keep_running()" * acts
+    return NotSettledError(
+        f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds{also}."
+    )
 
 
 class Settled(NamedTuple):
@@ -29,12 +35,19 @@ class Settled(NamedTuple):
     rounds: int
 
 
+def insolvent_standing(system: BankingSystem, failed: Flags, equity: Floats) -> Flags:
+    """The banks that end with negative equity, yet have not failed."""
+    return ~failed & (equity < -1e3 * system._slack)
+
+
 def headline_of(end: Settled, system: BankingSystem) -> NDArray[Any]:
     """One row of ``HEADLINE``."""
     found, failed_in, supply = np.zeros(1, HEADLINE), end.banks.default_round, system._supply
     found["defaults"], found["contagion_defaults"] = (failed_in >= 0).sum(), (failed_in > 0).sum()
     found["rounds"], found["failed_assets"] = failed_in.max(initial=0), system.total_assets[failed_in >= 0].sum()
     found["sold"], found["price"] = end.sold.sum(), end.prices @ supply / supply.sum() if supply.any() else 1.0
+    found["illiquid_defaults"] = (end.banks.cause == rules.ILLIQUID).sum()
+    found["insolvent_standing"] = (insolvent_standing(system, failed_in >= 0, end.banks.equity) & system.can_fail).sum()
     for name in set(HEADLINE.names or ()) & set(Snapshot._fields) - {"sold"}:
         found[name] = getattr(end.banks, name).sum()
     return found
@@ -49,9 +62,25 @@ class Triggers(ABC):
     baseline_failed: Flags
     """The banks that fail with no trigger."""
 
-    @abstractmethod
     def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
         """A row for each case: defaults, rounds, default_impact, failed_assets."""
+        return self._measure(self._rows(cases), False, progress)[0][list(FIGURES)]
+
+    def in_full(self, harms: bool, progress: Progress = None) -> tuple[NDArray[Any], NDArray[Any]]:
+        """``outcomes`` for each bank alone; and, if wanted, each bank's times_failed and capital lost over them all.
+
+        Where more than one channel is at work, both split the loss ``by_channel``, in the order of ``CHANNELS``.
+        """
+        return self._measure(self._rows(None), harms, progress)
+
+    def _rows(self, cases: NDArray[Any] | None) -> NDArray[np.uint32]:
+        if cases is None:
+            return np.arange(len(self.baseline_failed), dtype=np.uint32).reshape(-1, 1)
+        return np.array(cases, dtype=np.uint32, order="C")
+
+    @abstractmethod
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
+        """A ``triggers.OUTCOME`` for each row, and a ``triggers.HARM`` for each bank or for none."""
 
     @abstractmethod
     def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from abm.errors import listed, option_error, quoted, suggestion
-from abm.options import EVERY
+from abm import rules
+from abm.engines.terms import Funding, Weights, by_asset, by_bank, funding_terms, risk_weights
+from abm.errors import option_error
 from abm.randomness import stream
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
+
+_KNOWN_TO_SHORTCUTS = {
+    *("seed", "fail", "wipe_out", "losses", "price_shock", "uniform_loss", "random_loss", "random_fail", "net"),
+    *("rule", "lgd", "external_recovery", "interbank_recovery", "min_ratio", "default_at_zero", "max_rounds"),
+    *("price_floor", "demand", "depth", "dynamics"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,11 +39,28 @@ class Opening:
     start_price: Floats
     price_floor: Floats
     supply: Floats
+    depth: Floats
+    alpha: Floats
+    """Each asset's price impact, as ``rules.price`` takes it."""
+    min_ratio: float | Floats
+    weights: Weights
+    funding: Funding | None
+    """None unless the dynamics is the ledger."""
 
     @property
-    def alpha(self) -> Floats:
-        """Each asset's price impact: selling the whole pre-shock supply leaves ``price_floor`` of the price."""
-        return np.divide(-np.log(self.price_floor), self.supply, out=np.zeros(len(self.supply)), where=self.supply > 0)
+    def plain(self) -> bool:
+        """Whether the shortcut kernels apply. They know only the options listed here, and hold prices fixed."""
+        changed = {
+            name for name, value in self.scenario.given().items() if value != Scenario.model_fields[name].default
+        }
+        return changed <= _KNOWN_TO_SHORTCUTS and self.funding is None and not self.alpha.any()
+
+    @property
+    def monotone(self) -> bool:
+        """Whether, under the standard rules, a larger loss never helps any bank."""
+        heaviest = max(self.weights.claims, self.weights.assets.max(initial=0), np.max(self.weights.other_assets))
+        shrinks = self.scenario.write_off == "pro-rata" and self.alpha.any()  # a loss leaves less to dump
+        return self.funding is None and not shrinks and bool(np.max(self.min_ratio) * heaviest <= 1)
 
     @property
     def max_rounds(self) -> int:
@@ -62,19 +85,21 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
         wiped_out[wiped] = True
         deficit = np.array(list(scenario.wipe_out.values())) * system.total_assets[wiped]
         loss[wiped] = np.maximum(system.capital[wiped] + deficit, 0)
-        outside = liquid + system.marketable + other
-        kept = np.divide(np.maximum(outside - loss, 0), outside, out=np.ones(len(system)), where=outside > 0)
-        liquid, other, external = liquid * kept, other * kept, external + np.maximum(loss - outside, 0)
-        holdings = holdings.copy()
-        holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
+        liquid, holdings, other, external = _shrunk(liquid, holdings, other, external, loss)
 
     if written_off is not None:
-        other, external = np.maximum(other - written_off, 0), external + np.maximum(written_off - other, 0)
+        if scenario.write_off == "pro-rata":
+            liquid, holdings, other, external = _shrunk(liquid, holdings, other, external, written_off)
+        else:
+            other, external = np.maximum(other - written_off, 0), external + np.maximum(written_off - other, 0)
         loss += written_off
-    price_fall = _by_asset(system, scenario.price_shock, 0.0, "price_shock")
+    price_fall = by_asset(system, scenario.price_shock, 0.0, "price_shock")
     if scenario.price_shock:
         loss += holdings @ price_fall
 
+    floor = by_asset(system, scenario.price_floor, 1.0, "price_floor")
+    depth = by_asset(system, scenario.depth, system._supply, "depth")
+    curve, min_ratio = rules.CURVES[scenario.demand], by_bank(system, scenario.min_ratio, 0.0, "min_ratio")
     return Opening(
         system=system,
         scenario=scenario,
@@ -85,12 +110,28 @@ def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
         loss_shock=loss,
         trigger=_triggers(system, scenario, wiped_out),
         wiped_out=wiped_out,
-        lgd=_loss_rates(system, scenario.lgd),
+        lgd=np.full(len(system), by_bank(system, scenario.lgd, 1.0, "lgd")),
         slack=system._slack,
         start_price=1 - price_fall,
-        price_floor=_by_asset(system, scenario.price_floor, 1.0, "price_floor"),
+        price_floor=floor,
         supply=system._supply,
+        depth=depth,
+        alpha=np.array([rules.price_impact(curve, *market) for market in zip(floor, depth, strict=True)]),
+        min_ratio=min_ratio,
+        weights=risk_weights(system, scenario),
+        funding=funding_terms(system, scenario, min_ratio),
     )
+
+
+def _shrunk(
+    liquid: Floats, holdings: sparse.csr_array, other: Floats, external: Floats, loss: Floats
+) -> tuple[Floats, sparse.csr_array, Floats, Floats]:
+    """``rules.write_off_pro_rata`` for every bank."""
+    outside = liquid + holdings @ np.ones(holdings.shape[1]) + other
+    kept = np.divide(np.maximum(outside - loss, 0), outside, out=np.ones(len(loss)), where=outside > 0)
+    holdings = holdings.copy()
+    holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
+    return liquid * kept, holdings, other * kept, external + np.maximum(loss - outside, 0)
 
 
 def _write_offs(system: BankingSystem, scenario: Scenario) -> Floats | None:
@@ -122,23 +163,3 @@ def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Fl
             )
         trigger[stream(scenario.seed, "random_fail").permutation(others)[: scenario.random_fail]] = True
     return trigger
-
-
-def _loss_rates(system: BankingSystem, lgd: float | Mapping[str, float]) -> Floats:
-    """The most specific rate wins: one given for the bank by name, then its ``lgd`` cell, then the general one."""
-    named = dict(lgd) if isinstance(lgd, Mapping) else {EVERY: lgd}
-    rates = np.full(len(system), named.pop(EVERY, 1.0))
-    if "lgd" in system.details:
-        rates = np.where(np.isnan(system.details["lgd"]), rates, system.details["lgd"])
-    if named:
-        rates[system._positions(named, "lgd")] = list(named.values())
-    return rates
-
-
-def _by_asset(system: BankingSystem, value: float | Mapping[str, float], default: float, option: str) -> Floats:
-    named = dict(value) if isinstance(value, Mapping) else {EVERY: value}
-    default = named.pop(EVERY, default)
-    for asset in named.keys() - set(system.assets):
-        held = f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."
-        raise option_error(option, f"no bank holds {quoted(asset)}.{suggestion(asset, system.assets)} {held}")
-    return np.array([named.get(asset, default) for asset in system.assets], dtype=float)

@@ -49,6 +49,7 @@ def match(header: list[str], layout: Layout, column: Mapping[str, str]) -> dict[
             take(field, wanted.strip(), spellings[0])
             take(field, plain(wanted), spellings[1])
     free = [field for field, wanted in chosen.items() if wanted is None or (wanted and field in _IN_SEVERAL_TABLES)]
+    free = [field for field in free if not layout.fields[field].on_request]
     for cells in (spellings[1], [_without_unit(cell) for cell in header]):
         for field in free:
             for name in (field, *layout.fields[field].aliases):
@@ -102,7 +103,14 @@ def assign(
     used = {columns[0] for columns in found.values()}
     if unused := [cell for k, cell in enumerate(header) if cell and k not in used and cell not in layout.expected]:
         spare = layout.fields.keys() - found.keys()
+        asked_for = {plain(field): field for field in spare if layout.fields[field].on_request}
         hints = [
+            f" To use {quoted(cell)}, give --column {asked_for[plain(cell)]}={cell}."
+            for cell in unused
+            if plain(cell) in asked_for
+        ]
+        spare -= set(asked_for.values())
+        hints += [
             f" For {quoted(cell)}:{hint}" for cell in unused if len(unused) <= 5 and (hint := suggestion(cell, spare))
         ]
         findings.note(f"{place}: not used: column{'s' * (len(unused) > 1)} {listed(unused, 4)}.{''.join(hints)}")

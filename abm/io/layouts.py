@@ -6,11 +6,15 @@ from typing import Literal, NamedTuple
 
 
 class Field(NamedTuple):
-    """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1."""
+    """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1.
+
+    One that is read ``on_request`` is left alone unless ``column`` names it.
+    """
 
     kind: Literal["name", "amount", "balance", "share", "rate", "flag", "date"]
     may_be_empty: bool = False
     aliases: tuple[str, ...] = ()
+    on_request: bool = False
 
 
 class Layout(NamedTuple):
@@ -38,6 +42,8 @@ _CLAIMS = {
     "date": _DATE,
 }
 
+RATIOS = ("min_ratio", "target_ratio", "fail_ratio")
+
 BANKS = Layout(
     ("banks", "balance sheets", "balance sheet", "bank"),
     ("bank",),
@@ -56,6 +62,7 @@ BANKS = Layout(
         "rwa": Field("amount", may_be_empty=True),
         "lgd": Field("share", may_be_empty=True),
         "can_fail": Field("flag", may_be_empty=True),
+        **dict.fromkeys(RATIOS, Field("share", may_be_empty=True, on_request=True)),
         "date": _DATE,
     },
 )
@@ -69,6 +76,17 @@ HOLDINGS = Layout(
     {"bank": _BANK, "asset": Field("name"), "amount": _AMOUNT, "date": _DATE},
 )
 LOSSES = Layout(("losses",), ("bank", "loss"), {"bank": _BANK, "loss": _AMOUNT})
+ASSETS = Layout(
+    ("assets",),
+    ("asset",),
+    {
+        "asset": Field("name"),
+        "price_floor": Field("share", may_be_empty=True),
+        "depth": Field("amount", may_be_empty=True),
+        "price_shock": Field("share", may_be_empty=True),
+        "risk_weight": Field("rate", may_be_empty=True),
+    },
+)
 PDS = Layout(
     ("pds", "merton"),
     ("bank", "pd"),
@@ -113,6 +131,7 @@ ALL = (
     SURVEY,
     HOLDINGS,
     LOSSES,
+    ASSETS,
     PDS,
     PD_COVARIANCE,
     MARKET_DATA,

@@ -14,13 +14,14 @@ from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
 from abm.io.findings import Findings
 from abm.io.inputs import Files, Inputs
+from abm.io.layouts import RATIOS
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
 from abm.options.networks import Generation
 from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
 T = TypeVar("T")
-_DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities")
+_DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities", *RATIOS)
 
 
 def load(banks: Any = None, exposures: Any = None, holdings: Any = None, **options: Any) -> BankingSystem:

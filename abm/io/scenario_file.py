@@ -140,8 +140,8 @@ def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
     """Raise for each name that is no option."""
     problems = []
     for name in dict.fromkeys(names):
-        if name in ("bank_class", "market_class"):
-            flag = name.replace("_", "-")
+        if name in ("bank_class", "market_class", "agent_class", "agents", "param", "params"):
+            flag = {"agents": "agent-class", "params": "param"}.get(name, name.replace("_", "-"))
             problems.append(
                 Problem(places.get(name, name), f"a scenario file is data, and runs no code. Give --{flag}.")
             )

@@ -10,14 +10,15 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from abm.errors import listed
+from abm.errors import listed, suggestion, warn
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
 from abm.io.findings import Findings, file_error
 from abm.io.inputs import Reading
 from abm.io.tables import read_table
-from abm.scenario import Scenario
+from abm.options import EVERY
+from abm.scenario import WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 
 
@@ -32,9 +33,44 @@ def read_side_tables(
     """The scenario with the figures of its tables in place of the tables, as the engines need it."""
     if not isinstance(system, BankingSystem):
         raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
-    if scenario.losses is None or isinstance(scenario.losses, Mapping):
-        return scenario
-    return scenario.replace(losses=read_losses(scenario.losses, system, reading, findings))
+    if scenario.losses is not None and not isinstance(scenario.losses, Mapping):
+        scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, findings))
+    if scenario.assets is not None:
+        own = findings or Findings()
+        figures = _read_assets(scenario, system, Opener(reading or Reading(), own))
+        scenario = Scenario(**{name: v for name, v in scenario.given().items() if name != "assets"} | figures)
+        warn([] if findings else own.notes)
+    return scenario
+
+
+def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> dict[str, dict[str, float]]:
+    """The options that the table sets. A value given for an asset by name beats its cell, which beats a general one."""
+    table = read_table(opener.grid(scenario.assets, layouts.ASSETS), layouts.ASSETS, opener.reading)
+    home, columns = table.places.name, [field for field in layouts.ASSETS.fields if field != "asset"]
+    table.refuse_repeats("asset")
+    for field in {"price_floor", "depth"} & table.columns.keys():
+        table.places.refuse(table[field] == 0, f"{field} must be above 0, or empty for the default.".format)
+    opener.findings.check()
+    if not any(field in table for field in columns):
+        raise file_error(home, f"it needs at least one of these columns: {', '.join(columns)}.")
+    names = table["asset"].to_pylist()
+    if unheld := [name for name in names if name not in (*system.assets, *WEIGHTED_LINES)]:
+        cause = f"no bank holds {listed(unheld)}"
+        hint = suggestion(unheld[0], set(system.assets) - set(names))
+        if hint or len(unheld) == len(names):
+            raise file_error(home, f"{cause}.{hint} The banks hold {listed(system.assets) or 'no marketable asset'}.")
+        opener.findings.note(f"{home}: {cause}, so those rows are not used.")
+    if absent := [asset for asset in system.assets if asset not in names]:
+        opener.findings.note(f"{home}: there is no row for {listed(absent)}, so the general values apply there.")
+
+    figures = {}
+    for field in (field for field in columns if field in table):
+        known = (*system.assets, *(WEIGHTED_LINES if field == "risk_weight" else ()))
+        cells = {a: x for a, x in zip(names, table[field].tolist(), strict=True) if a in known and not np.isnan(x)}
+        given = scenario.given().get(field)
+        if cells:
+            figures[field] = cells | (given if isinstance(given, dict) else {} if given is None else {EVERY: given})
+    return figures
 
 
 def read_losses(

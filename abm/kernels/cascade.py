@@ -1,4 +1,4 @@
-"""The rounds of a cascade. A round looks only at the banks whose claims or prices have just moved."""
+"""A round of the equilibrium. It looks only at the banks whose claims or prices have just moved."""
 
 from __future__ import annotations
 
@@ -16,44 +16,16 @@ def play_round(c: Cascade) -> bool:
     terms = c.terms[0]
     defaults, all_marked = terms.defaults, terms.queued == len(c.banks)
     _mark_fail_and_resize(c)
-    if terms.insolvent:
-        _settle_payments(c, all_marked)
+    if terms.insolvent or (terms.changed and terms.rule == rules.CLEARING):
+        settle_payments(c, all_marked)
     moved = _price_sales(c)
     # Once every bank is to be marked anyway, and many pay less, reading the banks in order beats jumping among them.
     if terms.queued == len(c.banks) and terms.changed * _MANY > len(c.banks):
         moved = max(moved, _value_all_claims(c))
     else:
         moved = max(moved, _write_down_claims(c))
-    if terms.defaults > defaults:
-        terms.last_default = terms.round
     terms.round += 1
     return bool(moved > rules.SETTLED or terms.defaults > defaults)
-
-
-@routine
-def settle(c: Cascade) -> bool:
-    """Play rounds until nothing moves. False if the round limit comes first."""
-    terms = c.terms[0]
-    while play_round(c):
-        if terms.round >= terms.max_rounds:
-            return False
-    return True
-
-
-@routine
-def restart(c: Cascade, banks: Array) -> None:
-    """Go back to round 0, with these balance sheets."""
-    terms = c.terms[0]
-    for i in range(len(banks)):
-        c.banks[i] = banks[i]
-        c.recovery[i] = 1.0
-        c.queue[i] = c.reached[i] = i
-    for a in range(len(c.assets)):
-        asset = c.assets[a]
-        asset.price, asset.sold, asset.orders = asset.start, 0.0, 0.0
-    terms.queued = terms.reached = len(banks)
-    terms.round = terms.defaults = terms.last_default = 0
-    terms.loss_credit = 0.0
 
 
 @inlined
@@ -78,22 +50,22 @@ def reach(banks: Array, i: int, terms: Array, queue: Array, reached: Array) -> N
 @inlined
 def _mark_fail_and_resize(c: Cascade) -> None:
     terms, holdings = c.terms[0], c.holdings
-    min_ratio = terms.min_ratio
     for k in range(terms.queued):
         i = c.queue[k]
         bank = c.banks[i]
         bank.flags = REACHED
 
-        book = 0.0
+        book = weighted_book = 0.0
         if len(c.assets):
             loss_market = 0.0
             for held in range(holdings.start[i], holdings.start[i + 1]):
                 asset = c.assets[holdings.other[held]]
                 book += asset.price * holdings.amount[held]
+                weighted_book += asset.weight * asset.price * holdings.amount[held]
                 loss_market += (asset.start - asset.price) * holdings.amount[held]
             bank.book, bank.loss_market = book, loss_market
-        equity = equity_of(c.banks, i)
-        unsaleable = bank.claims - bank.loss_credit + bank.other_assets
+        equity, min_ratio = equity_of(c.banks, i), bank.min_ratio
+        unsaleable = terms.claims_weight * (bank.claims - bank.loss_credit) + bank.other_weight * bank.other_assets
 
         failed = bank.default_round >= 0
         if not failed and (
@@ -108,8 +80,9 @@ def _mark_fail_and_resize(c: Cascade) -> None:
         if failed or min_ratio > 0.0:
             share, liquid = 1.0, bank.liquid
             if not failed:
-                liquid = rules.liquid_to_sell(equity, bank.liquid, book + unsaleable, min_ratio, bank.slack)
-                share = rules.share_to_sell(equity, book, unsaleable, min_ratio, bank.slack)
+                rest = weighted_book + unsaleable
+                liquid = rules.liquid_to_sell(equity, bank.liquid, terms.liquid_weight, rest, min_ratio, bank.slack)
+                share = rules.share_to_sell(equity, weighted_book, unsaleable, min_ratio, bank.slack)
             bank.liquid_sold = max(bank.liquid_sold, liquid)
             if share > bank.share_sold:
                 for held in range(holdings.start[i], holdings.start[i + 1]):
@@ -117,44 +90,55 @@ def _mark_fail_and_resize(c: Cascade) -> None:
                 bank.share_sold = share
 
         if failed or terms.rule == rules.DEBTRANK:
-            trigger = bank.shock >= FAILED
-            recovery = rules.recovery(terms.rule, trigger, failed, equity, bank.capital, bank.lgd, bank.slack)
-            if recovery == rules.PRO_RATA:
-                bank.insolvent = True
-                c.work.unknowns[terms.insolvent].bank = i
-                c.work.slot[i] = terms.insolvent
-                terms.insolvent += 1
-            elif recovery != bank.booked:
-                c.recovery[i] = recovery
-                c.changed[terms.changed] = i
-                terms.changed += 1
+            offer_recovery(c, i, failed, equity)
     terms.queued = 0
 
 
 @inlined
-def _settle_payments(c: Cascade, all_marked: bool) -> None:
-    """Clear the insolvent banks that have just been marked, and every insolvent bank that depends on one of them."""
+def offer_recovery(c: Cascade, i: int, failed: bool, equity: float) -> None:
+    """Set what a claim on the bank is worth, or leave that to ``settle_payments``."""
+    terms, bank = c.terms[0], c.banks[i]
+    recovery = rules.recovery(terms.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, bank.slack)
+    bank.insolvent = recovery == rules.PRO_RATA
+    if bank.insolvent:
+        c.work.unknowns[terms.insolvent].bank = i
+        c.work.slot[i] = terms.insolvent
+        terms.insolvent += 1
+    elif recovery != bank.booked:
+        c.recovery[i] = recovery
+        c.changed[terms.changed] = i
+        terms.changed += 1
+
+
+@routine
+def settle_payments(c: Cascade, all_marked: bool) -> None:
+    """Clear the insolvent banks that have just been marked, and every insolvent bank that depends on one that has."""
     terms, lenders, unknowns = c.terms[0], c.lenders, c.work.unknowns
-    count = terms.insolvent
+    count, given = terms.insolvent, terms.changed
+    for k in range(count):
+        c.changed[terms.changed] = unknowns[k].bank
+        terms.changed += 1
     k = 0
-    while k < count:
+    while k < terms.changed and not all_marked:
+        for link in range(lenders.start[c.changed[k]], lenders.start[c.changed[k] + 1]):
+            lender = lenders.other[link]
+            if c.work.slot[lender] < 0 and c.banks[lender].insolvent:
+                unknowns[count].bank = c.changed[terms.changed] = lender
+                c.work.slot[lender] = count
+                count, terms.changed = count + 1, terms.changed + 1
+        k += 1
+    for k in range(terms.changed - given):
         this = unknowns[k]
         bank = c.banks[this.bank]
-        this.outside = bank.liquid + bank.book + bank.other_assets
-        this.owed, this.external = bank.owed, bank.external
-        c.changed[terms.changed] = this.bank
-        terms.changed += 1
+        outside = bank.liquid + bank.book + bank.other_assets
+        this.outside, this.owed, this.external = rules.estate(
+            outside, bank.external, bank.owed, terms.external_recovery, terms.deposits_first != 0
+        )
         if not bank.flags & REACHED:
             bank.flags, c.reached[terms.reached] = REACHED, this.bank
             terms.reached += 1
-        for link in range(lenders.start[this.bank], lenders.start[this.bank + (not all_marked)]):
-            lender = lenders.other[link]
-            if c.work.slot[lender] < 0 and c.banks[lender].insolvent:
-                unknowns[count].bank = lender
-                c.work.slot[lender] = count
-                count += 1
-        k += 1
-    clear(count, c.work, c.recovery, c.borrowers, lenders, terms.external_recovery, terms.interbank_recovery)
+    if count:
+        clear(count, c.work, c.recovery, c.borrowers, lenders, terms.interbank_recovery)
     terms.insolvent = 0
 
 
@@ -166,7 +150,7 @@ def _price_sales(c: Cascade) -> float:
         if asset.orders > 0.0:
             # Added to the total one by one, many tiny orders could each round up, and keep a spiral going for ever.
             asset.sold += asset.orders
-            price = rules.price(asset.start, asset.alpha, asset.sold)
+            price = rules.price(c.terms[0].demand, asset.start, asset.alpha, asset.sold)
             moved = max(moved, asset.price - price, asset.orders / asset.supply)
             asset.orders = 0.0
             if price != asset.price:

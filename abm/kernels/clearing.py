@@ -2,7 +2,9 @@
 
 Given which banks are insolvent, their recoveries r solve the linear equations
 
-    owed[i] * r[i] = external_recovery * outside[i] + interbank_recovery * sum_j X[i, j] * r[j].
+    owed[i] * r[i] = outside[i] + interbank_recovery * sum_j X[i, j] * r[j],
+
+in the terms of ``rules.estate``. A bank for which that would be negative, as when depositors come first, pays nothing.
 
 Gauss-Seidel sweeps solve them in time proportional to the links among those banks. When the banks owe mostly to each
 other, sweeps barely move, so a probe detects that and the equations are solved by elimination instead.
@@ -25,18 +27,54 @@ _CONVERGED = 1e-15
 
 @kernel
 def clear(
-    count: int,
-    work: Workspace,
-    recovery: Array,
-    borrowers: Links,
-    lenders: Links,
-    external_recovery: float,
-    interbank_recovery: float,
+    count: int, work: Workspace, recovery: Array, borrowers: Links, lenders: Links, interbank_recovery: float
 ) -> None:
     """Set ``recovery`` for the first ``count`` of ``work.unknowns``, taking every other bank's as given.
 
     The caller fills in each unknown's ``bank``, ``outside``, ``owed`` and ``external``, and its ``work.slot``.
     """
+    unknowns, floored = work.unknowns, False
+    for k in range(count):
+        floored |= unknowns[k].outside < 0.0 or unknowns[k].owed <= 0.0
+    if not floored:
+        _solve(count, work, recovery, borrowers, lenders, interbank_recovery)
+        return
+
+    # Chandrasekaran's method: nobody pays at first, and each solution shows who else has something to pay with.
+    for k in range(count):
+        recovery[unknowns[k].bank], work.slot[unknowns[k].bank] = 0.0, -1
+    paying = solved = 0
+    while True:
+        before = paying
+        for k in range(before, count):
+            bank, outside, owed, external = (
+                unknowns[k].bank,
+                unknowns[k].outside,
+                unknowns[k].owed,
+                unknowns[k].external,
+            )
+            claims = 0.0
+            for link in range(borrowers.start[bank], borrowers.start[bank + 1]):
+                claims += borrowers.amount[link] * recovery[borrowers.other[link]]
+            if owed > 0.0 and rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery) > _CONVERGED:
+                recovery[bank] = min(rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery), 1.0)
+                unknowns[k] = unknowns[paying]
+                this = unknowns[paying]
+                this.bank, this.outside, this.owed, this.external = bank, outside, owed, external
+                paying += 1
+        if paying == solved:
+            return
+        if paying == before:
+            for k in range(paying):
+                work.slot[unknowns[k].bank] = k
+            _solve(paying, work, recovery, borrowers, lenders, interbank_recovery)
+            solved = paying
+
+
+@routine
+def _solve(
+    count: int, work: Workspace, recovery: Array, borrowers: Links, lenders: Links, interbank_recovery: float
+) -> None:
     unknowns, slot = work.unknowns, work.slot
     end = 0
     for k in range(count):
@@ -51,7 +89,7 @@ def clear(
                 work.weight[end] = rules.pro_rata(0.0, borrowers.amount[link], this.owed, 0.0, interbank_recovery)
                 end += 1
         this.end = end
-        this.base = rules.pro_rata(this.outside, known, this.owed, external_recovery, interbank_recovery)
+        this.base = rules.pro_rata(this.outside, known, this.owed, 1.0, interbank_recovery)
         this.value = recovery[this.bank]
 
     if end == 0 or (count > _ALWAYS_ELIMINATE and _sweeps_contract(count, work)):

@@ -25,7 +25,7 @@ def stand(
     equity: Array,
     unsaleable: Array,
     slack: Array,
-    min_ratio: float,
+    min_ratio: Array,
     default_at_zero: bool,
     lgd: Array,
     lenders: Links,
@@ -37,7 +37,7 @@ def stand(
         bank = banks[i]
         bank.loss, bank.left, bank.round = 0.0, max(equity[i], 0.0), -1
         bank.bearable = (
-            rules.bearable_loss(equity[i], unsaleable[i], min_ratio, slack[i], default_at_zero)
+            rules.bearable_loss(equity[i], unsaleable[i], min_ratio[i], slack[i], default_at_zero)
             if can_fail[i]
             else np.inf
         )
@@ -62,8 +62,9 @@ def topple_in_turn(
     cases: Array,
     outcomes: Array,
     failures: Array,
+    harms: Array,
 ) -> int:
-    """As ``triggers.fail_in_turn``. ``banks`` are left as they were."""
+    """As ``triggers.fail_in_turn``. ``banks`` are left as they were, and ``by_channel`` is left out."""
     listed = 0
     for case in range(len(cases)):
         first = 0
@@ -77,19 +78,27 @@ def topple_in_turn(
             bank = banks[cases[case, k]]
             impact -= min(bank.loss, bank.left)
 
+        for k in range(cases.shape[1] if len(harms) else 0):
+            banks[cases[case, k]].loss = 0.0
+
         outcome, assets = outcomes[case], 0.0
         outcome.rounds = banks[queue[fallen - 1]].round if fallen else 0
         for k in range(fallen):
             j = queue[k]
             if k >= first:
                 assets += size[j]
+                if len(harms):
+                    harms[j].times_failed += 1
                 if listed < len(failures):
                     entry = failures[listed]
                     entry.case, entry.bank, entry.round, entry.recovery = case, j, banks[j].round, 1.0 - lgd[j]
                     listed += 1
             banks[j].round = -1
             for link in range(lenders.start[j], lenders.start[j + 1]):
-                banks[lenders.other[link]].loss = 0.0
+                bank = banks[lenders.other[link]]
+                if len(harms):
+                    harms[lenders.other[link]].lost += min(bank.loss, bank.left)
+                bank.loss = 0.0
         outcome.defaults, outcome.default_impact, outcome.failed_assets = fallen - first, max(impact, 0.0), assets
         if outcome.rounds + 1 >= max_rounds:
             return case

@@ -1,6 +1,6 @@
 """Many loss scenarios on one system, a block at a time.
 
-With no price impact, a block's scenarios go through the rules side by side, one in each lane of the processor's vector
+In a plain scenario, a block's scenarios go through the rules side by side, one in each lane of the processor's vector
 registers, so that every link is read once for all of them. The rules are monotone, so updating banks one after another
 reaches the same greatest fixed point as playing rounds. A block that is slow to settle is played in rounds after all.
 """
@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm import rules
-from abm.kernels.cascade import equity_of, restart, settle
+from abm.kernels.cascade import equity_of
 from abm.kernels.compiling import inlined, kernel
+from abm.kernels.rounds import restart, settle
 from abm.kernels.state import FAILED, UNSHOCKED, Array, Cascade, Links
 from abm.kernels.vectors import BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
 
@@ -84,25 +85,42 @@ def unload(block: Array, equity: Array, recovery: Array, failed: Array, rows: Ar
 
 
 @kernel
-def one_by_one(c: Cascade, opening: Array, block: Array) -> int:
+def one_by_one(c: Cascade, opening: Cascade, block: Array) -> int:
     """Settle each lane in rounds, under any rules. Returns one that did not settle, or -1."""
     for lane in range(LANES):
         restart(c, opening)
-        for i in range(len(opening)):
+        for i in range(len(block)):
             bank, loss = c.banks[i], block[i].loss[lane]
             bank.buffer -= loss
-            bank.other_assets, excess = rules.write_off(bank.other_assets, loss)
+            if c.terms[0].pro_rata:
+                excess = _write_off_pro_rata(c, i, loss)
+            else:
+                bank.other_assets, excess = rules.write_off(bank.other_assets, loss)
             bank.external += excess
             bank.owed += excess
             if block[i].fate[lane] == TRIGGER:
                 bank.shock = FAILED
         if not settle(c):
             return lane
-        for i in range(len(opening)):
+        for i in range(len(block)):
             lanes = block[i]
             lanes.equity[lane], lanes.unpaid[lane] = equity_of(c.banks, i), 1.0 - c.recovery[i]
             lanes.fate[lane] = FALLEN if c.banks[i].default_round >= 0 else STANDING
     return -1
+
+
+@inlined
+def _write_off_pro_rata(c: Cascade, i: int, loss: float) -> float:
+    """Shrink the bank's assets and return the excess. The price shock comes after, so it hits only what is left."""
+    bank, units = c.banks[i], 0.0
+    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
+        units += c.units[held]
+    kept, excess = rules.write_off_pro_rata(bank.liquid + units + bank.other_assets, loss)
+    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
+        c.units[held] *= kept
+    bank.buffer += (1.0 - kept) * (units - bank.book)
+    bank.liquid, bank.book, bank.other_assets = kept * bank.liquid, kept * bank.book, kept * bank.other_assets
+    return excess
 
 
 @kernel
@@ -143,7 +161,7 @@ def side_by_side(network: Network, block: Array, status: Array) -> bool:
 @inlined
 def _revalue(rule: int, terms: Any, bank: Any, lanes: Any) -> bool:
     """Put a bank, whose ``lanes.equity`` holds its credit losses, through the rules. True if it now pays less."""
-    min_ratio, at_zero = terms.min_ratio, terms.default_at_zero != 0
+    min_ratio, at_zero = bank.min_ratio, terms.default_at_zero != 0
     external_recovery, interbank_recovery = terms.external_recovery, terms.interbank_recovery
     buffer, face_value, other_assets, owed, slack = bank.buffer, bank.claims, bank.other_assets, bank.owed, bank.slack
     saleable, capital, lgd = bank.liquid + bank.book, bank.capital, bank.lgd

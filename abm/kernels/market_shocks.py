@@ -91,7 +91,7 @@ def shock(
             for lane in range(LANES):
                 below = 0.5 * math.erfc(-(common[lane] + factors[lane]) / math.sqrt(2.0))
                 lanes.loss[lane] = weight / math.tan(math.pi / 2 * max(below, 1e-300))
-        harmless = opening.capital - terms.min_ratio * (opening.claims + opening.other_assets) - 2 * opening.slack
+        harmless = opening.capital - opening.min_ratio * (opening.claims + opening.other_assets) - 2 * opening.slack
         due = all_due or opening.shock != UNSHOCKED or opening.buffer != opening.capital
         spent = fate == TRIGGER
         for lane in range(LANES):

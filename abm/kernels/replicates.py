@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.kernels.cascade import restart, settle
-from abm.kernels.compiling import kernel
+from abm.kernels.compiling import inlined, kernel
+from abm.kernels.rounds import restart, settle
 from abm.kernels.state import Array, Cascade
 from abm.kernels.wiring import regular_links
 
 HEADLINE = np.dtype(
     [(name, "i8") for name in ("defaults", "contagion_defaults", "rounds")]
     + [(name, "f8") for name in ("failed_assets", "loss_shock", "loss_credit", "loss_market", "sold", "price")]
+    + [("loss_funding", "f8"), ("support", "f8"), ("illiquid_defaults", "i8"), ("insolvent_standing", "i8")]
 )
+"""The last four matter only under the ledger, or with a user's agents."""
 
 
-@kernel
-def sum_up(c: Cascade, size: Array, headlines: Array, row: int) -> None:
-    """Fill in a zeroed headline from a settled cascade, all but its ``loss_shock``."""
+@inlined
+def _sum_up(c: Cascade, size: Array, headlines: Array, row: int) -> None:
+    """Fill in a zeroed headline from a settled equilibrium, all but its ``loss_shock``."""
     headline = headlines[row]
     for i in range(len(c.banks)):
         bank = c.banks[i]
@@ -38,7 +40,7 @@ def sum_up(c: Cascade, size: Array, headlines: Array, row: int) -> None:
 @kernel
 def rewire_and_settle(
     c: Cascade,
-    opening: Array,
+    opening: Cascade,
     size: Array,
     states: Array,
     drawn: Array,
@@ -49,7 +51,7 @@ def rewire_and_settle(
     headlines: Array,
 ) -> None:
     """For each state, draw a regular network into ``borrowers`` and ``lenders``, which ``c`` reads, and settle it."""
-    n = len(opening)
+    n = len(c.banks)
     present = drawn.size == len(borrowers)  # otherwise it is the absent links that are drawn
     for row in range(len(states)):
         regular_links(states[row : row + 1], drawn, linked, order)
@@ -65,6 +67,6 @@ def rewire_and_settle(
                 owed += (linked[j, i] == present) & (i != j)
         restart(c, opening)
         if settle(c):
-            sum_up(c, size, headlines, row)
+            _sum_up(c, size, headlines, row)
         else:
             headlines[row].rounds = -1

@@ -24,7 +24,7 @@ def _record(**fields: str) -> np.dtype[np.void]:
 BANK = _record(
     i4="default_round",
     u1="shock can_fail insolvent flags",
-    f8="loss_credit rounding loss_market buffer slack claims other_assets booked "
+    f8="loss_credit rounding loss_market buffer slack claims other_assets booked min_ratio other_weight "
     "capital lgd book liquid external owed share_sold liquid_sold",
 )
 """``rounding`` is what summing ``loss_credit`` has lost; ``buffer`` is capital less the shock; ``booked`` is
@@ -34,12 +34,24 @@ the recovery that the bank's lenders have written down to.
 QUEUED, REACHED = 1, 2
 """Bits of ``flags``: the bank is to be looked at next round; the bank has changed since the cascade began."""
 
-ASSET = _record(f8="start alpha supply price sold orders")
+ASSET = _record(f8="start alpha supply weight price fill sold orders")
 TERMS = _record(
-    f8="min_ratio external_recovery interbank_recovery loss_credit",
-    i8="rule default_at_zero max_rounds round defaults last_default queued reached changed insolvent",
+    f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
+    "loss_credit loss_market loss_funding paid",
+    i8="rule demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
+    "round defaults queued reached changed insolvent",
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""
+
+ACCOUNT = _record(
+    f8="target_ratio fail_ratio withdrawal realised loss_funding called sold other_sold paid "
+    "due withdrawn offer repay other discount calling",
+    u1="cause",
+)
+"""What the ledger adds to a bank: its terms, its running totals, and then what it has decided in this round.
+
+``realised`` is the market loss on units that it has sold; ``discount`` is a funding loss that is yet to be marked.
+"""
 
 UNKNOWN = _record(f8="outside owed external base value leak", i8="bank end")
 """One insolvent bank in the clearing equations."""
@@ -67,8 +79,24 @@ class Workspace(NamedTuple):
     dense: Array
 
 
+class Ledger(NamedTuple):
+    """The ledger's own memory, which is empty under the equilibrium.
+
+    Loans are in the order of ``Cascade.borrowers``, as they were and as they stand. ``owing`` is ``lent`` in the order
+    of ``Cascade.lenders``, and ``mirror`` leads from that order to the other.
+    """
+
+    accounts: Array
+    original: Array
+    lent: Array
+    uncalled: Array
+    owing: Array
+    mirror: Array
+    active: Array
+
+
 class Cascade(NamedTuple):
-    """Everything that a cascade reads and writes."""
+    """Everything that a cascade reads and writes. The amounts of ``holdings`` are a view of ``units``."""
 
     terms: Array
     banks: Array
@@ -82,11 +110,15 @@ class Cascade(NamedTuple):
     reached: Array
     changed: Array
     work: Workspace
+    units: Array
+    ledger: Ledger
 
 
 def links(start: Array, other: Array, amount: Array) -> Links:
     """Read-only views with unsigned indices, the one type that kernels are compiled for."""
-    views = [part.astype(np.int32, copy=False).view(np.uint32) for part in (start, other)] + [amount.view()]
+    views = [(part if part.itemsize == 4 else part.astype(np.int32)).view(np.uint32) for part in (start, other)] + [
+        amount.view()
+    ]
     for view in views:
         view.flags.writeable = False
     return Links(*views)
@@ -110,8 +142,24 @@ def copy_records(records: Array) -> Array:
     return records.view(np.uint8).copy().view(records.dtype)
 
 
+def with_ledger(cascade: Cascade, ledger: Ledger) -> Cascade:
+    """The cascade with its network showing the loans as they stand in this ledger."""
+    return cascade._replace(
+        ledger=ledger,
+        borrowers=links(*cascade.borrowers[:2], ledger.lent),
+        lenders=links(*cascade.lenders[:2], ledger.owing),
+    )
+
+
 def fork(cascade: Cascade) -> Cascade:
-    """A cascade in the same state with memory of its own, for another thread. The network is shared."""
+    """A cascade in the same state with memory of its own, for another thread. What never changes is shared."""
+    terms, books = cascade.terms[0], cascade.ledger
+    if terms["ledger"] or terms["pro_rata"]:
+        units = cascade.units.copy()
+        cascade = cascade._replace(units=units, holdings=links(*cascade.holdings[:2], units))
+    if terms["ledger"]:
+        own = {name: copy_records(getattr(books, name)) for name in ("accounts", "lent", "uncalled", "owing", "active")}
+        cascade = with_ledger(cascade, books._replace(**own))
     return cascade._replace(
         terms=copy_records(cascade.terms),
         banks=copy_records(cascade.banks),

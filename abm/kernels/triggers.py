@@ -1,68 +1,88 @@
-"""Fail banks in turn. Each case starts from the settled baseline, and afterwards undoes only what it reached."""
+"""Fail banks in turn, and after each case undo only what it reached."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from abm.kernels.cascade import equity_of, play_round, reach, restart
+from abm.kernels.cascade import equity_of, reach
 from abm.kernels.compiling import kernel
+from abm.kernels.rounds import restart, restore_bank, settle
 from abm.kernels.state import CHOSEN, Array, Cascade
-from abm.rules import CLEARING
 
-OUTCOME = np.dtype([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
+CHANNELS = ("credit", "market", "funding", "actions")
+"""What a loss can come through. The last is agents' own write-offs, less their support."""
+
+OUTCOME = np.dtype(
+    [("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8"), ("by_channel", "f8", 4)]
+)
 FAILURE = np.dtype([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
+HARM = np.dtype([("times_failed", "i8"), ("lost", "f8"), ("by_channel", "f8", 4)])
+"""What the cases together do to one bank."""
 
 
 @kernel
 def fail_in_turn(
-    c: Cascade, opening: Array, baseline: Cascade, size: Array, cases: Array, outcomes: Array, failures: Array
+    c: Cascade,
+    opening: Cascade,
+    home: Cascade,
+    baseline: Cascade,
+    restless: Array,
+    size: Array,
+    cases: Array,
+    outcomes: Array,
+    failures: Array,
+    harms: Array,
 ) -> int:
-    """Fill ``outcomes`` for each row of trigger banks in ``cases``, and list in ``failures`` as many as it holds.
+    """Fill ``outcomes`` for each row of trigger banks in ``cases``, and ``failures`` and ``harms`` if they have room.
 
-    ``c`` must be a fork of the settled ``baseline`` with empty lists, and is left that way; ``opening`` holds the
-    banks before round 0. Returns the first case that did not settle, or -1.
+    Each case is measured against the settled ``baseline``. It starts from ``home``, of which ``c`` is a fork with empty
+    lists and is left so; there, only the ``restless`` banks would do anything by themselves. ``opening`` is ready for
+    round 0. Returns the first case that did not settle, or -1.
     """
     terms, before = c.terms[0], baseline.banks
     listed = 0
     for case in range(len(cases)):
-        # The baseline is a valid start only if failing makes the trigger pay less than it did there.
+        # A settled cascade is a valid start only if failing makes the trigger pay less than it did there.
         for trigger in cases[case]:
-            if before[trigger].booked < 1.0 - before[trigger].lgd:
+            if home.banks[trigger].booked < 1.0 - home.banks[trigger].lgd:
                 restart(c, opening)
+        for i in restless:
+            reach(c.banks, i, c.terms, c.queue, c.reached)
         for trigger in cases[case]:
             c.banks[trigger].shock, c.banks[trigger].insolvent = CHOSEN, False
             reach(c.banks, trigger, c.terms, c.queue, c.reached)
-            if terms.rule == CLEARING:  # so that this round's clearing counts what its insolvent lenders lose
-                for link in range(c.lenders.start[trigger], c.lenders.start[trigger + 1]):
-                    if c.banks[c.lenders.other[link]].insolvent:
-                        reach(c.banks, c.lenders.other[link], c.terms, c.queue, c.reached)
         terms.round = 0
-        while play_round(c):
-            if terms.round >= terms.max_rounds:
-                return case
+        if not settle(c):
+            return case
 
-        defaults, rounds, impact, assets = 0, 0, 0.0, 0.0
+        outcome = outcomes[case]
         for k in range(terms.reached):
             i = c.reached[k]
             bank = c.banks[i]
             if bank.shock != CHOSEN:
-                impact += max(equity_of(before, i), 0.0) - max(equity_of(c.banks, i), 0.0)
-                if bank.default_round >= 0 > before[i].default_round:
-                    defaults, rounds, assets = defaults + 1, max(rounds, bank.default_round), assets + size[i]
+                lost = max(equity_of(before, i), 0.0) - max(equity_of(c.banks, i), 0.0)
+                credit, market = bank.loss_credit - before[i].loss_credit, bank.loss_market - before[i].loss_market
+                funding = before[i].buffer - bank.buffer
+                part = lost / (credit + market + funding) if credit + market + funding else 0.0
+                failed = bank.default_round >= 0 > before[i].default_round
+                outcome.default_impact += lost
+                for channel, loss in enumerate((credit, market, funding)):
+                    outcome.by_channel[channel] += part * loss
+                    if len(harms):
+                        harms[i].by_channel[channel] += part * loss
+                if len(harms):
+                    harms[i].lost += lost
+                    harms[i].times_failed += failed
+                if failed:
+                    outcome.defaults += 1
+                    outcome.rounds = max(outcome.rounds, bank.default_round)
+                    outcome.failed_assets += size[i]
                     if listed < len(failures):
                         entry = failures[listed]
                         entry.case, entry.bank, entry.round, entry.recovery = case, i, bank.default_round, bank.booked
                         listed += 1
-            c.banks[i] = before[i]
-            c.recovery[i] = before[i].booked
+            restore_bank(c, home, i)
         for a in range(len(c.assets)):
-            c.assets[a] = baseline.assets[a]
+            c.assets[a] = home.assets[a]
         terms.queued = terms.reached = 0
-        outcome = outcomes[case]
-        outcome.defaults, outcome.rounds, outcome.default_impact, outcome.failed_assets = (
-            defaults,
-            rounds,
-            impact,
-            assets,
-        )
     return -1

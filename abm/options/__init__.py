@@ -140,9 +140,12 @@ def _number(value: Any, allowed: Callable[[float], bool], limits: str) -> float:
 
 
 def by_name(
-    kind: str, allowed: Callable[[float], bool], limits: str, *, bare: bool = False, several: str = ""
+    kind: str, allowed: Callable[[float], bool], limits: str, *, bare: bool = False, several: str | None = ""
 ) -> Callable[[Any], Any]:
-    """A parser for numbers given by bank or by asset. With ``bare``, a number without a name stands for all."""
+    """A parser for numbers given by bank or by asset. With ``bare``, a number without a name stands for all.
+
+    ``several`` is advice for a value given twice; if it is None, the last one counts.
+    """
 
     def parse(value: Any) -> float | dict[str, float]:
         values: dict[str, float] = {}
@@ -150,8 +153,10 @@ def by_name(
             if name is None and not bare:
                 raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
             key = EVERY if name is None else name
-            if key in values:
-                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.{several}")
+            if key in values and not (several is None and name is None):
+                raise ValueError(
+                    f"has two values for {f'every {kind}' if name is None else quoted(name)}.{several or ''}"
+                )
             values[key] = _number(entry, allowed, limits)
         return values[EVERY] if bare and list(values) == [EVERY] else values
 

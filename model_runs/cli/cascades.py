@@ -62,13 +62,14 @@ def rank(job: Job) -> Outcome:
     if job.options(LossRates).large:
         raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
     options = job.given(Engine) | load_classes(job.given(Agents)) | job.batch()
-    ranking = job.by_date(lambda system: {"rank": abm.rank(system, job.scenario(system), **options)})["rank"]
+    tables = job.by_date(lambda system: abm.rank_tables(system, job.scenario(system), **options).tables())
+    ranking = tables["rank"]
     contagious = int((ranking["defaults"] > 0).sum())
     said = (
         f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
         "the capital that the other banks lose, and failed_assets the assets of those that fail."
     )
-    return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, {"rank": ranking})
+    return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, tables)
 
 
 def _at_loss_rates(job: Job) -> Outcome:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 import typer
 
 from abm.errors import InputError, NotSettledError
-from abm.options import Options, Whole, marks, option
+from abm.options import Names, Options, TextsByName, Whole, marks, option
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -49,6 +49,10 @@ class Agents(Options):
 
     bank_class: str | None = option(None, "Your subclass of abm.Bank, as FILE.py:CLASS or MODULE:CLASS.", "CLASS")
     market_class: str | None = option(None, "Your subclass of abm.Market, likewise.", "CLASS")
+    agent_class: Names = option((), "A further Mesa agent, such as a central bank, likewise.", "CLASS", many=True)
+    param: TextsByName = option(
+        {}, "Set a parameter of your classes: a class attribute that is a number.", "NAME=X", many=True
+    )
 
 
 def flag(name: str) -> str:
@@ -108,7 +112,7 @@ class Command:
                 if get_origin(t) is Literal
                 for a in get_args(t)
             ]
-            kind = bool if field.annotation is bool else list[str] if marks(field)["many"] else str
+            kind = bool if field.annotation in (bool, bool | None) else list[str] if marks(field)["many"] else str
             default = ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
             declaration = typer.Option(
                 f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name),

@@ -24,6 +24,7 @@ from abm.options import Options
 from abm.results import stack_by_date
 from abm.scenario import Scenario, Shocks
 from abm.system import BankingSystem
+from model_runs.agent_classes import ARGUMENTS
 from model_runs.cli.command import Command, Output, Threads, flag
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path
@@ -71,6 +72,7 @@ class Job:
             _replayed(source, given) if "replay" in given else read_setup(scenario_path(source)) if source else Setup()
         )
         places = {name: flag(name) for name in (*FIELDS, *given, "out") if name in given or name not in base.places}
+        places |= {argument: flag(name) for name, argument in ARGUMENTS.items()}
         self.setup = base.overridden(given, places)
         self.introduction = [
             f"Example: {source}. {base.description}" if source and not self.argument else base.description

@@ -77,7 +77,7 @@ def hand_over(openings: Sequence[Opening], wirings: Floats) -> Books:
         price=np.ones(len(units)),
     )
     alpha, first = by_case([each.alpha[0] for each in openings]), openings[0]
-    ratio, cases = first.scenario.min_ratio, np.arange(len(units))
+    ratio, cases = float(np.max(first.min_ratio)), np.arange(len(units))
     for _ in range(first.max_rounds):
         equity, claims, price = books.equity(cases), books.claims[cases].sum(axis=2), books.price[cases]
         failing = (first.wiped_out | (equity < ratio * claims - first.slack)) & ~books.failed[cases]

@@ -16,10 +16,10 @@ from abm.engines.behaviour import Behaviour
 from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
 from abm.engines.outcomes import not_settled
 from abm.engines.shocks import round_limit
-from abm.scenario import with_settings
+from abm.scenario import Scenario, with_settings
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
-MEASURES: tuple[str, ...] = HEADLINE.names or ()
+MEASURES: tuple[str, ...] = (HEADLINE.names or ())[:9]
 
 
 def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
@@ -44,7 +44,10 @@ def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
 def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
     """Whether a cell's replicates differ only in the wiring of identical banks, which the kernel can draw itself."""
     values = with_settings(plan.values, settings)
-    simple = not (has_random_shock(values) or values.get("net")) and values.get("size", 10) <= MATRIX_LIMIT
+    simple = (
+        not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net"))
+        and values.get("size", 10) <= MATRIX_LIMIT
+    )
     return plan.engine == "kernel" and values.get("network") == "homogeneous" and simple
 
 
@@ -63,7 +66,7 @@ def _run_cell(
         rows = slice(k, k + 1) if varies else slice(None)
         try:
             system, scenario = plan.case(settings, seed)
-            found[rows] = Cascades(system, scenario, Behaviour(plan.engine, **plan.classes)).headline()
+            found[rows] = Cascades(system, scenario, Behaviour.of(plan.engine, **plan.classes)).headline()
         except (Exception, SystemExit) as error:  # whatever a user's agents raise must not cost the other runs
             errors[rows] = _reason(error)
 

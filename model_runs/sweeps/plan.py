@@ -100,7 +100,7 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: BankingSystem | 
     ):
         raise option_error(clash[0], "this describes where the banks come from, but a system is given too.")
     grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
-    return Plan(values, grid, Behaviour(setup.values.get("engine"), **classes).engine, classes, system)
+    return Plan(values, grid, Behaviour.of(setup.values.get("engine"), **classes).engine, classes, system)
 
 
 def check_plan(plan: Plan) -> tuple[list[str], int]:

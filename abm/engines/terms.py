@@ -1,0 +1,128 @@
+"""A scenario's options that can differ by bank or by asset, as figures for each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
+from abm.options import EVERY
+from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.system import BankingSystem, Floats
+
+NO_RATIO = -1.0
+"""The ``fail_ratio`` of a bank that has none."""
+
+
+class Weights(NamedTuple):
+    """Risk weights. That of ``other_assets`` may differ by bank."""
+
+    liquid: float
+    claims: float
+    other_assets: float | Floats
+    assets: Floats
+
+
+class Funding(NamedTuple):
+    """The ledger's terms. The first three may differ by bank; a ``target_ratio`` of 0 stands for ``min_ratio``."""
+
+    target_ratio: float | Floats
+    fail_ratio: float | Floats
+    withdrawal: float | Floats
+    run_off: float
+    hoarding: float
+    haircut: float
+    fail_illiquid: bool
+
+
+def _named(value: float | Mapping[str, float] | None) -> dict[str, float]:
+    return dict(value) if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
+
+
+def by_bank(
+    system: BankingSystem, value: float | Mapping[str, float] | None, default: float, option: str
+) -> float | Floats:
+    """The most specific value wins: one given for the bank by name, then its cell in a column, then the general one."""
+    named = _named(value)
+    general = named.pop(EVERY, default)
+    if not named and option not in system.details:
+        return general
+    cells = system.details.get(option, np.full(len(system), np.nan))
+    values = np.where(np.isnan(cells), general, cells)
+    if option.endswith("ratio") and (values >= 1).any():
+        cause = f"{option} must be less than 1, and is not for {listed(system.names[values >= 1])}."
+        raise InputError(Problem(system.source, cause))
+    values[system._positions(named, option)] = list(named.values())
+    return values
+
+
+def by_asset(
+    system: BankingSystem, value: float | Mapping[str, float] | None, default: float | Floats, option: str
+) -> Floats:
+    """A value for each asset."""
+    named = _named(value)
+    values = np.full(len(system.assets), named.pop(EVERY, default), dtype=float)
+    for asset, figure in named.items():
+        if asset not in system.assets:
+            lines = WEIGHTED_LINES if option == "risk_weight" else ()
+            held = (
+                f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."
+            )
+            hint = suggestion(asset, (*system.assets, *lines))
+            also = f" A weight can also be given to {', '.join(lines)}." if lines else ""
+            raise option_error(option, f"no bank holds {quoted(asset)}.{hint} {held}{also}")
+        values[system.assets.index(asset)] = figure
+    return values
+
+
+def risk_weights(system: BankingSystem, scenario: Scenario) -> Weights:
+    """The weights that were given; with ``match_rwa``, that of other assets is whatever makes up each bank's rwa."""
+    named = scenario.risk_weight
+    for asset in set(system.assets) & set(WEIGHTED_LINES) & named.keys():
+        raise option_error("risk_weight", f"{quoted(asset)} is an asset and a line of the balance sheet. Rename it.")
+    liquid, claims, other = (named.get(line, named.get(EVERY, 1.0)) for line in WEIGHTED_LINES)
+    assets = by_asset(system, {name: w for name, w in named.items() if name not in WEIGHTED_LINES}, 1.0, "risk_weight")
+    if not scenario.match_rwa:
+        return Weights(liquid, claims, other, assets)
+    if "other_assets" in named:
+        raise option_error("match_rwa", "this sets the weight of other_assets, so give no risk_weight for them.")
+
+    left = (
+        system._detail("rwa", "match_rwa") - liquid * system.liquid - claims * system.claims - system.holdings @ assets
+    )
+    left[(np.abs(left) <= 1e6 * system._slack) | (~system.can_fail & (left < 0))] = 0
+    faults = {
+        "liquid assets, claims and holdings alone weigh more than the rwa of {}. Lower their risk_weight.": left < 0,
+        "there are no other assets to make up the rwa of {}. Raise a risk_weight.": (left > 0)
+        & (system.other_assets <= 0),
+    }
+    for cause, banks in faults.items():
+        if banks.any():
+            raise option_error("match_rwa", cause.format(listed(system.names[banks])))
+    return Weights(
+        liquid, claims, np.divide(left, system.other_assets, out=np.zeros(len(left)), where=left > 0), assets
+    )
+
+
+def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | Floats) -> Funding | None:
+    """The ledger's terms, or None for the equilibrium. A column of ratios that was asked for selects the ledger too."""
+    columns = [name for name in ("target_ratio", "fail_ratio") if name in system.details]
+    if not (scenario._ledger or columns):
+        return None
+    if scenario.dynamics == "equilibrium":
+        raise option_error("dynamics", f"the {columns[0]} column needs the ledger. Leave one of them out.")
+    target = by_bank(system, scenario.target_ratio, NO_RATIO, "target_ratio")
+    if (low := np.broadcast_to((target >= 0) & (target < min_ratio), len(system))).any():
+        whose = "" if low.all() else f" for {listed(system.names[low])}"
+        raise option_error("target_ratio", f"this is below min_ratio{whose}. A bank resizes to min_ratio at least.")
+    return Funding(
+        target_ratio=np.maximum(target, 0.0),
+        fail_ratio=by_bank(system, scenario.fail_ratio, NO_RATIO, "fail_ratio"),
+        withdrawal=by_bank(system, scenario.withdrawal, 0.0, "withdrawal"),
+        run_off=scenario.run_off or 0.0,
+        hoarding=scenario.hoarding or 0.0,
+        haircut=scenario.haircut or 0.0,
+        fail_illiquid=scenario.fail_illiquid is not False,
+    )

@@ -1,0 +1,46 @@
+"""Playing a whole cascade under either dynamics, and putting one back as it was."""
+
+from __future__ import annotations
+
+from abm.kernels import cascade, ledger
+from abm.kernels.compiling import inlined, kernel, routine
+from abm.kernels.state import Cascade
+
+
+@kernel
+def settle(c: Cascade) -> bool:
+    """Play rounds until nothing moves. False if the round limit comes first."""
+    terms = c.terms[0]
+    while ledger.play_round(c) if terms.ledger else cascade.play_round(c):
+        if terms.round >= terms.max_rounds:
+            return False
+    return True
+
+
+@routine
+def restart(c: Cascade, start: Cascade) -> None:
+    """Go back to ``start``, a cascade that is ready for round 0."""
+    for i in range(len(c.banks)):
+        restore_bank(c, start, i)
+        c.queue[i] = c.reached[i] = i
+    for a in range(len(c.assets)):
+        c.assets[a] = start.assets[a]
+    c.terms[0] = start.terms[0]
+
+
+@inlined
+def restore_bank(c: Cascade, earlier: Cascade, i: int) -> None:
+    """Put one bank back as it was, with its holdings and both sides of its loans."""
+    terms = c.terms[0]
+    c.banks[i] = earlier.banks[i]
+    c.recovery[i] = earlier.banks[i].booked
+    if terms.ledger or terms.pro_rata:
+        for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
+            c.units[held] = earlier.units[held]
+    if terms.ledger:
+        books = c.ledger
+        books.accounts[i] = earlier.ledger.accounts[i]
+        for link in range(c.borrowers.start[i], c.borrowers.start[i + 1]):
+            books.lent[link] = books.uncalled[link] = books.original[link]
+        for link in range(c.lenders.start[i], c.lenders.start[i + 1]):
+            books.owing[link] = earlier.ledger.owing[link]
