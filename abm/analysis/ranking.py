@@ -79,9 +79,15 @@ def rank_tables(
     outcomes, harms = cascades.triggers.in_full(True, progress)
     warn(_notes(cascades))
     scale = np.divide(1, system.capital * max(len(system) - 1, 1), out=np.zeros(len(system)), where=system.capital > 0)
-    columns = {"times_failed": harms["times_failed"], "vulnerability": harms["lost"] * scale}
+    order = _largest_first(harms["lost"] * scale)
+    harms, scale = harms.take(order), scale[order]
+    columns = {
+        "bank": system.names[order],
+        "times_failed": harms["times_failed"],
+        "vulnerability": harms["lost"] * scale,
+    }
     columns |= _split("vulnerability", cascades, harms["by_channel"] * scale[:, None])
-    return RankTables(_by_trigger(cascades, outcomes), _ranked({"bank": system.names, **columns}, "vulnerability"))
+    return RankTables(_by_trigger(cascades, outcomes), pd.DataFrame(columns))
 
 
 def _notes(cascades: Cascades) -> list[str]:
@@ -90,8 +96,10 @@ def _notes(cascades: Cascades) -> list[str]:
 
 
 def _by_trigger(cascades: Cascades, outcomes: NDArray[Any]) -> pd.DataFrame:
-    columns = {name: outcomes[name] for name in FIGURES} | _split("impact", cascades, outcomes["by_channel"])
-    return _ranked({"trigger": cascades.system.names, **columns}, "default_impact")
+    order = _largest_first(outcomes["default_impact"])
+    outcomes = outcomes.take(order)
+    columns = {"trigger": cascades.system.names.array.take(order), **{name: outcomes[name] for name in FIGURES}}
+    return pd.DataFrame(columns | _split("impact", cascades, outcomes["by_channel"]), copy=False)
 
 
 def _split(figure: str, cascades: Cascades, by_channel: Floats) -> dict[str, Floats]:
@@ -100,7 +108,9 @@ def _split(figure: str, cascades: Cascades, by_channel: Floats) -> dict[str, Flo
     return {f"{figure}_{name}": by_channel[:, CHANNELS.index(name)] for name in channels if len(channels) > 1}
 
 
-def _ranked(columns: dict[str, Any], by: str) -> pd.DataFrame:
-    """Largest first, and equals in the order of the banks."""
-    order = np.argsort(-columns[by], kind="stable")
-    return pd.DataFrame({name: column.take(order) for name, column in columns.items()}, copy=False)
+def _largest_first(values: Floats) -> NDArray[np.intp]:
+    """Equals keep the order of the banks. One stable sort would take a quarter of a large ranking's time."""
+    values = -values
+    order = np.argsort(values)
+    place = np.cumsum(np.diff(values[order], prepend=np.nan) != 0) * len(order)
+    return np.sort(place + order) - place

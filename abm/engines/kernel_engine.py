@@ -16,6 +16,7 @@ from abm.kernels.state import Cascade
 from abm.results import Result
 from abm.system import BankingSystem, Floats
 
+_BANKS_IN_CACHE = 2048
 _NO_LEDGER = state.Ledger(np.empty(0, state.ACCOUNT), *np.empty((4, 0)), *np.empty((2, 0), np.uint32))
 
 
@@ -23,8 +24,7 @@ def begin(opening: Opening) -> Cascade:
     """A cascade ready for round 0."""
     system, scenario = opening.system, opening.scenario
     count = len(system)
-    banks = np.zeros(count, state.BANK)
-    for name, column in {
+    columns = {
         "default_round": -1,
         "shock": np.where(opening.trigger, state.FAILED, opening.wiped_out * state.WIPED_OUT),
         "can_fail": system.can_fail,
@@ -42,8 +42,12 @@ def begin(opening: Opening) -> Cascade:
         "liquid": opening.liquid,
         "external": opening.external_liabilities,
         "owed": opening.external_liabilities + system.debts,
-    }.items():
-        banks[name] = column
+    }
+    banks = np.zeros(count, state.BANK)
+    for start in range(0, count, _BANKS_IN_CACHE):
+        part = slice(start, start + _BANKS_IN_CACHE)
+        for name, column in columns.items():
+            banks[name][part] = column[part] if isinstance(column, np.ndarray) else column
 
     assets = np.zeros(len(system.assets), state.ASSET)
     assets["start"] = assets["price"] = opening.start_price

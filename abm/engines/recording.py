@@ -141,7 +141,7 @@ class Recorder:
         return table
 
     def _bank_table(self, rows: Any, banks: Snapshot) -> pd.DataFrame:
-        columns = {name: column for name, column in banks._asdict().items() if self._shows(name)}
+        columns = {name: np.array(column) for name, column in banks._asdict().items() if self._shows(name)}
         failed_in = columns.pop("default_round").astype(np.int64)
         if "cause" in columns:
             columns["cause"] = pd.Index(rules.CAUSES).take(columns["cause"].astype(int))
@@ -150,7 +150,8 @@ class Recorder:
                 "bank": self._system.names[rows],
                 "defaulted": failed_in >= 0,
                 "default_round": pd.arrays.IntegerArray(failed_in, failed_in < 0),
-                "capital": self._system.capital[rows],
+                "capital": np.array(self._system.capital[rows]),
                 **columns,
-            }
+            },
+            copy=False,
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abm import rules
 from abm.kernels.clearing import clear
-from abm.kernels.compiling import inlined, kernel, routine
+from abm.kernels.compiling import inlined, kernel
 from abm.kernels.state import FAILED, QUEUED, REACHED, UNSHOCKED, Array, Cascade
 
 _MANY = 16
@@ -110,7 +110,7 @@ def offer_recovery(c: Cascade, i: int, failed: bool, equity: float) -> None:
         terms.changed += 1
 
 
-@routine
+@inlined
 def settle_payments(c: Cascade, all_marked: bool) -> None:
     """Clear the insolvent banks that have just been marked, and every insolvent bank that depends on one that has."""
     terms, lenders, unknowns = c.terms[0], c.lenders, c.work.unknowns

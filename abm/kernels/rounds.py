@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abm.kernels import cascade, ledger
-from abm.kernels.compiling import inlined, kernel, routine
+from abm.kernels.compiling import inlined, routine
 from abm.kernels.state import Cascade
 
 
-@kernel
+@inlined
 def settle(c: Cascade) -> bool:
     """Play rounds until nothing moves. False if the round limit comes first."""
     terms = c.terms[0]

@@ -23,6 +23,7 @@ _BONDS_FALL = f"{_FIRE_SALE} --price-shock government_bonds=0.2"
 
 _COMMANDS = (
     (WORLD[:3], "rank --estimate max-entropy"),
+    (WORLD, "rank --run-off 0.35 --haircut 0.5 --no-fail-illiquid"),
     (WORLD, "explain --fail 0 --bank 1"),
     (WORLD, "breaking-point --fail 0 --vary lgd --defaults 30"),
     (WORLD, "breaking-point --together 3 --rule debtrank"),

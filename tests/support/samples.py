@@ -63,3 +63,28 @@ def random_options(seed, system):
 def random_case(seed, n=None, assets=2):
     system = random_system(seed, n, assets)
     return system, random_options(seed, system)
+
+
+def random_market(seed):
+    """Options that apply under either dynamics."""
+    rng = np.random.default_rng([seed, 2])
+    weights = {"liquid": float(rng.choice([0, 0.2])), "x": float(rng.choice([0, 0.5])), "claims": rng.uniform(0.2, 1.2)}
+    options = {"deposits_first": True, "write_off": "pro-rata", "risk_weight": weights}
+    chosen = {name: value for name, value in options.items() if rng.random() < 0.35}
+    return chosen | {"demand": str(rng.choice(["exponential", "linear", "square-root"]))}
+
+
+def random_ledger(seed, n=None):
+    system, options = random_case(seed, n)
+    rng = np.random.default_rng([seed, 3])
+    funding = {
+        "run_off": rng.random(),
+        "hoarding": rng.random(),
+        "haircut": rng.uniform(0, 0.7),
+        "withdrawal": rng.uniform(0, 0.5),
+        "target_ratio": options["min_ratio"] + 0.01,
+        "fail_ratio": rng.uniform(0, 0.03),
+        "fail_illiquid": bool(rng.random() < 0.6),
+    }
+    chosen = {name: value for name, value in funding.items() if rng.random() < 0.6}
+    return system, options | random_market(seed) | chosen | {"dynamics": "ledger"}
