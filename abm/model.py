@@ -15,7 +15,9 @@ from abm import rules
 from abm.agents import observing
 from abm.agents.actions import Orders
 from abm.agents.bank import Bank
+from abm.agents.checks import check_capital, check_classes
 from abm.agents.clearing import clear_payments
+from abm.agents.clock import Round
 from abm.agents.collector import collector
 from abm.agents.desk import Desk
 from abm.agents.market import Market
@@ -69,6 +71,7 @@ class ContagionModel(mesa.Model):
 
     def _open(self, system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool, rng: Any) -> None:
         check_dynamics(opening, behaviour)
+        check_classes(behaviour, opening.funding is not None)
         self.options = opening.scenario
         super().__init__(rng=self.options.seed if rng is None else rng)
         self.system = system
@@ -156,7 +159,7 @@ class ContagionModel(mesa.Model):
         self._disturbed, self.settled, self.running = True, False, True
 
     def _open_round(self) -> None:
-        self.round += 1
+        self.round = Round(self.round + 1) if self._behaviour.own else self.round + 1
         self._may_act = False
         for bank, desk in zip(self._banks, self._desks, strict=False):
             desk.open(bank)
@@ -165,14 +168,15 @@ class ContagionModel(mesa.Model):
         """Every agent's own ``step``, and then all the actions that they took."""
         if self._behaviour.acts:
             self._may_act = True
-            for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *self._further):
+            further = [agent for agent in self._further if agent in self.agents]
+            for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *further):
                 self._turn = agent
                 agent.step()
             self._may_act, self._turn = False, None
         orders, self._orders, self._disturbed = self._orders, {}, False
         for position in sorted(orders):
             bank = self._banks[position]
-            if done := [(self.round, bank.name, *action) for action in bank._carry_out(orders[position])]:
+            if done := [(int(self.round), bank.name, *action) for action in bank._carry_out(orders[position])]:
                 self._recorder.actions = self._recorder.actions or []
                 self._recorder.actions += done
                 self._busy = True
@@ -209,15 +213,29 @@ class ContagionModel(mesa.Model):
             bank._mark_holdings()
 
     def _close_round(self) -> None:
+        awaited, self.round = getattr(self.round, "awaited", 0), int(self.round)
+        if self._behaviour.own or self._speaks:
+            check_capital(self._banks)
         before, self._state = self._state, self._observe()
         moved = self._busy or np.abs(self._state - before).max() > rules.SETTLED
         self._looked_again = not moved and not self._looked_again and self._deserves_another_look()
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
+        if self.settled:
+            self._finish(awaited)
         self._record()
         self.datacollector.collect(self)
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
             raise not_settled(self._opening.max_rounds, acts=self._behaviour.acts)
-        if self.settled and self._speaks:
+
+    def _finish(self, awaited: float) -> None:
+        """Leave the books as they were last marked, perhaps by a user's own rule, and say what the run left undone."""
+        for name in ("loss_credit", "loss_market") if self._marked else ():
+            for bank, loss in zip(self._banks, self._marked[name].tolist(), strict=True):
+                setattr(bank, name, loss)
+        if awaited > self.round:
+            cause = f"An agent looks out for round {awaited:g}, but the cascade settled before that."
+            warn([f"{cause} To get there, call model.keep_running() in every round until then."])
+        if self._speaks:
             end = observing.snapshot(self._banks)
             warn(standing_note(self.system, end.default_round >= 0, end.equity))
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Orders = dict[tuple[str, Any], list[float]]
 """A bank's actions in one stage: the amounts, by action and by asset or loan."""
 
-_IN_ORDER = ("inject", "borrow", "write_off", "call_loan", "sell", "buy")
+_IN_ORDER = ("inject", "borrow", "call_loan", "sell", "buy", "write_off")
 
 
 class Actions(Books):
@@ -39,7 +39,7 @@ class Actions(Books):
         self._order("sell", self._known("sell", asset), units)
 
     def buy(self, asset: str, units: float) -> None:
-        """Ledger: buy units in this round. At today's price, its liquid assets and its sales must pay for them."""
+        """Ledger: buy units in this round. At today's price, its sales and the cash not due must pay for them."""
         self._order("buy", self._known("buy", asset), units)
 
     def call_loan(self, borrower: Bank | str, amount: float) -> None:
@@ -97,6 +97,11 @@ class Actions(Books):
             kept, excess = rules.write_off_pro_rata(self._liquid + self.book + self._other_assets, amount)
             self._realised += (1.0 - kept) * (self.loss_market - self._realised)
             self._liquid, self._other_assets = kept * self._liquid, kept * self._other_assets
+            if self._funding:  # this round's orders shrink with the holdings and cash behind them
+                desk = self.model._desks[self._position]
+                desk.orders = {asset: kept * units for asset, units in desk.orders.items()}
+            else:  # units sold are still among the holdings, and stay sold
+                self._sold += (1.0 - kept) * self.share_sold * sum(self._held.values())
             self._held = {asset: kept * units for asset, units in self._held.items()}
             self.model._recorder.shrink_holdings(self._position, kept)
         else:
@@ -123,10 +128,10 @@ class Actions(Books):
             return
         if self.failed:
             self._refuse("it has failed, so it cannot buy. Choose a bank that stands.")
-        cash = self._liquid + sum(prices[name] * amount for name, amount in orders.items())
+        cash = self._liquid - self._due + sum(prices[name] * amount for name, amount in orders.items())
         if units * prices[asset] > max(cash, 0.0) + self._slack:
             self._refuse(
                 f"it cannot pay {units * prices[asset]:g} for {units:g} units of {quoted(asset)}, since it has "
-                f"{cash:g} in liquid assets. Buy fewer, or borrow() first."
+                f"{cash:g} in liquid assets beyond what is due. Buy fewer, or borrow() first."
             )
         orders[asset] = ordered - units

@@ -92,7 +92,7 @@ class Bank(Actions):
         if shocked or fails or illiquid:
             by_rule = Bank.must_fail(self)
             self._cause = rules.cause_of_failure(shocked, fails, by_rule, illiquid, self.equity, self._slack)
-            self.default_round = self.model.round
+            self.default_round = int(self.model.round)
 
     def _sell(self, liquid: float, share: float) -> None:
         if liquid > self.liquid_sold:
@@ -100,5 +100,4 @@ class Bank(Actions):
         if share > self.share_sold:
             for asset, units in self._held.items():
                 self.model.market._take(asset, (share - self.share_sold) * units)
-            self._sold += (share - self.share_sold) * sum(self._held.values())
             self.share_sold = share

@@ -29,7 +29,7 @@ else:
             return vars(bank)[name] if bank is not None and name in vars(bank) else super().__get__(bank, cls)
 
         def __set__(self, bank: Books, value: Any) -> None:
-            if bank._funding:
+            if getattr(bank, "_funding", None):
                 bank._refuse(f"{self.fget.__name__} is read off the books, and cannot be set. Use another name.")
             vars(bank)[self.fget.__name__] = value
 
@@ -180,7 +180,7 @@ class Books(mesa.Agent):
     @property
     def sold(self) -> float:
         """Marketable units sold so far, less any bought."""
-        return self._sold
+        return self._sold if self._funding else self._sold + self.share_sold * sum(self._held.values())
 
     @property
     def failed(self) -> bool:

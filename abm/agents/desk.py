@@ -42,7 +42,9 @@ class Desk:
         need = rules.assets_to_shed(
             bank.equity, bank._weighted_assets(), bank.min_ratio, bank.target_ratio, bank._slack
         )
-        repay = rules.deposits_to_repay(need, bank._liquid - bank._due, weight, deposits)
+        prices = bank.model.market.prices
+        spent = max(-sum(prices[asset] * units for asset, units in self.orders.items()), 0.0)
+        repay = rules.deposits_to_repay(need, bank._liquid - bank._due - spent, weight, deposits)
         return repay, need - weight * repay
 
     def decide(self, bank: Bank, funding: Funding) -> None:

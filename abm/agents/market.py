@@ -56,10 +56,7 @@ class Market(mesa.Agent):
             self.sold[asset] += self._orders[asset]
             self._orders[asset] = 0.0
             if self.sold[asset] > self.supply[asset] * (1 + 1e-9):
-                cause = (
-                    f"{self.sold[asset]:g} units of {quoted(asset)} are sold, but only {self.supply[asset]:g} exist."
-                )
-                raise InputError(Problem(f"round {self.model.round}", f"{cause} {_REMEDY}"))
+                warn([f"More units of {quoted(asset)} are sold than the {self.supply[asset]:g} that banks held."])
             price = float(self.price(asset, self.sold[asset]))
             if not (math.isfinite(price) and price >= 0):
                 raise InputError(f"{type(self).__name__}.price() gave {price} for {asset}; it must be zero or more")

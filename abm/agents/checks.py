@@ -1,0 +1,46 @@
+"""Checks on what users' classes have made of the banks."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING
+
+from abm.errors import option_error, warn
+
+if TYPE_CHECKING:
+    from abm.agents.bank import Bank
+    from abm.engines.behaviour import Behaviour
+
+_ON_THE_BOOKS = {
+    *("capital", "liquid", "other_assets", "external_liabilities", "debts", "equity", "book", "sold"),
+    *("recovery", "share_sold", "liquid_sold", "loss_shock", "loss_credit", "loss_market", "default_round"),
+}
+
+
+def check_classes(behaviour: Behaviour, ledger: bool) -> None:
+    """Object to a class attribute or a parameter that is out of range, or that would have no effect."""
+    for cls in behaviour.bank_classes:
+        settings = behaviour.settings(cls)
+        for name in sorted(_ON_THE_BOOKS & set(settings)):
+            raise option_error("params", f"{cls.__name__}.{name} is a figure on every bank's books. Use another name.")
+        for name, decision in (("target_ratio", "share_to_sell"), ("fail_ratio", "must_fail")):
+            # A class that has methods of its own may be using the number in them.
+            own_use = behaviour.acts or any(cls in behaviour.overrides(each) for each in (decision, "resize_or_fail"))
+            if not ledger and not own_use and isinstance(getattr(cls, name, None), Real):
+                warn([f'{cls.__name__}.{name} needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
+        for name in ("min_ratio", "lgd", *(("target_ratio", "fail_ratio") if ledger else ())):
+            value = settings.get(name, getattr(cls, name, None))
+            if isinstance(value, Real) and not 0.0 <= float(value) <= 1.0:
+                option = "params" if name in settings else "bank_class"
+                raise option_error(option, f"{cls.__name__}.{name} is {value}. Give a share from 0 to 1.")
+
+
+def check_capital(banks: list[Bank]) -> None:
+    """Object to capital that has been rewritten, since equity then moves and no asset does."""
+    for bank in banks:
+        if bank.capital != bank.model._rows[bank._position].capital:
+            cause = "writing to capital unbalances the books. Use inject() or write_off() in step()."
+            if bank._funding:
+                bank._refuse(cause)
+            warn([f"The losses do not add up to capital less equity, because {cause}"])
+            return
