@@ -12,7 +12,8 @@ from typing import Any
 def _noting(compare: Callable[[int, Any], bool], beyond: bool = False) -> Any:
     def noted(number: Round, other: Any) -> bool:
         if isinstance(other, Real) and math.isfinite(other):
-            number.awaited = max(number.awaited, math.floor(other) + 1 if beyond else math.ceil(other))
+            limit = float(other)
+            number.awaited = max(number.awaited, math.floor(limit) + 1 if beyond else math.ceil(limit))
         return compare(int(number), other)
 
     return noted
