@@ -58,6 +58,12 @@ _Weights = Annotated[dict[str, float], PlainValidator(by_name("name", lambda x: 
 LEDGER_OPTIONS = ("target_ratio", "fail_ratio", "withdrawal", "run_off", "hoarding", "haircut", "fail_illiquid")
 """Giving any of these, even as 0, selects the ledger: so an axis that starts at 0 keeps to one dynamics."""
 
+FULL_BOOK_OPTIONS = (
+    *("min_ratio", "price_floor", "demand", "depth", "risk_weight", "match_rwa", "deposits_first", "write_off"),
+    *LEDGER_OPTIONS,
+)
+"""The options that act on more of a balance sheet than capital and interbank claims."""
+
 WEIGHTED_LINES = ("liquid", "claims", "other_assets")
 """What has a risk weight besides the marketable assets."""
 
@@ -194,7 +200,7 @@ BY_NAME = (
 
 def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The options with these values on top. ``price_shock.bonds`` sets one entry and leaves the others; so does a
-    general ``lgd`` or ``price_floor``, where some banks or assets have their own.
+    general value, of ``lgd`` or ``depth`` say, where some banks or assets have their own.
     """
     merged = dict(values)
     for key, value in sorted(settings.items(), key=lambda setting: "." in setting[0]):

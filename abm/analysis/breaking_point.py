@@ -10,6 +10,7 @@ import pandas as pd
 
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
+from abm.engines.terms import by_bank
 from abm.engines.threads import Progress
 from abm.errors import NotSettledError, listed, option_error, quoted, suggestion, warn
 from abm.io.side_tables import read_side_tables
@@ -19,7 +20,7 @@ from abm.results import Tables
 from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
 from abm.system import BankingSystem
 
-# The mildest and the severest value of each option under which more severe never means fewer failures.
+# The mildest and the severest value of each option that can be varied.
 RANGES = {
     "price_shock": (0.0, 1.0),
     "uniform_loss": (0.0, 1.0),
@@ -29,8 +30,13 @@ RANGES = {
     "min_ratio": (0.0, 1 - 1e-9),
     "external_recovery": (1.0, 0.0),
     "interbank_recovery": (1.0, 0.0),
+    "withdrawal": (0.0, 1.0),
+    "run_off": (0.0, 1.0),
+    "hoarding": (0.0, 1.0),
+    "haircut": (0.0, 1 - 1e-9),
+    "fail_ratio": (0.0, 1 - 1e-9),
 }
-_CURVE_POINTS = 41
+_CURVE_POINTS, _SCAN_POINTS = 41, 201
 _HALVINGS = 22
 
 
@@ -51,7 +57,11 @@ def breaking_point(
     progress: Progress = None,
     **options: Any,
 ) -> BreakingPointTables:
-    """The mildest value of ``vary`` at which at least ``defaults`` banks fail, with a run on each side of it."""
+    """The mildest value of ``vary`` at which at least ``defaults`` banks fail, with a run on each side of it.
+
+    Where a severer value may do less harm, as in the ledger, it is the first that a fine scan meets, and the row has
+    ``search`` = "scan".
+    """
     chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, options)
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"
@@ -59,21 +69,33 @@ def breaking_point(
     scenario, wanted = read_side_tables(system, scenario), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
-    if key in (f"price_shock.{EVERY}", "price_floor"):  # every asset, those with a value of their own too
+    if key in (f"price_shock.{EVERY}", "price_floor", "withdrawal"):  # for all, those with a value of their own too
         scenario = Scenario(**{name: value for name, value in scenario.given().items() if not key.startswith(name)})
 
     def at(value: float) -> Scenario:
         return Scenario(**with_settings(scenario.given(), {key: value}))
 
+    mildest, severest = RANGES[key.partition(".")[0]]
+    if key.startswith("min_ratio"):
+        severest = _below_targets(system, at(mildest), at(severest), severest)
+    monotone = all(Cascades(system, at(value)).monotone for value in (mildest, severest))
+    values = np.linspace(mildest, severest, _CURVE_POINTS if monotone else _SCAN_POINTS).tolist()
+
     def breaks(value: float) -> bool:
         runs[value] = int(Cascades(system, at(value)).headline()["defaults"][0])
         if progress:
-            progress(len(runs), _CURVE_POINTS + _HALVINGS)
+            progress(len(runs), len(values) + _HALVINGS)
         return runs[value] >= wanted
 
-    values = np.linspace(*RANGES[key.partition(".")[0]], _CURVE_POINTS).tolist()
     broken = [breaks(value) for value in values]
     warn(idle_options(system, at(values[-1])))
+    if relapses := [value for value, before, now in zip(values[1:], broken, broken[1:], strict=False) if before > now]:
+        warn(
+            [
+                f"A severer {chosen.vary} does not always do more harm: at {relapses[0]:.4g} the number of failures "
+                f"falls back to {runs[relapses[0]]:,}, below the {wanted:,} asked for. See the whole curve."
+            ]
+        )
     mild = severe = np.nan
     if not any(broken):
         status, mild = "no value", values[-1]
@@ -95,9 +117,21 @@ def breaking_point(
         "defaults_at_threshold": runs.get(severe),
         "milder_value": mild,
         "defaults_at_milder_value": runs.get(mild),
+        **({} if monotone else {"search": "scan"}),
     }
     table = pd.DataFrame([row]).astype({"defaults_at_threshold": "Int64", "defaults_at_milder_value": "Int64"})
     return BreakingPointTables(table, pd.DataFrame(sorted(runs.items()), columns=["value", "defaults"]))
+
+
+def _below_targets(system: BankingSystem, mild: Scenario, severe: Scenario, severest: float) -> float:
+    """The highest min_ratio to try: no bank's may pass its target_ratio."""
+    opening = Cascades(system, mild).opening
+    varied = by_bank(system, severe.min_ratio, 0.0, "min_ratio") != opening.min_ratio
+    targets = np.broadcast_to(varied * (opening.funding.target_ratio if opening.funding else 0.0), len(system))
+    if not targets.any():
+        return severest
+    warn([f"min_ratio is tried only up to {targets[targets > 0].min():g}, since it cannot pass target_ratio."])
+    return float(targets[targets > 0].min())
 
 
 def _setting(system: BankingSystem, scenario: Scenario, vary: str) -> str:
@@ -108,7 +142,7 @@ def _setting(system: BankingSystem, scenario: Scenario, vary: str) -> str:
         raise option_error(
             "vary", f"{quoted(vary)} cannot be varied.{suggestion(name, RANGES)} These can: {', '.join(RANGES)}."
         )
-    if name == "lgd" and entry:
+    if entry and not name.startswith("price"):
         system._positions([entry], "vary")
     elif name.startswith("price") and not (entry in system.assets if entry else system.assets):
         held = f"The banks hold {listed(system.assets)}." if system.assets else "Give holdings, or an illiquid column."

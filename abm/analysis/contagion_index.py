@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.drivers import compare_medians, regressions
+from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
 from abm.engines.door import MEASURES, MOST_FUNDAMENTAL, Cascades, MarketStress
@@ -17,7 +18,7 @@ from abm.engines.threads import Progress
 from abm.errors import listed, warn
 from abm.options.analyses import MarketShocks
 from abm.results import Tables
-from abm.scenario import Scenario, rules_from
+from abm.scenario import Scenario
 from abm.system import BankingSystem
 
 _MEASURES = (*MEASURES, "contagious_exposures")
@@ -46,7 +47,7 @@ def contagion_index(
 
     ``options`` are rho, draws, copula, seed, pds and pd, and any of the rules.
     """
-    shocks, scenario = MarketShocks.pick(options), rules_from(scenario, options, MarketShocks)
+    shocks, scenario = MarketShocks.pick(options), rules_on(system, scenario, options, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
     cascades = Cascades(system, scenario, threads=threads)
     market = cascades.under_stress(pds, shocks)

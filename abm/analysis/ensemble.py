@@ -60,8 +60,8 @@ def ensemble(
         raise InputError(Problem(system.source, "there are no interbank totals to sample networks from."))
     if chosen.samples * n > _MOST_FIGURES:
         raise option_error("samples", f"samples times banks may be at most {_MOST_FIGURES:,}.")
-    ranking = chosen.ranking or not scenario._strikes()
-    scenario = read_side_tables(system, scenario)
+    given, scenario = scenario, read_side_tables(system, scenario)
+    ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
     lent, borrowed, measure = np.array(system.claims), np.array(system.debts), _ranked if ranking else _shocked
 
     def on(exposures: sparse.csr_array) -> dict[str, Floats]:
@@ -79,8 +79,9 @@ def ensemble(
             progress(len(drawn), chosen.samples)
     beside = {"min_density": on(min_density(lent, borrowed, scenario.seed))}
     dense = np.count_nonzero(lent) * np.count_nonzero(borrowed)
-    # Under DebtRank or fire sales, each trigger's cascade crosses the whole of a dense network many times.
-    too_slow = ranking and (scenario.rule == "debtrank" or scenario.price_floor != 1) and n * dense > 2e9
+    # Under DebtRank, fire sales or hoarding, each trigger's cascade crosses the whole of a dense network many times.
+    far_reaching = scenario.rule == "debtrank" or scenario.price_floor != 1 or bool(scenario.hoarding)
+    too_slow = ranking and far_reaching and n * dense > 2e9
     try:
         if too_slow:
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
 from abm.analysis.single_run import run
@@ -20,7 +21,7 @@ from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.io.side_tables import read_covariance
 from abm.options.analyses import Indicators
 from abm.results import Tables, stack_by_date
-from abm.scenario import Scenario, rules_from
+from abm.scenario import FULL_BOOK_OPTIONS, Scenario
 from abm.system import BankingSystem, Floats, from_capital, no_holdings
 
 _CONTAGION = ["additional_defaults", "total_contagion", "external_contagion"]
@@ -52,14 +53,13 @@ def indicators(
     The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
     rwa_ratio, shares, pds, pd and pd_covariance.
     """
-    chosen, scenario = Indicators.pick(options), rules_from(scenario, options, Indicators)
-    for name in ("min_ratio", "price_floor"):
-        if getattr(scenario, name) != Scenario.model_fields[name].default:
-            raise option_error(name, "the indicators rest on capital and claims alone. For fire sales, use rank.")
+    chosen = Indicators.pick(options)
     series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
     dated = {}
     for date, each in series.items():
-        dated[date] = _one_date(each, scenario, chosen, threads, progress if len(series) == 1 else None)
+        rules = rules_on(each, scenario, options, Indicators)
+        _refuse_other_lines(each, rules)
+        dated[date] = _one_date(each, rules, chosen, threads, progress if len(series) == 1 else None)
         if progress and len(series) > 1:
             progress(len(dated), len(series))
     if chosen.approach == "solvency" and chosen.rwa_ratio and any("rwa" in each.details for each in series.values()):
@@ -72,6 +72,18 @@ def indicators(
     elif chosen.rwa_ratio and "rwa_ratio" in chosen.model_fields_set:
         warn(["rwa_ratio has no effect: it needs an rwa column, and the solvency approach."])
     return IndicatorTables(**stack_by_date(dated))
+
+
+def _refuse_other_lines(system: BankingSystem, scenario: Scenario) -> None:
+    """Raise for an option that acts on lines of the balance sheet that the paper does without."""
+    reason = "the indicators rest on capital and claims alone. For fire sales, ratios, seniority or funding, use rank."
+    for name in FULL_BOOK_OPTIONS:
+        if getattr(scenario, name) != Scenario.model_fields[name].default:
+            raise option_error(name, reason)
+        if name in system.details:
+            raise InputError(Problem(system.source, f"its {name} column cannot be used: {reason}"))
+    if scenario.dynamics == "ledger":
+        raise option_error("dynamics", reason)
 
 
 def _one_date(

@@ -21,6 +21,8 @@ from abm.results import Tables
 from abm.scenario import Scenario, scenario_from, with_settings
 from abm.system import BankingSystem, Flags, Positions
 
+_SCANNED = [step / 40 for step in range(41)]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LossRateScenarios(Tables):
@@ -75,13 +77,14 @@ def loss_rates(
     warn(baseline_note(scenario, Cascades(system, at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])
-    turning = [
-        {"bank": system.names[bank], "net": net, "regions": regions}
-        | _turning_point(system, scenario.replace(net=net), bank, included, threads)
-        for net, (regions, included), bank in product(
-            (False, True), scopes.items(), _large(system, chosen.large).tolist()
-        )
-    ]
+    turning, banks = [], _large(system, chosen.large)
+    for net in (False, True):
+        case = scenario.replace(net=net)
+        scan = None if Cascades(system, case).monotone else _scan(system, case, banks, threads)
+        for (regions, included), (k, bank) in product(scopes.items(), enumerate(banks.tolist())):
+            fatal = None if scan is None else scan[:, k, included].any(axis=1)
+            found = _turning_point(system, case, bank, included, threads, fatal)
+            turning.append({"bank": system.names[bank], "net": net, "regions": regions} | found)
     return LossRateScenarios(
         pd.concat(ranks, ignore_index=True),
         pd.DataFrame(summaries).rename(columns={"round": "rounds"}),
@@ -116,12 +119,29 @@ def _large(system: BankingSystem, names: Sequence[str]) -> Positions:
     return order[: min(max(int((size >= 0.1 * size.sum()).sum()), 1), 10)]
 
 
+def _scan(system: BankingSystem, scenario: Scenario, banks: Positions, threads: int | None) -> Flags:
+    """By scanned rate, bank and trigger: whether the bank fails, for a reason other than being the trigger."""
+    fails = np.zeros((len(_SCANNED), len(banks), len(system)), dtype=bool)
+    for step, rate in enumerate(_SCANNED):
+        triggers = Cascades(system, at_rate(scenario, rate), threads=threads).triggers
+        failures = triggers.failures(triggers.outcomes())
+        for k, bank in enumerate(banks):
+            fails[step, k] = triggers.baseline_failed[bank]
+            fails[step, k, failures["case"][failures["bank"] == bank]] = True
+    return fails
+
+
 def _turning_point(
-    system: BankingSystem, scenario: Scenario, bank: int, included: Flags, threads: int | None
+    system: BankingSystem, scenario: Scenario, bank: int, included: Flags, threads: int | None, scan: Flags | None
 ) -> dict[str, Any]:
-    """The least loss rate, to a millionth, at which some other trigger brings the bank down; NaN if none does."""
+    """The least loss rate, to a millionth, at which some other trigger brings the bank down; NaN if none does.
+
+    Where a higher rate may do less harm, ``scan`` says at which scanned rates it falls; the first is narrowed down.
+    """
     suspects = np.flatnonzero(included & (np.arange(len(system)) != bank))
     low, high, rate, trigger = 0.0, np.nan, 1.0, ""
+    if scan is not None and scan.any():
+        low, rate = _SCANNED[max(int(scan.argmax()) - 1, 0)], _SCANNED[scan.argmax()]
     while not high - low <= 1e-6:
         triggers = Cascades(system, at_rate(scenario, rate), threads=threads).triggers
         failures = triggers.failures(triggers.outcomes(suspects[:, None]), suspects[:, None])
@@ -130,9 +150,11 @@ def _turning_point(
             high, suspects, trigger = rate, fatal, system.names[fatal[0]]
         elif triggers.baseline_failed[bank]:
             high, trigger = rate, ""
-        elif rate == 1.0:
+        elif np.isnan(high):
             break
         else:
             low = rate
         rate = (low + high) / 2
-    return {"lgd": round(high, 6) if low else high * 0, "trigger": trigger}
+    return {"lgd": round(high, 6) if low else high * 0, "trigger": trigger} | (
+        {} if scan is None else {"search": "scan"}
+    )

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.analysis.new_capital import with_new_capital
+from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities
 from abm.engines.door import Cascades
+from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
+from abm.errors import warn
 from abm.options.analyses import Policy
-from abm.scenario import Scenario, rules_from
+from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
 
 
@@ -28,13 +32,15 @@ def policy(
 
     ``options`` are floors, caps and systemic, and those of ``contagion_index``.
     """
-    chosen, scenario = Policy.pick(options), rules_from(scenario, options, Policy)
+    chosen, scenario = Policy.pick(options), rules_on(system, scenario, options, Policy)
     system, scenario = system.netted if scenario.net else system, scenario.replace(net=False)
     pds = default_probabilities(system, chosen, np.ones(len(system), dtype=bool))
     top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
+    opening = Cascades(system, scenario).opening
+    warn(idle_options(system, scenario))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
-        richer = Cascades(system._with_more_capital(capital - system.capital), scenario, threads=threads)
+        richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, threads=threads)
         market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
         means, errors = market.given_each_default()
         worst = np.argsort(-means[:, 0], kind="stable")[:top]

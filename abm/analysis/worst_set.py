@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.engines.door import Cascades, Triggers
-from abm.engines.notes import baseline_note
+from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import option_error, warn
 from abm.io.side_tables import read_side_tables
@@ -46,7 +46,7 @@ def worst_set(
         raise option_error("together", f"{size} is more than the {n:,} banks.")
     scenario = read_side_tables(system, scenario_from(scenario, options))
     triggers, count = Cascades(system, scenario, threads=threads).triggers, math.comb(n, size)
-    warn(baseline_note(scenario, triggers.baseline_failed))
+    warn([*idle_options(system, scenario), *baseline_note(scenario, triggers.baseline_failed)])
     if exact is None:
         exact = size == 1 or (count <= 10**6 and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
     if exact and count > 10**7:

@@ -9,7 +9,7 @@ from abm.errors import option_error
 from abm.io.inputs import Files, Inputs, Reading
 from abm.options import Options
 from abm.options.analyses import Indicators, MarketShocks, Merton, Policy, Settlement
-from abm.scenario import Rules
+from abm.scenario import FULL_BOOK_OPTIONS, Rules, Scenario
 from model_runs.cli.command import Threads, command
 
 if TYPE_CHECKING:
@@ -17,16 +17,20 @@ if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
 
 _NOT_FOR_MERTON = tuple(name for name in Files.model_fields if name != "banks")
+_NOT_FOR_INDICATORS = (*FULL_BOOK_OPTIONS, "assets", "dynamics")
 
 
 def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> dict[str, Any]:
     """The group's options and the rules, with their files read the way the other tables are."""
+    from abm.analysis.own_shocks import with_assets_read
     from abm.analysis.probabilities import with_side_tables
 
-    return with_side_tables(job.given(Rules, group), system, job.options(Reading))
+    reading = job.options(Reading)
+    rules = with_assets_read(system, Scenario(**job.given(Rules)), reading)
+    return rules.given() | with_side_tables(job.given(group), system, reading)
 
 
-@command(Inputs, Rules, Indicators, Threads, example="dominoes", without=("min_ratio", "price_floor"))
+@command(Inputs, Rules, Indicators, Threads, example="dominoes", without=_NOT_FOR_INDICATORS)
 def indicators(job: Job) -> Outcome:
     """Souza, Tabak and Guerra's table: who is contagious, who is vulnerable, and what a bailout would cost."""
     from model_runs.cli.job import Outcome

@@ -58,8 +58,8 @@ def rescue(
         "rescue": injections,
         "same money by size": injections.sum() * size / (size.sum() or 1),
     }
-    runs = {name: run(system._with_more_capital(amounts), trials.scenario).banks for name, amounts in plans.items()}
-    if chosen.budget is None and runs["rescue"]["defaulted"][protected].any():
+    runs = {name: run(trials.richer(amounts), trials.scenario).banks for name, amounts in plans.items()}
+    if chosen.budget is None and runs["rescue"]["defaulted"][protected | trials.bystanders].any():
         raise NotSettledError("The rescue that was found does not stop the cascade when it is run again.")
     comparison = [
         {
@@ -67,7 +67,7 @@ def rescue(
             "injected": plans[name].sum(),
             "defaults": banks["defaulted"].sum(),
             "saved": (runs["no rescue"]["defaulted"] & ~banks["defaulted"]).sum(),
-            "loss": banks[list(LOSSES)].to_numpy().sum(),
+            "loss": banks.filter([*LOSSES, "loss_funding"]).to_numpy().sum(),
         }
         for name, banks in runs.items()
     ]
@@ -77,14 +77,14 @@ def rescue(
     table = table.sort_values("injection", ascending=False, kind="stable", ignore_index=True)
     method = "exact" if exact else "heuristic"
     return RescuePlan(
-        table, pd.DataFrame(comparison).assign(method=["", method, ""]), method, system._with_more_capital(injections)
+        table, pd.DataFrame(comparison).assign(method=["", method, ""]), method, trials.richer(injections)
     )
 
 
 def _plan(trials: Trials, protected: Flags, budget: float | None, progress: Progress) -> tuple[Floats, bool]:
     """The injections, and whether they are known to be the best."""
     if not protected.any():
-        return trials.nothing, True
+        return trials.nothing, trials.cascades.monotone
     everyone = (protected == (trials.untreated.failed & ~trials.doomed)).all()
     if everyone and budget is None and not trials.has_feedback:
         return trials.topped_up(trials.nothing, protected), True  # each needs just its own shortfall

@@ -29,12 +29,13 @@ class Solution(NamedTuple):
 
 def applies(trials: Trials) -> bool:
     """Whether the problem is linear, and small enough to hand to the solver."""
-    scenario = trials.scenario
+    scenario, clears = trials.scenario, trials.scenario.rule == "clearing"
     proportional = bool(scenario.uniform_loss or scenario.random_loss) and (
-        scenario.rule != "fixed" or scenario.min_ratio > 0
+        scenario.rule != "fixed" or bool(np.any(trials.opening.min_ratio))
     )
     linear = scenario.rule != "debtrank" and not trials.opening.alpha.any() and not proportional
-    return linear and trials.untreated.failed.sum() <= _MOST_BANKS
+    kinked = clears and scenario.deposits_first  # banks get nothing until the depositors are paid
+    return trials.predictable and linear and not kinked and int(trials.untreated.failed.sum()) <= _MOST_BANKS
 
 
 def solve(trials: Trials, protected: Flags, budget: float | None) -> Solution | None:
@@ -45,13 +46,15 @@ def solve(trials: Trials, protected: Flags, budget: float | None) -> Solution | 
     claims, face_value = system.exposures[banks][:, banks], system.claims[banks]
     at_risk = claims @ np.ones(count)
     least_equity = (system.capital - opening.loss_shock)[banks] - at_risk
-    least_margin = least_equity - scenario.min_ratio * (face_value - at_risk + opening.other_assets[banks])
+    ratio, weights = np.broadcast_to(opening.min_ratio, len(system))[banks], opening.weights
+    unsaleable = weights.claims * (face_value - at_risk) + (weights.other_assets * opening.other_assets)[banks]
+    least_margin = least_equity - ratio * unsaleable
     most = np.maximum(-least_margin, opening.slack[banks] + 1e-100)  # no bank needs more; it is the unit of its x
 
     diagonal, one = sparse.diags_array, sparse.eye_array(count)
     losses = diagonal(1 / most) @ claims
     # Rows: surviving needs the margin; being solvent needs the equity; and the rule bounds the recovery.
-    rows = [[one, (1 - scenario.min_ratio) * losses, -one, None], [one, losses, None, -one]]
+    rows = [[one, diagonal(1 - ratio * weights.claims) @ losses, -one, None], [one, losses, None, -one]]
     lower = [-least_margin / most - 1, -least_equity / most - 1]
     if scenario.rule == "fixed":
         rows.append([None, -one, diagonal(lgd), None])

@@ -37,7 +37,7 @@ def cheapest(trials: Trials, protected: Flags, progress: Progress = None) -> Flo
                 best = min(best, _trimmed(trials, generous, protected), key=np.sum)
             if progress:
                 progress(done + 1, _CANDIDATES + 1)
-    return best
+    return _polished(trials, best, protected)
 
 
 def within_budget(trials: Trials, budget: float, progress: Progress = None) -> Floats:
@@ -45,7 +45,10 @@ def within_budget(trials: Trials, budget: float, progress: Progress = None) -> F
     if (everyone := cheapest(trials, trials.untreated.failed & ~trials.doomed)).sum() <= budget:
         return everyone
     plans = [_greedy(trials, budget, everyone, power, progress) for power in (1.0, 0.0)]
-    return min(plans, key=lambda plan: (trials.run(plan).failed.sum(), plan.sum()))
+    if not trials.predictable and (stopping := cheapest(trials, trials.untreated.by_contagion)).sum() <= budget:
+        plans.append(stopping)
+    best = min([*plans, trials.nothing], key=lambda plan: (trials.run(plan).failed.sum(), plan.sum()))
+    return _polished(trials, best, ~trials.run(best).failed)
 
 
 def _greedy(trials: Trials, budget: float, everyone: Floats, power: float, progress: Progress) -> Floats:
@@ -58,6 +61,9 @@ def _greedy(trials: Trials, budget: float, everyone: Floats, power: float, progr
             more = saved.copy()
             more[move] = True
             trial = _for_set(trials, more, 3) if len(more) <= 200 else trials.topped_up(plan, more)
+            if not trials.predictable and trial.sum() > budget:  # the need is an estimate, and less may do
+                all_in = trial * (budget / trial.sum())
+                trial = all_in if trials.works(all_in, more) else trial
             if trial.sum() <= budget * (1 + 1e-12):
                 after = trials.run(trial)
                 cost = max(trial.sum() - plan.sum(), 1e-9 * budget, 1e-100)
@@ -132,7 +138,7 @@ def _steadied(trials: Trials, plan: Floats, saved: Flags, bank: int) -> Floats:
 
 def _trimmed(trials: Trials, plan: Floats, saved: Flags) -> Floats:
     """Lower the whole plan, then its largest injections one by one, as far as it still works."""
-    if trials.run(plan).failed[saved].any():
+    if not trials.works(plan, saved):
         plan = trials.topped_up(plan, saved)
     plan = _scaled_down(trials, plan, saved, 10)
     for bank in _top(plan, plan > 0, _CANDIDATES):
@@ -140,11 +146,20 @@ def _trimmed(trials: Trials, plan: Floats, saved: Flags) -> Floats:
     return plan
 
 
+def _polished(trials: Trials, plan: Floats, saved: Flags) -> Floats:
+    """Where the needs were estimates, cut each injection to within a millionth of where the plan stops working."""
+    stop = trials.effort + _EFFORT
+    for bank in [] if trials.predictable else _top(plan, plan > 0, len(plan)):
+        if trials.effort < stop:
+            plan = _scaled_down(trials, plan, saved, 20, np.arange(len(plan)) == bank)
+    return plan
+
+
 def _scaled_down(trials: Trials, plan: Floats, saved: Flags, halvings: int, which: Flags | bool = True) -> Floats:
     """A plan that works, with ``which`` injections cut by as large a share as still lets it."""
     low, high, share = 0.0, 1.0, 0.0
     for _ in range(halvings + 1):
-        works = not trials.run(np.where(which, share * plan, plan)).failed[saved].any()
+        works = trials.works(np.where(which, share * plan, plan), saved)
         low, high = (low, share) if works else (share, high)
         if not high:
             break

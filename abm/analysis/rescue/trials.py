@@ -7,15 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm import rules
+from abm.analysis.new_capital import with_new_capital
 from abm.engines.door import Cascades
-from abm.engines.shocks import loss_shares
+from abm.engines.outcomes import Settled
+from abm.engines.shocks import Opening, loss_shares
+from abm.errors import NotSettledError, listed, option_error
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
+
+_DOUBLINGS = 40
 
 
 class Trial(NamedTuple):
     """A settled cascade. ``short`` is the further injection that would put each bank on the line, at these prices and
     recoveries; it is negative for a bank above the line. ``to_hold`` is that which would spare it selling any holdings.
+    Both are only estimates unless the trials are ``predictable``.
     """
 
     failed: Flags
@@ -28,49 +35,99 @@ class Trials:
     """One system and scenario. ``doomed`` are the banks that a shock names, which no capital saves."""
 
     def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
-        self.system = system.netted if scenario.net else system
+        self._gross, self.system = system, system.netted if scenario.net else system
         # A write-off in proportion to assets takes its share of new capital too.
         self._shares = np.broadcast_to(loss_shares(system, scenario), len(system))
         self.kept = np.maximum(1 - self._shares, 1e-12)
         self.cascades = Cascades(system, scenario)
         self.opening = self.cascades.opening
         self.scenario = self.opening.scenario
+        reshaped = scenario.write_off == "pro-rata" and bool(scenario.losses or self._shares.any())
+        self.predictable = self.cascades.monotone and not reshaped
+        """Whether more capital hurts nobody, and a bank's need can be read off the end of a cascade."""
         self.doomed = self.opening.trigger | self.opening.wiped_out
         self.nothing = np.zeros(len(system))
         self.effort = 0.0
         """Work done so far, in banks and links visited. Searches stop by this and not by the clock, so they repeat."""
         self.untreated = self.run(self.nothing)
+        self.bystanders = ~self.untreated.failed & (not self.predictable)
+        """The survivors that a rescue of others might bring down, and must not."""
+
+    def richer(self, injections: Floats) -> BankingSystem:
+        """The system as it was given, with the new capital."""
+        return with_new_capital(self._gross, self.opening, injections)
 
     def run(self, injections: Floats, held: Flags | None = None) -> Trial:
         """The cascade after these injections. Banks that are ``held`` are kept from failing, whatever they lose."""
-        opening, lost = self.opening, self._shares * injections
-        end = self.cascades.settled(
-            replace(
-                opening,
-                system=self.system._with_more_capital(injections, held),
-                liquid=opening.liquid + injections,
-                loss_shock=opening.loss_shock + lost,
-                other_assets=np.maximum(opening.other_assets - lost, 0),
-                external_liabilities=opening.external_liabilities + np.maximum(lost - opening.other_assets, 0),
-            )
-        )
+        opening = replace(self._opening_after(injections), system=self.system._with_more_capital(injections, held))
+        end = self.cascades.settled(opening)
         self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + end.rounds)
-        banks, ratio = end.banks, self.scenario.min_ratio
-        line = ratio * (self.system.claims - banks.loss_credit + np.maximum(opening.other_assets - lost, 0))
-        line += self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks.loss_credit))
-        short = (line - banks.equity) / self.kept
-        return Trial(
-            banks.default_round >= 0,
-            banks.default_round > 0,
-            short,
-            short + ratio * (opening.holdings @ end.prices) / self.kept,
-        )
+        return Trial(end.banks.default_round >= 0, end.banks.default_round > 0, *self._needs(opening, end))
+
+    def works(self, injections: Floats, saved: Flags) -> bool:
+        """Whether a run with these injections ends with the ``saved`` banks, and the bystanders, standing."""
+        try:
+            return not self.run(injections).failed[saved | self.bystanders].any()
+        except NotSettledError:
+            return False  # a spiral slows without limit at its tipping point
 
     def topped_up(self, injections: Floats, saved: Flags) -> Floats:
-        """The injections, with whatever more the ``saved`` banks need. More capital hurts nobody, so once is enough."""
-        return injections + saved * np.maximum(self.run(injections, saved).short, 0)
+        """The injections, with whatever more the ``saved`` banks need. If the trials are predictable, once is enough;
+        otherwise those that still fail are given more and more.
+        """
+        plan = injections + saved * np.maximum(self.run(injections, saved).short, 0)
+        if self.predictable:
+            return plan
+        step, wanted = 1e-6 * np.maximum(self.system.total_assets, plan), saved | self.bystanders
+        for _ in range(_DOUBLINGS):
+            if not (failing := self.run(plan).failed & wanted).any():
+                return plan
+            plan = plan + failing * np.maximum(self.run(plan, wanted).short, step)
+            step = step * (1 + failing)
+        cause = f"no amount of new capital was found that saves {listed(self.system.names[failing])} under these rules."
+        raise option_error("protect", cause)
 
     @property
     def has_feedback(self) -> bool:
-        """Whether capital in a surviving bank helps the others, through its sales or the value of claims on it."""
-        return self.scenario.rule == "debtrank" or (self.scenario.min_ratio > 0 and bool(self.opening.alpha.any()))
+        """Whether capital in a surviving bank may help the others, through its sales, its calls or claims on it."""
+        sells = bool(np.any(self.opening.min_ratio) and self.opening.alpha.any())
+        return self.scenario.rule == "debtrank" or sells or not self.predictable
+
+    def _opening_after(self, injections: Floats) -> Opening:
+        if not self.predictable:
+            return Cascades(self.richer(injections), self.scenario).opening
+        opening, lost = self.opening, self._shares * injections
+        return replace(
+            opening,
+            liquid=opening.liquid + injections,
+            loss_shock=opening.loss_shock + lost,
+            other_assets=np.maximum(opening.other_assets - lost, 0),
+            external_liabilities=opening.external_liabilities + np.maximum(lost - opening.other_assets, 0),
+        )
+
+    def _needs(self, opening: Opening, end: Settled) -> tuple[Floats, Floats]:
+        """A trial's ``short`` and ``to_hold``."""
+        banks, weights, funding = end.banks, opening.weights, opening.funding
+        unsaleable = (
+            weights.claims * (self.system.claims - banks.loss_credit) + weights.other_assets * opening.other_assets
+        )
+        book = opening.holdings @ (weights.assets * end.prices)
+        clear = self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks.loss_credit))
+        short = (opening.min_ratio * unsaleable + clear - banks.equity) / self.kept
+        to_hold = short + opening.min_ratio * book / self.kept
+        if funding is None:
+            return short, to_hold
+
+        weighted, ratio = weights.liquid * opening.liquid + book + unsaleable, funding.fail_ratio
+        closing = (ratio * weighted + clear - banks.equity) / np.maximum(self.kept - ratio * weights.liquid, 0.01)
+        short = np.where(np.asarray(ratio) >= 0, closing, short)
+        # A bank that was held has paid by selling other assets that it does not have. One that failed has paid nothing.
+        asked = funding.withdrawal * opening.external_liabilities + self.system.exposures.T @ banks.called
+        lacking = np.where(
+            banks.cause == rules.ILLIQUID,
+            asked - opening.liquid - opening.holdings @ end.prices,
+            (1 - funding.haircut) * banks.other_sold,
+        )
+        if funding.fail_illiquid:
+            short = np.maximum(short, lacking - (1 - funding.haircut) * opening.other_assets)
+        return short, np.maximum.reduce([short, to_hold + opening.min_ratio * opening.liquid, asked - opening.liquid])

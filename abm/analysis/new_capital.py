@@ -1,0 +1,18 @@
+"""A system in which some banks have raised capital."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from abm.engines.shocks import Opening
+from abm.system import BankingSystem, Floats
+
+
+def with_new_capital(system: BankingSystem, opening: Opening, amounts: Floats) -> BankingSystem:
+    """The capital is paid in as liquid assets. Under ``match_rwa`` their weight goes into each bank's rwa, so that its
+    other assets weigh what they did in ``opening``.
+    """
+    if opening.scenario.match_rwa:
+        rwa = system.details["rwa"] + opening.weights.liquid * amounts
+        system = replace(system, details={**system.details, "rwa": rwa})
+    return system._with_more_capital(amounts)
