@@ -12,14 +12,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import abm
-from abm.engines.behaviour import Behaviour
 from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
 from abm.engines.outcomes import not_settled
 from abm.engines.shocks import round_limit
 from abm.scenario import Scenario, with_settings
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
-
-MEASURES: tuple[str, ...] = (HEADLINE.names or ())[:9]
 
 
 def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
@@ -35,14 +32,17 @@ def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
         name: pd.arrays.IntegerArray(found[name].copy(), failed)
         if HEADLINE[name].kind == "i"
         else np.where(failed, np.nan, found[name])
-        for name in MEASURES
+        for name in plan.measures
     }
     keys = {"run": runs, **grid.columns(runs // grid.replicates), "replicate": runs % grid.replicates, "seed": seeds}
     return pd.DataFrame({**keys, **figures, "error": pd.array(errors, dtype="str")}, copy=False)
 
 
 def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
-    """Whether a cell's replicates differ only in the wiring of identical banks, which the kernel can draw itself."""
+    """Whether a cell's replicates differ only in the wiring of identical banks, which the kernel can draw itself.
+
+    It settles them in the equilibrium's general round, and knows nothing of the ledger.
+    """
     values = with_settings(plan.values, settings)
     simple = (
         not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net"))
@@ -66,7 +66,7 @@ def _run_cell(
         rows = slice(k, k + 1) if varies else slice(None)
         try:
             system, scenario = plan.case(settings, seed)
-            found[rows] = Cascades(system, scenario, Behaviour.of(plan.engine, **plan.classes)).headline()
+            found[rows] = Cascades(system, scenario, plan.behaviour).headline()
         except (Exception, SystemExit) as error:  # whatever a user's agents raise must not cost the other runs
             errors[rows] = _reason(error)
 

@@ -9,7 +9,7 @@ import signal
 import sysconfig
 import threading
 import time
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeAlias
@@ -124,11 +124,8 @@ def on_cluster(plan: Plan, chunks: list[Chunk], address: str) -> Finished:
 
 def _packed(plan: Plan) -> bytes:
     """The plan as bytes. A user's own modules go in whole, since a worker could not import them."""
-    classes = [
-        cls for each in plan.classes.values() for cls in (each.values() if isinstance(each, Mapping) else [each])
-    ]
     installed = (sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), *abm.__path__)
-    modules = {inspect.getmodule(base) for cls in classes for base in cls.__mro__}
+    modules = {inspect.getmodule(base) for cls in plan.behaviour.classes for base in cls.__mro__}
     own = [
         module for module in modules if module and not getattr(module, "__file__", installed[0]).startswith(installed)
     ]

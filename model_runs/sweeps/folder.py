@@ -27,7 +27,7 @@ from abm.io.scenario_file import Setup, is_file
 from abm.io.writing import check_folder, to_json
 from abm.scenario import with_settings
 from model_runs.sweeps.grid import Grid
-from model_runs.sweeps.plan import Plan
+from model_runs.sweeps.plan import MEASURES, Plan
 
 FORMAT = 1
 RESULT_FILES = ("results.csv", "results.parquet", "summary.csv", "sweep.png")
@@ -64,9 +64,11 @@ def replay(path: Path, run: int, flags: Container[str]) -> Setup:
         )
     values = with_settings(manifest["values"], grid.settings(run // grid.replicates))
     setup = Setup(values | {"seed": int(grid.seeds(np.array([run]))[0]), "engine": manifest["identity"]["engine"]})
-    for name in ("bank_class", "market_class"):
-        if name in manifest["identity"] and name not in flags:
-            raise option_error("--replay", f"this sweep had its own {name}. Give --{name.replace('_', '-')} again.")
+    for name, flag in (("bank_class", "bank_class"), ("market_class", "market_class"), ("agents", "agent_class")):
+        if name in manifest["identity"] and flag not in flags:
+            raise option_error("--replay", f"this sweep had its own {name}. Give --{flag.replace('_', '-')} again.")
+    if params := manifest["identity"].get("params"):
+        setup = setup.overridden({"param": {name: str(value) for name, value in params.items()}})
     for file in setup.files().values():
         if fingerprint(file) != manifest["files"].get(str(file)):
             raise file_error(file, "this has changed or gone since the sweep, so the run cannot be repeated.")
@@ -74,10 +76,10 @@ def replay(path: Path, run: int, flags: Container[str]) -> Setup:
 
 
 class Folder:
-    """A folder that this process alone is writing."""
+    """A folder that this process alone is writing. Its chunk size and measures stay as they were when it was begun."""
 
-    def __init__(self, path: Path, chunk_size: int) -> None:
-        self.path, self.chunk_size = path, chunk_size
+    def __init__(self, path: Path, chunk_size: int, measures: tuple[str, ...] = MEASURES) -> None:
+        self.path, self.chunk_size, self.measures = path, chunk_size, measures
 
     def part(self, start: int) -> Path:
         """The part that begins with this run."""
@@ -123,10 +125,10 @@ def claimed(path: Path, plan: Plan, chunk_size: int) -> Iterator[Folder]:
     except Timeout:
         raise option_error("out", f"another sweep is writing to {path}.") from None
     try:
-        identity = plan.identity()
+        identity, measures = plan.identity(), plan.measures
         if resuming := (path / _MANIFEST).exists():
             stored = read_manifest(path)
-            chunk_size = stored["chunk_size"]
+            chunk_size, measures = stored["chunk_size"], tuple(stored.get("measures", MEASURES))
             if changed := [
                 name
                 for name in {**identity, **stored["identity"]}
@@ -139,7 +141,7 @@ def claimed(path: Path, plan: Plan, chunk_size: int) -> Iterator[Folder]:
             raise option_error(
                 "out", f"{path} is not a sweep's folder, but has {listed(taken)}. Choose another folder."
             )
-        folder = Folder(path, chunk_size)
+        folder = Folder(path, chunk_size, measures)
         (path / ".drafts").mkdir(exist_ok=True)
         if not resuming:
             with folder.writing(path / _MANIFEST) as file:
@@ -171,6 +173,7 @@ def _manifest(plan: Plan, identity: dict[str, Any], chunk_size: int) -> dict[str
         "replicates": plan.grid.replicates,
         "seed": plan.grid.seed,
         "chunk_size": chunk_size,
+        **({} if plan.measures == MEASURES else {"measures": plan.measures}),
         "axes": {name: [stored(value) for value in axis] for name, axis in plan.grid.axes.items()},
         "values": {name: stored(value) for name, value in plan.values.items()} if plain else None,
         "files": files,

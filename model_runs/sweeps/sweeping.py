@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from abm.engines.threads import Progress, thread_count
-from abm.errors import warn
+from abm.errors import counted, warn
 from abm.io.findings import file_error
 from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
@@ -78,6 +78,8 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     bank_class: Any = None,
     market_class: Any = None,
+    agents: Any = None,
+    params: Mapping[str, float] | None = None,
     progress: Progress = None,
     **options: Any,
 ) -> Sweep:
@@ -94,8 +96,9 @@ def sweep(
     setup = Setup() if source is None or isinstance(source, BankingSystem) else read_setup(scenario_path(Path(source)))
     setup = setup.overridden(options)
     setup = Setup(setup.values, setup.places, {**setup.grid, **(grid or {})})
+    classes = {"bank_class": bank_class, "market_class": market_class, "agents": agents, "params": params}
     with setup.blamed():
-        plan = make_plan(setup, load_classes({"bank_class": bank_class, "market_class": market_class}), system)
+        plan = make_plan(setup, load_classes(classes), system)
         return carry_out(plan, None if out is None else Path(out), execution, progress)
 
 
@@ -112,7 +115,7 @@ def open_sweep(folder: str | os.PathLike[str]) -> Sweep:
 
 def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Progress) -> Sweep:
     """Check the plan, then run whatever of it is not yet done."""
-    notes, size = check_plan(plan)
+    plan, notes, size = check_plan(plan)
     warn(notes)
     grid, seconds = plan.grid, _seconds_a_run(plan, size)
     # About a second's work, but enough chunks to share out, and few enough for one folder.
@@ -120,7 +123,7 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
         min(round(1 / seconds), -(-grid.runs // 16), 50_000), -(-grid.runs // 100_000)
     )
 
-    def finished(chunks: list[executors.Chunk]) -> executors.Finished:
+    def finished(plan: Plan, chunks: list[executors.Chunk]) -> executors.Finished:
         workers, left = (
             min(thread_count(execution.workers), max(len(chunks), 1)),
             sum(stop - start for start, stop in chunks),
@@ -140,14 +143,14 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
                     progress(grid.runs - left, grid.runs)
 
     if out is None:
-        parts = dict(finished(_chunks(grid, chunk_size)))
-        return Sweep(grid, lambda: (parts[chunk] for chunk in sorted(parts)))
+        parts = dict(finished(plan, _chunks(grid, chunk_size)))
+        return _with_warning(plan, Sweep(grid, lambda: (parts[chunk] for chunk in sorted(parts))))
     with claimed(out, plan, chunk_size) as folder:
         chunks = [chunk for chunk in _chunks(grid, folder.chunk_size) if not folder.has(*chunk)]
         if done := grid.runs - sum(stop - start for start, stop in chunks):
             logging.getLogger("abm").info(f"Resuming: {done:,} of {grid.runs:,} runs are done already.")
         try:
-            with closing(finished(chunks)) as running:
+            with closing(finished(replace(plan, measures=folder.measures), chunks)) as running:
                 for (start, _), rows in running:
                     folder.add(start, rows)
             found = _from_folder(grid, folder)
@@ -155,6 +158,19 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
         except (OSError, KeyboardInterrupt) as error:
             error.add_note(f"Finished runs are safe in {out}; the same command resumes the sweep.")
             raise
+    return _with_warning(plan, found)
+
+
+def _with_warning(plan: Plan, found: Sweep) -> Sweep:
+    """The sweep, once its reader has been told of any runs that ended with insolvent banks standing."""
+    parts = found._parts() if "insolvent_standing" in plan.measures else ()
+    if runs := sum(int((part["insolvent_standing"] > 0).sum()) for part in parts if "insolvent_standing" in part):
+        warn(
+            [
+                f"{counted(runs, 'run')} ended with insolvent banks that must_fail() had spared. "
+                "They are counted in insolvent_standing, and not in defaults."
+            ]
+        )
     return found
 
 
