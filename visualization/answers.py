@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.errors import counted
-from visualization.words import amount, names, printable
+from visualization.words import amount, names, percent, printable
 
 if TYPE_CHECKING:
     from abm.analysis.ensemble import EnsembleTables
@@ -35,7 +35,12 @@ def why(found: Explanation) -> str:
 def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
     bank, loss, previous = printable(link["bank"]), amount(link["loss"]), printable(before["bank"]) if before else ""
     fate = "" if pd.isna(link["default_round"]) else f" and fails in round {link['default_round']}"
+    due = amount(link.get("due", 0.0))
+    cost = f" loses {loss} raising cash" if link["loss"] else ""
+    then = f"; {bank}{cost}{fate}" if cost else f"; {bank}{fate.removeprefix(' and')}" if fate else ""
     return {
+        "run": f"Depositors ask {bank} for {due}{then}.",
+        "call": f"{previous} calls in {due} from {bank}{then}.",
         "trigger": f"{bank} is made to fail.",
         "shock": f"{bank} loses {loss} to the shock{fate}.",
         "debtor": f"{bank} loses {loss} on {previous}{fate}.",
@@ -47,12 +52,15 @@ def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
 
 
 def channels(table: pd.DataFrame) -> str:
-    """What credit contagion and fire sales each add, and what they add together."""
-    shock, credit, market, both, interaction = table["loss"]
+    """What each channel adds alone, and what they add together."""
+    shock, credit, market, *funding, both, interaction = table["loss"]
     said = (
-        f"The shock alone costs the system {amount(shock)}. Credit contagion alone would add "
-        f"{amount(credit - shock)}, and fire sales alone {amount(market - shock)}."
+        f"The shock alone costs the system {amount(shock)}. Credit contagion alone would add {amount(credit - shock)}, "
     )
+    if funding:
+        said += f"fire sales alone {amount(market - shock)}, and funding alone {amount(funding[0] - shock)}."
+    else:
+        said += f"and fire sales alone {amount(market - shock)}."
     if interaction:
         said += (
             f" Together they add {amount(both - shock)}, which is {amount(abs(interaction))} "
@@ -65,21 +73,27 @@ def edge(table: pd.DataFrame) -> str:
     """The breaking point."""
     row = table.to_dict("records")[0]
     parameter, wanted = printable(row["parameter"]), counted(row["wanted"], "bank")
+    scanned = row.get("search") == "scan"
+    caveat = " Here a larger shock need not do more harm, so values were scanned" if scanned else ""
     if row["status"] == "no value":
         return (
-            f"No value of {parameter} makes {wanted} fail. At the most severe, {row['milder_value']:.3g}, "
-            f"the number is {row['defaults_at_milder_value']:,}."
+            f"No {'scanned ' * scanned}value of {parameter} makes {wanted} fail. At the most severe, "
+            f"{row['milder_value']:.3g}, the number is {row['defaults_at_milder_value']:,}."
+            f"{caveat}{', and one between them might be enough.' * scanned}"
         )
     if row["status"] == "every value":
+        which = "The mildest value" if scanned else "Every value"
         return (
-            f"Every value of {parameter} makes {wanted} fail. Even at the mildest, {row['threshold']:g}, "
-            f"the number is {row['defaults_at_threshold']:,}."
+            f"{which} of {parameter} makes {wanted} fail. {'At' if scanned else 'Even at the mildest,'} "
+            f"{row['threshold']:g}, the number is {row['defaults_at_threshold']:,}."
+            f"{caveat}{', and a more severe one may bring down fewer.' * scanned}"
         )
     return (
         f"The breaking point is {parameter} = {row['threshold']:.6g}. There, "
         f"{counted(row['defaults_at_threshold'], 'bank')} "
         f"fail; with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
         f"only {row['defaults_at_milder_value']:,}."
+        f"{caveat}{' before bisecting, and this is the first crossing found.' * scanned}"
     )
 
 
@@ -98,6 +112,16 @@ def worst(sets: pd.DataFrame) -> str:
     )
 
 
+def vulnerable(table: pd.DataFrame) -> str:
+    """What vulnerability means, and who has most."""
+    said = "A bank's vulnerability is the share of its capital that it loses, on average, when another bank fails."
+    top = table.nlargest(1, "vulnerability").to_dict("records")[0]
+    if top["vulnerability"] > 0:
+        when = f" on {top['date']}" if "date" in top else ""
+        said += f" It is greatest for {printable(top['bank'])}{when}, at {percent(top['vulnerability'])}."
+    return said
+
+
 def remedy(plan: RescuePlan) -> str:
     """A rescue, and how it compares."""
     untreated, rescued, spread = plan.comparison.to_dict("records")
@@ -106,7 +130,8 @@ def remedy(plan: RescuePlan) -> str:
         return f"No capital is injected, and the number of failures stays at {untreated['defaults']:,}. {how}"
     return (
         f"Injecting {amount(rescued['injected'])} into "
-        f"{counted(int((plan.rescue['injection'] > 0).sum()), 'bank')} cuts failures from "
+        f"{counted(int((plan.rescue['injection'] > 0).sum()), 'bank')} "
+        f"{'cuts' if rescued['defaults'] < untreated['defaults'] else 'takes'} failures from "
         f"{untreated['defaults']:,} to {rescued['defaults']:,}, as running the cascade again confirms. "
         f"The same money spread by size would leave {spread['defaults']:,}. {how}"
     )

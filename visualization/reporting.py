@@ -18,6 +18,7 @@ from abm.results import Result
 from abm.scenario import Scenario, Shocks, scenario_from
 from abm.system import BankingSystem
 from visualization import answers, html, story
+from visualization.assumptions import assumptions
 from visualization.figures import questions
 from visualization.figures.cascade import cascade_figure, ranking_figure
 from visualization.words import amount, cell
@@ -53,7 +54,7 @@ def report(
         name: value for group in QUESTIONS for name, value in group.pick(options).given().items() if name != "seed"
     }
     scenario = scenario_from(scenario, {name: value for name, value in options.items() if name not in asked})
-    scenario = read_side_tables(system, scenario) if scenario.losses is not None else scenario
+    scenario = read_side_tables(system, scenario)
     subject = _Subject(system, scenario, abm.run(system, scenario, history=len(system) <= 10_000), asked)
     sections = {"Inputs": _inputs(subject, inputs or {}), "Assumptions": _assumptions(subject)}
     for done, (heading, write) in enumerate(_SECTIONS.items()):
@@ -104,38 +105,39 @@ def _assumptions(subject: _Subject) -> list[str]:
         if value != fields[name].default
     ]
     limits = (
-        "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention. "
-        "Rounds are steps of a calculation, not days."
-    )
+        "Banks follow these rules and no others: there is no new borrowing and no intervention. "
+        if "cause" in subject.result.banks
+        else "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention. "
+    ) + "Rounds are steps of a calculation, not days."
     return [
-        html.bullets([*story.assumptions(subject.system, subject.scenario), limits]),
+        html.bullets([*assumptions(subject.system, subject.scenario), limits]),
         html.table(pd.DataFrame(rows, columns=["option", "value", "meaning"]), 50),
     ]
 
 
 def _cascade(subject: _Subject) -> list[str]:
-    banks = subject.result.banks.sort_values(["default_round", "equity"], kind="stable").drop(columns="liquid_sold")
     told = [html.paragraph(text, heading) for heading, text in story.story(subject.result)]
     return [
         *told,
         html.picture(cascade_figure(subject.result), story.outcome(subject.result)),
-        html.table(banks, _ROWS),
+        html.table(story.bank_table(subject.result), _ROWS),
     ]
 
 
 def _unshocked(subject: _Subject) -> Scenario:
-    return Scenario(
-        **{name: value for name, value in subject.scenario.given().items() if name not in Shocks.model_fields}
-    )
+    rules = {name: value for name, value in subject.scenario.given().items() if name not in Shocks.model_fields}
+    return Scenario(**rules | ({"dynamics": "ledger"} if subject.scenario._ledger else {}))
 
 
 def _ranking(subject: _Subject) -> list[str]:
-    ranking = abm.rank(subject.system, _unshocked(subject))
+    tables = abm.rank_tables(subject.system, _unshocked(subject))
+    ranking = tables.rank
     said = (
         "Each bank fails in turn, under the same rules but without the scenario's shock. "
         "Default impact is the capital that the other banks lose."
     )
     parts = [html.paragraph(said), html.picture(ranking_figure(ranking), "The ranking"), html.table(ranking, _ROWS)]
+    parts += [html.paragraph(answers.vulnerable(tables.vulnerability)), html.table(tables.vulnerability, _ROWS)]
     if len(subject.system) > 2:
         search = {"together": 2, **WorstSet.pick(subject.asked).given()}
         sets = abm.worst_set(subject.system, _unshocked(subject), **search)
@@ -148,7 +150,7 @@ def _ranking(subject: _Subject) -> list[str]:
 
 def _why(subject: _Subject) -> list[str]:
     found = abm.explain(subject.system, subject.scenario, bank=subject.asked.get("bank"))
-    if found.losses.empty and "bank" not in subject.asked:
+    if found.losses.empty and not found.result.summary()["contagion_defaults"] and "bank" not in subject.asked:
         return []
     figure = html.picture(questions.explanation_figure(found), "The sources of the loss")
     return [
@@ -160,7 +162,8 @@ def _why(subject: _Subject) -> list[str]:
 
 
 def _edge(subject: _Subject) -> list[str]:
-    scenario, count, shocked = subject.scenario, len(subject.system), list(subject.scenario.price_shock)
+    scenario, count = subject.scenario, len(subject.system)
+    shocked = [asset for asset, fall in scenario.price_shock.items() if fall]
     vary = (
         f"price_shock.{shocked[0]}".removesuffix(".*")
         if shocked

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.positions import loans, portfolio, withdrawals
 from abm.analysis.single_run import run
 from abm.engines.door import Cascades
 from abm.engines.shocks import Opening, apply_shocks
 from abm.io.side_tables import read_side_tables
-from abm.results import LOSSES, Result, Tables
+from abm.results import Result, Tables
 from abm.scenario import Scenario, scenario_from
-from abm.system import BankingSystem, Floats
+from abm.system import BankingSystem, Flags, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,20 +41,21 @@ def explain(
         system._positions([str(bank)], "bank")
     result = run(system, scenario, history=True)
     if bank is None:
-        banks = result.banks.assign(loss=result.banks[list(LOSSES)].sum(axis=1))
+        banks = result.banks.assign(loss=result.banks[result._losses].sum(axis=1))
         bank = banks.sort_values(["default_round", "loss"], ascending=False, kind="stable")["bank"].iloc[0]
     return Explanation(
         loss_sources(result, str(bank)),
         failure_chain(result, str(bank)),
-        _channels(system, scenario),
+        _channels(system, scenario, result._losses),
         str(bank),
         result,
     )
 
 
 def loss_sources(result: Result, bank: str, number: int | None = None) -> pd.DataFrame:
-    """The bank's loss as marked in a round, by default the last: source (shock, debtor or price), name and loss.
+    """The bank's loss as marked in a round, by default the last: source, name and loss.
 
+    A source is shock, debtor, price or funding.
     The result needs its history. The shock's rows are named for the assets whose prices it cut, and "write-off".
     """
     position = int(result.system._positions([bank], "bank")[0])
@@ -62,94 +64,135 @@ def loss_sources(result: Result, bank: str, number: int | None = None) -> pd.Dat
 
 
 def _sources(result: Result, opening: Opening, position: int, number: int) -> pd.DataFrame:
-    system, held = opening.system, opening.holdings[[position]].toarray()[0]
-    claims = system.exposures[[position]].tocoo()
-    recovery, prices = np.ones(len(system)), opening.start_price
-    if number > 0:
-        recovery = result.at_round(number - 1)["recovery"].to_numpy()
-        prices = result.prices["price"].to_numpy()[result.prices["round"] == number - 1]
-    price_shock = held * (1 - opening.start_price)
-    written_off = opening.loss_shock[position] - price_shock.sum()
+    system, slack = opening.system, opening.slack[position]
+    claims, marked = loans(result, opening, number)[[position]].tocoo(), result.at_round(number).iloc[position]
+    recovery = result.at_round(number - 1)["recovery"].to_numpy() if number > 0 else np.ones(len(system))
+    price_shock = opening.holdings[[position]].toarray()[0] * (1 - opening.start_price)
+    written_off = marked["loss_shock"] - price_shock.sum()
     parts: list[tuple[str, Any, Any]] = [
-        ("shock", ["write-off"], [written_off * (written_off > opening.slack[position])]),
+        ("shock", ["write-off"], [written_off * (written_off > slack)]),
         ("shock", system.assets, price_shock),
         ("debtor", system.names[claims.col], claims.data * (1 - recovery[claims.col])),
-        ("price", system.assets, held * (opening.start_price - prices)),
+        ("price", system.assets, portfolio(result, opening, position, number).losses),
+        ("funding", ["other assets"], [marked.get("loss_funding", 0.0)]),
     ]
     rows = [
         (source, name, loss)
         for source, names, losses in parts
         for name, loss in zip(names, losses, strict=True)
-        if loss > 0
+        if loss
     ]
     table = pd.DataFrame(rows, columns=["source", "name", "loss"]).astype({"loss": float})
     return table.sort_values("loss", ascending=False, kind="stable", ignore_index=True)
 
 
+class _Step(NamedTuple):
+    """A link of the chain, and the bank and round that it leads back to. A run leads to no bank."""
+
+    link: dict[str, Any]
+    bank: int | None
+    number: int
+
+
 def failure_chain(result: Result, bank: str) -> pd.DataFrame:
-    """From the trigger to the bank, each link being the largest loss that contagion had caused the next by then."""
+    """From the trigger to the bank, each link being the largest loss that contagion had caused the next by then.
+
+    Where it was cash that a bank lacked, the link is the largest demand on it, and ``due`` says how large.
+    """
     opening, names = apply_shocks(result.system, result.scenario), result.system.names
     position, number = int(result.system._positions([bank], "bank")[0]), len(result.rounds) - 1
     failed_in = result.banks["default_round"].fillna(-1).to_numpy()
-    seen, links = np.zeros(len(names), dtype=bool), []
+    seen, links = np.zeros(len(names), dtype=bool), list[dict[str, Any]]()
     while True:
         seen[position] = True
         failed = 0 <= failed_in[position] <= number
         number = failed_in[position] if failed else number
         link = {"bank": names[position], "default_round": number if failed else None}
-        sources = _sources(result, opening, position, number)
-        cause = _largest_cause(result, opening, sources[sources["source"] != "shock"], number, seen)
+        step = _step_back(result, opening, position, number, seen, links[-1]["cause"] if links else "")
         shock = opening.loss_shock[position]
-        if cause is None or (not failed and shock > cause[0]["loss"]):
-            start = (
-                "trigger"
-                if opening.trigger[position]
-                else "shock"
-                if shock
-                else "weak from the start"
-                if failed
-                else "none"
-            )
-            links.append(link | {"cause": start, "through": "", "loss": shock})
-            return pd.DataFrame(links[::-1]).astype({"default_round": "Int64"})
-        links.append(link | cause[0])
-        position, number = cause[1], number - 1
+        if step is None or (not failed and shock > step.link["loss"] and "due" not in step.link):
+            start = "shock" if shock else "weak from the start" if failed else "none"
+            start = "trigger" if opening.trigger[position] else start
+            step = _Step({"cause": start, "through": "", "loss": shock}, None, 0)
+        links.append(link | step.link)
+        if step.bank is None:
+            chain = pd.DataFrame(links[::-1]).astype({"default_round": "Int64"})
+            return chain.assign(due=[each.get("due", 0.0) for each in links[::-1]]) if opening.funding else chain
+        position, number = step.bank, step.number
 
 
-def _largest_cause(
-    result: Result, opening: Opening, sources: pd.DataFrame, number: int, seen: Any
-) -> tuple[dict[str, Any], int] | None:
-    """The largest source of loss that leads to a bank not yet in the chain: a debtor, or an asset's largest seller."""
-    for source, name, loss in sources.itertuples(index=False):
+def _step_back(result: Result, opening: Opening, position: int, number: int, seen: Flags, passed: str) -> _Step | None:
+    """What brought the bank to where it was in this round. ``passed`` is how it then hurt the next in the chain."""
+    demand = None
+    if opening.funding:
+        row = result.at_round(number).iloc[position]
+        demand = _largest_demand(result, opening, position, number, row)
+        raised_cash = passed == "call" or (passed == "price" and row["paid"] > opening.liquid[position])
+        if demand and (row["cause"] == "illiquid" or (raised_cash and not row["defaulted"])):
+            return demand
+    for source, name, loss in _sources(result, opening, position, number).itertuples(index=False):
+        if source == "funding" and demand:
+            return demand
         if source == "debtor":
             culprit = int(result.system._positions([name], "bank")[0])
+        elif source == "price" and (sold := _sold(result, opening, name, number - 1) * ~seen).max() > 0:
+            culprit = int(sold.argmax())
+        elif source == "price" and demand and row["paid"] > opening.liquid[position]:
+            return demand  # its own sales, to raise cash, moved the price
         else:
-            sold = _sold(result, opening, name, number - 1) * ~seen
-            culprit = int(sold.argmax()) if sold.any() else int(seen.argmax())
+            continue
         if not seen[culprit]:
-            return {"cause": source, "through": name, "loss": loss}, culprit
+            return _Step({"cause": source, "through": name, "loss": loss}, culprit, number - 1)
     return None
 
 
+def _largest_demand(result: Result, opening: Opening, position: int, number: int, row: Any) -> _Step | None:
+    """The largest call that an illiquid bank could not meet; or else the largest call or withdrawal that it has met."""
+    if result.calls is None:
+        return None
+    illiquid, calls = row["cause"] == "illiquid", result.calls
+    last = number - int(row["defaulted"] and not illiquid)  # what falls due as a bank fails otherwise plays no part
+    calls = calls[(calls["borrower"] == row["bank"]) & (calls["round"] < last) & (calls["called"] > 0)]
+    run = float(withdrawals(opening)[position]) * (last >= 0)
+    if illiquid and (unmet := calls["round"] == number - 1).any():
+        calls, run = calls[unmet], 0.0
+    link = {"cause": "run", "through": "", "loss": row["loss_funding"], "due": run}
+    if len(calls) and calls["called"].max() > run:
+        call = calls.iloc[int(calls["called"].argmax())]
+        lender = int(result.system._positions([call["lender"]], "bank")[0])
+        return _Step(link | {"cause": "call", "through": call["lender"], "due": call["called"]}, lender, call["round"])
+    return _Step(link, None, 0) if run else None
+
+
 def _sold(result: Result, opening: Opening, asset: str, number: int) -> Floats:
+    if (trades := result.trades) is not None:
+        trades = trades[(trades["asset"] == asset) & (trades["round"] <= number)]
+        return trades.groupby("bank")["units"].sum().reindex(result.system.names, fill_value=0.0).to_numpy()
     units = opening.holdings.sum(axis=1)
     share = np.divide(result.at_round(number)["sold"].to_numpy(), units, out=np.zeros(len(units)), where=units > 0)
     return np.asarray(share * opening.holdings[:, [opening.system.assets.index(asset)]].toarray()[:, 0])
 
 
-def _channels(system: BankingSystem, scenario: Scenario) -> pd.DataFrame:
-    """Credit contagion is switched off by paying every claim in full, and fire sales by holding prices."""
+def _channels(system: BankingSystem, scenario: Scenario, losses: list[str]) -> pd.DataFrame:
+    """Credit contagion is switched off by paying every claim in full, fire sales by holding prices, and funding by
+    calling no loan and selling other assets at face value. Withdrawals belong to the shock.
+    """
     safe = replace(system, details={name: column for name, column in system.details.items() if name != "lgd"})
-    paid = scenario.replace(rule="fixed", lgd=0.0)
+    paid: dict[str, Any] = {"rule": "fixed", "lgd": 0.0}
+    held: dict[str, Any] = {"price_floor": 1.0}
+    funded = {name: 0.0 for name in ("run_off", "hoarding", "haircut") if getattr(scenario, name)}
     runs = {
-        "shock alone": (safe, paid.replace(price_floor=1.0)),
-        "credit contagion alone": (system, scenario.replace(price_floor=1.0)),
-        "fire sales alone": (safe, paid),
-        "both": (system, scenario),
+        "shock alone": (safe, paid | held | funded),
+        "credit contagion alone": (system, held | funded),
+        "fire sales alone": (safe, paid | funded),
+        **({"funding alone": (safe, paid | held)} if funded else {}),
+        "all" if funded else "both": (system, {}),
     }
-    table = pd.DataFrame(np.concatenate([Cascades(*case).headline() for case in runs.values()]))[["defaults", *LOSSES]]
-    table["loss"] = table[list(LOSSES)].sum(axis=1)
-    interaction = (np.array([[1, -1, -1, 1]]) @ table).astype(table.dtypes)
+    rows = [Cascades(banks, scenario.replace(**off)).headline() for banks, off in runs.values()]
+    table = pd.DataFrame(np.concatenate(rows))[["defaults", *losses]]
+    table["loss"] = table[losses].sum(axis=1)
+    alone = len(runs) - 2
+    interaction = (np.array([[alone - 1, *[-1] * alone, 1]]) @ table).astype(table.dtypes)
     table = pd.concat([table, interaction.mask(interaction.abs() < 1e-12 * table.abs().max(), 0)], ignore_index=True)
     table.insert(0, "channels", [*runs, "interaction"])
     return table

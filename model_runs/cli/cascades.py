@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import abm
@@ -32,23 +33,27 @@ def run(job: Job) -> Outcome:
     from model_runs.agent_classes import load_classes
     from model_runs.cli.job import Outcome
     from visualization import story
+    from visualization.assumptions import assumptions
 
-    history = not job.json and len(job.system) <= _MOST_BANKS_NAMED_IN_STORY
-    result = abm.run(
-        job.system, job.scenario(), history=history, **job.given(Engine), **load_classes(job.given(Agents))
-    )
-    banks = result.banks.sort_values(["default_round", "equity"], kind="stable").drop(
-        columns=["defaulted", "liquid_sold"]
-    )
+    scenario, classes = job.scenario(), load_classes(job.given(Agents))
+    named = not job.json and len(job.system) <= _MOST_BANKS_NAMED_IN_STORY
+    ledger = scenario._ledger or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
+    history = named or (ledger and job.out is not None)  # trades and calls come with the history
+    result = abm.run(job.system, scenario, history=history, **job.given(Engine), **classes)
 
     def figures() -> dict[str, Any]:
         from visualization.figures.cascade import cascade_figure
 
         return {"cascade": cascade_figure(result)}
 
-    told = [] if job.json else [" ".join(story.assumptions(result.system, result.scenario)), *story.story(result)]
     summary = {"engine": result.engine, **result.summary()}
-    return Outcome([*told, ("Outcome", story.outcome(result)), banks], summary, result.tables(), figures)
+    if job.json:
+        return Outcome([], summary, result.tables(), figures)
+    rules = assumptions(result.system, result.scenario)
+    rules += ["Your own agents may depart from these rules."] * any(classes.values())
+    told = story.story(result if named else replace(result, history=None))
+    screen = [" ".join(rules), *told, ("Outcome", story.outcome(result)), story.bank_table(result)]
+    return Outcome(screen, summary, result.tables(), figures)
 
 
 @command(Inputs, Scenario, LossRates, Engine, Agents, Threads, example="dominoes")
@@ -56,6 +61,7 @@ def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
     from model_runs.agent_classes import load_classes
     from model_runs.cli.job import Outcome
+    from visualization import answers
 
     if job.options(LossRates).loss_rates:
         return _at_loss_rates(job)
@@ -69,7 +75,9 @@ def rank(job: Job) -> Outcome:
         f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
         "the capital that the other banks lose, and failed_assets the assets of those that fail."
     )
-    return Outcome([said, ranking], {"triggers": len(ranking), "contagious": contagious}, tables)
+    said += " The impact columns split default_impact by channel." * any(ranking.columns.str.startswith("impact_"))
+    hurt = f"{answers.vulnerable(tables['vulnerability'])} With --out, vulnerability.csv has every bank's."
+    return Outcome([said, ranking, hurt], {"triggers": len(ranking), "contagious": contagious}, tables)
 
 
 def _at_loss_rates(job: Job) -> Outcome:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.analysis.explanation import failure_chain, loss_sources
+from abm.analysis.positions import loans, portfolio
 from abm.results import Result
 from visualization.app.markup import Markup, aside, button, join, row, tag
 from visualization.app.network import states
 from visualization.app.playback import Playback
+from visualization.palette import SOURCES
 from visualization.words import amount, percent, printable
 
 _MOST_ROWS = 6
-_HOW_TO_READ = "The ratio is equity over the assets not sold. Values are at the prices before this round's sales."
 
 
 def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
@@ -32,38 +34,72 @@ def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
         tag("header", tag("h2", name), button("×", "deselect", aria_label="Close", class_="close")),
         tag("p", tag("span", failed or state, class_=f"badge {state}"), _trigger_button(bank) if editable else None),
         tag("table", row("", "Before", "Now", kind="th"), rows, class_="sheet"),
-        aside(_HOW_TO_READ) if after["of which sold"] else None,
+        aside(note) if (note := _how_to_read(playback, bool(after["of which sold"]))) else None,
         (_sources(now, name), _chain(now, name) if failed else None) if now else None,
         class_="bank-panel",
     )
 
 
+def _how_to_read(playback: Playback, has_sold: bool) -> str:
+    scenario = playback.case.scenario
+    weighted = "risk-weighted " * bool(scenario.risk_weight or scenario.match_rwa)
+    if has_sold:
+        prices = "Values are at the prices before this round's sales."
+        return f"The ratio is equity over the {weighted}assets not sold. {prices}"
+    ratio = f"The ratio is equity over {weighted}assets. " * bool(weighted)
+    return ratio + "The books are as marked before this round's sales and payments." * bool(
+        playback.case.opening.funding
+    )
+
+
 def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dict[str, float]]:
-    """Before the shock, and now. What has been sold stays on the sheet, as in the model, but not in the ratio."""
-    opening = playback.case.opening
-    system = opening.system
-    assets = [system.liquid[bank], system.marketable[bank], system.claims[bank], system.other_assets[bank]]
-    before = _sheet(assets, 0.0, system.external_liabilities[bank], system.debts[bank], system.capital[bank])
-    if playback.now is None:
+    """Before the shock, and now. In the equilibrium what is sold stays on the sheet, but not in the ratio."""
+    opening, result, number = playback.case.opening, playback.now, playback.shown
+    system, weights = opening.system, opening.weights
+
+    def sheet(
+        assets: list[Any], owed: list[Any], equity: float, liquid_sold: float = 0, share: float = 0
+    ) -> dict[str, float]:
+        liquid, book, claims, other = assets
+        weighted = (
+            weights.liquid * (liquid - liquid_sold)
+            + (1 - share) * book @ weights.assets
+            + weights.claims * claims
+            + np.broadcast_to(weights.other_assets, len(system))[bank] * other
+        )
+        total = liquid + book.sum() + claims + other
+        return {
+            "Liquid assets": liquid,
+            "Marketable assets": book.sum(),
+            "Loans to banks": claims,
+            "Other assets": other,
+            "Total assets": total,
+            "of which sold": liquid_sold + share * book.sum(),
+            "Deposits": owed[0],
+            "Debts to banks": owed[1],
+            "Equity": equity,
+            "Capital ratio": equity / weighted if weighted > 1e-9 * abs(total) and equity >= 0 else float("nan"),
+        }
+
+    claims, debts = system.claims[bank], system.debts[bank]
+    assets = [system.liquid[bank], system.holdings[[bank]].toarray()[0], claims, system.other_assets[bank]]
+    before = sheet(assets, [system.external_liabilities[bank], debts], system.capital[bank])
+    if result is None:
         return before, before
-    now, held = playback.now.banks.iloc[bank], opening.holdings[[bank]].toarray()[0]
-    book = held @ opening.start_price - now["loss_market"]
-    sold = now["liquid_sold"] + (book * now["sold"] / held.sum() if held.any() else 0.0)
-    assets = [opening.liquid[bank], book, system.claims[bank] - now["loss_credit"], opening.other_assets[bank]]
-    return before, _sheet(assets, sold, opening.external_liabilities[bank], system.debts[bank], now["equity"])
-
-
-def _sheet(assets: list[Any], sold: float, deposits: float, debts: float, equity: float) -> dict[str, float]:
-    total = sum(assets)
-    return {
-        **dict(zip(("Liquid assets", "Marketable assets", "Loans to banks", "Other assets"), assets, strict=True)),
-        "Total assets": total,
-        "of which sold": sold,
-        "Deposits": deposits,
-        "Debts to banks": debts,
-        "Equity": equity,
-        "Capital ratio": equity / (total - sold) if total - sold > 1e-9 * total and equity >= 0 else float("nan"),
-    }
+    now, held = result.banks.iloc[bank], portfolio(result, opening, bank, number)
+    liquid, other, deposits = opening.liquid[bank], opening.other_assets[bank], opening.external_liabilities[bank]
+    sold = (now["liquid_sold"], now["sold"] / held.units.sum() if held.units.any() else 0.0)
+    if opening.funding:
+        sold = (0.0, 0.0)
+    if opening.funding and number:
+        done, lent = result.at_round(number - 1).iloc[bank], loans(result, opening, number)
+        received, repaid = claims - lent.sum(axis=1)[bank], debts - lent.sum(axis=0)[bank]
+        paid = done["paid"] + done["liquid_sold"]
+        liquid += held.proceeds + done["other_sold"] - now["loss_funding"] + received - paid
+        claims, other = claims - received, other - done["other_sold"]
+        deposits, debts = deposits - paid + repaid, debts - repaid
+    assets = [liquid, held.units * held.prices, claims - now["loss_credit"], other]
+    return before, sheet(assets, [deposits, debts], now["equity"], *sold)
 
 
 def _shown(item: str, value: float) -> str:
@@ -78,9 +114,8 @@ def _sources(now: Result, name: str) -> Markup:
     sources = loss_sources(now, name)
     if sources.empty:
         return aside("It has lost nothing.")
-    words = {"shock": "Shock: {}", "debtor": "Loan to {}", "price": "Fire sale of {}"}
     rows = [
-        row(words[source].format(printable(what)), amount(loss))
+        row(SOURCES[source][0].capitalize().format(printable(what)), amount(loss))
         for source, what, loss in sources.head(_MOST_ROWS).itertuples(index=False)
     ]
     if len(rest := sources[_MOST_ROWS:]):
@@ -94,13 +129,16 @@ def _chain(now: Result, name: str) -> Markup:
         "shock": "loses {loss} to the shock",
         "debtor": "loses {loss} on its loan to {through}",
         "price": "loses {loss} on {through}, which {previous} has been selling",
+        "run": "is asked for {due} by its depositors",
+        "call": "is asked to repay {due} by {through}",
         "weak from the start": "is too weak from the start",
         "none": "has to sell from the start",
     }
     links, previous = [], ""
     for link in failure_chain(now, name).to_dict("records"):
         bank, through = printable(link["bank"]), printable(link["through"])
-        cause = words[link["cause"]].format(loss=amount(link["loss"]), through=through, previous=previous)
+        due = amount(link.get("due", 0.0))
+        cause = words[link["cause"]].format(loss=amount(link["loss"]), due=due, through=through, previous=previous)
         end = "" if pd.isna(link["default_round"]) else f", and fails in round {link['default_round']}"
         links.append(tag("li", tag("b", bank), f" {cause}{end}."))
         previous = bank

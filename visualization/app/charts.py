@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.results import LOSSES
 from visualization.app.case import Case
 from visualization.app.markup import Markup, aside, join, tag
 from visualization.app.playback import Playback
 from visualization.app.shapes import short
-from visualization.palette import BLUE, CHANNELS, INK, ORANGE, PURPLE, RED
+from visualization.palette import BLUE, CHANNELS, INK, ORANGE, PURPLE, RED, channels_in
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 300, 140, 40, 12, 7, 18
 _MOST_POINTS = 200
@@ -64,9 +63,7 @@ class _Axes:
 def charts(playback: Playback, pinned: Case | None) -> Markup:
     """Failures, losses by channel and the price by round, and the staircase of the fire sale."""
     case, other = playback.case, pinned.final.rounds if pinned else None
-    rounds = (
-        playback.now.rounds if playback.now else pd.DataFrame(columns=["round", "defaults", "price", "sold", *LOSSES])
-    )
+    rounds = playback.now.rounds if playback.now else case.final.rounds.iloc[:0]
     last = max(5, playback.shown, 0 if other is None else _last_eventful(other))
     other = None if other is None else other.reindex(range(last + 1)).ffill().assign(round=range(last + 1))
     drawn = [_failures(rounds, other, last, len(case.system)), _losses(rounds, other, last)]
@@ -74,11 +71,13 @@ def charts(playback: Playback, pinned: Case | None) -> Markup:
         drawn.append(_price(rounds, other, last))
     if len(case.curves):
         return join(drawn, _staircase(case.curves, rounds))
+    if case.opening.alpha.any():
+        return join(drawn)
     return join(drawn, aside("Selling moves no price in this run, so there is no fire sale to draw."))
 
 
 def _last_eventful(rounds: pd.DataFrame) -> int:
-    lost = rounds[list(LOSSES)].sum(axis=1).to_numpy()
+    lost = rounds[list(channels_in(rounds))].sum(axis=1).to_numpy()
     return int(np.argmax((lost >= 0.995 * lost[-1]) & (rounds["defaults"] == rounds["defaults"].iloc[-1])))
 
 
@@ -90,7 +89,7 @@ def _ceiling(values: Sequence[float], least: float) -> float:
 
 
 def _both(rounds: pd.DataFrame, other: pd.DataFrame | None, columns: list[str]) -> list[float]:
-    return [value for table in (rounds, other) if table is not None for value in table[columns].sum(axis=1)]
+    return [value for table in (rounds, other) if table is not None for value in table.filter(columns).sum(axis=1)]
 
 
 def _series(axes: _Axes, rounds: pd.DataFrame, other: pd.DataFrame | None, column: str, colour: str) -> list[Markup]:
@@ -108,17 +107,18 @@ def _failures(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int, banks
 
 
 def _losses(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int) -> Markup:
-    totals = [total for total in _both(rounds, other, list(LOSSES)) if total > 0]
+    totals = [total for total in _both(rounds, other, list(CHANNELS)) if total > 0]
     axes, marks = _Axes(last, 0, _ceiling(totals, min(totals, default=1))), []
     # Each round is a step, so that round 0 has a width and losses do not seem to arrive between rounds.
     xs = np.clip(np.repeat(np.arange(len(rounds)), 2) + np.tile([-0.5, 0.5], len(rounds)), 0, last)
-    stacked = rounds[list(CHANNELS)].astype(float).cumsum(axis=1)
-    for column, (_, colour) in reversed(CHANNELS.items()) if len(rounds) else ():
+    channels = channels_in(rounds)
+    stacked = rounds[list(channels)].astype(float).cumsum(axis=1)
+    for column, (_, colour) in reversed(channels.items()) if len(rounds) else ():
         outline = axes.points([xs[0], *xs, xs[-1]], [0, *np.repeat(stacked[column].to_numpy(), 2), 0])
         marks.append(tag("polygon", points=outline, fill=colour))
     if other is not None:
-        marks.append(axes.line(other["round"], other[list(LOSSES)].sum(axis=1), INK, "line pinned"))
-    return axes.chart("Losses", dict(CHANNELS.values()), "round", marks)
+        marks.append(axes.line(other["round"], other[list(channels_in(other))].sum(axis=1), INK, "line pinned"))
+    return axes.chart("Losses", dict(channels.values()), "round", marks)
 
 
 def _floor(prices: Sequence[float]) -> float:

@@ -145,6 +145,6 @@ def _slider(case: Case, name: str) -> Control:
     control.update(kind="slider", min=low, max=high, step=step)
     if option == "lgd" and not uses_lgd(case.scenario):
         control["help"] = f"No effect here. Under this rule it applies only if the trigger is set to “{FAILS}”."
-    if option in ("lgd", "price_floor") and isinstance(given := getattr(case.scenario, option), dict):
+    if option in ("lgd", "price_floor", "min_ratio") and isinstance(given := getattr(case.scenario, option), dict):
         control["help"] += f" Set apart: {names(key for key in given if key != EVERY) or 'none'}."
     return control

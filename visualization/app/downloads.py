@@ -7,6 +7,7 @@ import re
 import zipfile
 from collections.abc import Mapping
 
+from abm.engines.door import Cascades
 from abm.io.files import Upload
 from abm.io.scenario_file import scenario_text
 from abm.io.writing import csv_bytes
@@ -15,7 +16,8 @@ from visualization.app.case import Case
 
 def results_file(case: Case) -> bytes:
     """The tables of ``knockon run --out`` for the settled cascade, zipped."""
-    return _zipped({f"{name}.csv": csv_bytes(table) for name, table in case.final.tables().items()})
+    result = Cascades(case.system, case.scenario).result(history=True) if case.opening.funding else case.final
+    return _zipped({f"{name}.csv": csv_bytes(table) for name, table in result.tables().items()})
 
 
 def scenario_name(case: Case) -> str:

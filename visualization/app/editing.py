@@ -9,7 +9,7 @@ from typing import Any
 from abm.io.inputs import Inputs
 from abm.options import EVERY
 from abm.options.networks import Generation
-from abm.scenario import Rules, Scenario
+from abm.scenario import WEIGHTED_LINES, Rules, Scenario
 from abm.system import BankingSystem
 from visualization.app.case import Case, build
 
@@ -29,7 +29,7 @@ def value_of(case: Case, name: str) -> Any:
     if option == "wipe_out":
         return next(iter(value.values()), _USUAL_HOLE)
     if isinstance(value, Mapping):
-        return value.get(asset, value.get(EVERY, 0.0 if option == "price_shock" else 1.0))
+        return value.get(asset, value.get(EVERY, 0.0 if option in ("price_shock", "min_ratio") else 1.0))
     return value
 
 
@@ -57,7 +57,7 @@ def edited(case: Case, name: str, value: Any) -> Case:
 
 def without_shocks(case: Case) -> Case:
     """The same banks under the same rules, left in peace."""
-    rules = Rules.pick(case.scenario.given()).given()
+    rules = Rules.pick(case.scenario.given()).given() | ({"dynamics": "ledger"} if case.scenario._ledger else {})
     return replace(case, scenario=Scenario(**rules, seed=case.scenario.seed), description="")
 
 
@@ -90,8 +90,9 @@ def _carried_over(case: Case, system: BankingSystem) -> Scenario:
 
     changes: dict[str, Any] = {"fail": [successor(bank) for bank in case.scenario.fail]}
     for option, value in case.scenario.given().items():
-        if isinstance(value, Mapping) and option in ("price_shock", "price_floor"):
-            changes[option] = {asset: each for asset, each in value.items() if asset in (EVERY, *system.assets)}
+        if isinstance(value, Mapping) and option in ("price_shock", "price_floor", "depth", "risk_weight"):
+            known = (EVERY, *WEIGHTED_LINES, *system.assets)
+            changes[option] = {asset: each for asset, each in value.items() if asset in known}
         elif isinstance(value, Mapping):
             changes[option] = {successor(bank): each for bank, each in value.items()}
     return case.scenario.replace(**changes)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.analysis.positions import loans, portfolio
 from visualization.app.markup import Markup, action, aside, join, tag
 from visualization.app.placement import HEIGHT, WIDTH
 from visualization.app.playback import Playback
@@ -30,7 +31,8 @@ def states(playback: Playback) -> NDArray[np.str_]:
     if playback.now is None:
         return np.full(len(playback.case.system), "healthy")
     banks = playback.now.banks
-    return np.select([banks["defaulted"], banks["sold"] + banks["liquid_sold"] > 0], ["failed", "selling"], "healthy")
+    sold = banks.filter(["sold", "liquid_sold", "other_sold"]).sum(axis=1)
+    return np.select([banks["defaulted"], sold > 0], ["failed", "selling"], "healthy")
 
 
 def network(playback: Playback) -> Markup:
@@ -95,7 +97,8 @@ def network(playback: Playback) -> Markup:
 def _claims(playback: Playback, where: dict[int, Spot]) -> tuple[list[_Link], list[_Link]]:
     """The largest claims among the banks drawn, and those on which most was lost in this round."""
     system, drawn = playback.case.opening.system, playback.placement.banks
-    among = system.exposures[drawn][:, drawn].tocoo()
+    lent = loans(playback.now, playback.case.opening, playback.shown) if playback.now else system.exposures
+    among = lent[drawn][:, drawn].tocoo()
     lenders, borrowers, names = drawn[among.row], drawn[among.col], system.names
     lost = among.data * playback.written_down()[borrowers]
 
@@ -131,13 +134,17 @@ def _holdings(playback: Playback, where: dict[int, Spot], markets: list[Spot]) -
     """Who holds what, where there are no claims to draw instead, and what prices cost each holder in this round."""
     opening, number = playback.case.opening, playback.shown
     system, held, lost = opening.system, [], []
-    fall = 1 - opening.start_price if number == 0 else playback.prices(number - 2) - playback.prices(number - 1)
     for bank, spot in where.items() if markets else ():
-        for asset, units in enumerate(opening.holdings[[bank]].toarray()[0].tolist()):
-            name, kind, loss = system.names[bank], system.assets[asset], units * float(fall[asset])
+        holdings = first = opening.holdings[[bank]].toarray()[0]
+        losses = first * (1 - opening.start_price) * (number == 0)
+        if playback.now and number > 0:
+            earlier, later = (portfolio(playback.now, opening, bank, k) for k in (number - 1, number))
+            holdings, losses = later.units, later.losses - earlier.losses
+        for asset, units in enumerate(holdings.tolist()):
+            name, kind, loss = system.names[bank], system.assets[asset], float(losses[asset])
             if units and not system.exposures.nnz:
                 held.append(_Link(markets[asset], spot, units, "holding", f"{name} holds {amount(units)} of {kind}"))
-            if loss > 1e-4 * units:
+            if loss > 1e-4 * first[asset]:
                 lost.append(_Link(markets[asset], spot, loss, "market", f"{name} loses {amount(loss)} on {kind}"))
     return held, lost
 
@@ -199,7 +206,7 @@ def _left_out(playback: Playback, claims_drawn: int) -> Markup | None:
             f"Showing {len(placement.banks):,} of {len(system):,} banks: triggers, each round's largest failures, and "
             "the largest losers. Figures count all banks."
         )
-    if claims_drawn < system.exposures.nnz:
+    if _MOST_LINKS == claims_drawn < system.exposures.nnz:
         return aside(
             f"Showing the {claims_drawn:,} largest of {system.exposures.nnz:,} claims, and the round's losses."
         )

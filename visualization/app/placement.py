@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from abm.results import LOSSES
 from abm.system import BankingSystem, Floats, Positions
 from visualization.app.case import Case
 
@@ -41,7 +40,7 @@ def place_cascade(case: Case) -> Placement:
     if len(system) <= MOST_DRAWN:
         return place(system, np.arange(len(system)))
     banks, opening = case.final.banks, case.opening
-    lost = banks[list(LOSSES)].sum(axis=1)
+    lost = banks[case.final._losses].sum(axis=1)
     turn = lost.groupby(banks["default_round"]).rank(method="first", ascending=False).dropna()
     failures = turn.sort_values(kind="stable").index[:_FAILURES_DRAWN]
     keys = -system.total_assets, -lost.to_numpy(), ~banks.index.isin(failures), ~(opening.trigger | opening.wiped_out)

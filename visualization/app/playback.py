@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from abm.model import ContagionModel
 from abm.results import LOSSES, Result
@@ -14,6 +14,7 @@ from abm.system import Floats
 from visualization import story
 from visualization.app.case import Case
 from visualization.app.placement import Placement, place_cascade
+from visualization.assumptions import assumptions
 
 BEFORE = -1
 """The round on show before the shock."""
@@ -39,6 +40,7 @@ class Playback:
         self.shown = BEFORE
         self.now: Result | None = None
         self._recoveries: list[Floats] = []
+        self._paid: list[float] = []
 
     @property
     def at_end(self) -> bool:
@@ -72,7 +74,7 @@ class Playback:
     def sentence(self) -> str:
         """What happened in the round on show; before the shock, the rules."""
         if self.now is None:
-            return " ".join(story.assumptions(self.case.system, self.case.scenario))
+            return " ".join(assumptions(self.case.system, self.case.scenario))
         told = story.tell_round(self.now, self.shown, self.at_end)
         return f"{told} {story.outcome(self.now)}" if self.at_end else told
 
@@ -92,9 +94,10 @@ class Playback:
         if not self.model.settled:
             self.model.step()
             self._recoveries.append(np.array([bank.recovery for bank in self.model.banks]))
+            self._paid.append(self.model._total("_paid"))
 
     def _is_quiet(self, number: int) -> bool:
-        if number < 2:
+        if number < 2 or self._paid[number] > self._paid[number - 2]:  # a payment, or the loss that follows one
             return False
         totals = self.model.datacollector.model_vars  # its first entry is from before round 0
         before, after = (sum(totals[f"total_{loss}"][k] for loss in LOSSES) for k in (number, number + 1))
@@ -105,7 +108,6 @@ def _as_of(result: Result, number: int) -> Result:
     if number == len(result.rounds) - 1:
         return result
 
-    def until(table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["round"] <= number]
-
-    return replace(result, banks=result.at_round(number), rounds=until(result.rounds), prices=until(result.prices))
+    tables = {name: table for name, table in result.tables().items() if name != "banks"}
+    earlier: dict[str, Any] = {name: table[table["round"] <= number] for name, table in tables.items()}
+    return replace(result, banks=result.at_round(number), **earlier)

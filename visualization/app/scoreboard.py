@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.io.scenario_file import FIELDS
-from abm.results import LOSSES, Result
+from abm.results import Result
 from visualization.app.case import Case
 from visualization.app.controls import label
 from visualization.app.markup import Markup, tag
@@ -47,7 +47,7 @@ def _headline(case: Case, result: Result | None) -> dict[str, str]:
     failed, lost, price = 0, 0.0, 1.0
     if result:
         last = result.rounds.iloc[-1]
-        failed, lost, price = int(last["defaults"]), float(last[list(LOSSES)].sum()), float(last["price"])
+        failed, lost, price = int(last["defaults"]), float(last[result._losses].sum()), float(last["price"])
     figures = {"Failed": f"{failed:,} of {len(case.system):,}", "Losses": amount(lost)}
     return figures | ({"Price": f"{price:.3f}"} if case.system.assets else {})
 

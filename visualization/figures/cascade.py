@@ -8,20 +8,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abm.errors import counted
-from abm.results import LOSSES, Result
+from abm.results import Result
 from visualization.figures.style import label, name, panels, rows_named, say, whole
-from visualization.palette import BLUE, CHANNELS, INK, RED, SERIES
+from visualization.palette import BLUE, GREEN, INK, PURPLE, RED, SERIES, channels_in
 from visualization.words import printable
 
 _MOST_BANKS = 15
+_FLOWS = {"paid": ("withdrawals and called loans", PURPLE), "support": ("new capital", GREEN)}
 
 
 def cascade_figure(result: Result) -> Figure:
-    """Failures, losses and prices by round, and the banks that lost most."""
+    """Failures, losses, prices and payments by round, and the banks that lost most."""
     title = f"{result.defaults:,} of {counted(len(result.banks), 'bank')} fail"
     rounds = result.rounds.iloc[: rounds_worth_drawing(result)]
-    has_market = bool((result.prices["price"] < 1).any())
-    figure, axes = panels(title, *((2, 2) if has_market else (1, 3)), size=(5, 3.6) if has_market else (4.2, 4))
+    has_market = bool((result.prices["price"] != 1).any())
+    flows = [column for column in _FLOWS if column in rounds and rounds[column].any()]
+    shape = {3: (1, 3), 4: (2, 2), 5: (2, 3)}[3 + has_market + bool(flows)]
+    figure, axes = panels(title, *shape, size=(4.2, 4) if shape == (1, 3) else (5, 3.6))
+    if shape == (2, 3):
+        axes.pop().remove()
 
     if len(rounds) <= 60:
         axes[0].bar(rounds["round"], rounds["new_defaults"], color=RED, label="in the round")
@@ -33,6 +38,13 @@ def cascade_figure(result: Result) -> Figure:
     whole(axes[0].xaxis, axes[0].yaxis, axes[1].xaxis)
     _losses(axes[1], rounds)
     _banks(axes[-1], result.banks)
+    if flows:
+        for column in flows:
+            words, colour = _FLOWS[column]
+            axes[-2].plot(rounds["round"], rounds[column], ".-", color=colour, label=words)
+        axes[-2].set_ylim(0, rounds[flows].to_numpy().max() * 1.3)
+        whole(axes[-2].xaxis)
+        name(axes[-2], "Payments so far", "round", "amount")
     if has_market:
         prices = result.prices[result.prices["round"] < len(rounds)].pivot(
             index="round", columns="asset", values="price"
@@ -46,46 +58,52 @@ def cascade_figure(result: Result) -> Figure:
                 ms=3,
                 label=label(asset),
             )
-        axes[2].set_ylim(top=1.01)
+        axes[2].set_ylim(top=max(prices.to_numpy().max(), 1) + 0.01)
         whole(axes[2].xaxis)
         name(axes[2], "Prices after each round's sales", "round", "price (1 before the shock)")
     return figure
 
 
 def rounds_worth_drawing(result: Result) -> int:
-    """How many rounds it takes for all failures and 99.9% of losses; the rest would be a flat line."""
-    lost = result.rounds[list(LOSSES)].sum(axis=1).to_numpy()
-    return min(max(int(np.argmax(lost >= 0.999 * lost[-1])), result.summary()["rounds"]) + 2, len(lost))
+    """How many rounds it takes for all failures and 99.9% of losses and payments; the rest would be a flat line."""
+    rounds = result.rounds
+    totals = rounds.filter(list(_FLOWS)).assign(lost=rounds[result._losses].sum(axis=1)).to_numpy()
+    moving = np.flatnonzero((np.abs(totals - totals[-1]) > 0.001 * np.abs(totals[-1])).any(axis=1))
+    return min(max(int(moving.max(initial=-1)) + 1, int(result.summary()["rounds"])) + 2, len(rounds))
 
 
 def _losses(panel: Axes, rounds: pd.DataFrame) -> None:
-    below = np.zeros(len(rounds))
-    for column, (channel, colour) in CHANNELS.items():
+    below, gained = np.zeros(len(rounds)), np.zeros(len(rounds))
+    for column, (channel, colour) in channels_in(rounds).items():
         if rounds[column].any():
+            loss = rounds[column].to_numpy()
+            base = np.where(loss < 0, gained, below)
             if len(rounds) <= 60:
-                panel.bar(rounds["round"], rounds[column], bottom=below, color=colour, label=channel)
+                panel.bar(rounds["round"], loss, bottom=base, color=colour, label=channel)
             else:
-                panel.fill_between(rounds["round"], below, below + rounds[column], color=colour, label=channel)
-            below = below + rounds[column].to_numpy()
-    if below.any():
-        panel.set_ylim(0, below.max() * 1.3)
+                panel.fill_between(rounds["round"], base, base + loss, color=colour, label=channel)
+            below, gained = below + loss.clip(min=0), gained + loss.clip(max=0)
+    if below.any() or gained.any():
+        panel.set_ylim(gained.min() * 1.1, below.max() * 1.4)
     else:
         say(panel, "no losses")
     name(panel, "Losses so far, by channel", "round", "loss")
 
 
 def _banks(panel: Axes, banks: pd.DataFrame) -> None:
-    worst = banks.assign(loss=banks["capital"] - banks["equity"]).nlargest(_MOST_BANKS, "loss")
+    worst = banks.assign(loss=banks[list(channels_in(banks))].sum(axis=1)).nlargest(_MOST_BANKS, "loss")
     rows = rows_named(
         panel,
         [printable(bank, 20) + " ✕" * failed for bank, failed in zip(worst["bank"], worst["defaulted"], strict=True)],
         60,
     )
     left = np.zeros(len(worst))
-    for column, (_, colour) in CHANNELS.items():
-        panel.barh(rows, worst[column], left=left, color=colour)
-        left = left + worst[column].to_numpy()
-    panel.scatter(worst["capital"], rows, marker="|", s=130, linewidths=2, color=INK, label="capital", zorder=3)
+    for column, (_, colour) in channels_in(worst).items():
+        panel.barh(rows, worst[column], left=left * (worst[column] >= 0), color=colour)
+        left = left + worst[column].to_numpy().clip(min=0)
+    support = worst.get("support", 0.0)
+    key = "capital, with new capital" if np.any(support) else "capital"
+    panel.scatter(worst["capital"] + support, rows, marker="|", s=130, linewidths=2, color=INK, label=key, zorder=3)
     name(panel, f"{'Loss by bank' if len(worst) == len(banks) else 'Largest losses'} (✕ failed)", "loss")
 
 

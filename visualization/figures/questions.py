@@ -12,7 +12,7 @@ from abm.analysis.ensemble import EnsembleTables
 from abm.analysis.explanation import Explanation
 from abm.analysis.rescue.plans import RescuePlan
 from visualization.figures.style import label, name, panels, rows_named, say, whole
-from visualization.palette import BLUE, CHANNELS, GREEN, GREY, INK, ORANGE, RED
+from visualization.palette import BLUE, GREEN, GREY, INK, ORANGE, RED, SOURCES, channels_in
 from visualization.words import amount, names, printable
 
 _MOST = 12
@@ -21,11 +21,9 @@ _MOST = 12
 def explanation_figure(found: Explanation) -> Figure:
     """The bank's loss building up against its capital, and the system's loss by channel."""
     figure, (own, system) = panels(f"Where {label(found.bank, 40)}'s loss comes from", 1, 2, size=(5.6, 3.9))
-    colours = dict(zip(("shock", "debtor", "price"), (colour for _, colour in CHANNELS.values()), strict=True))
-    words = {"shock": "shock: {}", "debtor": "loan to {}", "price": "fire sale of {}"}
     top, rest = found.losses.head(_MOST), found.losses["loss"][_MOST:]
     parts = [
-        (words[source].format(printable(what, 18)), loss, colours[source])
+        (SOURCES[source][0].format(printable(what, 18)), loss, SOURCES[source][1])
         for source, what, loss in top.itertuples(index=False)
     ]
     parts += [(f"{len(rest):,} smaller losses", rest.sum(), INK)] * (len(rest) > 0)
@@ -46,36 +44,43 @@ def explanation_figure(found: Explanation) -> Figure:
         say(own, "it loses nothing")
     name(own, "Its loss, largest part first", "loss so far")
 
-    runs = found.channels.iloc[:4]
-    rows, left = rows_named(system, runs["channels"]), np.zeros(4)
-    for column, (_, colour) in CHANNELS.items():
+    runs = found.channels.iloc[:-1]
+    rows, left = rows_named(system, runs["channels"]), np.zeros(len(runs))
+    for column, (_, colour) in channels_in(runs).items():
         system.barh(rows, runs[column], left=left, color=colour)
         left = left + runs[column].to_numpy()
     for row, end, count in zip(rows, left, runs["defaults"], strict=True):
         system.annotate(f"{count:,} fail", (end, row), (4, 0), textcoords="offset points", va="center", fontsize=8.5)
     system.set_xlim(0, left.max() * 1.25 or 1)
     name(system, "The whole system's loss", "loss")
-    keys = [Patch(color=colour, label=channel) for channel, colour in CHANNELS.values()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    keys = [Patch(color=colour, label=channel) for channel, colour in channels_in(runs).values()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 
 def breaking_point_figure(found: BreakingPointTables) -> Figure:
     """Failures against the option that was varied."""
     row = found.breaking_point.to_dict("records")[0]
+    scanned = row.get("search") == "scan"
     figure, (panel,) = panels("The breaking point", size=(7, 3.8))
     panel.plot(found.curve["value"], found.curve["defaults"], ".-", color=BLUE, ms=4)
     panel.axhline(row["wanted"], color=GREY, linestyle=":", label=f"{row['wanted']:,} fail")
     if row["status"] == "found":
-        panel.axvline(row["threshold"], color=RED, linestyle="--", label=f"threshold, {row['threshold']:.4g}")
+        what = "first crossing found" if scanned else "threshold"
+        panel.axvline(row["threshold"], color=RED, linestyle="--", label=f"{what}, {row['threshold']:.4g}")
     panel.set_ylim(bottom=0)
     whole(panel.yaxis)
-    name(
-        panel,
-        "" if row["status"] == "found" else f"{row['status'].capitalize()} reaches it",
-        label(row["parameter"], 60),
-        "banks that fail",
-    )
+    title = "" if row["status"] == "found" else f"{row['status'].capitalize()} reaches it"
+    if scanned:
+        title = (
+            "A larger shock need not do more harm, so values were scanned"
+            + {
+                "found": " before bisecting",
+                "no value": ".\nNone of them reaches it",
+                "every value": ".\nThe mildest reaches it",
+            }[row["status"]]
+        )
+    name(panel, title, label(row["parameter"], 60), "banks that fail")
     return figure
 
 

@@ -1,0 +1,87 @@
+"""The part of a round's story in which money changes hands: runs, sales, payments, calls and agents' actions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.positions import withdrawals
+from abm.engines.shocks import Opening
+from abm.results import Result
+from visualization.subjects import by_bank, in_all, start, tell, who
+from visualization.words import amount, percent
+
+
+def _due(result: Result, opening: Opening, number: int) -> pd.Series[float]:
+    if number == 0 or result.calls is None:
+        return pd.Series(withdrawals(opening))
+    return by_bank(result, result.calls[result.calls["round"] == number - 1], "borrower", "called")
+
+
+def runs(result: Result, opening: Opening) -> Iterator[str]:
+    """What depositors ask for in round 0."""
+    if (asked := _due(result, opening, 0)).any():
+        yield f"Depositors ask {who(result, asked)} for {in_all(asked)}."
+
+
+def actions(result: Result, number: int) -> Iterator[str]:
+    """New capital and borrowing. Other actions are told as the losses, trades and calls that they are."""
+    if result.actions is None:
+        return
+    done = result.actions[result.actions["round"] == number]
+    for action, verbs, rest in (
+        ("inject", "receives/receive", " of new capital"),
+        ("borrow", "borrows/borrow", " from outside the banks"),
+    ):
+        yield from tell(result, by_bank(result, done[done["action"] == action], "bank", "amount"), verbs, rest)
+
+
+def illiquid(result: Result, opening: Opening, number: int, failed: pd.Series[bool]) -> Iterator[str]:
+    """The banks that fail for want of cash."""
+    if failed.any():
+        due, they = _due(result, opening, number)[failed].sum(), "it" if failed.sum() == 1 else "they"
+        what = f"pay the {amount(due)} that is due" if due else "make up what earlier sales failed to raise"
+        yield start(f"{who(result, failed * 1.0, 'fails/fail')} for want of cash: {they} cannot {what}.")
+
+
+def dealings(result: Result, opening: Opening, number: int, now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:
+    """What standing banks sell, buy and pay, and who calls in loans."""
+    if result.trades is None or result.calls is None or opening.funding is None:
+        return
+    trades = result.trades[result.trades["round"] == number]
+    sold = by_bank(result, trades[trades["units"] > 0], "bank", "units").where(~now["defaulted"], 0)
+    bought = -by_bank(result, trades[trades["units"] < 0], "bank", "units")
+    if change["sold"].any() or bought.any():
+        purpose = _purpose(result, opening, now, sold)
+        yield from tell(result, sold, "sells/sell", " of marketable assets", purpose)
+    yield from tell(result, bought, "buys/buy", " of marketable assets")
+    price = f"a discount of {percent(opening.funding.haircut)}" if opening.funding.haircut else "face value"
+    yield from tell(result, change["other_sold"], "sells/sell", f" of other assets at {price}", "To raise cash, ")
+    yield from tell(result, change["liquid_sold"], "repays/repay", " of deposits", "To meet the capital ratio, ")
+    if number:
+        yield from tell(result, change["paid"], "repays/repay", " of called loans")
+    else:
+        yield from tell(result, change["paid"], "pays out/pay out", " to depositors")
+
+    calls = result.calls[(result.calls["round"] == number) & (result.calls["called"] > 0)]
+    of_failed = calls["lender"].isin(now["bank"][now["defaulted"]])
+    hoards = bool(opening.funding.hoarding) and _unprompted(result, "call_loan")
+    for made, why in ((calls[of_failed], "Having failed, "), (calls[~of_failed], "Short of cash, " * hoards)):
+        if len(made):
+            borrowers = f" of loans to {who(result, by_bank(result, made, 'borrower', 'called'))}"
+            yield from tell(result, by_bank(result, made, "lender", "called"), "calls in/call in", borrowers, why)
+
+
+def _unprompted(result: Result, action: str) -> bool:
+    return result.actions is None or not (result.actions["action"] == action).any()
+
+
+def _purpose(result: Result, opening: Opening, now: pd.DataFrame, sold: pd.Series[float]) -> str:
+    """Why the banks sell, if only one reason is possible."""
+    sellers = (sold > 0).to_numpy()
+    bound, paying = np.broadcast_to(opening.min_ratio, len(now))[sellers] > 0, now["paid"][sellers] > 0
+    if _unprompted(result, "sell") and paying.all() and not bound.any():
+        return "To raise cash, "
+    return "To meet the capital ratio, " * bool(_unprompted(result, "sell") and bound.all() and not paying.any())
