@@ -82,7 +82,7 @@ def loss_rates(
         case = scenario.replace(net=net)
         scan = None if Cascades(system, case).monotone else _scan(system, case, banks, threads)
         for (regions, included), (k, bank) in product(scopes.items(), enumerate(banks.tolist())):
-            fatal = None if scan is None else scan[:, k, included].any(axis=1)
+            fatal = None if scan is None else np.asarray(scan[:, k, included].any(axis=1))
             found = _turning_point(system, case, bank, included, threads, fatal)
             turning.append({"bank": system.names[bank], "net": net, "regions": regions} | found)
     return LossRateScenarios(

@@ -181,3 +181,14 @@ def test_a_policy_keeps_the_weights_that_rwa_gave():
 def test_the_indicators_refuse_what_needs_whole_balance_sheets(option):
     with pytest.raises(abm.InputError, match=f"{next(iter(option))}.*capital and claims alone"):
         abm.indicators(borrower(), **option)
+
+
+def test_the_index_is_the_equilibriums_until_something_is_called_in():
+    def index(**options):
+        found = abm.contagion_index(six_banks(1), pd=0.01, draws=64, lgd=0.3, **options).index
+        return found.sort_values("bank")["contagion_index"].to_numpy()
+
+    assert index(dynamics="ledger") == approx(index())
+    # B is all but unshocked, and raises the 5 that its cash does not cover at half price.
+    found = abm.contagion_index(borrower(), pd=1e-9, rho=0, draws=64, run_off=0.25, haircut=0.5).index
+    assert found.set_index("bank").loc["A", "contagion_index"] == approx(5, rel=1e-4)
