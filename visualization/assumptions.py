@@ -91,4 +91,4 @@ def _funding(funding: Funding) -> Iterator[str]:
     if funding.run_off or np.any(funding.withdrawal):
         price = f"a discount of {percent(funding.haircut)}" if funding.haircut else "face value"
         yield f"To pay what is due, a bank uses its cash, then marketable assets, then other assets at {price}."
-        yield "If that is not enough, it fails." if funding.fail_illiquid else "No bank fails for want of cash."
+        yield "A bank that cannot pay fails." if funding.fail_illiquid else "No bank fails for want of cash."
