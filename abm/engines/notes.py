@@ -73,7 +73,7 @@ def standing_note(system: BankingSystem, failed: Flags, equity: Floats) -> list[
     standing, notes = insolvent_standing(system, failed, equity), []
     reasons = {
         "can_fail is false": ~system.can_fail & (system.capital > 0),  # a node with no capital only stands for others
-        "must_fail() spared them. If a later round would not, call model.keep_running() until then": system.can_fail,
+        "their class spared them. If a later round would not, call model.keep_running() until then": system.can_fail,
     }
     for reason, banks in reasons.items():
         if (spared := standing & banks).any():

@@ -130,8 +130,9 @@ def _pairs(value: Any, *, split_last: bool) -> list[tuple[str | None, Any]]:
 
 
 def _number(value: Any, allowed: Callable[[float], bool], limits: str) -> float:
+    value = _one_value(value)
     try:
-        number = float(_one_value(value))
+        number = float(value)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{quoted(value)} is not a number.") from None
     if not (math.isfinite(number) and allowed(number)):
@@ -144,8 +145,10 @@ def by_name(
 ) -> Callable[[Any], Any]:
     """A parser for numbers given by bank or by asset. With ``bare``, a number without a name stands for all.
 
-    ``several`` is advice for a value given twice; if it is None, the last one counts.
+    ``several`` is advice for a value given twice; if it is None, the last of a repeated flag counts.
     """
+
+    advice = " To run several, put the list under [grid] and use knockon sweep." if several is None else several
 
     def parse(value: Any) -> float | dict[str, float]:
         values: dict[str, float] = {}
@@ -153,7 +156,7 @@ def by_name(
             if name is None and not bare:
                 raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
             key = EVERY if name is None else name
-            if key in values and not (several is None and name is None):
+            if key in values and not (several is None and name is None and isinstance(entry, str)):
                 raise ValueError(
                     f"has two values for {f'every {kind}' if name is None else quoted(name)}.{several or ''}"
                 )
