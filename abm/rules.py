@@ -99,13 +99,23 @@ def price(curve: int, start: float, alpha: float, sold: float) -> float:
     """The price after ``sold`` units, less any bought. Exponential: Cifuentes, Ferrucci and Shin (2005), equation 5."""
     if curve == EXPONENTIAL:
         return start * math.exp(-alpha * sold)
-    return start * max(1.0 - alpha * (sold if curve == LINEAR else math.copysign(math.sqrt(abs(sold)), sold)), 0.0)
+    if curve == SQUARE_ROOT:
+        return start * max(1.0 - alpha * (math.sqrt(sold) if sold >= 0.0 else -math.sqrt(-sold)), 0.0)
+    return start * max(1.0 - alpha * sold, 0.0)
 
 
 @register_jitable
 def pro_rata(outside: float, claims: float, owed: float, external_recovery: float, interbank_recovery: float) -> float:
     """What an insolvent bank pays on each unit it owes. Eisenberg and Noe (2001); Rogers and Veraart (2013)."""
     return (external_recovery * outside + interbank_recovery * claims) / owed
+
+
+@register_jitable
+def can_pay_all(
+    outside: float, claims: float, owed: float, external_recovery: float, interbank_recovery: float
+) -> bool:
+    """Whether a bank that is to pay pro rata has enough, after costs, to pay in full."""
+    return external_recovery * outside + interbank_recovery * claims >= owed
 
 
 @register_jitable

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from itertools import chain, compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +19,17 @@ if TYPE_CHECKING:
 def clear_payments(insolvent: list[Bank], banks: list[Bank], opening: Opening) -> None:
     """Have the kernel solve for the recovery of each insolvent bank, taking the others' as given."""
     claims, scenario = opening.system.exposures, opening.scenario
+    costs = scenario.external_recovery, scenario.interbank_recovery
+    able = [  # a user's class may leave a bank to the clearing that needs none
+        rules.can_pay_all(
+            bank.liquid + bank.book + bank.other_assets, bank._face_value - bank.loss_credit, bank.owed, *costs
+        )
+        for bank in insolvent
+    ]
+    for bank in compress(insolvent, able):
+        bank.recovery = 1.0
+    if not (insolvent := [bank for bank, pays in zip(insolvent, able, strict=True) if not pays]):
+        return
     debts = opening.system._by_borrower
     if opening.funding:
         claims = claims.copy()

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
-from abm.engines.door import CHANNELS, FIGURES, Cascades
+from abm.engines.door import CHANNELS, FIGURES, Cascades, Measured
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
@@ -52,9 +52,9 @@ def rank(
     """
     behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
     cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
-    outcomes, _ = cascades.triggers.in_full(False, progress)
+    found = cascades.triggers.in_full(False, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
-    return _by_trigger(cascades, outcomes)
+    return _by_trigger(cascades, found)
 
 
 def rank_tables(
@@ -76,18 +76,18 @@ def rank_tables(
     """
     behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
     cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
-    outcomes, harms = cascades.triggers.in_full(True, progress)
+    found = cascades.triggers.in_full(True, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
     scale = np.divide(1, system.capital * max(len(system) - 1, 1), out=np.zeros(len(system)), where=system.capital > 0)
-    order = _largest_first(harms["lost"] * scale)
-    harms, scale = harms.take(order), scale[order]
+    order = _largest_first(found.harms["lost"] * scale)
+    harms, scale = found.harms.take(order), scale[order]
     columns = {
         "bank": system.names[order],
         "times_failed": harms["times_failed"],
         "vulnerability": harms["lost"] * scale,
     }
     columns |= _split("vulnerability", cascades, harms["by_channel"] * scale[:, None])
-    return RankTables(_by_trigger(cascades, outcomes), pd.DataFrame(columns))
+    return RankTables(_by_trigger(cascades, found), pd.DataFrame(columns))
 
 
 def _notes(cascades: Cascades) -> list[str]:
@@ -95,11 +95,14 @@ def _notes(cascades: Cascades) -> list[str]:
     return [*baseline, *idle_options(cascades.system, cascades.scenario, cascades.behaviour)]
 
 
-def _by_trigger(cascades: Cascades, outcomes: NDArray[Any]) -> pd.DataFrame:
-    order = _largest_first(outcomes["default_impact"])
-    outcomes = outcomes.take(order)
+def _by_trigger(cascades: Cascades, found: Measured) -> pd.DataFrame:
+    order = _largest_first(found.outcomes["default_impact"])
+    outcomes, by_channel = (
+        found.outcomes.take(order),
+        found.by_channel[order] if len(found.by_channel) else found.by_channel,
+    )
     columns = {"trigger": cascades.system.names.array.take(order), **{name: outcomes[name] for name in FIGURES}}
-    return pd.DataFrame(columns | _split("impact", cascades, outcomes["by_channel"]), copy=False)
+    return pd.DataFrame(columns | _split("impact", cascades, by_channel), copy=False)
 
 
 def _split(figure: str, cascades: Cascades, by_channel: Floats) -> dict[str, Floats]:

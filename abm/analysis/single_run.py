@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
@@ -39,7 +40,7 @@ def run(
     """
     scenario = read_side_tables(system, scenario_from(scenario, options))
     behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
-    result = Cascades(system, scenario, behaviour).result(history)
+    result = Cascades(system, scenario, replace(behaviour, asked=behaviour.engine)).result(history)
     warn(idle_options(system, scenario, behaviour))
     warn(standing_note(system, result.banks["defaulted"].to_numpy(), result.banks["equity"].to_numpy()))
     if scenario.lgd != 1 and bank_class is None and not uses_lgd(scenario):

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engines.behaviour import Behaviour
-from abm.engines.outcomes import Triggers, insolvent_standing
+from abm.engines.kernel_batches import LossBatch
+from abm.engines.outcomes import Measured, Triggers, insolvent_standing
 from abm.engines.recording import Snapshot
-from abm.engines.shocks import Opening
+from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
-from abm.errors import counted, warn
-from abm.kernels.triggers import FAILURE, HARM, OUTCOME
+from abm.kernels.triggers import CHANNELS, FAILURE, HARM, OUTCOME
+from abm.kernels.vectors import FALLEN, STANDING, TRIGGER
 from abm.model import ContagionModel
 from abm.system import BankingSystem, Flags, Floats
 
@@ -36,27 +37,26 @@ class AgentTriggers(Triggers):
         self._before = finished(system, opening, behaviour)._settled().banks
         self.baseline_failed = self._before.default_round >= 0
 
-    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, split: bool, progress: Progress) -> Measured:
         outcomes, total, before = np.zeros(len(rows), OUTCOME), np.zeros(len(self._system), HARM), self._before
+        by_channel = np.zeros((len(rows), len(CHANNELS)))
         spared = 0
         for case, chosen in enumerate(rows):
             after, others, failed = self._play(chosen)
             lost = others * (np.maximum(before.equity, 0) - np.maximum(after.equity, 0))
             losses = _by_channel(after) - _by_channel(before)
             whole = losses.sum(axis=1)
-            split = losses * np.divide(lost, whole, out=np.zeros(len(lost)), where=whole != 0)[:, None]
+            parts = losses * np.divide(lost, whole, out=np.zeros(len(lost)), where=whole != 0)[:, None]
             rounds, assets = after.default_round[failed].max(initial=0), self._system.total_assets[failed].sum()
-            outcomes[case] = failed.sum(), rounds, lost.sum(), assets, split.sum(axis=0)
+            outcomes[case], by_channel[case] = (failed.sum(), rounds, lost.sum(), assets), parts.sum(axis=0)
             total["times_failed"] += failed
             total["lost"] += lost
-            total["by_channel"] += split
+            total["by_channel"] += parts
             standing = insolvent_standing(self._system, (after.default_round >= 0) | ~others, after.equity)
             spared += bool((standing & self._system.can_fail & ~self.baseline_failed).any())
             if progress:
                 progress(case + 1, len(rows))
-        if spared:
-            warn([f"In {counted(spared, 'case')} a bank ends insolvent but standing, and is not counted as a default."])
-        return outcomes, total[: len(total) * harms]
+        return Measured(outcomes, total, by_channel, spared)
 
     def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
         rows, found = self._rows(cases), []
@@ -85,6 +85,22 @@ class AgentTriggers(Triggers):
         after = model._settled().banks
         failed = (after.default_round >= 0) & ~self.baseline_failed & others
         return after._replace(default_round=after.default_round - start * failed), others, failed
+
+
+class AgentLossBatch(LossBatch):
+    """A run of the model for each set of losses."""
+
+    def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
+        super().__init__(opening)
+        self._system, self._behaviour, self._plain = system, behaviour, False
+
+    def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
+        for lane in range(len(cases)):
+            opening = apply_shocks(self._system, self._start.scenario, block["loss"][:, lane])
+            opening = replace(opening, trigger=opening.trigger | (block["fate"][:, lane] == TRIGGER))
+            end = finished(self._system, opening, self._behaviour)._settled().banks
+            block["equity"][:, lane], block["unpaid"][:, lane] = end.equity, 1 - end.recovery
+            block["fate"][:, lane] = np.where(end.default_round >= 0, FALLEN, STANDING)
 
 
 def _by_channel(banks: Snapshot) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from abm.errors import listed, option_error, quoted, suggestion
+from abm.errors import listed, option_error, quoted, suggestion, warn
 from abm.scenario import Engine
 
 if TYPE_CHECKING:
@@ -98,15 +98,16 @@ class Behaviour:
         """Those of ``params`` that are this class's."""
         return {name: value for name, value in self.params.items() if name in parameters(cls)}
 
-    @cached_property
+    @property
     def engine(self) -> str:
-        """The engine to use. The kernel refuses a user's agent class; it never ignores one."""
-        if self.own and self.asked == "kernel":
-            raise option_error(
-                "engine",
-                f"the kernel has the standard rules compiled in, and cannot run {self.own[0].__name__}. Use agents.",
-            )
+        """The engine of a single run: the agents, if there are classes of a user's own, unless another is asked for."""
         return self.asked or ("agents" if self.own else "kernel")
+
+    def say_once(self, note: str) -> None:
+        """Warn, however many cascades an analysis sets up with this behaviour."""
+        if note not in (said := self.__dict__.setdefault("_said", set())):
+            said.add(note)
+            warn([note])
 
     def _check_classes(self) -> None:
         given = self.bank_class.values() if isinstance(self.bank_class, Mapping) else self.bank_classes

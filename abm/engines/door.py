@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from abm.engines import kernel_batches, kernel_engine
 from abm.engines.behaviour import STANDARD, Behaviour
 from abm.engines.market_stress import MEASURES, MOST_FUNDAMENTAL, MarketStress
-from abm.engines.outcomes import FIGURES, HEADLINE, Settled, Triggers, headline_of
+from abm.engines.notes import check_dynamics
+from abm.engines.outcomes import FIGURES, HEADLINE, Measured, Settled, Triggers, headline_of
 from abm.engines.recording import Recorder
 from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
+from abm.errors import option_error
 from abm.kernels.triggers import CHANNELS
 from abm.kernels.wiring import MATRIX_LIMIT
 from abm.results import Result
@@ -32,6 +35,7 @@ __all__ = [
     "MOST_FUNDAMENTAL",
     "Cascades",
     "MarketStress",
+    "Measured",
     "Triggers",
 ]
 
@@ -43,8 +47,24 @@ class Cascades:
         self, system: BankingSystem, scenario: Scenario, behaviour: Behaviour = STANDARD, threads: int | None = None
     ) -> None:
         self.system, self.scenario, self.behaviour, self._threads = system, scenario, behaviour, threads
-        self.engine = behaviour.engine
-        self.opening = apply_shocks(system, scenario)
+        self.opening, self.engine = apply_shocks(system, scenario), behaviour.asked or "kernel"
+        check_dynamics(self.opening, behaviour)
+        if behaviour.own and self.engine == "kernel":
+            self._compile()
+        if self.engine == "agents":
+            self._threads = 1
+
+    def _compile(self) -> None:
+        """The kernel never ignores a user's class: it runs it, refuses it, or hands over to the agents."""
+        from abm.compiling.classes import NotCompilable, compile_classes
+
+        try:
+            self.opening = replace(self.opening, program=compile_classes(self.behaviour, self.opening))
+        except NotCompilable as refusal:
+            if self.behaviour.asked:
+                raise option_error("engine", f"the kernel cannot run this. {refusal.reason} Use agents.") from None
+            self.engine = "agents"
+            self.behaviour.say_once(f"{refusal.reason} So it runs as agents, which is slower.")
 
     @property
     def monotone(self) -> bool:
@@ -59,7 +79,7 @@ class Cascades:
             opening.system.exposures.nnz,
             opening.holdings.nnz and (opening.alpha.any() or behaviour.market_class in behaviour.own),
             opening.funding and opening.funding.haircut,
-            behaviour.engine == "agents" and behaviour.acts,
+            behaviour.acts,
         )
         return [name for name, works in zip(CHANNELS, at_work, strict=True) if works]
 
@@ -93,12 +113,17 @@ class Cascades:
 
     def after_losses(self, losses: Floats, progress: Progress = None) -> tuple[Floats, Floats, Flags]:
         """Equity, recovery and failure after each row of further losses, in the shape of ``losses``."""
-        return kernel_batches.LossBatch(self.opening).settle(losses, self._threads, progress)
+        return self._losses().settle(losses, self._threads, progress)
 
     def under_stress(self, pds: Floats, shocks: MarketShocks, calibrated_to: Floats | None = None) -> MarketStress:
         """The cascades that follow correlated shocks to every bank's capital."""
-        batch = kernel_batches.LossBatch(self.opening)
-        return MarketStress(self.opening.system, batch, pds, shocks, self._threads, calibrated_to)
+        return MarketStress(self.opening.system, self._losses(), pds, shocks, self._threads, calibrated_to)
+
+    def _losses(self) -> kernel_batches.LossBatch:
+        if self.engine == "agents":
+            batch: kernel_batches.LossBatch = _agents().AgentLossBatch(self.system, self.opening, self.behaviour)
+            return batch
+        return kernel_batches.LossBatch(self.opening)
 
 
 def _agents() -> Any:

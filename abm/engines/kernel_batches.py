@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engines import kernel_engine
-from abm.engines.outcomes import Triggers, not_settled
+from abm.engines.outcomes import Measured, Triggers, not_settled
 from abm.engines.shocks import Opening
 from abm.engines.threads import Progress, in_threads, slices, thread_count
 from abm.errors import InputError, Problem, listed, quoted
 from abm.kernels import dominoes, lanes, market_shocks, replicates, state, triggers
+from abm.kernels.state import Array
 from abm.kernels.vectors import LANES
 from abm.kernels.wiring import regular_scratch
 from abm.randomness import kernel_state
@@ -21,6 +22,7 @@ from abm.system import BankingSystem, Flags, Floats, read_only
 
 _LINKS_WORTH_A_THREAD = 100_000
 _PARTS_WITH_HARMS = 24
+_NO_FAILURES = np.empty(0, triggers.FAILURE)
 
 
 def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[Any]) -> NDArray[Any]:
@@ -41,6 +43,7 @@ def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[An
     )
     start, states = state.fork(cascade), kernel_state(seeds, "network")
     replicates.rewire_and_settle(cascade, start, system.total_assets, states, *scratch, borrowers, lenders, found)
+    kernel_engine.check(cascade, opening)
     found["loss_shock"] = opening.loss_shock.sum()
     return found
 
@@ -89,50 +92,55 @@ class KernelTriggers(Triggers):
             stirred[cascade.queue[: cascade.terms["queued"][0]]] = True
         return np.flatnonzero(stirred).astype(np.uint32)
 
-    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, split: bool, progress: Progress) -> Measured:
         outcomes, total = np.zeros(len(rows), triggers.OUTCOME), np.zeros(len(self._system) * harms, triggers.HARM)
+        by_channel, spared = np.zeros((len(rows) * split, len(triggers.CHANNELS))), 0
 
-        def work(part: slice) -> tuple[int, NDArray[Any]]:
+        def work(part: slice) -> tuple[int, NDArray[Any], int]:
             found = np.zeros(len(total), triggers.HARM)
-            self._play(rows[part], outcomes[part], np.empty(0, triggers.FAILURE), found)
-            return int(part.stop), found
+            return part.stop, found, self._play(rows[part], outcomes[part], _NO_FAILURES, found, by_channel[part])
 
         links = len(rows) * (1 + len(self._lenders.other) // len(self._system))
-        parts = len(rows) // 64 if self._dominoes is None else links // _LINKS_WORTH_A_THREAD
+        local = self._opening.scenario.rule == "fixed" and not self._opening.alpha.any()  # cascades reach few banks
+        parts = links // _LINKS_WORTH_A_THREAD if local else len(rows) // 64
         # Harms are summed part by part, so their parts must not depend on the number of threads.
         parts = min(parts, _PARTS_WITH_HARMS if harms else 32 * self._threads)
-        for done, found in in_threads(work, slices(len(rows), parts), self._threads):
+        for done, found, cases in in_threads(work, slices(len(rows), parts), self._threads):
+            spared += cases
             for name in (triggers.HARM.names or ()) if harms else ():
                 total[name] += found[name]
             if progress:
                 progress(done, len(rows))
-        return outcomes, total
+        return Measured(outcomes, total, by_channel, spared)
 
     def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:
         contagious = np.flatnonzero(outcomes["defaults"])
         failures = np.empty(outcomes["defaults"].sum(), triggers.FAILURE)
         again = np.zeros(len(contagious), triggers.OUTCOME)
-        self._play(self._rows(cases)[contagious], again, failures, np.empty(0, triggers.HARM))
+        self._play(self._rows(cases)[contagious], again, failures, np.empty(0, triggers.HARM), np.empty((0, 0)))
         failures["case"] = contagious[failures["case"]]
         return failures
 
     def _queue(self) -> NDArray[np.uint32]:
         return np.empty(len(self._system), np.uint32)
 
-    def _play(self, rows: NDArray[np.uint32], *found: NDArray[Any]) -> None:
-        """Each thread keeps a copy of the start, which a kernel leaves as it found it."""
+    def _play(self, rows: NDArray[np.uint32], outcomes: Array, failures: Array, harms: Array, by_channel: Array) -> int:
+        """Returns the cases that spare an insolvent bank. Each thread reuses its own copy of the start."""
         own, size, limit = vars(self._own).pop("copy", None), self._system.total_assets, self._opening.max_rounds
+        spared = np.zeros(1, int)
         if self._dominoes is None:
-            own = own or state.fork(self._home)
-            stuck = triggers.fail_in_turn(
-                own, self._start, self._home, self._baseline, self._restless, size, rows, *found
-            )
+            own, starts = own or state.fork(self._home), (self._start, self._home, self._baseline, self._restless)
+            stuck = triggers.fail_in_turn(own, *starts, size, rows, outcomes, failures, harms, by_channel, spared)
+            kernel_engine.check(own, self._opening)
         else:
             own = own or (state.copy_records(self._dominoes), self._queue())
-            stuck = dominoes.topple_in_turn(own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, *found)
+            stuck = dominoes.topple_in_turn(
+                own[0], own[1], self._opening.lgd, self._lenders, size, limit, rows, outcomes, failures, harms
+            )
         if stuck >= 0:
             raise not_settled(limit, f"The cascade from {listed(self._system.names[rows[stuck]])}")
         self._own.copy = own
+        return int(spared[0])
 
 
 class LossBatch:
@@ -142,7 +150,7 @@ class LossBatch:
         self._names, self._own = start.system.names, threading.local()
         self._opening = opening = kernel_engine.begin(start)
         self._network = lanes.Network(opening.terms, opening.banks, opening.borrowers, opening.lenders)
-        self._plain = start.plain
+        self._plain, self._start = start.plain, start
 
     def settle(
         self, losses: Floats, threads: int | None = None, progress: Progress = None
@@ -195,4 +203,5 @@ class LossBatch:
         if not hasattr(self._own, "cascade"):
             self._own.cascade = state.fork(self._opening)
         if (stuck := lanes.one_by_one(self._own.cascade, self._opening, block)) >= 0:
+            kernel_engine.check(self._own.cascade, self._start)
             raise not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])

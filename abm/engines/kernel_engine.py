@@ -10,8 +10,10 @@ from abm.engines.outcomes import Settled, not_settled
 from abm.engines.recording import LEDGER_COLUMNS, Recorder, Snapshot
 from abm.engines.shocks import Opening
 from abm.engines.terms import Funding
+from abm.errors import InputError
 from abm.kernels import cascade as equilibrium
 from abm.kernels import ledger, state
+from abm.kernels.decisions import OPERATIONS, RECOVERY_RATE
 from abm.kernels.state import Cascade
 from abm.results import Result
 from abm.system import BankingSystem, Floats
@@ -37,6 +39,7 @@ def begin(opening: Opening) -> Cascade:
         "min_ratio": opening.min_ratio,
         "other_weight": opening.weights.other_assets,
         "capital": system.capital,
+        "loss_shock": opening.loss_shock,
         "lgd": opening.lgd,
         "book": opening.holdings @ opening.start_price if system.assets else 0.0,
         "liquid": opening.liquid,
@@ -65,7 +68,8 @@ def begin(opening: Opening) -> Cascade:
     held = opening.holdings
     holders = held.tocsc() if held.nnz else held
     starts = holders.indptr if held.nnz else np.zeros(len(assets) + 1, np.int32)
-    units = held.data.copy()
+    units, program = held.data.copy(), opening.program
+    clears = scenario.rule == "clearing" or (program and program.entries[:, RECOVERY_RATE].any())
     cascade = Cascade(
         terms=terms,
         banks=banks,
@@ -78,11 +82,46 @@ def begin(opening: Opening) -> Cascade:
         queue=np.arange(count, dtype=np.uint32),
         reached=np.arange(count, dtype=np.uint32),
         changed=np.empty(count, dtype=np.uint32),
-        work=state.workspace(count, system.exposures.nnz) if scenario.rule == "clearing" else state.workspace(0, 0),
+        work=state.workspace(count, system.exposures.nnz) if clears else state.workspace(0, 0),
         units=units,
         ledger=_NO_LEDGER,
+        program=state.copy_records(program.steps) if program else np.empty(0, state.STEP),
+        entries=program.entries if program else np.empty((0, 0), np.int32),
     )
-    return cascade if opening.funding is None else _with_ledger(cascade, opening.funding, system)
+    if opening.funding:
+        cascade = _with_ledger(cascade, opening.funding, system)
+    if program:
+        terms["compiled"], assets["entry"] = True, program.prices
+        for name, which, value in program.terms:
+            records = banks if name in (state.BANK.names or ()) else cascade.ledger.accounts
+            if len(records):
+                records[name][which] = value
+    return cascade
+
+
+def check(cascade: Cascade, opening: Opening) -> None:
+    """Raise if a user's compiled decision went wrong, as it would have in an agent."""
+    terms = cascade.terms[0]
+    if not (opening.program and terms["fault"]):
+        return
+    decision, line, error = opening.program.origin(int(terms["fault"]))
+    prices, step = decision.endswith(".price()"), OPERATIONS[cascade.program["operation"][terms["fault"]]]
+    subject = (
+        opening.system.assets[terms["fault_subject"]]
+        if prices
+        else f"bank {opening.system.names[terms['fault_subject']]}"
+    )
+    where = f"for {subject} in round {terms['fault_round']}"
+    if step == "return":
+        raise InputError(
+            f"{decision} gave {terms['fault_value']} {where}; it must be {'zero or more' if prices else '0 to 1'}"
+        )
+    cause = (
+        "division by zero"
+        if step in ("/", "//", "%")
+        else f"{step} of {terms['fault_value']} has no finite, real answer"
+    )
+    raise InputError(f"{line}{decision} failed {where}: {error or cause}.")
 
 
 def _with_ledger(cascade: Cascade, funding: Funding, system: BankingSystem) -> Cascade:
@@ -119,6 +158,7 @@ def played(opening: Opening) -> Cascade:
     cascade = begin(opening)
     for _ in range(opening.max_rounds):
         if not play_round(cascade):
+            check(cascade, opening)
             return cascade
     raise not_settled(opening.max_rounds)
 
@@ -171,5 +211,6 @@ def run_kernel(opening: Opening, recorder: Recorder, history: bool) -> Result:
             left = sparse.csr_array((cascade.units.copy(), holdings.indices, holdings.indptr), holdings.shape)
             recorder.add_positions(left, books.lent.copy(), books.uncalled.copy())
         if not moving:
+            check(cascade, opening)
             return recorder.result(_snapshot(cascade, opening, banks["loss_credit"]))
     raise not_settled(opening.max_rounds)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from abm import rules
 from abm.engines.recording import Snapshot
 from abm.engines.threads import Progress
-from abm.errors import NotSettledError
+from abm.errors import NotSettledError, counted, warn
 from abm.kernels.replicates import HEADLINE
 from abm.system import BankingSystem, Flags, Floats
 
@@ -53,6 +53,18 @@ def headline_of(end: Settled, system: BankingSystem) -> NDArray[Any]:
     return found
 
 
+class Measured(NamedTuple):
+    """``outcomes`` and ``by_channel`` have a row for each case, and ``harms`` for each bank.
+
+    Channels are in the order of ``CHANNELS``. ``spared`` cases left an insolvent bank standing.
+    """
+
+    outcomes: NDArray[Any]
+    harms: NDArray[Any]
+    by_channel: Floats
+    spared: int
+
+
 class Triggers(ABC):
     """Fails chosen banks on top of a scenario's own cascade, the baseline, and measures what that adds.
 
@@ -64,14 +76,16 @@ class Triggers(ABC):
 
     def outcomes(self, cases: NDArray[Any] | None = None, progress: Progress = None) -> NDArray[Any]:
         """A row for each case: defaults, rounds, default_impact, failed_assets."""
-        return self._measure(self._rows(cases), False, progress)[0][list(FIGURES)]
+        return self._told(self._measure(self._rows(cases), False, False, progress)).outcomes
 
-    def in_full(self, harms: bool, progress: Progress = None) -> tuple[NDArray[Any], NDArray[Any]]:
-        """``outcomes`` for each bank alone; and, if wanted, each bank's times_failed and capital lost over them all.
+    def in_full(self, harms: bool, split: bool, progress: Progress = None) -> Measured:
+        """``outcomes`` for each bank alone and, if they are wanted, the harms and the split by channel."""
+        return self._told(self._measure(self._rows(None), harms, split, progress))
 
-        Where more than one channel is at work, both split the loss ``by_channel``, in the order of ``CHANNELS``.
-        """
-        return self._measure(self._rows(None), harms, progress)
+    def _told(self, found: Measured) -> Measured:
+        if found.spared:
+            warn([f"In {counted(found.spared, 'case')} a bank ends insolvent but standing, which is no default."])
+        return found
 
     def _rows(self, cases: NDArray[Any] | None) -> NDArray[np.uint32]:
         if cases is None:
@@ -79,8 +93,8 @@ class Triggers(ABC):
         return np.array(cases, dtype=np.uint32, order="C")
 
     @abstractmethod
-    def _measure(self, rows: NDArray[np.uint32], harms: bool, progress: Progress) -> tuple[NDArray[Any], NDArray[Any]]:
-        """A ``triggers.OUTCOME`` for each row, and a ``triggers.HARM`` for each bank or for none."""
+    def _measure(self, rows: NDArray[np.uint32], harms: bool, split: bool, progress: Progress) -> Measured:
+        """Play every case."""
 
     @abstractmethod
     def failures(self, outcomes: NDArray[Any], cases: NDArray[Any] | None = None) -> NDArray[Any]:

@@ -141,7 +141,9 @@ class Recorder:
         return table
 
     def _bank_table(self, rows: Any, banks: Snapshot) -> pd.DataFrame:
-        columns = {name: np.array(column) for name, column in banks._asdict().items() if self._shows(name)}
+        columns: dict[str, Any] = {
+            name: np.array(column) for name, column in banks._asdict().items() if self._shows(name)
+        }
         failed_in = columns.pop("default_round").astype(np.int64)
         if "cause" in columns:
             columns["cause"] = pd.Index(rules.CAUSES).take(columns["cause"].astype(int))

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from abm import rules
@@ -19,6 +22,18 @@ _KNOWN_TO_SHORTCUTS = {
     *("rule", "lgd", "external_recovery", "interbank_recovery", "min_ratio", "default_at_zero", "max_rounds"),
     *("price_floor", "demand", "depth", "dynamics"),
 }
+
+
+class Program(NamedTuple):
+    """A user's decisions, compiled: the steps, where each bank's decisions and each asset's price start among them, and
+    the terms that classes set for their banks. ``origin`` gives a step's decision, line and error.
+    """
+
+    steps: NDArray[Any]
+    entries: NDArray[np.int32]
+    prices: list[int]
+    terms: list[tuple[str, Any, Any]]
+    origin: Callable[[int], tuple[str, str, str]]
 
 
 @dataclass(frozen=True)
@@ -46,6 +61,7 @@ class Opening:
     weights: Weights
     funding: Funding | None
     """None unless the dynamics is the ledger."""
+    program: Program | None = None
 
     @property
     def plain(self) -> bool:
@@ -53,7 +69,7 @@ class Opening:
         changed = {
             name for name, value in self.scenario.given().items() if value != Scenario.model_fields[name].default
         }
-        return changed <= _KNOWN_TO_SHORTCUTS and self.funding is None and not self.alpha.any()
+        return changed <= _KNOWN_TO_SHORTCUTS and not (self.funding or self.program or self.alpha.any())
 
     @property
     def monotone(self) -> bool:
@@ -73,9 +89,11 @@ def round_limit(system: BankingSystem, scenario: Scenario) -> int:
     return scenario.max_rounds or 100_000 + 2 * len(system)
 
 
-def apply_shocks(system: BankingSystem, scenario: Scenario) -> Opening:
+def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats | None = None) -> Opening:
     """Wipe-outs come first, then write-offs, then price shocks, each on what the one before has left."""
     written_off = _write_offs(system, scenario)
+    if more_losses is not None:
+        written_off = more_losses if written_off is None else written_off + more_losses
     system = system.netted if scenario.net else system
     liquid, holdings, other, external = system.liquid, system.holdings, system.other_assets, system.external_liabilities
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abm import rules
 from abm.kernels.clearing import clear
 from abm.kernels.compiling import inlined, kernel
+from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_SELL, decide, price_of
 from abm.kernels.state import FAILED, QUEUED, REACHED, UNSHOCKED, Array, Cascade
 
 _MANY = 16
@@ -16,7 +17,7 @@ def play_round(c: Cascade) -> bool:
     terms = c.terms[0]
     defaults, all_marked = terms.defaults, terms.queued == len(c.banks)
     _mark_fail_and_resize(c)
-    if terms.insolvent or (terms.changed and terms.rule == rules.CLEARING):
+    if terms.insolvent or (terms.changed and len(c.work.slot)):
         settle_payments(c, all_marked)
     moved = _price_sales(c)
     # Once every bank is to be marked anyway, and many pay less, reading the banks in order beats jumping among them.
@@ -25,7 +26,7 @@ def play_round(c: Cascade) -> bool:
     else:
         moved = max(moved, _write_down_claims(c))
     terms.round += 1
-    return bool(moved > rules.SETTLED or terms.defaults > defaults)
+    return bool((moved > rules.SETTLED or terms.defaults > defaults) and not terms.fault)
 
 
 @inlined
@@ -48,8 +49,16 @@ def reach(banks: Array, i: int, terms: Array, queue: Array, reached: Array) -> N
 
 
 @inlined
+def decision(c: Cascade, i: int, which: int, standard: float) -> float:
+    """The bank's own answer to one of ``decisions.DECISIONS``, or the standard one if its class has none."""
+    if not (c.terms[0].compiled and c.entries[i, which]):
+        return standard
+    return decide(c.terms, c.banks, c.ledger.accounts, c.assets, c.holdings, c.program, c.entries[i, which], i)
+
+
+@inlined
 def _mark_fail_and_resize(c: Cascade) -> None:
-    terms, holdings = c.terms[0], c.holdings
+    terms, holdings, again = c.terms[0], c.holdings, 0
     for k in range(terms.queued):
         i = c.queue[k]
         bank = c.banks[i]
@@ -68,30 +77,33 @@ def _mark_fail_and_resize(c: Cascade) -> None:
         unsaleable = terms.claims_weight * (bank.claims - bank.loss_credit) + bank.other_weight * bank.other_assets
 
         failed = bank.default_round >= 0
-        if not failed and (
-            bank.shock != UNSHOCKED
-            or (
-                bank.can_fail and rules.must_fail(equity, unsaleable, min_ratio, bank.slack, terms.default_at_zero != 0)
-            )
-        ):
-            failed, bank.default_round = True, terms.round
-            terms.defaults += 1
+        before = failed, bank.share_sold, bank.liquid_sold
+        if not failed and (bank.can_fail or bank.shock != UNSHOCKED):
+            by_rule = rules.must_fail(equity, unsaleable, min_ratio, bank.slack, terms.default_at_zero != 0)
+            if bank.shock != UNSHOCKED or decision(c, i, MUST_FAIL, 1.0 * by_rule):
+                failed, bank.default_round = True, terms.round
+                terms.defaults += 1
 
-        if failed or min_ratio > 0.0:
+        if failed or min_ratio > 0.0 or terms.compiled:
             share, liquid = 1.0, bank.liquid
             if not failed:
                 rest = weighted_book + unsaleable
                 liquid = rules.liquid_to_sell(equity, bank.liquid, terms.liquid_weight, rest, min_ratio, bank.slack)
                 share = rules.share_to_sell(equity, weighted_book, unsaleable, min_ratio, bank.slack)
+                share = decision(c, i, SHARE_TO_SELL, share)
             bank.liquid_sold = max(bank.liquid_sold, liquid)
             if share > bank.share_sold:
                 for held in range(holdings.start[i], holdings.start[i + 1]):
                     c.assets[holdings.other[held]].orders += (share - bank.share_sold) * holdings.amount[held]
                 bank.share_sold = share
 
-        if failed or terms.rule == rules.DEBTRANK:
+        if failed or terms.rule == rules.DEBTRANK or terms.compiled:
             offer_recovery(c, i, failed, equity)
-    terms.queued = 0
+        # A user's decision may depend on what the bank has just done.
+        if terms.compiled and before != (failed, bank.share_sold, bank.liquid_sold):
+            bank.flags, c.queue[again] = QUEUED | REACHED, i
+            again += 1
+    terms.queued = again
 
 
 @inlined
@@ -99,6 +111,11 @@ def offer_recovery(c: Cascade, i: int, failed: bool, equity: float) -> None:
     """Set what a claim on the bank is worth, or leave that to ``settle_payments``."""
     terms, bank = c.terms[0], c.banks[i]
     recovery = rules.recovery(terms.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, bank.slack)
+    recovery = decision(c, i, RECOVERY_RATE, recovery)
+    if terms.compiled and recovery == rules.PRO_RATA:
+        outside, claims = bank.liquid + bank.book + bank.other_assets, bank.claims - bank.loss_credit
+        if rules.can_pay_all(outside, claims, bank.owed, terms.external_recovery, terms.interbank_recovery):
+            recovery = 1.0
     bank.insolvent = recovery == rules.PRO_RATA
     if bank.insolvent:
         c.work.unknowns[terms.insolvent].bank = i
@@ -147,11 +164,11 @@ def _price_sales(c: Cascade) -> float:
     moved, holders = 0.0, c.holders
     for a in range(len(c.assets)):
         asset = c.assets[a]
-        if asset.orders > 0.0:
+        if asset.orders > 0.0 or asset.entry:
             # Added to the total one by one, many tiny orders could each round up, and keep a spiral going for ever.
             asset.sold += asset.orders
-            price = rules.price(c.terms[0].demand, asset.start, asset.alpha, asset.sold)
-            moved = max(moved, asset.price - price, asset.orders / asset.supply)
+            price = price_of(c.terms, c.assets, c.program, a)
+            moved = max(moved, abs(asset.price - price), asset.orders / (asset.supply or 1.0))
             asset.orders = 0.0
             if price != asset.price:
                 asset.price = price
@@ -172,6 +189,8 @@ def _write_down_claims(c: Cascade) -> float:
             continue
         borrower.booked = c.recovery[j]
         moved = max(moved, abs(fall))
+        if terms.compiled:
+            reach(c.banks, j, c.terms, c.queue, c.reached)
         for link in range(lenders.start[j], lenders.start[j + 1]):
             i = lenders.other[link]
             lender = c.banks[i]
@@ -181,7 +200,7 @@ def _write_down_claims(c: Cascade) -> float:
             lender.rounding = loss - (lender.loss_credit - before)
             total += fall * lenders.amount[link]
             # Clearing has already settled an insolvent lender's payments along with its insolvent borrower's.
-            if not (lender.insolvent and borrower.insolvent):
+            if terms.compiled or not (lender.insolvent and borrower.insolvent):
                 reach(c.banks, i, c.terms, c.queue, c.reached)
     terms.changed = 0
     terms.loss_credit += total

@@ -92,6 +92,7 @@ def one_by_one(c: Cascade, opening: Cascade, block: Array) -> int:
         for i in range(len(block)):
             bank, loss = c.banks[i], block[i].loss[lane]
             bank.buffer -= loss
+            bank.loss_shock += loss
             if c.terms[0].pro_rata:
                 excess = _write_off_pro_rata(c, i, loss)
             else:
@@ -119,6 +120,7 @@ def _write_off_pro_rata(c: Cascade, i: int, loss: float) -> float:
     for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
         c.units[held] *= kept
     bank.buffer += (1.0 - kept) * (units - bank.book)
+    bank.loss_shock -= (1.0 - kept) * (units - bank.book)
     bank.liquid, bank.book, bank.other_assets = kept * bank.liquid, kept * bank.book, kept * bank.other_assets
     return excess
 

@@ -6,8 +6,9 @@ A bank's losses and equity stay as they were marked until the next round, which 
 from __future__ import annotations
 
 from abm import rules
-from abm.kernels.cascade import equity_of, offer_recovery, reach, settle_payments
+from abm.kernels.cascade import decision, equity_of, offer_recovery, reach, settle_payments
 from abm.kernels.compiling import inlined, kernel
+from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, price_of
 from abm.kernels.state import REACHED, UNSHOCKED, Cascade
 
 
@@ -23,7 +24,7 @@ def play_round(c: Cascade) -> bool:
 
     for k in range(count):
         _mark_fail_and_decide(c, active[k])
-    if terms.rule == rules.CLEARING or terms.insolvent:
+    if len(c.work.slot):
         settle_payments(c, count == len(c.banks))
     moved = _move_prices(c)
     busy = terms.defaults > defaults
@@ -33,7 +34,7 @@ def play_round(c: Cascade) -> bool:
         busy |= _call_loans(c, active[k])
     moved = max(moved, _announce_recoveries(c))
     terms.round += 1
-    return bool(busy or moved > rules.SETTLED)
+    return bool((busy or moved > rules.SETTLED) and not terms.fault)
 
 
 @inlined
@@ -73,7 +74,9 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
         base, ratio = (weighted, account.fail_ratio) if account.fail_ratio >= 0.0 else (unsaleable, bank.min_ratio)
         by_rule = rules.must_fail(equity, base, ratio, slack, terms.default_at_zero != 0)
         illiquid = terms.fail_illiquid != 0 and rules.is_illiquid(short, book, bank.other_assets, terms.haircut, slack)
-        account.cause = rules.cause_of_failure(bank.shock != UNSHOCKED, by_rule, by_rule, illiquid, equity, slack)
+        shocked = bank.shock != UNSHOCKED
+        fails = not shocked and decision(c, i, MUST_FAIL, 1.0 * by_rule) != 0.0
+        account.cause = rules.cause_of_failure(shocked, fails, by_rule, illiquid, equity, slack)
         if account.cause != rules.STANDING:
             failed, bank.default_round, account.due, short = True, terms.round, 0.0, 0.0
             terms.defaults += 1
@@ -86,10 +89,10 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
         account.repay = rules.deposits_to_repay(need, bank.liquid - account.due, terms.liquid_weight, deposits)
         for_ratio = rules.share_to_raise(need - terms.liquid_weight * account.repay, weighted_book, slack)
         for_cash = rules.share_to_raise(short, book, slack)
-        wanted = rules.share_sold_after(bank.share_sold, max(for_ratio, for_cash))
+        wanted = decision(c, i, SHARE_TO_SELL, rules.share_sold_after(bank.share_sold, max(for_ratio, for_cash)))
         account.offer = max(rules.share_to_offer(bank.share_sold, wanted), for_cash)
         account.other = rules.other_assets_to_sell(short, book, terms.haircut, slack)
-    account.calling = rules.share_to_call(failed, short, terms.run_off, terms.hoarding)
+    account.calling = decision(c, i, SHARE_TO_CALL, rules.share_to_call(failed, short, terms.run_off, terms.hoarding))
     if account.offer > 0.0:
         for held in range(holdings.start[i], holdings.start[i + 1]):
             c.assets[holdings.other[held]].orders += account.offer * c.units[held]
@@ -102,10 +105,10 @@ def _move_prices(c: Cascade) -> float:
     for a in range(len(c.assets)):
         asset = c.assets[a]
         asset.fill = asset.price
-        if asset.orders > 0.0:
+        if asset.orders > 0.0 or asset.entry:
             asset.sold += asset.orders
-            price = rules.price(c.terms[0].demand, asset.start, asset.alpha, asset.sold)
-            moved = max(moved, abs(asset.price - price), asset.orders / asset.supply)
+            price = price_of(c.terms, c.assets, c.program, a)
+            moved = max(moved, abs(asset.price - price), asset.orders / (asset.supply or 1.0))
             asset.orders = 0.0
             if price != asset.price:
                 asset.fill, asset.price = rules.fill_price(asset.price, price), price

@@ -27,6 +27,8 @@ def _sum_up(c: Cascade, size: Array, headlines: Array, row: int) -> None:
         headline.contagion_defaults += bank.default_round > 0
         headline.rounds = max(headline.rounds, bank.default_round)
         headline.failed_assets += size[i] * (bank.default_round >= 0)
+        equity = bank.buffer - bank.loss_credit - bank.loss_market
+        headline.insolvent_standing += bank.default_round < 0 and bank.can_fail != 0 and equity < -1e3 * bank.slack
         headline.loss_credit += bank.loss_credit
         headline.loss_market += bank.loss_market
     value = supply = 0.0
@@ -70,3 +72,5 @@ def rewire_and_settle(
             _sum_up(c, size, headlines, row)
         else:
             headlines[row].rounds = -1
+            if c.terms[0].fault:
+                return

@@ -9,12 +9,12 @@ from abm.kernels.state import Cascade
 
 @inlined
 def settle(c: Cascade) -> bool:
-    """Play rounds until nothing moves. False if the round limit comes first."""
+    """Play rounds until nothing moves. False if the round limit comes first, or a user's decision goes wrong."""
     terms = c.terms[0]
     while ledger.play_round(c) if terms.ledger else cascade.play_round(c):
         if terms.round >= terms.max_rounds:
             return False
-    return True
+    return not terms.fault
 
 
 @routine

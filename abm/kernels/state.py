@@ -25,7 +25,7 @@ BANK = _record(
     i4="default_round",
     u1="shock can_fail insolvent flags",
     f8="loss_credit rounding loss_market buffer slack claims other_assets booked min_ratio other_weight "
-    "capital lgd book liquid external owed share_sold liquid_sold",
+    "capital loss_shock lgd book liquid external owed share_sold liquid_sold",
 )
 """``rounding`` is what summing ``loss_credit`` has lost; ``buffer`` is capital less the shock; ``booked`` is
 the recovery that the bank's lenders have written down to.
@@ -34,12 +34,12 @@ the recovery that the bank's lenders have written down to.
 QUEUED, REACHED = 1, 2
 """Bits of ``flags``: the bank is to be looked at next round; the bank has changed since the cascade began."""
 
-ASSET = _record(f8="start alpha supply weight price fill sold orders")
+ASSET = _record(f8="start alpha supply weight price fill sold orders", i8="entry")
 TERMS = _record(
     f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
-    "loss_credit loss_market loss_funding paid",
+    "loss_credit loss_market loss_funding paid fault_value",
     i8="rule demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
-    "round defaults queued reached changed insolvent",
+    "compiled fault fault_subject fault_round round defaults queued reached changed insolvent",
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""
 
@@ -52,6 +52,9 @@ ACCOUNT = _record(
 
 ``realised`` is the market loss on units that it has sold; ``discount`` is a funding loss that is yet to be marked.
 """
+
+STEP = _record(i4="operation first second otherwise", f8="value least most")
+"""A step of a user's decision: see ``decisions``. An asset's ``entry``, or a bank's, is where one starts, or 0."""
 
 UNKNOWN = _record(f8="outside owed external base value leak", i8="bank end")
 """One insolvent bank in the clearing equations."""
@@ -112,6 +115,8 @@ class Cascade(NamedTuple):
     work: Workspace
     units: Array
     ledger: Ledger
+    program: Array
+    entries: Array
 
 
 def links(start: Array, other: Array, amount: Array) -> Links:
@@ -161,6 +166,7 @@ def fork(cascade: Cascade) -> Cascade:
         own = {name: copy_records(getattr(books, name)) for name in ("accounts", "lent", "uncalled", "owing", "active")}
         cascade = with_ledger(cascade, books._replace(**own))
     return cascade._replace(
+        program=copy_records(cascade.program),
         terms=copy_records(cascade.terms),
         banks=copy_records(cascade.banks),
         assets=copy_records(cascade.assets),

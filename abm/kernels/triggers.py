@@ -12,9 +12,7 @@ from abm.kernels.state import CHOSEN, Array, Cascade
 CHANNELS = ("credit", "market", "funding", "actions")
 """What a loss can come through. The last is agents' own write-offs, less their support."""
 
-OUTCOME = np.dtype(
-    [("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8"), ("by_channel", "f8", 4)]
-)
+OUTCOME = np.dtype([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
 FAILURE = np.dtype([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
 HARM = np.dtype([("times_failed", "i8"), ("lost", "f8"), ("by_channel", "f8", 4)])
 """What the cases together do to one bank."""
@@ -32,12 +30,15 @@ def fail_in_turn(
     outcomes: Array,
     failures: Array,
     harms: Array,
+    by_channel: Array,
+    spared_cases: Array,
 ) -> int:
-    """Fill ``outcomes`` for each row of trigger banks in ``cases``, and ``failures`` and ``harms`` if they have room.
+    """Fill ``outcomes`` for each row of trigger banks in ``cases``, and the three after it if they have room.
 
     Each case is measured against the settled ``baseline``. It starts from ``home``, of which ``c`` is a fork with empty
     lists and is left so; there, only the ``restless`` banks would do anything by themselves. ``opening`` is ready for
-    round 0. Returns the first case that did not settle, or -1.
+    round 0. ``spared_cases`` counts those that leave an insolvent bank standing. Returns the first case that did
+    not settle, or -1.
     """
     terms, before = c.terms[0], baseline.banks
     listed = 0
@@ -55,7 +56,7 @@ def fail_in_turn(
         if not settle(c):
             return case
 
-        outcome = outcomes[case]
+        outcome, spared = outcomes[case], False
         for k in range(terms.reached):
             i = c.reached[k]
             bank = c.banks[i]
@@ -66,8 +67,10 @@ def fail_in_turn(
                 part = lost / (credit + market + funding) if credit + market + funding else 0.0
                 failed = bank.default_round >= 0 > before[i].default_round
                 outcome.default_impact += lost
+                spared |= bank.default_round < 0 and bank.can_fail != 0 and equity_of(c.banks, i) < -1e3 * bank.slack
                 for channel, loss in enumerate((credit, market, funding)):
-                    outcome.by_channel[channel] += part * loss
+                    if len(by_channel):
+                        by_channel[case, channel] += part * loss
                     if len(harms):
                         harms[i].by_channel[channel] += part * loss
                 if len(harms):
@@ -85,4 +88,6 @@ def fail_in_turn(
         for a in range(len(c.assets)):
             c.assets[a] = home.assets[a]
         terms.queued = terms.reached = 0
+        if spared:
+            spared_cases[0] += 1
     return -1

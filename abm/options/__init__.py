@@ -157,9 +157,7 @@ def by_name(
                 raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
             key = EVERY if name is None else name
             if key in values and not (several is None and name is None and isinstance(entry, str)):
-                raise ValueError(
-                    f"has two values for {f'every {kind}' if name is None else quoted(name)}.{several or ''}"
-                )
+                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.{advice}")
             values[key] = _number(entry, allowed, limits)
         return values[EVERY] if bare and list(values) == [EVERY] else values
 

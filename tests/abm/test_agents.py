@@ -63,9 +63,10 @@ def test_a_bank_that_raises_cash_has_more_equity(system):
 @pytest.mark.parametrize(
     "classes", [{"bank_class": EarlySeller}, {"market_class": LinearMarket}, {"bank_class": {"A": EarlySeller}}]
 )
-def test_the_kernel_refuses_a_subclass(system, classes):
-    with pytest.raises(abm.InputError, match="cannot run"):
-        abm.run(system, engine="kernel", **classes)
+def test_the_kernel_runs_a_subclass_when_it_is_asked_to(system, classes):
+    kernel, agents = (abm.run(system, fail="B", price_floor=0.5, engine=e, **classes) for e in ("kernel", None))
+    assert (kernel.engine, agents.engine) == ("kernel", "agents")
+    np.testing.assert_allclose(kernel.banks["equity"], agents.banks["equity"], atol=1e-9)
 
 
 def test_a_decision_out_of_range_names_the_class_and_the_bank(system):

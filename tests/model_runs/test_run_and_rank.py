@@ -56,7 +56,7 @@ def test_out_never_replaces_an_input(knockon, data):
     [
         ("--lgd 1.5", '--lgd: "1.5" is out of range'),
         ("--lgd nan", "--lgd"),
-        ("--min-ratio 1", '--min-ratio: "1" is not allowed: it must be less than 1'),
+        ("--min-ratio 1", '--min-ratio: "1" is out of range: it must be at least 0, and less than 1'),
         ("--price-floor 0", "--price-floor"),
         ("--rule clear", "'fixed', 'clearing' or 'debtrank'"),
         ("--fail Z", '--fail: bank "Z" is not in in/banks.csv'),

@@ -1,0 +1,144 @@
+"""Runs a user's decisions, which ``abm.compiling`` has turned into programs of simple steps.
+
+A program is data, so the kernels are compiled once for every behaviour. Each step keeps its result in its own
+``value``, and names its operands by their positions. The first steps do nothing: they hold the ``INPUTS``.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from abm import rules
+from abm.kernels.compiling import inlined, routine
+from abm.kernels.state import FAILED, Array, Links
+
+DECISIONS = ("must_fail", "share_to_sell", "share_to_call", "recovery_rate")
+MUST_FAIL, SHARE_TO_SELL, SHARE_TO_CALL, RECOVERY_RATE = range(4)
+
+BANK_INPUTS = (
+    *DECISIONS,
+    *("failed", "can_fail", "capital", "equity", "buffer", "liquid", "book", "other_assets", "unsaleable", "debts"),
+    *("external_liabilities", "owed", "weighted_assets", "min_ratio", "target_ratio", "fail_ratio", "lgd", "recovery"),
+    *("sold", "share_sold", "liquid_sold", "loss_shock", "loss_credit", "loss_market", "loss_funding", "support"),
+    *("due", "short", "called"),
+)
+"""A decision's name stands for the standard one. ``fail_ratio`` and ``recovery_rate`` are negative for None."""
+
+MARKET_INPUTS = ("price", "sold", "start")
+INPUTS = len(BANK_INPUTS)
+
+OPERATIONS = (
+    *("constant", "return", "raise", "<", "<=", "==", "+", "-", "*", "/", "//", "%", "min", "max", "abs", "trunc"),
+    *("floor", "ceil", "round", "**", "sqrt", "exp", "expm1", "log", "log1p", "log10", "log2", "tanh", "erf", "erfc"),
+)
+(
+    CONSTANT, RETURN, RAISE, LESS, AT_MOST, EQUAL, ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, MIN, MAX,
+    ABS, TRUNC, FLOOR, CEIL, ROUND, POWER, SQRT, EXP, EXPM1, LOG, LOG1P, LOG10, LOG2, TANH, ERF, ERFC,
+) = range(len(OPERATIONS))  # fmt: skip
+"""A comparison goes on to the next step if it holds, and to ``otherwise`` if not."""
+
+
+@routine
+def decide(
+    terms: Array, banks: Array, accounts: Array, assets: Array, holdings: Links, program: Array, entry: int, i: int
+) -> float:
+    """A bank's own decision, from its books as they stand."""
+    rule, bank, weighted_book, units = terms[0], banks[i], 0.0, 0.0
+    for held in range(holdings.start[i], holdings.start[i + 1]):
+        asset = assets[holdings.other[held]]
+        weighted_book += asset.weight * asset.price * holdings.amount[held]
+        units += holdings.amount[held]
+    equity, slack, failed = bank.buffer - bank.loss_credit - bank.loss_market, bank.slack, bank.default_round >= 0
+    claims = bank.claims - bank.loss_credit
+    unsaleable = rule.claims_weight * claims + bank.other_weight * bank.other_assets
+    weighted = rule.liquid_weight * bank.liquid + weighted_book + unsaleable
+    base, ratio, target, fail_ratio, sold = unsaleable, bank.min_ratio, bank.min_ratio, -1.0, bank.share_sold * units
+    due = short = called = loss_funding = to_call = 0.0
+    to_sell = rules.share_to_sell(equity, weighted_book, unsaleable, bank.min_ratio, slack)
+    if rule.ledger:
+        account = accounts[i]
+        target, fail_ratio, sold = account.target_ratio or target, account.fail_ratio, account.sold
+        due, called, loss_funding = account.due, account.called, account.loss_funding
+        if fail_ratio >= 0.0:
+            base, ratio = weighted, fail_ratio
+        short = 0.0 if failed else rules.shortfall(due, bank.liquid, slack)
+        need = rules.assets_to_shed(equity, weighted, bank.min_ratio, target, slack)
+        deposits = bank.external - account.withdrawn
+        need -= rule.liquid_weight * rules.deposits_to_repay(need, bank.liquid - due, rule.liquid_weight, deposits)
+        offer = max(rules.share_to_raise(need, weighted_book, slack), rules.share_to_raise(short, bank.book, slack))
+        to_sell = rules.share_sold_after(bank.share_sold, offer)
+        to_call = rules.share_to_call(failed, short, rule.run_off, rule.hoarding)
+    fails = rules.must_fail(equity, base, ratio, slack, rule.default_at_zero != 0)
+    recovery = rules.recovery(rule.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, slack)
+    inputs = (
+        1.0 * fails, to_sell, to_call, recovery,
+        1.0 * failed, 1.0 * bank.can_fail, bank.capital, equity, equity - ratio * base, bank.liquid, bank.book,
+        bank.other_assets, claims + bank.other_assets, bank.owed - bank.external,
+        bank.external, bank.owed, weighted, bank.min_ratio, target, fail_ratio, bank.lgd, bank.booked,
+        sold, bank.share_sold, bank.liquid_sold, bank.loss_shock, bank.loss_credit, bank.loss_market, loss_funding, 0.0,
+        due, short, called,
+    )  # fmt: skip
+    for k in range(INPUTS):
+        program[k].value = inputs[k]
+    return _run(terms, program, entry, i)
+
+
+@inlined
+def price_of(terms: Array, assets: Array, program: Array, a: int) -> float:
+    """An asset's price after the units sold so far, by the user's curve if there is one."""
+    asset = assets[a]
+    price = rules.price(terms[0].demand, asset.start, asset.alpha, asset.sold)
+    if not asset.entry:
+        return price
+    program[0].value, program[1].value, program[2].value = price, asset.sold, asset.start
+    return _run(terms, program, asset.entry, a)
+
+
+@routine
+def _run(terms: Array, program: Array, at: int, subject: int) -> float:
+    """The program's answer. Where Python would raise an error, the first such step is noted in ``terms``."""
+    while True:
+        step = program[at]
+        operation, x, y = step.operation, program[step.first].value, program[step.second].value
+        if operation == CONSTANT:
+            at += 1
+        elif operation == RETURN and step.least <= x <= step.most:
+            return float(x)
+        elif LESS <= operation <= EQUAL:
+            holds = x < y if operation == LESS else x <= y if operation == AT_MOST else x == y
+            at = at + 1 if holds else step.otherwise
+        else:
+            step.value = math.nan if operation <= RAISE else _calculate(operation, x, y)
+            if math.isnan(step.value):
+                notes = terms[0]
+                if not notes.fault:
+                    notes.fault, notes.fault_subject, notes.fault_round, notes.fault_value = at, subject, notes.round, x
+                return 0.0
+            at += 1
+
+
+@inlined
+def _calculate(operation: int, x: float, y: float) -> float:
+    """NaN where Python has no real answer."""
+    if operation <= MULTIPLY:
+        return x + y if operation == ADD else x - y if operation == SUBTRACT else x * y
+    if operation <= REMAINDER:
+        if y == 0.0:
+            return math.nan
+        return x / y if operation == DIVIDE else x // y if operation == FLOOR_DIVIDE else x % y
+    if operation <= ABS:
+        return min(x, y) if operation == MIN else max(x, y) if operation == MAX else abs(x)
+    if operation <= ROUND:
+        whole = np.trunc(x) if operation == TRUNC else np.floor(x) if operation == FLOOR else np.ceil(x)
+        return math.nan if math.isinf(x) else float(np.rint(x) if operation == ROUND else whole)
+    if operation <= EXPM1:
+        found = math.sqrt(x) if operation == SQRT else math.exp(x) if operation == EXP else math.expm1(x)
+        found = x**y if operation == POWER else found
+    elif operation <= LOG2:
+        found = math.log(x) if operation == LOG else math.log1p(x) if operation == LOG1P else math.log10(x)
+        found = float(np.log2(x)) if operation == LOG2 else found
+    else:
+        found = math.tanh(x) if operation == TANH else math.erf(x) if operation == ERF else math.erfc(x)
+    return math.nan if math.isinf(found) and not (math.isinf(x) or math.isinf(y)) else found
