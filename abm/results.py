@@ -1,4 +1,4 @@
-"""What a run gives back, and the recorder that both engines fill in."""
+"""What a run or an analysis gives back."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from abm.scenario import Scenario
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Displayed
 
 LOSSES = ("loss_shock", "loss_credit", "loss_market")
 """The losses that every run has."""
 
 
-class Tables:
+class Tables(Displayed):
     """The result of an analysis: a dataclass whose fields are mostly tables."""
 
     def __repr__(self) -> str:
@@ -27,7 +27,7 @@ class Tables:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """A settled cascade, as pandas tables. docs/model.md defines the columns.
 
     ``banks`` has a row per bank, ``rounds`` per round, and ``prices`` per round and asset. ``history``, if it was

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -51,6 +52,14 @@ def totals(exposures: sparse.csr_array) -> tuple[Floats, Floats]:
     return exposures @ np.ones(banks), np.ones(banks) @ exposures
 
 
+class Displayed:
+    """Shows as a figure and tables in a notebook."""
+
+    def _repr_html_(self) -> str:
+        # The library draws nothing itself, so this one call goes up, by name, and only when a notebook asks.
+        return str(import_module("visualization.notebook").shown(self))
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view of the array that cannot be written to."""
     view = array.view()
@@ -59,7 +68,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BankingSystem:
+class BankingSystem(Displayed):
     """Balance sheets, portfolios and interbank claims. Make one with ``load`` or ``generate``, which validate it.
 
     Arrays are read-only and in the order of ``names``. ``exposures[i, j]`` is lender i's claim on borrower j;

@@ -49,6 +49,19 @@ def at_least(workload: str, ours: float, theirs: float, what: str, target: float
     )
 
 
+def at_most(workload: str, ours: float, theirs: float, what: str, target: float) -> Row:
+    """A row for a slow-down."""
+    against = f"{duration(theirs)}, {what}"
+    return Row(
+        workload,
+        duration(ours),
+        against,
+        f"{ours / theirs:.1f}x",
+        f"at most {target:g}x",
+        verdict(ours <= target * theirs),
+    )
+
+
 def verdict(met: bool) -> str:
     """The last column."""
     return "yes" if met else "no"

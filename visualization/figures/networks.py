@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 from scipy import special
 
 from abm.errors import counted
 from abm.networks.statistics import Description
 from abm.system import BankingSystem
-from visualization.figures.style import log_axes, name, panels, say, whole
+from visualization.figures.style import label, log_axes, name, panels, rows_named, say, short, whole
 from visualization.palette import BLUE, GREY, RED
 
 
@@ -76,3 +77,32 @@ def _tail(panel: Axes, values: Any, fit: pd.Series[Any] | pd.DataFrame, title: s
     else:
         say(panel, "no links")
     name(panel, title, x, f"share of {of} at or above")
+
+
+def system_figure(system: BankingSystem) -> Figure:
+    """A small system: what each bank holds, and who has lent to whom."""
+    linked = bool(system.exposures.nnz)
+    height = max(2.6, 0.2 * len(system) + 1.4)
+    figure, axes = panels(counted(len(system), "bank"), 1, 1 + linked, size=(4.8, height))
+    rows, left = rows_named(axes[0], system.names), np.zeros(len(system))
+    lines = {
+        "liquid": system.liquid,
+        "marketable": system.marketable,
+        "claims": system.claims,
+        "other": system.other_assets,
+    }
+    for (line, amounts), colour in zip(lines.items(), ("#9ECAE1", "#4292C6", "#08519C", "#C7CDD4"), strict=True):
+        if amounts.any():
+            axes[0].barh(rows, amounts, left=left, color=colour, label=line)
+            left = left + amounts
+    axes[0].scatter(system.capital, rows, marker="D", s=18, color="black", edgecolor="white", label="capital")
+    name(axes[0], "Assets and capital", "amount")
+    axes[0].legend(fontsize=8.5, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    if linked:
+        claims = np.ma.masked_equal(system.exposures.toarray(), 0)
+        cells = axes[1].imshow(claims, cmap="Blues", vmin=0, aspect="auto")
+        rows_named(axes[1], system.names)
+        axes[1].set_xticks(rows, [label(text, 14) for text in system.names], rotation=90)
+        figure.colorbar(cells, ax=axes[1], format=FuncFormatter(short))
+        name(axes[1], "Claims", "borrower", "lender")
+    return figure
