@@ -1,0 +1,32 @@
+"""The keyword options of ``sweep`` and ``reproduce``, as editors and type checkers see them."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from abm.options import typed
+
+# The rest is written from the options' declarations by: python tests/typed_options.py
+
+
+class SweepOptions(typed.SetupOptions, total=False):
+    workers: int | None
+    scheduler: str | None
+    chunk_size: int | None
+
+
+class StudyOptions(typed.SourceOptions, total=False):
+    replicates: int
+    banks: Any
+    exposures: Any
+    estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness"] | None
+    large: typed.Names
+    pds: Any
+    pd: float | None
+    rwa_ratio: float
+    pd_covariance: Any
+    trades: Any
+    liquidity: Any
+    rho: float
+    draws: int
+    copula: Literal["cauchy", "gaussian"]
