@@ -6,12 +6,13 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, Unpack
 
 from pydantic import PlainValidator
 
 from abm.errors import option_error
 from abm.options import EVERY, Names, Number, Options, Seeded, Source, Whole, by_name, option, refuse_others
+from abm.options.typed import ScenarioOptions
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
@@ -157,10 +158,14 @@ class Rules(Options):
 class Scenario(Rules, Shocks):
     """Shocks and rules together: all that a run needs besides the banks. See docs/model.md."""
 
-    def __init__(self, **values: Any) -> None:
-        super().__init__(**values)
+    def __init__(self, **values: Unpack[ScenarioOptions]) -> None:
+        Options.__init__(self, **values)
         if self.dynamics == "equilibrium" and (given := [n for n in LEDGER_OPTIONS if getattr(self, n) is not None]):
             raise option_error(given[0], "this needs the ledger, but dynamics is equilibrium. Leave one of them out.")
+
+    def replace(self, **changes: Unpack[ScenarioOptions]) -> Self:  # type: ignore[override]
+        """A copy with some options changed."""
+        return super().replace(**changes)
 
     @property
     def _ledger(self) -> bool:
@@ -219,7 +224,7 @@ def _unshocked() -> Scenario:
     return Scenario()
 
 
-def scenario_from(scenario: Scenario | None, options: dict[str, Any]) -> Scenario:
+def scenario_from(scenario: Scenario | None, options: Mapping[str, Any]) -> Scenario:
     """The scenario that a function was given, with its keyword arguments on top."""
     if scenario is None:
         return Scenario(**options) if options else _unshocked()

@@ -60,6 +60,7 @@ FILES = {
         "RuleOptions": of(Rules),
         "ScenarioOptions": of(Scenario),
         "AnalysisOptions": of(Scenario, CLASSES, Engine),
+        "LossOptions": of(Scenario, CLASSES, Engine, without=("losses",)),
         "IndexOptions": of(Rules, CLASSES, Engine, analyses.MarketShocks),
         "PolicyOptions": of(Rules, CLASSES, Engine, analyses.Policy),
         "IndicatorOptions": of(Rules, CLASSES, Engine, analyses.Indicators),

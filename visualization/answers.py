@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from abm.engines.behaviour import Behaviour, parameters
 from abm.errors import counted
+from visualization.palette import SOURCES
 from visualization.words import amount, names, percent, printable
 
 if TYPE_CHECKING:
@@ -21,15 +24,30 @@ def why(found: Explanation) -> str:
     """A bank's loss, and the chain that led to it."""
     row: Any = found.result.banks.set_index("bank").loc[found.bank]
     fate = f"fails in round {row['default_round']}" if row["defaulted"] else "survives"
+    support = row.get("support", 0.0)
     said = (
         f"{printable(found.bank)} {fate}. It had capital of {amount(row['capital'])} and "
-        f"loses {amount(found.losses['loss'].sum())}."
-    )
+        f"loses {amount(found.losses['loss'][found.losses['source'] != 'support'].sum())}."
+    ) + f" It is given {amount(support)} of new capital." * bool(support)
     links = found.chain.to_dict("records")
     steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
     if len(steps) > _LONGEST_CHAIN:
         steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
     return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
+
+
+def drawable(found: Explanation) -> Explanation:
+    """The explanation with only those sources of loss that its figure has a bar for."""
+    return replace(found, losses=found.losses[found.losses["source"].isin(SOURCES)].reset_index(drop=True))
+
+
+def own_classes(behaviour: Behaviour) -> list[str]:
+    """A sentence on the user's classes and their parameters, if there are any."""
+    described = []
+    for cls in behaviour.own:
+        values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | behaviour.settings(cls)).items())
+        described.append(cls.__name__ + f" ({values})" * bool(values))
+    return [f"These classes of your own may depart from the rules above: {'; '.join(described)}."] * bool(described)
 
 
 def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
@@ -41,6 +59,7 @@ def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
     return {
         "run": f"Depositors ask {bank} for {due}{then}.",
         "call": f"{previous} calls in {due} from {bank}{then}.",
+        "own rule": f"{bank} fails in round {link['default_round']}, by a rule of its class.",
         "trigger": f"{bank} is made to fail.",
         "shock": f"{bank} loses {loss} to the shock{fate}.",
         "debtor": f"{bank} loses {loss} on {previous}{fate}.",

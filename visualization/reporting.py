@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, Unpack
 
 import pandas as pd
 
 import abm
+from abm.analysis.behaving import behaviour_from, handed_on
+from abm.analysis.single_run import run_within
+from abm.engines.behaviour import Behaviour
 from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import counted
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.options.typed import ReportOptions
 from abm.results import Result
 from abm.scenario import Scenario, Shocks, scenario_from
 from abm.system import BankingSystem
@@ -25,6 +29,7 @@ from visualization.words import amount, cell
 
 QUESTIONS = (Explain, BreakingPoint, WorstSet, Rescue, Ensemble)
 _ROWS = 20
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,11 @@ class _Subject:
     scenario: Scenario
     result: Result
     asked: Mapping[str, Any]
+    behaviour: Behaviour
+
+    def ask(self, analysis: Callable[..., T], scenario: Scenario | None = None, **options: Unpack[ReportOptions]) -> T:
+        """An analysis of this system and behaviour, under this scenario unless another is given."""
+        return analysis(self.system, scenario or self.scenario, **options, **handed_on(self.behaviour))
 
 
 def report(
@@ -43,19 +53,19 @@ def report(
     description: str = "",
     inputs: Mapping[str, str] | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[ReportOptions],
 ) -> str:
     """The report as HTML: inputs, assumptions, cascade, ranking, and the four follow-up questions.
 
-    ``options`` are a scenario's, and those of ``explain``, ``breaking_point``, ``worst_set``, ``rescue`` and
+    ``options`` are those of ``run``, ``explain``, ``breaking_point``, ``worst_set``, ``rescue`` and
     ``ensemble``. ``inputs`` says where each table came from.
     """
-    asked = {
-        name: value for group in QUESTIONS for name, value in group.pick(options).given().items() if name != "seed"
-    }
-    scenario = scenario_from(scenario, {name: value for name, value in options.items() if name not in asked})
+    behaviour, others = behaviour_from(options)
+    asked = {name: value for group in QUESTIONS for name, value in group.pick(others).given().items() if name != "seed"}
+    scenario = scenario_from(scenario, {name: value for name, value in others.items() if name not in asked})
     scenario = read_side_tables(system, scenario)
-    subject = _Subject(system, scenario, abm.run(system, scenario, history=len(system) <= 10_000), asked)
+    result = run_within(system, scenario, behaviour, history=len(system) <= 10_000)
+    subject = _Subject(system, scenario, result, asked, behaviour)
     sections = {"Inputs": _inputs(subject, inputs or {}), "Assumptions": _assumptions(subject)}
     for done, (heading, write) in enumerate(_SECTIONS.items()):
         try:
@@ -80,7 +90,7 @@ def _inputs(subject: _Subject, inputs: Mapping[str, str]) -> list[str]:
         f"capital of {amount(system.capital.sum())}. They owe each other {amount(system.claims.sum())} in "
         f"{counted(system.exposures.nnz, 'claim')}, and hold {amount(system.marketable.sum())} of marketable assets."
     )
-    notes = [*system.notes, *idle_options(system, subject.scenario)]
+    notes = [*system.notes, *idle_options(system, subject.scenario, subject.behaviour)]
     sources = pd.DataFrame(list(inputs.items()), columns=["input", "source"])
     return [
         html.paragraph(size),
@@ -104,13 +114,14 @@ def _assumptions(subject: _Subject) -> list[str]:
         for name, value in vars(subject.scenario).items()
         if value != fields[name].default
     ]
-    limits = (
-        "Banks follow these rules and no others: there is no new borrowing and no intervention. "
+    limits = answers.own_classes(subject.behaviour) or [
+        "Banks follow these rules and no others: there is no new borrowing and no intervention."
         if "cause" in subject.result.banks
-        else "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention. "
-    ) + "Rounds are steps of a calculation, not days."
+        else "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention."
+    ]
+    limits[0] += " Rounds are steps of a calculation, not days."
     return [
-        html.bullets([*assumptions(subject.system, subject.scenario), limits]),
+        html.bullets([*assumptions(subject.system, subject.scenario), *limits]),
         html.table(pd.DataFrame(rows, columns=["option", "value", "meaning"]), 50),
     ]
 
@@ -126,11 +137,11 @@ def _cascade(subject: _Subject) -> list[str]:
 
 def _unshocked(subject: _Subject) -> Scenario:
     rules = {name: value for name, value in subject.scenario.given().items() if name not in Shocks.model_fields}
-    return Scenario(**rules | ({"dynamics": "ledger"} if subject.scenario._ledger else {}))
+    return Scenario(**rules).replace(dynamics="ledger") if subject.scenario._ledger else Scenario(**rules)
 
 
 def _ranking(subject: _Subject) -> list[str]:
-    tables = abm.rank_tables(subject.system, _unshocked(subject))
+    tables = subject.ask(abm.rank_tables, _unshocked(subject))
     ranking = tables.rank
     said = (
         "Each bank fails in turn, under the same rules but without the scenario's shock. "
@@ -140,7 +151,7 @@ def _ranking(subject: _Subject) -> list[str]:
     parts += [html.paragraph(answers.vulnerable(tables.vulnerability)), html.table(tables.vulnerability, _ROWS)]
     if len(subject.system) > 2:
         search = {"together": 2, **WorstSet.pick(subject.asked).given()}
-        sets = abm.worst_set(subject.system, _unshocked(subject), **search)
+        sets = subject.ask(abm.worst_set, _unshocked(subject), **search)
         parts += [
             html.paragraph(answers.worst(sets)),
             html.picture(questions.worst_set_figure(sets), "The worst sets of banks"),
@@ -149,13 +160,13 @@ def _ranking(subject: _Subject) -> list[str]:
 
 
 def _why(subject: _Subject) -> list[str]:
-    found = abm.explain(subject.system, subject.scenario, bank=subject.asked.get("bank"))
+    found = subject.ask(abm.explain, bank=subject.asked.get("bank"))
     if found.losses.empty and not found.result.summary()["contagion_defaults"] and "bank" not in subject.asked:
         return []
-    figure = html.picture(questions.explanation_figure(found), "The sources of the loss")
+    figure = html.picture(questions.explanation_figure(answers.drawable(found)), "The sources of the loss")
     return [
         html.paragraph(answers.why(found)),
-        html.paragraph(answers.channels(found.channels)),
+        html.paragraph(f"{answers.channels(found.channels)} {found.caveat}".strip()),
         figure,
         html.table(found.losses, _ROWS),
     ]
@@ -179,8 +190,8 @@ def _edge(subject: _Subject) -> list[str]:
             if scenario.price_floor != 1 and subject.system.assets
             else (vary, min(subject.result.defaults + 1, count))
         )
-    found = abm.breaking_point(
-        subject.system, scenario, vary=subject.asked.get("vary", vary), defaults=subject.asked.get("defaults", wanted)
+    found = subject.ask(
+        abm.breaking_point, vary=subject.asked.get("vary", vary), defaults=subject.asked.get("defaults", wanted)
     )
     row = found.breaking_point.iloc[0]
     question = (
@@ -196,7 +207,12 @@ def _edge(subject: _Subject) -> list[str]:
 def _remedy(subject: _Subject) -> list[str]:
     if not subject.result.summary()["contagion_defaults"] and not Rescue.pick(subject.asked).given():
         return [html.paragraph("No bank fails by contagion, so there is nothing to stop.")]
-    plan = abm.rescue(subject.system, subject.scenario, **Rescue.pick(subject.asked).given())
+    try:
+        plan = subject.ask(abm.rescue, **Rescue.pick(subject.asked).given())
+    except abm.InputError as error:  # a user's class may fail a bank whatever its capital
+        if error.problems[0].place != "protect":
+            raise
+        return [html.paragraph(f"There is no answer: {error.problems[0].cause}")]
     return [
         html.paragraph(answers.remedy(plan)),
         html.picture(questions.rescue_figure(plan), "The rescue"),
@@ -208,7 +224,7 @@ def _doubt(subject: _Subject) -> list[str]:
     if not subject.system.exposures.nnz:
         return []
     chosen = Ensemble.pick({"samples": 50, **subject.asked})
-    found = abm.ensemble(subject.system, _unshocked(subject) if chosen.ranking else subject.scenario, **chosen.given())
+    found = subject.ask(abm.ensemble, _unshocked(subject) if chosen.ranking else None, **chosen.given())
     said = "Suppose that each bank's interbank totals were known, but not who owes whom. " + answers.doubt(
         found, chosen.interval
     )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.behaving import behaviour_from, own_term_note, unsaid
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
 from abm.engines.terms import by_bank
@@ -16,6 +17,7 @@ from abm.errors import NotSettledError, listed, option_error, quoted, suggestion
 from abm.io.side_tables import read_side_tables
 from abm.options import EVERY
 from abm.options.analyses import BreakingPoint
+from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
 from abm.system import BankingSystem
@@ -55,14 +57,15 @@ def breaking_point(
     vary: str,
     defaults: int,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> BreakingPointTables:
     """The mildest value of ``vary`` at which at least ``defaults`` banks fail, with a run on each side of it.
 
-    Where a severer value may do less harm, as in the ledger, it is the first that a fine scan meets, and the row has
-    ``search`` = "scan".
+    Where a severer value may do less harm, as in the ledger or with classes of your own, it is the first that a fine
+    scan meets, and the row has ``search`` = "scan".
     """
-    chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, options)
+    behaviour, others = behaviour_from(options)
+    chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, others)
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"
         raise option_error(missing, "this is needed, as in: --vary uniform_loss --defaults 3")
@@ -78,17 +81,18 @@ def breaking_point(
     mildest, severest = RANGES[key.partition(".")[0]]
     if key.startswith("min_ratio"):
         severest = _below_targets(system, at(mildest), at(severest), severest)
-    monotone = all(Cascades(system, at(value)).monotone for value in (mildest, severest))
+    monotone = all(Cascades(system, at(value), behaviour).monotone for value in (mildest, severest))
     values = np.linspace(mildest, severest, _CURVE_POINTS if monotone else _SCAN_POINTS).tolist()
 
     def breaks(value: float) -> bool:
-        runs[value] = int(Cascades(system, at(value)).headline()["defaults"][0])
+        runs[value] = int(Cascades(system, at(value), behaviour).headline()["defaults"][0])
         if progress:
             progress(len(runs), len(values) + _HALVINGS)
         return runs[value] >= wanted
 
     broken = [breaks(value) for value in values]
-    warn(idle_options(system, at(values[-1])))
+    warn(unsaid(behaviour, idle_options(system, at(values[-1]), behaviour)))
+    warn(own_term_note(behaviour, key.partition(".")[0]))
     if relapses := [value for value, before, now in zip(values[1:], broken, broken[1:], strict=False) if before > now]:
         warn(
             [

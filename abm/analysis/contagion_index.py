@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.analysis.drivers import compare_medians, regressions
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities
@@ -17,6 +18,7 @@ from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import listed, warn
 from abm.options.analyses import MarketShocks
+from abm.options.typed import IndexOptions
 from abm.results import Tables
 from abm.scenario import Scenario
 from abm.system import BankingSystem
@@ -41,15 +43,17 @@ def contagion_index(
     *,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[IndexOptions],
 ) -> IndexTables:
     """Each bank's Contagion Index and cascade size, with standard errors, and the paper's analyses of them.
 
-    ``options`` are rho, draws, copula, seed, pds and pd, and any of the rules.
+    ``options`` are rho, draws, copula, seed, pds and pd, any of the rules, and classes as for ``run``.
     """
-    shocks, scenario = MarketShocks.pick(options), rules_on(system, scenario, options, MarketShocks)
+    behaviour, others = behaviour_from(options)
+    shocks, scenario = MarketShocks.pick(others), rules_on(system, scenario, others, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
-    cascades = Cascades(system, scenario, threads=threads)
+    cascades = Cascades(system, scenario, behaviour, threads)
+    warn_if_slow(cascades, shocks.draws * (len(system) + 2), "ask for fewer draws")
     market = cascades.under_stress(pds, shocks)
     means, errors = market.given_each_default(progress)
     triggers = cascades.triggers
@@ -61,7 +65,7 @@ def contagion_index(
                 "The losses they cause are in every bank's index, though not in its default_impact."
             ]
         )
-    warn(idle_options(system, scenario))
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
     system = system.netted if scenario.net else system
     index = pd.DataFrame(
         {

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import Cascades
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress, in_threads
@@ -20,6 +21,7 @@ from abm.networks.max_entropy import max_entropy
 from abm.networks.min_density import min_density
 from abm.options.analyses import Ensemble
 from abm.options.networks import Estimation
+from abm.options.typed import AnalysisOptions
 from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
@@ -48,13 +50,14 @@ def ensemble(
     density: float | None = None,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> EnsembleTables:
     """Run the scenario, or a ranking, on many networks in which each bank lends and borrows as much as in ``system``.
 
     Unless ``density`` is given, it too is drawn for each network. With no shock, the banks are ranked.
     """
-    scenario, density = scenario_from(scenario, options), Estimation.pick({"density": density}).density
+    behaviour, others = behaviour_from(options)
+    scenario, density = scenario_from(scenario, others), Estimation.pick({"density": density}).density
     chosen, n = Ensemble.pick({"samples": samples, "interval": interval, "ranking": ranking}), len(system)
     if not system.exposures.nnz:
         raise InputError(Problem(system.source, "there are no interbank totals to sample networks from."))
@@ -63,9 +66,13 @@ def ensemble(
     given, scenario = scenario, read_side_tables(system, scenario)
     ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
     lent, borrowed, measure = np.array(system.claims), np.array(system.debts), _ranked if ranking else _shocked
+    cascades = Cascades(system, scenario, behaviour)
+    as_agents = cascades.engine == "agents"
+    warn_if_slow(cascades, chosen.samples * (n if ranking else 1), "ask for fewer samples")
 
     def on(exposures: sparse.csr_array) -> dict[str, Floats]:
-        return {"links": np.array([exposures.nnz]), **measure(replace(system, exposures=exposures), scenario)}
+        rewired = Cascades(replace(system, exposures=exposures), scenario, behaviour, threads=1)
+        return {"links": np.array([exposures.nnz]), **measure(rewired)}
 
     def sample(number: int) -> dict[str, Floats]:
         rng = stream(scenario.seed, "ensemble", number)
@@ -73,7 +80,7 @@ def ensemble(
         return on(fitness(lent, borrowed, density or min(links / (n - 1), 1), int(rng.integers(2**62)), uneven=True))
 
     drawn = []
-    for found in in_threads(sample, range(chosen.samples), threads):
+    for found in in_threads(sample, range(chosen.samples), 1 if as_agents else threads):
         drawn.append(found)
         if progress:
             progress(len(drawn), chosen.samples)
@@ -81,29 +88,29 @@ def ensemble(
     dense = np.count_nonzero(lent) * np.count_nonzero(borrowed)
     # Under DebtRank, fire sales or hoarding, each trigger's cascade crosses the whole of a dense network many times.
     far_reaching = scenario.rule == "debtrank" or scenario.price_floor != 1 or bool(scenario.hoarding)
-    too_slow = ranking and far_reaching and n * dense > 2e9
+    too_slow = ranking and n * dense > (2e8 if as_agents else 2e9 if far_reaching or behaviour.own else np.inf)
     try:
         if too_slow:
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")
         beside = {"max_entropy": on(max_entropy(lent, borrowed)), **beside}
     except InputError as error:
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
-    warn(idle_options(system, scenario))
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
     if ranking:
-        warn(baseline_note(scenario, Cascades(system, scenario).triggers.baseline_failed))
+        warn(unsaid(behaviour, baseline_note(scenario, cascades.triggers.baseline_failed)))
     return _tables(system, drawn, beside, chosen.interval, ranking)
 
 
-def _shocked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
-    banks = Cascades(system, scenario).settled().banks
+def _shocked(cascades: Cascades) -> dict[str, Floats]:
+    banks = cascades.settled().banks
     return {
         "fails": (banks.default_round >= 0).astype(float),
-        "loss": system.capital - banks.equity,
+        "loss": cascades.system.capital - banks.equity + banks.support,
     }
 
 
-def _ranked(system: BankingSystem, scenario: Scenario) -> dict[str, Floats]:
-    outcomes = Cascades(system, scenario, threads=1).triggers.outcomes()
+def _ranked(cascades: Cascades) -> dict[str, Floats]:
+    outcomes = cascades.triggers.outcomes()
     impact = outcomes["default_impact"].copy()
     rank = pd.Series(impact.astype(np.float32)).rank(method="min", ascending=False).to_numpy()  # rounding breaks no tie
     return {"rank": rank, "default_impact": impact, "defaults": outcomes["defaults"].astype(float)}

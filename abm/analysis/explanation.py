@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.behaving import behaviour_from
+from abm.analysis.channels import by_channel
 from abm.analysis.positions import loans, portfolio, withdrawals
-from abm.analysis.single_run import run
-from abm.engines.door import Cascades
+from abm.analysis.single_run import run_within
 from abm.engines.shocks import Opening, apply_shocks
+from abm.errors import warn
 from abm.io.side_tables import read_side_tables
+from abm.options.typed import AnalysisOptions
 from abm.results import Result, Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Flags, Floats
@@ -20,42 +23,46 @@ from abm.system import BankingSystem, Flags, Floats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Tables):
-    """See docs/questions.md. ``result`` is the run that is explained."""
+    """See docs/questions.md. ``result`` is the run that is explained; ``caveat`` says what ``channels`` leaves on."""
 
     losses: pd.DataFrame
     chain: pd.DataFrame
     channels: pd.DataFrame
     bank: str
     result: Result
+    caveat: str = ""
 
 
 def explain(
-    system: BankingSystem, scenario: Scenario | None = None, *, bank: str | None = None, **options: Any
+    system: BankingSystem,
+    scenario: Scenario | None = None,
+    *,
+    bank: str | None = None,
+    **options: Unpack[AnalysisOptions],
 ) -> Explanation:
     """Trace a bank's loss to its sources and its failure to the trigger, and split the system's loss by channel.
 
     Without ``bank``, it is the last bank to fail, or else the one that loses most.
     """
-    scenario = read_side_tables(system, scenario_from(scenario, options))
+    behaviour, others = behaviour_from(options)
+    scenario = read_side_tables(system, scenario_from(scenario, others))
     if bank is not None:
         system._positions([str(bank)], "bank")
-    result = run(system, scenario, history=True)
+    result = run_within(system, scenario, behaviour, history=True)
     if bank is None:
         banks = result.banks.assign(loss=result.banks[result._losses].sum(axis=1))
         bank = banks.sort_values(["default_round", "loss"], ascending=False, kind="stable")["bank"].iloc[0]
-    return Explanation(
-        loss_sources(result, str(bank)),
-        failure_chain(result, str(bank)),
-        _channels(system, scenario, result._losses),
-        str(bank),
-        result,
-    )
+    channels, caveat = by_channel(system, scenario, behaviour, result._losses)
+    warn([caveat] * bool(caveat))
+    name = str(bank)
+    return Explanation(loss_sources(result, name), failure_chain(result, name), channels, name, result, caveat)
 
 
 def loss_sources(result: Result, bank: str, number: int | None = None) -> pd.DataFrame:
     """The bank's loss as marked in a round, by default the last: source, name and loss.
 
-    A source is shock, debtor, price or funding.
+    A source is shock, debtor, price or funding. With a user's agents it may be support, a negative loss, or own: what
+    their own bookkeeping adds to the standard valuation.
     The result needs its history. The shock's rows are named for the assets whose prices it cut, and "write-off".
     """
     position = int(result.system._positions([bank], "bank")[0])
@@ -69,12 +76,20 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
     recovery = result.at_round(number - 1)["recovery"].to_numpy() if number > 0 else np.ones(len(system))
     price_shock = opening.holdings[[position]].toarray()[0] * (1 - opening.start_price)
     written_off = marked["loss_shock"] - price_shock.sum()
+    on_debtors, on_prices = (
+        claims.data * (1 - recovery[claims.col]),
+        portfolio(result, opening, position, number).losses,
+    )
+    own = np.array([marked["loss_credit"] - on_debtors.sum(), marked["loss_market"] - on_prices.sum()])
+    own *= (result.engine == "agents") & (np.abs(own) > 1e-10 * system.total_assets[position])
     parts: list[tuple[str, Any, Any]] = [
-        ("shock", ["write-off"], [written_off * (written_off > slack)]),
+        ("shock", ["write-off"], [written_off * (abs(written_off) > slack)]),
         ("shock", system.assets, price_shock),
-        ("debtor", system.names[claims.col], claims.data * (1 - recovery[claims.col])),
-        ("price", system.assets, portfolio(result, opening, position, number).losses),
+        ("debtor", system.names[claims.col], on_debtors),
+        ("price", system.assets, on_prices),
         ("funding", ["other assets"], [marked.get("loss_funding", 0.0)]),
+        ("own", ["valuation of claims", "valuation of holdings"], own),
+        ("support", ["new capital"], [-marked.get("support", 0.0)]),
     ]
     rows = [
         (source, name, loss)
@@ -109,9 +124,12 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         number = failed_in[position] if failed else number
         link = {"bank": names[position], "default_round": number if failed else None}
         step = _step_back(result, opening, position, number, seen, links[-1]["cause"] if links else "")
-        shock = opening.loss_shock[position]
+        acts = result.actions is not None
+        shock = result.at_round(number)["loss_shock"].iloc[position] if acts else opening.loss_shock[position]
         if step is None or (not failed and shock > step.link["loss"] and "due" not in step.link):
-            start = "shock" if shock else "weak from the start" if failed else "none"
+            start = "shock" if shock else "none"
+            if failed and not shock:
+                start = "own rule" if acts and number else "weak from the start"
             start = "trigger" if opening.trigger[position] else start
             step = _Step({"cause": start, "through": "", "loss": shock}, None, 0)
         links.append(link | step.link)
@@ -171,28 +189,3 @@ def _sold(result: Result, opening: Opening, asset: str, number: int) -> Floats:
     units = opening.holdings.sum(axis=1)
     share = np.divide(result.at_round(number)["sold"].to_numpy(), units, out=np.zeros(len(units)), where=units > 0)
     return np.asarray(share * opening.holdings[:, [opening.system.assets.index(asset)]].toarray()[:, 0])
-
-
-def _channels(system: BankingSystem, scenario: Scenario, losses: list[str]) -> pd.DataFrame:
-    """Credit contagion is switched off by paying every claim in full, fire sales by holding prices, and funding by
-    calling no loan and selling other assets at face value. Withdrawals belong to the shock.
-    """
-    safe = replace(system, details={name: column for name, column in system.details.items() if name != "lgd"})
-    paid: dict[str, Any] = {"rule": "fixed", "lgd": 0.0}
-    held: dict[str, Any] = {"price_floor": 1.0}
-    funded = {name: 0.0 for name in ("run_off", "hoarding", "haircut") if getattr(scenario, name)}
-    runs = {
-        "shock alone": (safe, paid | held | funded),
-        "credit contagion alone": (system, held | funded),
-        "fire sales alone": (safe, paid | funded),
-        **({"funding alone": (safe, paid | held)} if funded else {}),
-        "all" if funded else "both": (system, {}),
-    }
-    rows = [Cascades(banks, scenario.replace(**off)).headline() for banks, off in runs.values()]
-    table = pd.DataFrame(np.concatenate(rows))[["defaults", *losses]]
-    table["loss"] = table[losses].sum(axis=1)
-    alone = len(runs) - 2
-    interaction = (np.array([[alone - 1, *[-1] * alone, 1]]) @ table).astype(table.dtypes)
-    table = pd.concat([table, interaction.mask(interaction.abs() < 1e-12 * table.abs().max(), 0)], ignore_index=True)
-    table.insert(0, "channels", [*runs, "interaction"])
-    return table

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from abm.analysis.behaving import behaviour_from
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
-from abm.analysis.single_run import run
+from abm.analysis.single_run import run_within
 from abm.analysis.vulnerability import over_capital, vulnerability
+from abm.engines.behaviour import Behaviour
 from abm.engines.door import Cascades
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.io.side_tables import read_covariance
 from abm.options.analyses import Indicators
+from abm.options.typed import IndicatorOptions
 from abm.results import Tables, stack_by_date
 from abm.scenario import FULL_BOOK_OPTIONS, Scenario
 from abm.system import BankingSystem, Floats, from_capital, no_holdings
@@ -46,20 +49,24 @@ def indicators(
     *,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[IndicatorOptions],
 ) -> IndicatorTables:
     """Fail each bank in turn and tabulate the harm. With a series from ``load_series``, every table has a date column.
 
     The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
-    rwa_ratio, shares, pds, pd and pd_covariance.
+    rwa_ratio, shares, pds, pd and pd_covariance, and classes as for ``run``.
     """
-    chosen = Indicators.pick(options)
+    behaviour, others = behaviour_from(options)
+    chosen = Indicators.pick(others)
+    if behaviour.own:
+        kept = "cash" if chosen.approach == "liquidity" else "buffer"
+        warn([f"For the indicators, your classes see each bank reduced to its interbank positions and its {kept}."])
     series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
     dated = {}
     for date, each in series.items():
-        rules = rules_on(each, scenario, options, Indicators)
+        rules = rules_on(each, scenario, others, Indicators)
         _refuse_other_lines(each, rules)
-        dated[date] = _one_date(each, rules, chosen, threads, progress if len(series) == 1 else None)
+        dated[date] = _one_date(each, rules, chosen, behaviour, threads, progress if len(series) == 1 else None)
         if progress and len(series) > 1:
             progress(len(dated), len(series))
     if chosen.approach == "solvency" and chosen.rwa_ratio and any("rwa" in each.details for each in series.values()):
@@ -87,7 +94,12 @@ def _refuse_other_lines(system: BankingSystem, scenario: Scenario) -> None:
 
 
 def _one_date(
-    given: BankingSystem, scenario: Scenario, chosen: Indicators, threads: int | None, progress: Progress
+    given: BankingSystem,
+    scenario: Scenario,
+    chosen: Indicators,
+    behaviour: Behaviour,
+    threads: int | None,
+    progress: Progress,
 ) -> dict[str, pd.DataFrame]:
     system, scenario = _as_in_the_paper(given.netted if scenario.net else given, chosen), scenario.replace(net=False)
     unit = (system.claims.sum() or 1.0) if chosen.shares else 1.0
@@ -96,7 +108,9 @@ def _one_date(
             raise option_error("rule", "the liquidity approach is always by clearing.")
         scenario = scenario.replace(rule="clearing")
     rules = dict.fromkeys([scenario.rule, *(("fixed", "clearing") if chosen.approach == "solvency" else ())])
-    contagion = {rule: _contagion(system, scenario.replace(rule=rule), threads, progress) for rule in rules}
+    contagion = {
+        rule: _contagion(Cascades(system, scenario.replace(rule=rule), behaviour, threads), progress) for rule in rules
+    }
 
     table = pd.DataFrame({"bank": system.names, **contagion[scenario.rule], **_exposure_measures(system)})
     table = table.assign(
@@ -114,7 +128,7 @@ def _one_date(
         table.insert(1, "group", [group or "(no group)" for group in system.details["group"]])
         tables["by_group"] = pd.DataFrame([{"group": group, **_totals(rows)} for group, rows in table.groupby("group")])
     if chosen.approach == "liquidity":
-        tables["payments"] = _payments(system, scenario, unit)
+        tables["payments"] = _payments(system, scenario, behaviour, unit)
     else:
         terms = {
             f"{term}_{column}": contagion[rule][column] / unit
@@ -154,8 +168,8 @@ def _as_in_the_paper(system: BankingSystem, chosen: Indicators) -> BankingSystem
     )
 
 
-def _contagion(system: BankingSystem, scenario: Scenario, threads: int | None, progress: Progress) -> dict[str, Any]:
-    triggers = Cascades(system, scenario, threads=threads).triggers
+def _contagion(cascades: Cascades, progress: Progress) -> dict[str, Any]:
+    system, triggers = cascades.system, cascades.triggers
     outcomes = triggers.outcomes(progress=progress)
     failures = triggers.failures(outcomes)
 
@@ -237,10 +251,12 @@ def _expected_losses(system: BankingSystem, table: pd.DataFrame, chosen: Indicat
     return found
 
 
-def _payments(system: BankingSystem, scenario: Scenario, unit: float) -> pd.DataFrame:
+def _payments(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, unit: float) -> pd.DataFrame:
     """The period's clearing with no trigger at all."""
-    recovery = run(system, scenario).banks["recovery"].to_numpy()
+    banks = run_within(system, scenario, behaviour).banks
+    recovery = banks["recovery"].to_numpy()
     paid, received = system.debts * recovery, system.exposures @ recovery
     amounts = {"cash": system.liquid, "due": system.debts, "paid": paid, "received": received}
-    amounts["final_cash"] = np.where(recovery < 1, 0, system.liquid + received - paid)
+    left = system.liquid + received - paid + np.asarray(banks.get("support", 0.0) - banks["loss_shock"])
+    amounts["final_cash"] = left if behaviour.overrides("recovery_rate") else np.where(recovery < 1, 0, left)
     return pd.DataFrame({"bank": system.names, **{name: column / unit for name, column in amounts.items()}})

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm.analysis.behaving import behaviour_from, own_term_note, warn_if_slow
 from abm.engines.door import Cascades
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import LossRates
+from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from, with_settings
 from abm.system import BankingSystem, Flags, Positions
 
+_Door = Callable[[Scenario], Cascades]
 _SCANNED = [step / 40 for step in range(41)]
 
 
@@ -42,20 +46,24 @@ def loss_rates(
     large: Sequence[str] = (),
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> LossRateScenarios:
     """Fail every bank and region in turn at each loss rate, gross and netted, with and without the regions.
 
     A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
     """
-    scenario = read_side_tables(system, scenario_from(scenario, options))
+    behaviour, others = behaviour_from(options)
+    scenario = read_side_tables(system, scenario_from(scenario, others))
+    cascades = partial(Cascades, system, behaviour=behaviour, threads=threads)
     chosen = LossRates().replace(loss_rates=loss_rates, large=large)
     everyone = np.ones(len(system), dtype=bool)
     scopes = {True: everyone, False: system.can_fail} if 0 < system.can_fail.sum() < len(system) else {False: everyone}
     cases = list(product((False, True), sorted(set(chosen.loss_rates or (1.0,)))))
+    warn(own_term_note(behaviour, "lgd"))
+    warn_if_slow(cascades(scenario), len(system) * (len(cases) + 2 * len(_SCANNED)), "rank at one lgd")
     ranks, summaries, rounds = [], [], []
     for done, (net, rate) in enumerate(cases):
-        triggers = Cascades(system, at_rate(scenario, rate).replace(net=net), threads=threads).triggers
+        triggers = cascades(at_rate(scenario, rate).replace(net=net)).triggers
         outcomes = triggers.outcomes()
         failures = triggers.failures(outcomes)
         ranking = pd.DataFrame(
@@ -73,17 +81,17 @@ def loss_rates(
             )
         if progress:
             progress(done + 1, len(cases))
-    warn(idle_options(system, at_rate(scenario, 1.0)))
-    warn(baseline_note(scenario, Cascades(system, at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
+    warn(idle_options(system, at_rate(scenario, 1.0), behaviour))
+    warn(baseline_note(scenario, cascades(at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])
     turning, banks = [], _large(system, chosen.large)
     for net in (False, True):
         case = scenario.replace(net=net)
-        scan = None if Cascades(system, case).monotone else _scan(system, case, banks, threads)
+        scan = None if cascades(case).monotone else _scan(system, case, banks, cascades)
         for (regions, included), (k, bank) in product(scopes.items(), enumerate(banks.tolist())):
             fatal = None if scan is None else np.asarray(scan[:, k, included].any(axis=1))
-            found = _turning_point(system, case, bank, included, threads, fatal)
+            found = _turning_point(system, case, bank, included, cascades, fatal)
             turning.append({"bank": system.names[bank], "net": net, "regions": regions} | found)
     return LossRateScenarios(
         pd.concat(ranks, ignore_index=True),
@@ -119,11 +127,11 @@ def _large(system: BankingSystem, names: Sequence[str]) -> Positions:
     return order[: min(max(int((size >= 0.1 * size.sum()).sum()), 1), 10)]
 
 
-def _scan(system: BankingSystem, scenario: Scenario, banks: Positions, threads: int | None) -> Flags:
+def _scan(system: BankingSystem, scenario: Scenario, banks: Positions, cascades: _Door) -> Flags:
     """By scanned rate, bank and trigger: whether the bank fails, for a reason other than being the trigger."""
     fails = np.zeros((len(_SCANNED), len(banks), len(system)), dtype=bool)
     for step, rate in enumerate(_SCANNED):
-        triggers = Cascades(system, at_rate(scenario, rate), threads=threads).triggers
+        triggers = cascades(at_rate(scenario, rate)).triggers
         failures = triggers.failures(triggers.outcomes())
         for k, bank in enumerate(banks):
             fails[step, k] = triggers.baseline_failed[bank]
@@ -132,7 +140,7 @@ def _scan(system: BankingSystem, scenario: Scenario, banks: Positions, threads: 
 
 
 def _turning_point(
-    system: BankingSystem, scenario: Scenario, bank: int, included: Flags, threads: int | None, scan: Flags | None
+    system: BankingSystem, scenario: Scenario, bank: int, included: Flags, cascades: _Door, scan: Flags | None
 ) -> dict[str, Any]:
     """The least loss rate, to a millionth, at which some other trigger brings the bank down; NaN if none does.
 
@@ -143,7 +151,7 @@ def _turning_point(
     if scan is not None and scan.any():
         low, rate = _SCANNED[max(int(scan.argmax()) - 1, 0)], _SCANNED[scan.argmax()]
     while not high - low <= 1e-6:
-        triggers = Cascades(system, at_rate(scenario, rate), threads=threads).triggers
+        triggers = cascades(at_rate(scenario, rate)).triggers
         failures = triggers.failures(triggers.outcomes(suspects[:, None]), suspects[:, None])
         fatal = suspects[failures["case"][failures["bank"] == bank]]
         if len(fatal):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, warn
 from abm.io.side_tables import read_side_tables
+from abm.options.typed import LossOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
@@ -35,13 +37,14 @@ def run_losses(
     *,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[LossOptions],
 ) -> LossOutcomes:
     """``run`` for each row of ``losses``, on top of the scenario's own shocks, far quicker than one at a time.
 
     An array has a column for every bank, in order. A DataFrame's columns name banks, and the others lose nothing.
     """
-    scenario, rows = read_side_tables(system, scenario_from(scenario, options)), None
+    behaviour, others = behaviour_from(options)
+    scenario, rows = read_side_tables(system, scenario_from(scenario, others)), None
     if isinstance(losses, pd.DataFrame):
         rows, table = losses.index, np.zeros((len(losses), len(system)))
         table[:, system._positions(map(str, losses.columns), "losses")] = losses.to_numpy(dtype=float)
@@ -51,6 +54,8 @@ def run_losses(
         raise InputError(
             Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
         )
-    found = Cascades(system, scenario, threads=threads).after_losses(table, progress)
-    warn(idle_options(system, scenario))
+    cascades = Cascades(system, scenario, behaviour, threads)
+    warn_if_slow(cascades, len(table))
+    found = cascades.after_losses(table, progress)
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
     return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))

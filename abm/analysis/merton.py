@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,13 @@ from abm.io.inputs import Reading
 from abm.io.tables import read_table
 from abm.options import split
 from abm.options.analyses import Merton
+from abm.options.typed import MertonOptions
 from abm.system import Floats
 
 SMALLEST_PD = 1e-100
 
 
-def merton(banks: Any, rate: float, **options: Any) -> pd.DataFrame:
+def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.DataFrame:
     """Each bank's asset_value, asset_volatility, distance_to_default and pd.
 
     ``banks`` has equity_value, equity_volatility, short_term_debt and long_term_debt. ``options`` are horizon,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.analysis.new_capital import with_new_capital
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities
@@ -16,6 +17,7 @@ from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
 from abm.options.analyses import Policy
+from abm.options.typed import PolicyOptions
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
 
@@ -26,21 +28,24 @@ def policy(
     *,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[PolicyOptions],
 ) -> pd.DataFrame:
     """A row for each requirement: the capital it calls for, and the mean of the largest Contagion Indexes under it.
 
     ``options`` are floors, caps and systemic, and those of ``contagion_index``.
     """
-    chosen, scenario = Policy.pick(options), rules_on(system, scenario, options, Policy)
+    behaviour, others = behaviour_from(options)
+    chosen, scenario = Policy.pick(others), rules_on(system, scenario, others, Policy)
     system, scenario = system.netted if scenario.net else system, scenario.replace(net=False)
     pds = default_probabilities(system, chosen, np.ones(len(system), dtype=bool))
     top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
-    opening = Cascades(system, scenario).opening
-    warn(idle_options(system, scenario))
+    cascades = Cascades(system, scenario, behaviour)
+    opening, most_rows = cascades.opening, 1 + 2 * (len(chosen.floors) + len(chosen.caps))
+    warn_if_slow(cascades, chosen.draws * len(system) * most_rows, "ask for fewer draws, floors and caps")
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
-        richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, threads=threads)
+        richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, behaviour, threads)
         market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
         means, errors = market.given_each_default()
         worst = np.argsort(-means[:, 0], kind="stable")[:top]

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import CHANNELS, FIGURES, Cascades, Measured
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
+from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats
-
-if TYPE_CHECKING:
-    from abm.agents.market import Market
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,22 +34,16 @@ def rank(
     system: BankingSystem,
     scenario: Scenario | None = None,
     *,
-    engine: str | None = None,
-    bank_class: BankClasses | None = None,
-    market_class: type[Market] | None = None,
-    agents: AgentClasses | None = None,
-    params: Mapping[str, float] | None = None,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> pd.DataFrame:
     """Fail each bank in turn: trigger, defaults, rounds, default_impact, failed_assets, the greatest impact first.
 
     Every figure leaves out the trigger itself, and whatever the scenario does with no trigger at all.
     ``default_impact`` is the capital that the other banks lose (Cont, Moussa and Santos, 2010, Definition 2).
     """
-    behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
-    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
+    cascades = _cascades(system, scenario, options, threads)
     found = cascades.triggers.in_full(False, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
     return _by_trigger(cascades, found)
@@ -61,21 +53,15 @@ def rank_tables(
     system: BankingSystem,
     scenario: Scenario | None = None,
     *,
-    engine: str | None = None,
-    bank_class: BankClasses | None = None,
-    market_class: type[Market] | None = None,
-    agents: AgentClasses | None = None,
-    params: Mapping[str, float] | None = None,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> RankTables:
     """``rank``, and from the same cascades each bank's ``times_failed`` and ``vulnerability``.
 
     That is the share of its capital that it loses, down to zero at most, averaged over the other banks as triggers.
     """
-    behaviour = Behaviour.of(engine, bank_class, market_class, agents, params)
-    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, options)), behaviour, threads)
+    cascades = _cascades(system, scenario, options, threads)
     found = cascades.triggers.in_full(True, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
     scale = np.divide(1, system.capital * max(len(system) - 1, 1), out=np.zeros(len(system)), where=system.capital > 0)
@@ -90,9 +76,19 @@ def rank_tables(
     return RankTables(_by_trigger(cascades, found), pd.DataFrame(columns))
 
 
+def _cascades(
+    system: BankingSystem, scenario: Scenario | None, options: Mapping[str, Any], threads: int | None
+) -> Cascades:
+    behaviour, others = behaviour_from(options)
+    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, others)), behaviour, threads)
+    warn_if_slow(cascades, len(system))
+    return cascades
+
+
 def _notes(cascades: Cascades) -> list[str]:
     baseline = baseline_note(cascades.scenario, cascades.triggers.baseline_failed)
-    return [*baseline, *idle_options(cascades.system, cascades.scenario, cascades.behaviour)]
+    idle = idle_options(cascades.system, cascades.scenario, cascades.behaviour)
+    return unsaid(cascades.behaviour, [*baseline, *idle])
 
 
 def _by_trigger(cascades: Cascades, found: Measured) -> pd.DataFrame:

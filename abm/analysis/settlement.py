@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
+from abm.analysis.behaving import behaviour_from, varied
+from abm.engines.behaviour import Behaviour
 from abm.engines.door import Cascades
 from abm.engines.threads import Progress
-from abm.errors import option_error, warn
+from abm.errors import listed, option_error, warn
 from abm.io.inputs import Reading
 from abm.io.trades import TradingDays, read_trading_days
 from abm.options import split
 from abm.options.analyses import Settlement
+from abm.options.typed import SettlementOptions
 from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario
-from abm.system import Flags, from_capital, tidy
+from abm.system import BankingSystem, Flags, Floats, from_capital, tidy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,10 +37,19 @@ class SettlementTables(Tables):
 
 
 def settlement(
-    trades: Any, liquidity: Any, *, threads: int | None = None, progress: Progress = None, **options: Any
+    trades: Any,
+    liquidity: Any,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Unpack[SettlementOptions],
 ) -> SettlementTables:
-    """Fail every bank in turn on every day. ``options`` are clearing_house, seed and those for reading files."""
-    chosen, reading = split({"trades": trades, "liquidity": liquidity, **options}, Settlement, Reading)
+    """Fail every bank in turn on every day.
+
+    ``options`` are clearing_house, seed, those for reading files, and classes as for ``run``.
+    """
+    behaviour, others = behaviour_from(options)
+    chosen, reading = split({"trades": trades, "liquidity": liquidity, **others}, Settlement, Reading)
     if chosen.trades is None:
         raise option_error("trades", "a table of trades is needed: date, buyer, seller, amount.")
     if chosen.liquidity is None:
@@ -48,7 +62,7 @@ def settlement(
     shares = sorted({0.0, *chosen.clearing_house})
     by_share = {}
     for share in shares:
-        by_share[share] = _days(market, lottery >= share, threads)
+        by_share[share] = _days(market, lottery >= share, behaviour, threads)
         if progress:
             progress(len(by_share), len(shares))
     counterfactual = [
@@ -67,21 +81,19 @@ def settlement(
     return SettlementTables(by_share[0.0], frequency, pd.DataFrame(counterfactual))
 
 
-def _days(market: TradingDays, at_risk: Flags, threads: int | None) -> pd.DataFrame:
+def _days(market: TradingDays, at_risk: Flags, behaviour: Behaviour, threads: int | None) -> pd.DataFrame:
     """All days as one system with a node for each bank on each day. The buyer is the lender, and bonds the capital."""
     nodes, count = len(market.day), len(market.dates)
     claims = sparse.coo_array(
         (market.amount[at_risk], (market.buyer[at_risk], market.seller[at_risk])), shape=(nodes, nodes)
     )
     system = from_capital(market.bank, market.liquid, tidy(claims))
-    triggers = Cascades(system, Scenario(), threads=threads).triggers
-    outcomes = triggers.outcomes()
-    failures = triggers.failures(outcomes)
-    unsettled = system.debts + np.bincount(failures["case"], system.debts[failures["bank"]], nodes)
+    if behaviour.own or behaviour.asked == "agents":
+        defaults, unsettled = _day_by_day(system, market.day, behaviour, threads)
+    else:
+        defaults, unsettled = _each_failing(Cascades(system, Scenario(), threads=threads))
 
-    cases = pd.DataFrame(
-        {"day": market.day, "defaults": outcomes["defaults"], "unsettled": unsettled, "sold": system.debts}
-    )
+    cases = pd.DataFrame({"day": market.day, "defaults": defaults, "unsettled": unsettled, "sold": system.debts})
     every, contagious = cases.groupby("day"), cases[cases["defaults"] > 0].groupby("day")
     worst = every["unsettled"].idxmax()
     columns = {
@@ -98,3 +110,28 @@ def _days(market: TradingDays, at_risk: Flags, threads: int | None) -> pd.DataFr
         range(count), fill_value=""
     )
     return days.reset_index(drop=True)
+
+
+def _each_failing(cascades: Cascades) -> tuple[NDArray[Any], Floats]:
+    """By trigger: the banks that follow it, and the currency that they and it have sold."""
+    triggers, sold = cascades.triggers, cascades.system.debts
+    outcomes = triggers.outcomes()
+    failures = triggers.failures(outcomes)
+    return outcomes["defaults"], sold + np.bincount(failures["case"], sold[failures["bank"]], len(sold))
+
+
+def _day_by_day(
+    days: BankingSystem, day_of: NDArray[Any], behaviour: Behaviour, threads: int | None
+) -> tuple[NDArray[Any], Floats]:
+    """``_each_failing`` with a system for each day, since agents know banks by name and may look at all of them."""
+    defaults, unsettled, classes = np.zeros(len(days), int), np.zeros(len(days)), behaviour.bank_class
+    if isinstance(classes, Mapping) and (unknown := [name for name in classes if name not in days.names]):
+        raise option_error("bank_class", f"the trades have no bank {listed(map(str, unknown))}.")
+    for day in np.unique(day_of):
+        nodes = np.flatnonzero(day_of == day)
+        system = from_capital(days.names[nodes], days.capital[nodes], tidy(days.exposures[nodes][:, nodes]))
+        if isinstance(classes, Mapping):
+            present = {name: cls for name, cls in classes.items() if name in system.names}
+            behaviour = varied(behaviour, bank_class=present)
+        defaults[nodes], unsettled[nodes] = _each_failing(Cascades(system, Scenario(), behaviour, threads))
+    return defaults, unsettled

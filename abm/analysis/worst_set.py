@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 from itertools import chain, combinations
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import Cascades, Triggers
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress
 from abm.errors import option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import WorstSet
+from abm.options.typed import AnalysisOptions
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 
 _EXACT_EFFORT = 5e8
 """Every set is tried if their number, times the banks and links that each might reach, is no more than this."""
 
+_MOST_SETS_OF_AGENTS = 5000
 _BEAM, _SHORTLIST, _ROWS = 12, 60, 10
 
 
@@ -34,7 +37,7 @@ def worst_set(
     exact: bool | None = None,
     threads: int | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> pd.DataFrame:
     """The worst sets found, worst first: bank_1 to bank_k, the ranking's figures, and ``method``.
 
@@ -44,13 +47,18 @@ def worst_set(
     size = chosen.together or 1
     if size > n:
         raise option_error("together", f"{size} is more than the {n:,} banks.")
-    scenario = read_side_tables(system, scenario_from(scenario, options))
-    triggers, count = Cascades(system, scenario, threads=threads).triggers, math.comb(n, size)
-    warn([*idle_options(system, scenario), *baseline_note(scenario, triggers.baseline_failed)])
+    behaviour, others = behaviour_from(options)
+    scenario = read_side_tables(system, scenario_from(scenario, others))
+    cascades = Cascades(system, scenario, behaviour, threads)
+    triggers, count = cascades.triggers, math.comb(n, size)
+    notes = [*idle_options(system, scenario, behaviour), *baseline_note(scenario, triggers.baseline_failed)]
+    warn(unsaid(behaviour, notes))
     if exact is None:
-        exact = size == 1 or (count <= 10**6 and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
+        most = _MOST_SETS_OF_AGENTS if cascades.engine == "agents" else 10**6
+        exact = size == 1 or (count <= most and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
     if exact and count > 10**7:
         raise option_error("exact", f"there are {count:,} sets, and at most 10,000,000 can be tried.")
+    warn_if_slow(cascades, count if exact else n + size * _BEAM * _SHORTLIST)
     if exact:
         sets = np.fromiter(chain.from_iterable(combinations(range(n), size)), np.uint32).reshape(-1, size)
         sets, outcomes = _best(sets, triggers.outcomes(sets, progress), chosen.by, _ROWS)

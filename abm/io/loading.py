@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,34 +18,39 @@ from abm.io.layouts import RATIOS
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
 from abm.options.networks import Generation
+from abm.options.typed import EstimateOptions, LoadOptions
 from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
 T = TypeVar("T")
 _DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities", *RATIOS)
 
 
-def load(banks: Any = None, exposures: Any = None, holdings: Any = None, **options: Any) -> BankingSystem:
+def load(
+    banks: Any = None, exposures: Any = None, holdings: Any = None, **options: Unpack[LoadOptions]
+) -> BankingSystem:
     """Read and check a banking system. Every fault is reported in one ``InputError``.
 
     Each table is a path or a DataFrame; ``exposures`` may also be a NumPy or SciPy matrix, lenders in rows, and
     ``banks`` a NetworkX graph or a workbook that holds them all. ``options`` are those of docs/data.md. Anything
     worth knowing about the data is issued as a ``DataWarning`` and kept in the system's ``notes``.
     """
-    system = only(read_systems(Inputs(banks=banks, exposures=exposures, holdings=holdings, **options)))
+    system = only(read_systems(Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options)))
     warn(system.notes)
     return system
 
 
-def load_series(banks: Any, exposures: Any = None, holdings: Any = None, **options: Any) -> dict[str, BankingSystem]:
+def load_series(
+    banks: Any, exposures: Any = None, holdings: Any = None, **options: Unpack[LoadOptions]
+) -> dict[str, BankingSystem]:
     """Read tables that have a ``date`` column, as a system for each date, earliest first."""
-    series = read_systems(Inputs(banks=banks, exposures=exposures, holdings=holdings, **options))
+    series = read_systems(Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options))
     if None in series:
         raise InputError(Problem(series[None].source, "there is no date column. Use load for a single system."))
     warn(note for system in series.values() for note in system.notes)
     return {str(date): system for date, system in series.items()}
 
 
-def estimate(banks: Any, method: str = "max-entropy", **options: Any) -> pd.DataFrame:
+def estimate(banks: Any, method: str = "max-entropy", **options: Unpack[EstimateOptions]) -> pd.DataFrame:
     """Estimate exposures (lender, borrower, amount) from the banks' ``interbank_assets`` and ``interbank_liabilities``.
 
     The table needs no other figures. To go straight on to a cascade, use ``load(banks, estimate=method)`` instead.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
 from abm.options.networks import Generation
+from abm.options.typed import GenerateOptions
 from abm.randomness import kernel_state, stream
 from abm.system import BankingSystem, Floats, tidy, totals
 
@@ -28,7 +29,7 @@ _IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 _TAILS = (2.46, 2.83, 2.27)
 
 
-def generate(network: str, **options: Any) -> BankingSystem:
+def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
     """A synthetic system. ``options`` are size, links, core, equity, interbank, liquidity_ratio and seed."""
     return generated(Generation().replace(network=network, **options))
 

@@ -72,6 +72,17 @@ class AnalysisOptions(ScenarioOptions, BehaviourOptions, total=False):
     pass
 
 
+class LossOptions(RuleOptions, BehaviourOptions, total=False):
+    seed: int
+    fail: Names
+    wipe_out: ByName
+    price_shock: ByName
+    uniform_loss: float
+    random_loss: float
+    random_fail: int
+    withdrawal: float | ByName | None
+
+
 class IndexOptions(RuleOptions, BehaviourOptions, total=False):
     seed: int
     pds: Any
@@ -168,6 +179,8 @@ class SetupOptions(ScenarioOptions, LoadOptions, EstimateOptions, MertonOptions,
     banks: Any
     engine: Literal["agents", "kernel"] | None
     replicates: int
+    analysis: Literal["run", "rank", "breaking-point", "rescue", "index"]
+    threshold: float | None
     loss_rates: Numbers
     large: Names
     pds: Any

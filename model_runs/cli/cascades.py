@@ -11,7 +11,7 @@ from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
 from abm.options.analyses import LossRates
 from abm.scenario import Engine, Scenario
-from model_runs.cli.command import Agents, Threads, command
+from model_runs.cli.command import BEHAVIOUR, Agents, Threads, behaving, command
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -27,7 +27,7 @@ class Replay(Options):
     )
 
 
-@command(Inputs, Scenario, Engine, Agents, Replay, example="cifuentes")
+@command(Inputs, Scenario, *BEHAVIOUR, Replay, example="cifuentes")
 def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
     from model_runs.agent_classes import load_classes
@@ -56,10 +56,9 @@ def run(job: Job) -> Outcome:
     return Outcome(screen, summary, result.tables(), figures)
 
 
-@command(Inputs, Scenario, LossRates, Engine, Agents, Threads, example="dominoes")
+@command(Inputs, Scenario, LossRates, *BEHAVIOUR, Threads, example="dominoes")
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
-    from model_runs.agent_classes import load_classes
     from model_runs.cli.job import Outcome
     from visualization import answers
 
@@ -67,7 +66,7 @@ def rank(job: Job) -> Outcome:
         return _at_loss_rates(job)
     if job.options(LossRates).large:
         raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
-    options = job.given(Engine) | load_classes(job.given(Agents)) | job.batch()
+    options = behaving(job) | job.batch()
     tables = job.by_date(lambda system: abm.rank_tables(system, job.scenario(system), **options).tables())
     ranking = tables["rank"]
     contagious = int((ranking["defaults"] > 0).sum())
@@ -84,11 +83,7 @@ def _at_loss_rates(job: Job) -> Outcome:
     from abm.results import stack_by_date
     from model_runs.cli.job import Outcome
 
-    if job.given(Agents) or job.options(Engine).engine == "agents":
-        raise option_error(
-            "loss_rates", "this runs on the kernel engine. With your own agents, rank at one --lgd at a time."
-        )
-    options = job.given(LossRates) | job.batch()
+    options = job.given(LossRates) | job.batch() | behaving(job)
     found = {date: abm.loss_rates(system, job.scenario(system), **options) for date, system in job.series.items()}
     tables = stack_by_date({date: each.tables() for date, each in found.items()})
 
@@ -101,7 +96,10 @@ def _at_loss_rates(job: Job) -> Outcome:
     screen = [
         "Each bank fails in turn, at each loss rate. Further failures and their assets, over the triggers:",
         tables["by_rate"],
-        "The least loss rate at which a large bank fails (empty if it never does; with no trigger if it needs none):",
+        "The first loss rate at which a scan finds a large bank failing (with no trigger if it needs none):"
+        if "search" in tables["turning_points"]
+        else "The least loss rate at which a large bank fails "
+        "(empty if it never does; with no trigger if it needs none):",
         tables["turning_points"],
     ]
     return Outcome(screen, {}, tables, figures)

@@ -14,6 +14,7 @@ import typer
 
 from abm.errors import InputError, NotSettledError
 from abm.options import Names, Options, TextsByName, Whole, marks, option
+from abm.scenario import Engine
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -53,6 +54,17 @@ class Agents(Options):
     param: TextsByName = option(
         {}, "Set a parameter of your classes: a class attribute that is a number.", "NAME=X", many=True
     )
+
+
+BEHAVIOUR = (Engine, Agents)
+"""The groups that every command that runs cascades takes."""
+
+
+def behaving(job: Job) -> dict[str, Any]:
+    """The engine, classes and parameters that the flags name, as keyword arguments for the library."""
+    from model_runs.agent_classes import load_classes
+
+    return job.given(Engine) | load_classes(job.given(Agents))
 
 
 def flag(name: str) -> str:

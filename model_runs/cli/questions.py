@@ -11,7 +11,7 @@ from abm.io.inputs import Inputs
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.options.networks import Generation
 from abm.scenario import Scenario
-from model_runs.cli.command import Threads, command
+from model_runs.cli.command import BEHAVIOUR, Threads, behaving, command
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -23,19 +23,21 @@ def _figures() -> Any:
     return questions
 
 
-@command(Explain, Inputs, Scenario, example="cifuentes")
+@command(Explain, Inputs, Scenario, *BEHAVIOUR, example="cifuentes")
 def explain(job: Job) -> Outcome:
     """Trace a bank's loss to its sources, and its failure back to the trigger."""
     from model_runs.cli.job import Outcome
     from visualization import answers
 
-    found = abm.explain(job.system, job.scenario(), **job.given(Explain))
+    found = abm.explain(job.system, job.scenario(), **job.given(Explain), **behaving(job))
     screen = [answers.why(found), found.losses, answers.channels(found.channels), found.channels]
     summary = {"bank": found.bank, "loss": found.losses["loss"].sum()}
-    return Outcome(screen, summary, found.tables(), lambda: {"explain": _figures().explanation_figure(found)})
+    return Outcome(
+        screen, summary, found.tables(), lambda: {"explain": _figures().explanation_figure(answers.drawable(found))}
+    )
 
 
-@command(BreakingPoint, WorstSet, Inputs, Scenario, Threads, example="fire-sale")
+@command(BreakingPoint, WorstSet, Inputs, Scenario, *BEHAVIOUR, Threads, example="fire-sale")
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
     from model_runs.cli.job import Outcome
@@ -49,24 +51,26 @@ def breaking_point(job: Job) -> Outcome:
     screen: list[Any] = []
     tables, figures = dict[str, Any](), dict[str, Any]()
     if edge.given():
-        found = abm.breaking_point(job.system, job.scenario(), **vars(edge), progress=job.progress)
+        found = abm.breaking_point(job.system, job.scenario(), **vars(edge), progress=job.progress, **behaving(job))
         screen.append(answers.edge(found.breaking_point))
         tables |= found.tables()
         figures["breaking_point"] = lambda: _figures().breaking_point_figure(found)
     if together:
-        sets = tables["worst_set"] = abm.worst_set(job.system, job.scenario(), **job.given(WorstSet), **job.batch())
+        sets = tables["worst_set"] = abm.worst_set(
+            job.system, job.scenario(), **job.given(WorstSet), **job.batch(), **behaving(job)
+        )
         screen += [answers.worst(sets), sets]
         figures["worst_set"] = lambda: _figures().worst_set_figure(sets)
     return Outcome(screen, {}, tables, lambda: {name: draw() for name, draw in figures.items()})
 
 
-@command(Rescue, Inputs, Scenario, example="dominoes")
+@command(Rescue, Inputs, Scenario, *BEHAVIOUR, example="dominoes")
 def rescue(job: Job) -> Outcome:
     """Find the capital injections that stop the contagion, or that save most banks within a budget."""
     from model_runs.cli.job import Outcome
     from visualization import answers
 
-    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress)
+    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress, **behaving(job))
     screen = [answers.remedy(plan), plan.comparison, plan.rescue[plan.rescue["injection"] > 0]]
     summary = {"method": plan.method, "injected": plan.rescue["injection"].sum()}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
@@ -74,7 +78,13 @@ def rescue(job: Job) -> Outcome:
 
 
 @command(
-    Ensemble, Inputs, Scenario, Threads, example="totals", without=("estimate", "prior", "large_exposures", "survey")
+    Ensemble,
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    Threads,
+    example="totals",
+    without=("estimate", "prior", "large_exposures", "survey"),
 )
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
@@ -84,14 +94,23 @@ def ensemble(job: Job) -> Outcome:
     chosen, density = job.options(Ensemble), job.options(Inputs).density
     system = job.system_of_totals()
     options = {name: value for name, value in chosen.given().items() if name != "seed"}
-    found = abm.ensemble(system, job.scenario(system), density=density, **options, **job.batch())
+    found = abm.ensemble(system, job.scenario(system), density=density, **options, **job.batch(), **behaving(job))
     main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
     screen = [answers.doubt(found, chosen.interval), found.overall, main]
     return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})
 
 
 @command(
-    Inputs, Scenario, Explain, BreakingPoint, WorstSet, Rescue, Ensemble, example="cifuentes", without=("format", "top")
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    Explain,
+    BreakingPoint,
+    WorstSet,
+    Rescue,
+    Ensemble,
+    example="cifuentes",
+    without=("format", "top"),
 )
 def report(job: Job) -> Outcome:
     """Write a scenario's report as one HTML file. --out is that file, or a folder for it; report.html by default."""
@@ -106,7 +125,7 @@ def report(job: Job) -> Outcome:
     }
     if job.options(Generation).network:
         inputs["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in job.given(Generation).items())
-    asked = job.given(*reporting.QUESTIONS)
+    asked = job.given(*reporting.QUESTIONS) | behaving(job)
     page = reporting.report(
         job.system, job.scenario(), description=job.setup.description, inputs=inputs, progress=job.progress, **asked
     )

@@ -10,7 +10,7 @@ from abm.io.inputs import Files, Inputs, Reading
 from abm.options import Options
 from abm.options.analyses import Indicators, MarketShocks, Merton, Policy, Settlement
 from abm.scenario import FULL_BOOK_OPTIONS, Rules, Scenario
-from model_runs.cli.command import Threads, command
+from model_runs.cli.command import BEHAVIOUR, Threads, behaving, command
 
 if TYPE_CHECKING:
     from abm.system import BankingSystem
@@ -30,7 +30,7 @@ def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> 
     return rules.given() | with_side_tables(job.given(group), system, reading)
 
 
-@command(Inputs, Rules, Indicators, Threads, example="dominoes", without=_NOT_FOR_INDICATORS)
+@command(Inputs, Rules, Indicators, *BEHAVIOUR, Threads, example="dominoes", without=_NOT_FOR_INDICATORS)
 def indicators(job: Job) -> Outcome:
     """Souza, Tabak and Guerra's table: who is contagious, who is vulnerable, and what a bailout would cost."""
     from model_runs.cli.job import Outcome
@@ -38,7 +38,9 @@ def indicators(job: Job) -> Outcome:
     if job.options(Indicators).approach == "liquidity" and not job.options(Inputs).network:
         job.setup = job.setup.overridden({"no_deposits": True})
     tables = job.by_date(
-        lambda system: abm.indicators(system, **_with_side_tables(job, system, Indicators), **job.batch()).tables()
+        lambda system: abm.indicators(
+            system, **_with_side_tables(job, system, Indicators), **job.batch(), **behaving(job)
+        ).tables()
     )
 
     def figures() -> dict[str, Any]:
@@ -84,12 +86,13 @@ def merton(job: Job) -> Outcome:
     return Outcome([table.sort_values("pd", ascending=False, kind="stable")], {}, {"merton": table}, figures)
 
 
-@command(Settlement, Reading, Threads, example="settlement")
+@command(Settlement, Reading, *BEHAVIOUR, Threads, example="settlement")
 def settlement(job: Job) -> Outcome:
     """Tannuri-Pianto's currency-settlement cascades: every bank fails in turn, on every day."""
     from model_runs.cli.job import Outcome
 
-    found = abm.settlement(**{"trades": None, "liquidity": None, **job.given(Settlement, Reading)}, **job.batch())
+    options: dict[str, Any] = {"trades": None, "liquidity": None, **job.given(Settlement, Reading)}
+    found = abm.settlement(**options, **job.batch(), **behaving(job))
 
     def figures() -> dict[str, Any]:
         from visualization.figures.settlement import settlement_figure
@@ -106,12 +109,14 @@ def settlement(job: Job) -> Outcome:
     return Outcome(screen, summary, found.tables(), figures)
 
 
-@command(Inputs, Rules, MarketShocks, Threads, example="scale-free")
+@command(Inputs, Rules, MarketShocks, *BEHAVIOUR, Threads, example="scale-free")
 def index(job: Job) -> Outcome:
     """Cont, Moussa and Santos's Contagion Index: what a bank's default costs the others when markets are stressed."""
     from model_runs.cli.job import Outcome
 
-    found = abm.contagion_index(job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch())
+    found = abm.contagion_index(
+        job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch(), **behaving(job)
+    )
 
     def figures() -> dict[str, Any]:
         from visualization.figures.contagion_index import index_figures
@@ -122,12 +127,12 @@ def index(job: Job) -> Outcome:
     return Outcome([found.index.iloc[:, :6], stress], {}, found.tables(), figures)
 
 
-@command(Inputs, Rules, Policy, Threads, example="scale-free")
+@command(Inputs, Rules, Policy, *BEHAVIOUR, Threads, example="scale-free")
 def policy(job: Job) -> Outcome:
     """Capital requirements for all banks against requirements for the lenders to the most systemic."""
     from model_runs.cli.job import Outcome
 
-    table = abm.policy(job.system, **_with_side_tables(job, job.system, Policy), **job.batch())
+    table = abm.policy(job.system, **_with_side_tables(job, job.system, Policy), **job.batch(), **behaving(job))
 
     def figures() -> dict[str, Any]:
         from visualization.figures.contagion_index import policy_figure

@@ -5,26 +5,29 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, Unpack
 
 from abm.engines.threads import Progress
 from abm.errors import DataWarning, InputError, Problem, quoted, suggestion
 from model_runs.studies.options import STUDIES, WITHOUT_DATA, options_of
 from model_runs.studies.study import Study
+from model_runs.typed import StudyOptions
 
 
-def reproduce(study: str, *, threads: int | None = None, progress: Progress = None, **options: Any) -> Study:
+def reproduce(
+    study: str, *, threads: int | None = None, progress: Progress = None, **options: Unpack[StudyOptions]
+) -> Study:
     """Run a paper's tables and figures, and judge its findings.
 
     ``study`` is cifuentes, lelyveld, souza, tannuri or cont. The last four run on synthetic data unless ``options``
     give banks, or trades for tannuri. docs/studies.md lists the options of each.
     """
-    options = {name: value for name, value in options.items() if value is not None}
-    check_options(study, options)
+    given = {name: value for name, value in options.items() if value is not None}
+    check_options(study, given)
     with warnings.catch_warnings():
-        if not has_data(options):  # advice on reading and mending data is of no use to someone who gave none
+        if not has_data(given):  # advice on reading and mending data is of no use to someone who gave none
             warnings.simplefilter("ignore", DataWarning)
-        found: Study = import_module(f"model_runs.studies.{study}").run(options, threads, progress)
+        found: Study = import_module(f"model_runs.studies.{study}").run(given, threads, progress)
     return found
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from abm.analysis.behaving import behaviour_from
 from abm.analysis.rescue import programme, search
 from abm.analysis.rescue.trials import Trials
-from abm.analysis.single_run import run
+from abm.analysis.single_run import run_within
 from abm.engines.threads import Progress
 from abm.errors import NotSettledError
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import Rescue
+from abm.options.typed import AnalysisOptions
 from abm.results import LOSSES, Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Flags, Floats
@@ -37,17 +39,18 @@ def rescue(
     budget: float | None = None,
     protect: str = "contagion",
     progress: Progress = None,
-    **options: Any,
+    **options: Unpack[AnalysisOptions],
 ) -> RescuePlan:
     """The least capital that stops the contagion or, with a ``budget``, the use of it that saves most banks.
 
     The figures come from running the cascade again with the injections, and with the same sum spread by size.
     """
+    behaviour, others = behaviour_from(options)
     chosen, scenario = (
         Rescue.pick({"budget": budget, "protect": protect}),
-        read_side_tables(system, scenario_from(scenario, options)),
+        read_side_tables(system, scenario_from(scenario, others)),
     )
-    trials = Trials(system, scenario)
+    trials = Trials(system, scenario, behaviour)
     failing = trials.untreated.failed & ~trials.doomed
     protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion
     injections, exact = _plan(trials, protected, chosen.budget, progress)
@@ -58,7 +61,9 @@ def rescue(
         "rescue": injections,
         "same money by size": injections.sum() * size / (size.sum() or 1),
     }
-    runs = {name: run(trials.richer(amounts), trials.scenario).banks for name, amounts in plans.items()}
+    runs = {
+        name: run_within(trials.richer(amounts), trials.scenario, behaviour).banks for name, amounts in plans.items()
+    }
     if chosen.budget is None and runs["rescue"]["defaulted"][protected | trials.bystanders].any():
         raise NotSettledError("The rescue that was found does not stop the cascade when it is run again.")
     comparison = [

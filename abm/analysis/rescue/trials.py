@@ -9,10 +9,11 @@ import numpy as np
 
 from abm import rules
 from abm.analysis.new_capital import with_new_capital
+from abm.engines.behaviour import STANDARD, Behaviour
 from abm.engines.door import Cascades
 from abm.engines.outcomes import Settled
 from abm.engines.shocks import Opening, loss_shares
-from abm.errors import NotSettledError, listed, option_error
+from abm.errors import InputError, NotSettledError, listed, option_error
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
@@ -34,12 +35,12 @@ class Trial(NamedTuple):
 class Trials:
     """One system and scenario. ``doomed`` are the banks that a shock names, which no capital saves."""
 
-    def __init__(self, system: BankingSystem, scenario: Scenario) -> None:
+    def __init__(self, system: BankingSystem, scenario: Scenario, behaviour: Behaviour = STANDARD) -> None:
         self._gross, self.system = system, system.netted if scenario.net else system
         # A write-off in proportion to assets takes its share of new capital too.
         self._shares = np.broadcast_to(loss_shares(system, scenario), len(system))
         self.kept = np.maximum(1 - self._shares, 1e-12)
-        self.cascades = Cascades(system, scenario)
+        self.cascades = Cascades(system, scenario, behaviour)
         self.opening = self.cascades.opening
         self.scenario = self.opening.scenario
         reshaped = scenario.write_off == "pro-rata" and bool(scenario.losses or self._shares.any())
@@ -58,9 +59,22 @@ class Trials:
         return with_new_capital(self._gross, self.opening, injections)
 
     def run(self, injections: Floats, held: Flags | None = None) -> Trial:
-        """The cascade after these injections. Banks that are ``held`` are kept from failing, whatever they lose."""
-        opening = replace(self._opening_after(injections), system=self.system._with_more_capital(injections, held))
-        end = self.cascades.settled(opening)
+        """The cascade after these injections. Banks that are ``held`` are kept from failing, whatever they lose.
+
+        A user's class may overrule that, or not cope with it. So with one, a held trial only suggests amounts, and
+        every plan is judged by a trial in which no bank is held.
+        """
+        cascades = self.cascades
+        if not self.predictable:
+            cascades = Cascades(self.richer(injections), self.scenario, cascades.behaviour)
+        opening = self._opening_after(injections) if self.predictable else cascades.opening
+        opening = replace(opening, system=self.system._with_more_capital(injections, held))
+        try:
+            end = cascades.settled(opening)
+        except (ArithmeticError, ValueError, InputError, NotSettledError):
+            if held is None or not cascades.behaviour.own:
+                raise
+            return self.run(injections)
         self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + end.rounds)
         return Trial(end.banks.default_round >= 0, end.banks.default_round > 0, *self._needs(opening, end))
 
@@ -94,8 +108,6 @@ class Trials:
         return self.scenario.rule == "debtrank" or sells or not self.predictable
 
     def _opening_after(self, injections: Floats) -> Opening:
-        if not self.predictable:
-            return Cascades(self.richer(injections), self.scenario).opening
         opening, lost = self.opening, self._shares * injections
         return replace(
             opening,

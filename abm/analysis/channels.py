@@ -1,0 +1,93 @@
+"""How much of the system's loss does each channel cause alone?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.analysis.behaving import varied
+from abm.engines.behaviour import Behaviour
+from abm.engines.door import Cascades
+from abm.scenario import Scenario
+from abm.system import BankingSystem
+
+
+def _pay_in_full(self: Any) -> float:
+    return 1.0
+
+
+def _call_nothing(self: Any) -> float:
+    return 0.0
+
+
+def _hold_price(self: Any, asset: str, sold: float) -> Any:
+    return self.start[asset]
+
+
+def by_channel(
+    system: BankingSystem, scenario: Scenario, behaviour: Behaviour, losses: list[str]
+) -> tuple[pd.DataFrame, str]:
+    """The table, and a caveat if a user's agents do something that cannot be switched off.
+
+    Credit contagion is switched off by paying every claim in full, fire sales by holding prices, and funding by
+    calling no loan and selling other assets at face value. Withdrawals belong to the shock.
+    """
+    safe = replace(system, details={name: column for name, column in system.details.items() if name != "lgd"})
+    switches: dict[str, dict[str, Any]] = {
+        "credit": {"rule": "fixed", "lgd": 0.0},
+        "market": {"price_floor": 1.0},
+        "funding": {name: 0.0 for name in ("run_off", "hoarding", "haircut") if getattr(scenario, name)},
+    }
+    funded = bool(switches["funding"] or behaviour.overrides("share_to_call"))
+    runs = {
+        "shock alone": ("credit", "market", "funding"),
+        "credit contagion alone": ("market", "funding"),
+        "fire sales alone": ("credit", "funding"),
+        **({"funding alone": ("credit", "market")} if funded else {}),
+        "all" if funded else "both": (),
+    }
+    rows, leaks = [], set()
+    for off in runs.values():
+        rules = scenario.replace(**{name: value for channel in off for name, value in switches[channel].items()})
+        rows.append(Cascades(safe if "credit" in off else system, rules, _without(behaviour, off)).headline())
+        leaks |= {name for name in off if abs(rows[-1][f"loss_{name}"][0]) > 1e-9 * system.total_assets.sum()}
+    table = pd.DataFrame(np.concatenate(rows))[["defaults", *losses]]
+    table["loss"] = table[losses].sum(axis=1)
+    alone = len(runs) - 2
+    interaction = (np.array([[alone - 1, *[-1] * alone, 1]]) @ table).astype(table.dtypes)
+    table = pd.concat([table, interaction.mask(interaction.abs() < 1e-12 * table.abs().max(), 0)], ignore_index=True)
+    table.insert(0, "channels", [*runs, "interaction"])
+    caveats = [
+        "What your agents do in step() cannot be switched off: it is in every row of the channels, the shock's too."
+    ] * behaviour.acts
+    caveats += [
+        f"Your classes cause a loss_{name} even with that channel off, so the channels are not fully separated."
+        for name in sorted(leaks)
+        if behaviour.own
+    ]
+    return table, " ".join(caveats)
+
+
+def _without(behaviour: Behaviour, off: tuple[str, ...]) -> Behaviour:
+    """A user's own decision would ignore the scenario's switch, so a subclass overrules it."""
+
+    def overruled(cls: Any, decisions: Mapping[str, Any]) -> Any:
+        if cls not in behaviour.own or not decisions:
+            return cls
+        return type(cls.__name__, (cls,), {"__module__": __name__, **decisions})
+
+    decisions: dict[str, Any] = {"recovery_rate": _pay_in_full} if "credit" in off else {}
+    if "funding" in off and behaviour.overrides("share_to_call"):
+        decisions["share_to_call"] = _call_nothing
+    banks, given = {cls: overruled(cls, decisions) for cls in behaviour.bank_classes}, behaviour.bank_class
+    return varied(
+        behaviour,
+        bank_class={name: banks[cls] for name, cls in given.items()}
+        if isinstance(given, Mapping)
+        else given and banks[given],
+        market_class=overruled(behaviour.market_class, {"price": _hold_price} if "market" in off else {}),
+    )
