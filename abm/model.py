@@ -5,43 +5,54 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
-from abm.agents import observing
+from abm.agents import arguments, desk, observing
 from abm.agents.actions import Orders
 from abm.agents.bank import Bank
-from abm.agents.checks import check_capital, check_classes
-from abm.agents.clearing import clear_payments
+from abm.agents.checks import check_capital, check_classes, check_rounds
+from abm.agents.clearing import settle_payments
 from abm.agents.clock import Round
-from abm.agents.collector import collector
-from abm.agents.desk import Desk
 from abm.agents.market import Market
-from abm.agents.rows import rows_of
+from abm.agents.minutes import Minutes
+from abm.agents.roll import Roll, SleepyRoll
+from abm.agents.rows import Row, rows_of
+from abm.compiling.classes import NotCompilable, compile_classes
 from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
 from abm.engines.notes import check_dynamics, standing_note
 from abm.engines.outcomes import Settled, not_settled
-from abm.engines.recording import Recorder
 from abm.engines.shocks import Opening, apply_shocks
-from abm.engines.terms import Funding
 from abm.errors import NotSettledError, warn
 from abm.io.side_tables import read_side_tables
-from abm.results import LOSSES, Result
-from abm.scenario import Scenario, scenario_from
+from abm.options.typed import ScenarioOptions
+from abm.results import Result
+from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
+
+
+def is_pure(behaviour: Behaviour, opening: Opening) -> bool:
+    """Whether all that the agents do is known to follow from their own numbers."""
+    try:
+        return not behaviour.acts and (not behaviour.own or bool(compile_classes(behaviour, opening)))
+    except NotCompilable:
+        return False
 
 
 class ContagionModel(mesa.Model):
     """A cascade in which every bank is an agent. Each ``step`` plays a round; ``run_model`` plays them all.
 
-    The arguments are those of ``run``. ``rng`` seeds Mesa's generators and stands for ``seed`` if it is a whole number.
+    The arguments are those of ``run``, and a class's parameter can be a keyword too. ``rng`` seeds Mesa's generators
+    and, unless ``seed`` is given, the shocks. ``seed=None`` draws a fresh seed, which ``options.seed`` keeps.
     ``banks`` holds the bank agents, ``market`` the market, ``options`` the ``Scenario`` and ``round`` the latest round.
-    ``datacollector`` records the state before round 0 (as round -1) and after every round.
     """
+
+    scenario = None
+    """Mesa 3.5's own kind. If there were one, ``SolaraViz`` would pass it on Reset in place of the user's."""
 
     def __init__(
         self,
@@ -54,56 +65,79 @@ class ContagionModel(mesa.Model):
         params: Mapping[str, float] | None = None,
         history: bool = False,
         rng: Any = None,
-        **options: Any,
+        **kwargs: Unpack[ScenarioOptions],  # Mesa 3.3's SolaraViz knows a catch-all only by this name
     ) -> None:
-        seed = {"seed": rng} if isinstance(rng, int | np.integer) else {}
-        scenario = read_side_tables(system, scenario_from(scenario, seed | options))
-        behaviour = Behaviour.of("agents", bank_class, market_class, agents, params)
-        self._open(system, apply_shocks(system, scenario), behaviour, history, None if seed else rng)
-        self._speaks = True
+        classes = "agents", bank_class, market_class, Behaviour.of(agents=agents).agents
+        options, more = arguments.split_parameters(kwargs, Behaviour.of(*classes))
+        behaviour = Behaviour.of(*classes, {**(params or {}), **more})
+        scenario, source = arguments.seeded(scenario, options, rng)
+        opening = apply_shocks(system, read_side_tables(system, scenario))
+        self._open(system, opening, behaviour, source, is_pure(behaviour, opening))
+        self._minutes = Minutes(self, rounds=True, history=history, watched=False)
+        self._minutes.open_collector()
+        self._speaks, unseeded = True, rng is None and "seed" not in scenario.given()
+        if unseeded and arguments.draws(scenario):
+            warn([arguments.UNSEEDED])
+        elif unseeded and not self._pure:
+            self._undrawn = self._generators()
+        self._populate(rows_of(opening), Roll)
 
     @classmethod
-    def _from_opening(cls, system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool) -> Self:
-        """A model for the engine, whose caller says what there is to say about the outcome."""
+    def _for_engine(
+        cls, system: BankingSystem, opening: Opening, behaviour: Behaviour, rows: list[Row], pure: bool, **kept: bool
+    ) -> Self:
+        """A model that only its agents can see, and whose caller says what there is to say about the outcome."""
         model = cls.__new__(cls)
-        model._open(system, opening, behaviour, history, None)
+        model._open(system, opening, behaviour, opening.scenario.seed, pure)
+        model._minutes = Minutes(model, watched=not pure, **kept)
+        model._populate(rows, SleepyRoll if pure and not opening.funding else Roll)
         return model
 
-    def _open(self, system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool, rng: Any) -> None:
+    def _open(self, system: BankingSystem, opening: Opening, behaviour: Behaviour, rng: Any, pure: bool) -> None:
         check_dynamics(opening, behaviour)
         check_classes(behaviour, opening.funding is not None)
         self.options = opening.scenario
-        super().__init__(rng=self.options.seed if rng is None else rng)
-        self.system = system
+        scenario = self.scenario
+        super().__init__(rng=rng)
+        self.system, self.scenario = system, scenario
         self.round = -1
         self.settled = False
-        self._opening, self._behaviour, self._history, self._rows = opening, behaviour, history, rows_of(opening)
-        self._recorder = Recorder(system, opening, "agents")
-        self._recorder.actions = [] if behaviour.acts else None
+        self._opening, self._behaviour, self._pure = opening, behaviour, pure
         weighted = self.options.risk_weight or self.options.match_rwa
         self._asset_weights = (
             dict(zip(system.assets, opening.weights.assets.tolist(), strict=True)) if weighted else None
         )
         self._orders: dict[int, Orders] = {}
-        self._desks = [Desk(row.lent, row.withdrawal) for row in self._rows] if opening.funding else []
         self._may_act = True
         self._speaks = self._busy = self._disturbed = self._looked_again = False
         self._turn: mesa.Agent | None = None
-        self._marked: dict[str, Floats] = {}
+        self._undrawn: Any = None
 
+    def _populate(self, rows: list[Row], roll: type[Roll]) -> None:
+        behaviour, self._rows = self._behaviour, rows
+        self._desks = [desk.Desk(row.lent, row.withdrawal) for row in rows] if self._opening.funding else []
         self.market: Market = self._create(behaviour.market_class or Market)
         classes = behaviour.bank_class or Bank
         if isinstance(classes, Mapping):
-            system._positions(classes, "bank_class")
-        self._banks: list[Bank] = [
-            self._create(classes.get(row.name, Bank) if isinstance(classes, Mapping) else classes, position)
-            for position, row in enumerate(self._rows)
-        ]
-        self.banks = AgentSet(self._banks, random=self.random)
+            self.system._positions(classes, "bank_class")
+            by_bank = [classes.get(row.name, Bank) for row in rows]
+        else:
+            by_bank = [classes] * len(rows)
+        self._banks: list[Bank] = [self._create(cls, position) for position, cls in enumerate(by_bank)]
+        self.banks = AgentSet(self._banks if roll is Roll else [], random=self.random)  # else nobody could look
         self._further = [self._create(cls) for cls in behaviour.agents]
+        self._roll = roll(self)
         self._state = self._observe()
-        self.datacollector = collector(system.assets, opening.funding is not None, behaviour.acts)
-        self.datacollector.collect(self)
+        self._minutes.collect()
+
+    @property
+    def datacollector(self) -> mesa.DataCollector:
+        """The state before round 0 (as round -1) and after every round."""
+        return self._minutes.open_collector()
+
+    @datacollector.setter
+    def datacollector(self, collector: mesa.DataCollector) -> None:
+        self._minutes.collector = collector
 
     def step(self) -> None:
         """Play a round. Every bank finishes a stage before any begins the next, so their order cannot matter."""
@@ -112,14 +146,14 @@ class ContagionModel(mesa.Model):
             self.running = False
             return
         self._open_round()
-        self.banks.do("write_down_claims")
-        self.banks.do("mark_to_market")
+        self._roll.write_down_claims()
+        self._roll.mark_to_market()
         self._let_agents_act()
-        self.banks.do("resize_or_fail")
+        self._roll.resize_or_fail()
         if funding := self._opening.funding:
-            self._decide(funding)
+            desk.decide(self, funding)
             self._settle_payments()
-            self._trade_and_pay(funding)
+            desk.trade_and_pay(self, funding)
         else:
             self._settle_payments()
             self.market.clear()
@@ -133,25 +167,25 @@ class ContagionModel(mesa.Model):
         """The tables of the settled cascade."""
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
-        return self._recorder.result(observing.snapshot(self._banks))
+        return self._minutes.recorder.result(observing.snapshot(self._banks))
 
     def bank(self, name: str) -> Bank:
         """The agent of the bank with this name."""
         return self._banks[self.system._positions([name], "bank")[0]]
 
     def _result_so_far(self) -> Result:
-        return self._recorder.result(observing.snapshot(self._banks)._replace(**self._marked))
+        return self._minutes.recorder.result(self._minutes.as_marked())
 
     def _settled(self) -> Settled:
-        return Settled(observing.snapshot(self._banks), *self._market_state(), self.round + 1)
+        return Settled(observing.snapshot(self._banks), *observing.market_state(self.market), self.round + 1)
 
-    def _create(self, cls: Any, *arguments: Any) -> Any:
+    def _create(self, cls: Any, *position: int) -> Any:
         """An agent, whose parameters are set before its own ``__init__`` can look at them."""
         if not self._behaviour.params:
-            return cls(self, *arguments)
+            return cls(self, *position)
         agent = cls.__new__(cls)
         vars(agent).update(self._behaviour.settings(cls))
-        agent.__init__(self, *arguments)
+        agent.__init__(self, *position)
         return agent
 
     def _disturb(self) -> None:
@@ -159,10 +193,10 @@ class ContagionModel(mesa.Model):
         self._disturbed, self.settled, self.running = True, False, True
 
     def _open_round(self) -> None:
-        self.round = Round(self.round + 1) if self._behaviour.own else self.round + 1
+        self.round = self.round + 1 if self._pure else Round(self.round + 1)
         self._may_act = False
-        for bank, desk in zip(self._banks, self._desks, strict=False):
-            desk.open(bank)
+        for bank, its_desk in zip(self._banks, self._desks, strict=False):
+            its_desk.open(bank)
 
     def _let_agents_act(self) -> None:
         """Every agent's own ``step``, and then all the actions that they took."""
@@ -177,44 +211,17 @@ class ContagionModel(mesa.Model):
         for position in sorted(orders):
             bank = self._banks[position]
             if done := [(int(self.round), bank.name, *action) for action in bank._carry_out(orders[position])]:
-                self._recorder.actions = self._recorder.actions or []
-                self._recorder.actions += done
+                recorder = self._minutes.recorder
+                recorder.actions = recorder.actions or []
+                recorder.actions += done
                 self._busy = True
 
-    def _decide(self, funding: Funding) -> None:
-        for bank, desk in zip(self._banks, self._desks, strict=True):
-            self._turn = bank
-            desk.decide(bank, funding)
-        self._turn = None
-
     def _settle_payments(self) -> None:
-        """Ask each bank what it will pay, and solve for those that pay pro rata."""
-        rates = [bank.recovery_rate() for bank in self._banks]
-        insolvent = []
-        for bank, rate in zip(self._banks, rates, strict=True):
-            if rate is None:
-                insolvent.append(bank)
-            elif rate != bank.recovery:
-                bank.recovery = bank._checked("recovery_rate", rate)
-        if insolvent:
-            clear_payments(insolvent, self._banks, self._opening)
-
-    def _trade_and_pay(self, funding: Funding) -> None:
-        """Move prices, fill orders, pay what is due and make the calls for next round; then the books balance anew."""
-        self._marked = {name: observing.column(self._banks, name) for name in ("equity", *LOSSES, "loss_funding")}
-        before = dict(self.market.prices)
-        self.market.clear()
-        fills = {asset: rules.fill_price(before[asset], price) for asset, price in self.market.prices.items()}
-        for bank, desk in zip(self._banks, self._desks, strict=True):
-            self._busy |= desk.trade_and_pay(bank, funding, fills)
-        for bank, desk in zip(self._banks, self._desks, strict=True):
-            self._busy |= desk.call_share(bank)
-            bank._mark_claims()
-            bank._mark_holdings()
+        self._roll.close(settle_payments(self._roll.awake, self._banks, self._opening))
 
     def _close_round(self) -> None:
         awaited, self.round = getattr(self.round, "awaited", 0), int(self.round)
-        if self._behaviour.own or self._speaks:
+        if self._speaks or not self._pure:
             check_capital(self._banks)
         before, self._state = self._state, self._observe()
         moved = self._busy or np.abs(self._state - before).max() > rules.SETTLED
@@ -222,47 +229,36 @@ class ContagionModel(mesa.Model):
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
         if self.settled:
             self._finish(awaited)
-        self._record()
-        self.datacollector.collect(self)
+        self._minutes.add_round()
+        self._minutes.collect()
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
             raise not_settled(self._opening.max_rounds, acts=self._behaviour.acts)
 
     def _finish(self, awaited: float) -> None:
         """Leave the books as they were last marked, perhaps by a user's own rule, and say what the run left undone."""
-        for name in ("loss_credit", "loss_market") if self._marked else ():
-            for bank, loss in zip(self._banks, self._marked[name].tolist(), strict=True):
+        for name in ("loss_credit", "loss_market") if self._minutes.marked else ():
+            for bank, loss in zip(self._banks, self._minutes.marked[name].tolist(), strict=True):
                 setattr(bank, name, loss)
-        if awaited > self.round:
-            cause = f"An agent looks out for round {awaited:g}, but the cascade settled before that."
-            warn([f"{cause} To get there, call model.keep_running() in every round until then."])
+        check_rounds(awaited, self.round)
+        if self._undrawn and self._undrawn != self._generators():
+            warn([arguments.UNSEEDED])
         if self._speaks:
             end = observing.snapshot(self._banks)
             warn(standing_note(self.system, end.default_round >= 0, end.equity))
 
     def _deserves_another_look(self) -> bool:
         """Whether the books were written to too late for this round, or a user's rule has spared an insolvent bank."""
-        if self._disturbed or not self._behaviour.own:
+        if self._disturbed or self._pure:
             return self._disturbed
         return any(bank.can_fail and not bank.failed and bank.equity < -bank._slack for bank in self._banks)
 
-    def _record(self) -> None:
-        totals = {name: math.fsum(self._marked[name]) if self._marked else self._total(name) for name in LOSSES}
-        totals |= {"defaults": self._total("failed"), "support": self._total("_support")}
-        if self._marked:
-            totals |= {"loss_funding": math.fsum(self._marked["loss_funding"]), "paid": self._total("_paid")}
-        self._recorder.add_round(totals, *self._market_state())
-        if self._history:
-            self._recorder.add_banks(observing.snapshot(self._banks)._replace(**self._marked))
-        if self._history and self._desks:
-            self._recorder.add_positions(*observing.positions(self._banks, self._desks, self.system.assets))
-
-    def _market_state(self) -> tuple[Floats, Floats]:
-        return np.array(list(self.market.prices.values())), np.array(list(self.market.sold.values()))
+    def _generators(self) -> tuple[int, Any]:
+        return hash(self.random.getstate()[1]), self.rng.bit_generator.state
 
     def _observe(self) -> Floats:
         """All that one round hands to the next, each as a share."""
-        prices, sold = self._market_state()
-        failed, recovery = (observing.column(self._banks, name) for name in ("failed", "recovery"))
+        prices, sold = observing.market_state(self.market)
+        failed, recovery = self._roll.failures(), self._roll.recoveries()
         return np.concatenate([failed, recovery, prices, sold / np.where(self.system._supply, self.system._supply, 1)])
 
     def _total(self, attribute: str) -> float:

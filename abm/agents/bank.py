@@ -83,12 +83,9 @@ class Bank(Actions):
         fails = not shocked and self.can_fail and self.must_fail()
         if fails is None:
             self._refuse(f"{type(self).__name__}.must_fail() gave None. Return True or False.")
-        illiquid = bool(
-            funding
-            and funding.fail_illiquid
-            and self.can_fail
-            and rules.is_illiquid(self._short(), self.book, self._other_assets, funding.haircut, self._slack)
-        )
+        illiquid = False
+        if funding and funding.fail_illiquid and self.can_fail:
+            illiquid = rules.is_illiquid(self._short(), self.book, self._other_assets, funding.haircut, self._slack)
         if shocked or fails or illiquid:
             by_rule = Bank.must_fail(self)
             self._cause = rules.cause_of_failure(shocked, fails, by_rule, illiquid, self.equity, self._slack)

@@ -2,78 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import mesa
 
 from abm import rules
+from abm.agents.lines import REMEDIES, ReadOnly, guarded, line, reading
 from abm.engines.terms import NO_RATIO
 from abm.errors import InputError, Problem, quoted
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.model import ContagionModel
-
-    _reading = property
-else:
-
-    class _reading(property):
-        """A figure that is read off the books. The equilibrium lets a subclass use the name for a value of its own."""
-
-        def __get__(self, bank: Books | None, cls: type | None = None) -> Any:
-            name = self.fget.__name__
-            return vars(bank)[name] if bank is not None and name in vars(bank) else super().__get__(bank, cls)
-
-        def __set__(self, bank: Books, value: Any) -> None:
-            if getattr(bank, "_funding", None):
-                bank._refuse(f"{self.fget.__name__} is read off the books, and cannot be set. Use another name.")
-            vars(bank)[self.fget.__name__] = value
-
-
-_REMEDIES = {
-    "holdings": "Use sell() or buy() in step(), under the ledger.",
-    "claims": "Use call_loan() in step(), under the ledger.",
-    "debts": "Have the lender use call_loan() in step(), under the ledger.",
-}
-
-
-def _line(name: str, sign: float) -> Any:
-    """A line of the balance sheet that can be set. The other side of the entry is ``loss_shock``."""
-
-    def write(bank: Books, value: float) -> None:
-        if not math.isfinite(value):
-            bank._refuse(f"{name} cannot be {value}.")
-        if change := value - getattr(bank, f"_{name}"):
-            bank._shock -= sign * change
-            setattr(bank, f"_{name}", float(value))
-            bank.model._disturb()
-
-    return property(attrgetter(f"_{name}"), write)
-
-
-def _guarded(read: Callable[[Books], Any]) -> Any:
-    """A line of the balance sheet that has another bank, or the market, on its other side."""
-    return property(read, lambda bank, _: bank._refuse_writing(read.__name__))
-
-
-class _ReadOnly(dict[Any, float]):
-    """A copy of part of the books, which refuses the changes that would be lost on it."""
-
-    def __init__(self, entries: Any, bank: Books, line: str) -> None:
-        super().__init__(entries)
-        self._bank, self._line = bank, line
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        self._bank._refuse_writing(self._line)
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
 
 
 class Books(mesa.Agent):
@@ -85,9 +27,9 @@ class Books(mesa.Agent):
     can_fail: bool
     fail_ratio: float | None
 
-    liquid: float = _line("liquid", 1.0)
-    other_assets: float = _line("other_assets", 1.0)
-    external_liabilities: float = _line("external_liabilities", -1.0)
+    liquid: float = line("liquid", 1.0)
+    other_assets: float = line("other_assets", 1.0)
+    external_liabilities: float = line("external_liabilities", -1.0)
 
     def __init__(self, model: ContagionModel, position: int) -> None:
         super().__init__(model)
@@ -110,11 +52,14 @@ class Books(mesa.Agent):
         self._cause = rules.STANDING
 
         # A class attribute or a parameter of one of these names takes the scenario's place.
-        terms: dict[str, Any] = {"min_ratio": row.min_ratio, "lgd": row.lgd, "can_fail": row.can_fail}
-        terms["fail_ratio"] = None if row.fail_ratio == NO_RATIO else row.fail_ratio
-        for name, value in terms.items():
-            if not hasattr(self, name):
-                setattr(self, name, value)
+        if not hasattr(self, "min_ratio"):
+            self.min_ratio = row.min_ratio
+        if not hasattr(self, "lgd"):
+            self.lgd = row.lgd
+        if not hasattr(self, "can_fail"):
+            self.can_fail = row.can_fail
+        if not hasattr(self, "fail_ratio"):
+            self.fail_ratio = None if row.fail_ratio == NO_RATIO else row.fail_ratio
         if row.target_ratio and isinstance(type(self).target_ratio, cached_property):
             self.__dict__.setdefault("target_ratio", row.target_ratio)
 
@@ -126,19 +71,19 @@ class Books(mesa.Agent):
         """What the bank resizes to under the ledger, once it is below ``min_ratio``."""
         return self.min_ratio
 
-    @_guarded
+    @guarded
     def holdings(self) -> Mapping[str, float]:
         """Units by asset."""
-        return _ReadOnly(self._held, self, "holdings")
+        return ReadOnly(self._held, self, "holdings")
 
-    @_guarded
+    @guarded
     def claims(self) -> Mapping[Bank, float]:
         """What each borrower owes this bank, at face value."""
         banks = self.model._banks
         loans = ((banks[j], amount) for j, amount in zip(self._borrowers, self._lent, strict=True) if amount)
-        return _ReadOnly(loans, self, "claims")
+        return ReadOnly(loans, self, "claims")
 
-    @_guarded
+    @guarded
     def debts(self) -> float:
         """What the bank owes to other banks."""
         return float(self._debts)
@@ -187,32 +132,32 @@ class Books(mesa.Agent):
         """Whether the bank has failed."""
         return self.default_round is not None
 
-    @_reading
+    @reading
     def weighted_assets(self) -> float:
         """All assets, each times its risk weight."""
         return self._weighted_assets()
 
-    @_reading
+    @reading
     def due(self) -> float:
         """Withdrawals and called loans that the bank must pay in this round."""
         return self._due
 
-    @_reading
+    @reading
     def short(self) -> float:
         """How much of ``due`` its liquid assets do not cover."""
         return self._short()
 
-    @_reading
+    @reading
     def called(self) -> float:
         """The share of its original loans that the bank has called in."""
         return self._called
 
-    @_reading
+    @reading
     def loss_funding(self) -> float:
         """The discount on other assets that it sold to meet payments."""
         return self._loss_funding
 
-    @_reading
+    @reading
     def support(self) -> float:
         """Capital injected so far."""
         return self._support
@@ -258,7 +203,7 @@ class Books(mesa.Agent):
         raise InputError(Problem(f"bank {quoted(self.name)}, round {max(self.model.round, 0)}", cause))
 
     def _refuse_writing(self, line: str) -> NoReturn:
-        self._refuse(f"writing to {line} would unbalance the books. {_REMEDIES[line]}")
+        self._refuse(f"writing to {line} would unbalance the books. {REMEDIES[line]}")
 
     def _checked(self, decision: str, share: Any) -> float:
         try:

@@ -35,6 +35,13 @@ def check_classes(behaviour: Behaviour, ledger: bool) -> None:
                 raise option_error(option, f"{cls.__name__}.{name} is {value}. Give a share from 0 to 1.")
 
 
+def check_rounds(awaited: float, last: int) -> None:
+    """Object to a round that an agent looked out for and that never came."""
+    if awaited > last:
+        cause = f"An agent looks out for round {awaited:g}, but the cascade settled before that."
+        warn([f"{cause} To get there, call model.keep_running() in every round until then."])
+
+
 def check_capital(banks: list[Bank]) -> None:
     """Object to capital that has been rewritten, since equity then moves and no asset does."""
     for bank in banks:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain, compress
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,19 +16,35 @@ if TYPE_CHECKING:
     from abm.engines.shocks import Opening
 
 
-def clear_payments(insolvent: list[Bank], banks: list[Bank], opening: Opening) -> None:
-    """Have the kernel solve for the recovery of each insolvent bank, taking the others' as given."""
+def settle_payments(awake: list[Bank], banks: list[Bank], opening: Opening) -> list[Bank]:
+    """Ask each bank that is awake what it will pay, and solve for those that pay pro rata, which are returned."""
+    rates = [bank.recovery_rate() for bank in awake]
+    insolvent = []
+    for bank, rate in zip(awake, rates, strict=True):
+        if rate is None:
+            insolvent.append(bank)
+        elif rate != bank.recovery:
+            bank.recovery = bank._checked("recovery_rate", rate)
+    if insolvent:
+        _clear(insolvent, banks, opening)
+    return insolvent
+
+
+def _clear(defaulters: list[Bank], banks: list[Bank], opening: Opening) -> None:
+    """Have the kernel solve for the recovery of each of these banks, taking the others' as given."""
     claims, scenario = opening.system.exposures, opening.scenario
-    costs = scenario.external_recovery, scenario.interbank_recovery
-    able = [  # a user's class may leave a bank to the clearing that needs none
-        rules.can_pay_all(
-            bank.liquid + bank.book + bank.other_assets, bank._face_value - bank.loss_credit, bank.owed, *costs
-        )
-        for bank in insolvent
-    ]
-    for bank in compress(insolvent, able):
-        bank.recovery = 1.0
-    if not (insolvent := [bank for bank, pays in zip(insolvent, able, strict=True) if not pays]):
+    external, interbank = scenario.external_recovery, scenario.interbank_recovery
+    deposits_first = scenario.deposits_first
+    insolvent, estates = [], list[float]()
+    for bank in defaulters:
+        outside, owed = bank.liquid + bank.book + bank.other_assets, bank.owed
+        # A user's class may leave a bank to the clearing that needs none.
+        if rules.can_pay_all(outside, bank._face_value - bank.loss_credit, owed, external, interbank):
+            bank.recovery = 1.0
+        else:
+            insolvent.append(bank)
+            estates += rules.estate(outside, bank.external_liabilities, owed, external, deposits_first)
+    if not insolvent:
         return
     debts = opening.system._by_borrower
     if opening.funding:
@@ -38,14 +54,9 @@ def clear_payments(insolvent: list[Bank], banks: list[Bank], opening: Opening) -
     work, positions = state.workspace(len(banks), claims.nnz), [bank._position for bank in insolvent]
     unknowns = work.unknowns[: len(insolvent)]
     unknowns["bank"], work.slot[positions] = positions, range(len(positions))
-    terms = scenario.external_recovery, scenario.deposits_first
-    estates = [
-        rules.estate(bank.liquid + bank.book + bank.other_assets, bank.external_liabilities, bank.owed, *terms)
-        for bank in insolvent
-    ]
-    unknowns["outside"], unknowns["owed"], unknowns["external"] = np.array(estates).T
+    unknowns["outside"], unknowns["owed"], unknowns["external"] = np.reshape(estates, (-1, 3)).T
     recovery = np.array([bank.recovery for bank in banks], dtype=float)
     borrowers, lenders = (state.links(matrix.indptr, matrix.indices, matrix.data) for matrix in (claims, debts))
-    clear(len(insolvent), work, recovery, borrowers, lenders, scenario.interbank_recovery)
-    for bank in insolvent:
-        bank.recovery = float(recovery[bank._position])
+    clear(len(insolvent), work, recovery, borrowers, lenders, interbank)
+    for bank, rate in zip(insolvent, recovery[positions].tolist(), strict=True):
+        bank.recovery = rate

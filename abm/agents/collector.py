@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
+from operator import attrgetter
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -14,23 +17,58 @@ if TYPE_CHECKING:
     from abm.model import ContagionModel
 
 
-def collector(assets: tuple[str, ...], ledger: bool, acts: bool) -> mesa.DataCollector:
+_FIGURES = ("failed", "equity", "recovery", "sold")
+
+
+def collector(model: ContagionModel) -> mesa.DataCollector:
     """Totals and prices for the model, and the main figures for each bank."""
-    totals = {name: name for name in ("sold", *LOSSES)}
-    totals |= {name: f"_{name}" for name, shown in (("loss_funding", ledger), ("support", acts)) if shown}
     return mesa.DataCollector(
         model_reporters={
             "round": "round",
             "settled": "settled",
             "defaults": _defaults,
-            **{f"total_{name}": partial(_total, attribute) for name, attribute in totals.items()},
-            **{f"price.{asset}": partial(_price, asset) for asset in assets},
+            **{f"total_{name}": partial(_total, attribute) for name, attribute in _totals(model).items()},
+            **{f"price.{asset}": partial(_price, asset) for asset in model.system.assets},
         },
         agent_reporters={
             "bank": partial(_of_bank, "name"),
-            **{name: partial(_of_bank, name) for name in ("failed", "equity", "recovery", "sold")},
+            **{name: partial(_of_bank, name) for name in _FIGURES},
         },
     )
+
+
+class Backlog:
+    """What a collector would have seen, kept cheaply, for a model in which probably nobody will ask for one."""
+
+    def __init__(self) -> None:
+        self._rounds: list[tuple[SimpleNamespace, list[mesa.Agent], list[Bank], dict[str, list[Any]]]] = []
+
+    def collect(self, model: ContagionModel) -> None:
+        """Note the model as it stands."""
+        figures = {name: list(map(attrgetter(name), model._banks)) for name in _FIGURES}
+        totals = {name: math.fsum(figures[name]) for name in ("failed", "sold")}
+        totals |= {name: model._total(name) for name in _totals(model).values() if name not in totals}
+        then = SimpleNamespace(**{name: getattr(model, name, None) for name in ("steps", "time", "round", "settled")})
+        then._total, then.market = totals.__getitem__, SimpleNamespace(prices=dict(model.market.prices))
+        self._rounds.append((then, list(model.agents), model._banks, figures))
+
+    def feed(self, collector: mesa.DataCollector) -> None:
+        """Show a collector all that was noted."""
+        for then, agents, banks, figures in self._rounds:
+            rows = zip(banks, *figures.values(), strict=True)
+            noted = {bank: dict(zip(figures, row, strict=True), name=bank.name) for bank, *row in rows}
+            then.agents = [_Noted(model=then, unique_id=each.unique_id, **noted.get(each, {})) for each in agents]
+            collector.collect(then)
+        self._rounds = []
+
+
+class _Noted(SimpleNamespace):
+    """An agent as it was in an earlier round."""
+
+
+def _totals(model: ContagionModel) -> dict[str, str]:
+    shown = {"loss_funding": model._opening.funding is not None, "support": model._behaviour.acts}
+    return {name: name for name in ("sold", *LOSSES)} | {name: f"_{name}" for name in shown if shown[name]}
 
 
 def _defaults(model: ContagionModel) -> int:
@@ -46,4 +84,4 @@ def _price(asset: str, model: ContagionModel) -> float:
 
 
 def _of_bank(attribute: str, agent: mesa.Agent) -> Any:
-    return getattr(agent, attribute) if isinstance(agent, Bank) else None
+    return getattr(agent, attribute, None) if isinstance(agent, Bank | _Noted) else None

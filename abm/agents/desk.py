@@ -11,6 +11,29 @@ if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.books import Books
     from abm.engines.terms import Funding
+    from abm.model import ContagionModel
+
+
+def decide(model: ContagionModel, funding: Funding) -> None:
+    """Have every bank settle on its sales and calls."""
+    for bank, desk in zip(model._banks, model._desks, strict=True):
+        model._turn = bank
+        desk.decide(bank, funding)
+    model._turn = None
+
+
+def trade_and_pay(model: ContagionModel, funding: Funding) -> None:
+    """Move prices, fill orders, pay what is due and make the calls for next round; then the books balance anew."""
+    model._minutes.mark()
+    before = dict(model.market.prices)
+    model.market.clear()
+    fills = {asset: rules.fill_price(before[asset], price) for asset, price in model.market.prices.items()}
+    for bank, desk in zip(model._banks, model._desks, strict=True):
+        model._busy |= desk.trade_and_pay(bank, funding, fills)
+    for bank, desk in zip(model._banks, model._desks, strict=True):
+        model._busy |= desk.call_share(bank)
+        bank._mark_claims()
+        bank._mark_holdings()
 
 
 class Desk:

@@ -14,6 +14,7 @@ from abm.engines.recording import LEDGER_COLUMNS, Snapshot
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.desk import Desk
+    from abm.agents.market import Market
     from abm.system import Floats
 
 # A subclass may have attributes of its own by these names.
@@ -29,6 +30,11 @@ def snapshot(banks: list[Bank]) -> Snapshot:
     """The banks as they stand."""
     failed_in = np.array([-1 if bank.default_round is None else bank.default_round for bank in banks], dtype=int)
     return Snapshot(failed_in, *(column(banks, name) for name in Snapshot._fields[1:]))
+
+
+def market_state(market: Market) -> tuple[Floats, Floats]:
+    """Each asset's price, and the units of it sold."""
+    return np.array(list(market.prices.values())), np.array(list(market.sold.values()))
 
 
 def positions(banks: list[Bank], desks: list[Desk], assets: tuple[str, ...]) -> tuple[sparse.csr_array, Floats, Floats]:

@@ -9,6 +9,9 @@ import mesa
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.agents import observing
+from abm.agents.roll import SleepyRoll
+from abm.agents.rows import Row, rows_of
 from abm.engines.behaviour import Behaviour
 from abm.engines.kernel_batches import LossBatch
 from abm.engines.outcomes import Measured, Triggers, insolvent_standing
@@ -17,13 +20,26 @@ from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
 from abm.kernels.triggers import CHANNELS, FAILURE, HARM, OUTCOME
 from abm.kernels.vectors import FALLEN, STANDING, TRIGGER
-from abm.model import ContagionModel
+from abm.model import ContagionModel, is_pure
 from abm.system import BankingSystem, Flags, Floats
 
 
 def finished(system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool = False) -> ContagionModel:
     """A model that has played the cascade to its end."""
-    model = ContagionModel._from_opening(system, opening, behaviour, history)
+    pure = is_pure(behaviour, opening)
+    return _played(system, opening, behaviour, rows_of(opening), pure, rounds=True, history=history)
+
+
+def _played(
+    system: BankingSystem,
+    opening: Opening,
+    behaviour: Behaviour,
+    rows: list[Row],
+    pure: bool,
+    rounds: bool = False,
+    history: bool = False,
+) -> ContagionModel:
+    model = ContagionModel._for_engine(system, opening, behaviour, rows, pure, rounds=rounds, history=history)
     getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep every model of a batch alive there
     model.run_model()
     return model
@@ -34,7 +50,9 @@ class AgentTriggers(Triggers):
 
     def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
         self._system, self._opening, self._behaviour = system, opening, behaviour
-        self._before = finished(system, opening, behaviour)._settled().banks
+        self._bank_rows, self._pure = rows_of(opening), is_pure(behaviour, opening)
+        self._baseline = self._from_the_start([])
+        self._before = self._baseline._settled().banks
         self.baseline_failed = self._before.default_round >= 0
 
     def _measure(self, rows: NDArray[np.uint32], harms: bool, split: bool, progress: Progress) -> Measured:
@@ -67,24 +85,46 @@ class AgentTriggers(Triggers):
 
     def _play(self, chosen: NDArray[np.uint32]) -> tuple[Snapshot, Flags, Flags]:
         """The banks once these have failed too, in round 0; which are not among them; and which of those they fell."""
-        opening, others = self._opening, np.ones(len(self._system), dtype=bool)
+        positions, others = chosen.tolist(), np.ones(len(self._system), dtype=bool)
         others[chosen] = False
-        # An equilibrium goes on from the settled baseline, unless failing would undo some of that, or timing matters.
-        model = None if opening.funding or self._behaviour.acts else finished(self._system, opening, self._behaviour)
-        if model is None or any(model._banks[k].recovery < 1 - model._banks[k].lgd for k in chosen):
-            model, start = (
-                finished(self._system, replace(opening, trigger=opening.trigger | ~others), self._behaviour),
-                0,
-            )
-        else:
-            start = model.round + 1
-            for position in chosen:
-                model._banks[position]._trigger = True
-            model.settled, model.running = False, True
-            model.run_model()
-        after = model._settled().banks
+        after, start = self._continued(positions) or (self._from_the_start(positions)._settled().banks, 0)
         failed = (after.default_round >= 0) & ~self.baseline_failed & others
         return after._replace(default_round=after.default_round - start * failed), others, failed
+
+    def _continued(self, positions: list[int]) -> tuple[Snapshot, int] | None:
+        """The banks, and the round in which these failed, when an equilibrium goes on from the settled baseline.
+
+        It cannot if timing matters, or if failing would undo some of the baseline.
+        """
+        if self._opening.funding or self._behaviour.acts:
+            return None
+        # Other classes may keep state anywhere, so only playing the baseline again restores it.
+        model = self._baseline if self._pure else self._from_the_start([])
+        if any(model._banks[k].recovery < 1 - model._banks[k].lgd for k in positions):
+            return None
+        start, roll = model.round + 1, model._roll
+        if not isinstance(roll, SleepyRoll):
+            _go_on(model, positions)
+            return model._settled().banks, start
+        with roll.trial():
+            _go_on(model, positions)
+            after, touched = Snapshot(*map(np.copy, self._before)), roll.touched
+            for column, new in zip(after, observing.snapshot([model._banks[k] for k in touched]), strict=True):
+                column[touched] = new
+        return after, start
+
+    def _from_the_start(self, positions: list[int]) -> ContagionModel:
+        """A finished model in which these banks failed with the scenario's own shocks."""
+        rows, trigger = list(self._bank_rows), self._opening.trigger.copy()
+        for k in positions:
+            rows[k], trigger[k] = rows[k]._replace(trigger=True), True
+        return _played(self._system, replace(self._opening, trigger=trigger), self._behaviour, rows, self._pure)
+
+
+def _go_on(model: ContagionModel, failing: list[int]) -> None:
+    model._roll.fail(failing)
+    model.settled, model.running = False, True
+    model.run_model()
 
 
 class AgentLossBatch(LossBatch):
@@ -93,12 +133,13 @@ class AgentLossBatch(LossBatch):
     def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
         super().__init__(opening)
         self._system, self._behaviour, self._plain = system, behaviour, False
+        self._pure = is_pure(behaviour, opening)
 
     def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
         for lane in range(len(cases)):
             opening = apply_shocks(self._system, self._start.scenario, block["loss"][:, lane])
             opening = replace(opening, trigger=opening.trigger | (block["fate"][:, lane] == TRIGGER))
-            end = finished(self._system, opening, self._behaviour)._settled().banks
+            end = _played(self._system, opening, self._behaviour, rows_of(opening), self._pure)._settled().banks
             block["equity"][:, lane], block["unpaid"][:, lane] = end.equity, 1 - end.recovery
             block["fate"][:, lane] = np.where(end.default_round >= 0, FALLEN, STANDING)
 
