@@ -15,18 +15,13 @@ class SweepOptions(typed.SetupOptions, total=False):
     chunk_size: int | None
 
 
-class StudyOptions(typed.SourceOptions, total=False):
+class StudyOptions(typed.SourceOptions, typed.StressOptions, total=False):
     replicates: int
     banks: Any
     exposures: Any
     estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness"] | None
     large: typed.Names
-    pds: Any
-    pd: float | None
     rwa_ratio: float
     pd_covariance: Any
     trades: Any
     liquidity: Any
-    rho: float
-    draws: int
-    copula: Literal["cauchy", "gaussian"]

@@ -61,9 +61,11 @@ FILES = {
         "ScenarioOptions": of(Scenario),
         "AnalysisOptions": of(Scenario, CLASSES, Engine),
         "LossOptions": of(Scenario, CLASSES, Engine, without=("losses",)),
+        "StressOptions": of(analyses.MarketShocks),
         "IndexOptions": of(Rules, CLASSES, Engine, analyses.MarketShocks),
         "PolicyOptions": of(Rules, CLASSES, Engine, analyses.Policy),
         "IndicatorOptions": of(Rules, CLASSES, Engine, analyses.Indicators),
+        "QuestionOptions": of(*QUESTIONS),
         "ReportOptions": of(Scenario, CLASSES, Engine, *QUESTIONS),
         "ReadingOptions": of(Reading),
         "MertonOptions": of(Reading, analyses.Merton, without=("rate",)),
@@ -93,7 +95,9 @@ def written() -> dict[Path, str]:
                     bases.append(prefix + base)
                     left = {key: kind for key, kind in left.items() if key not in inherited}
             lines = [_line(key, kind, prefix) for key, kind in left.items()] or ["    pass\n"]
-            text += f"\n\nclass {name}({', '.join(bases or ['TypedDict'])}, total=False):\n{''.join(lines)}"
+            parents = ", ".join([*(bases or ["TypedDict"]), "total=False"])
+            parents = parents if len(name + parents) <= 111 else f"\n    {parents}\n"
+            text += f"\n\nclass {name}({parents}):\n{''.join(lines)}"
             earlier |= {} if number else {name: options}
         texts[ROOT / file] = text
     return texts

@@ -83,13 +83,17 @@ class LossOptions(RuleOptions, BehaviourOptions, total=False):
     withdrawal: float | ByName | None
 
 
-class IndexOptions(RuleOptions, BehaviourOptions, total=False):
+class StressOptions(TypedDict, total=False):
     seed: int
     pds: Any
     pd: float | None
     rho: float
     draws: int
     copula: Literal["cauchy", "gaussian"]
+
+
+class IndexOptions(RuleOptions, StressOptions, BehaviourOptions, total=False):
+    pass
 
 
 class PolicyOptions(IndexOptions, total=False):
@@ -107,7 +111,7 @@ class IndicatorOptions(RuleOptions, BehaviourOptions, total=False):
     pd_covariance: Any
 
 
-class ReportOptions(AnalysisOptions, total=False):
+class QuestionOptions(TypedDict, total=False):
     bank: str | None
     vary: str | None
     defaults: int | None
@@ -115,9 +119,14 @@ class ReportOptions(AnalysisOptions, total=False):
     by: Literal["defaults", "default_impact"]
     budget: float | None
     protect: Literal["contagion", "all"]
+    seed: int
     samples: int
     interval: float
     ranking: bool
+
+
+class ReportOptions(AnalysisOptions, QuestionOptions, total=False):
+    pass
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -175,7 +184,9 @@ class LoadOptions(SourceOptions, GenerateOptions, total=False):
     )
 
 
-class SetupOptions(ScenarioOptions, LoadOptions, EstimateOptions, MertonOptions, total=False):
+class SetupOptions(
+    ScenarioOptions, LoadOptions, EstimateOptions, QuestionOptions, MertonOptions, StressOptions, total=False
+):
     banks: Any
     engine: Literal["agents", "kernel"] | None
     replicates: int
@@ -183,8 +194,6 @@ class SetupOptions(ScenarioOptions, LoadOptions, EstimateOptions, MertonOptions,
     threshold: float | None
     loss_rates: Numbers
     large: Names
-    pds: Any
-    pd: float | None
     approach: Literal["solvency", "liquidity"]
     rwa_ratio: float
     shares: bool
@@ -193,19 +202,6 @@ class SetupOptions(ScenarioOptions, LoadOptions, EstimateOptions, MertonOptions,
     trades: Any
     liquidity: Any
     clearing_house: Numbers
-    rho: float
-    draws: int
-    copula: Literal["cauchy", "gaussian"]
     floors: Numbers
     caps: Numbers
     systemic: float
-    bank: str | None
-    vary: str | None
-    defaults: int | None
-    together: int | None
-    by: Literal["defaults", "default_impact"]
-    budget: float | None
-    protect: Literal["contagion", "all"]
-    samples: int
-    interval: float
-    ranking: bool
