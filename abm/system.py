@@ -88,6 +88,10 @@ class BankingSystem(Displayed):
     notes: tuple[str, ...] = ()
     source: str = "the banks table"
     date: str | None = None
+    _sized: bool = True
+    """False if only capital is known, so that total assets are those of the smallest balance sheet that fits."""
+    _on_demand: Mapping[str, Floats | InputError] = field(default_factory=dict)
+    """Columns that few options need: their values, NaN where empty, or the error to raise when one is needed."""
 
     def __post_init__(self) -> None:
         for name in ("capital", "liquid", "other_assets", "external_liabilities"):
@@ -234,6 +238,7 @@ def from_capital(names: pd.Index, capital: Floats, exposures: sparse.csr_array, 
         external_liabilities=np.maximum(-outside, 0),
         exposures=exposures,
         holdings=no_holdings(len(names)),
+        _sized=False,
         **rest,
     )
 

@@ -23,6 +23,7 @@ from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
 T = TypeVar("T")
 _DETAILS = ("group", "pd", "rwa", "lgd", "can_fail", "interbank_assets", "interbank_liabilities", *RATIOS)
+_SIZES = ("total_assets", "other_assets", "external_liabilities")
 
 
 def load(
@@ -183,7 +184,14 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         details = {field: np.append(column, outside.get(field, np.nan)) for field, column in details.items()}
         holdings.resize((n + 1, len(assets)))
     return BankingSystem(
-        names=names, exposures=exposures, holdings=holdings, assets=assets, details=details, source=home, **sheets
+        names=names,
+        exposures=exposures,
+        holdings=holdings,
+        assets=assets,
+        details=details,
+        source=home,
+        _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
+        **sheets,
     )
 
 
