@@ -21,7 +21,7 @@ from abm.agents.clock import Round
 from abm.agents.market import Market
 from abm.agents.minutes import Minutes
 from abm.agents.roll import Roll, SleepyRoll
-from abm.agents.rows import Row, rows_of
+from abm.agents.rows import Row, in_bulk, rows_of
 from abm.compiling.classes import NotCompilable, compile_classes
 from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
 from abm.engines.notes import check_dynamics, standing_note
@@ -51,6 +51,7 @@ class ContagionModel(mesa.Model):
     ``banks`` holds the bank agents, ``market`` the market, ``options`` the ``Scenario`` and ``round`` the latest round.
     """
 
+    _undrawn: tuple[int, Any] | None
     scenario = None
     """Mesa 3.5's own kind. If there were one, ``SolaraViz`` would pass it on Reset in place of the user's."""
 
@@ -111,8 +112,9 @@ class ContagionModel(mesa.Model):
         self._may_act = True
         self._speaks = self._busy = self._disturbed = self._looked_again = False
         self._turn: mesa.Agent | None = None
-        self._undrawn: Any = None
+        self._undrawn = None
 
+    @in_bulk()
     def _populate(self, rows: list[Row], roll: type[Roll]) -> None:
         behaviour, self._rows = self._behaviour, rows
         self._desks = [desk.Desk(row.lent, row.withdrawal) for row in rows] if self._opening.funding else []
@@ -217,7 +219,7 @@ class ContagionModel(mesa.Model):
                 self._busy = True
 
     def _settle_payments(self) -> None:
-        self._roll.close(settle_payments(self._roll.awake, self._banks, self._opening))
+        self._roll.close(settle_payments(self._roll.payers(), self._banks, self._opening))
 
     def _close_round(self) -> None:
         awaited, self.round = getattr(self.round, "awaited", 0), int(self.round)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import mesa
 
 from abm import rules
-from abm.agents.lines import REMEDIES, ReadOnly, guarded, line, reading
+from abm.agents.lines import REMEDIES, ReadOnly, figure, guarded, line, reading
 from abm.engines.terms import NO_RATIO
 from abm.errors import InputError, Problem, quoted
 
@@ -30,6 +30,7 @@ class Books(mesa.Agent):
     liquid: float = line("liquid", 1.0)
     other_assets: float = line("other_assets", 1.0)
     external_liabilities: float = line("external_liabilities", -1.0)
+    loss_shock: float = figure("_shock", "What shocks have cost this bank directly.")
 
     def __init__(self, model: ContagionModel, position: int) -> None:
         super().__init__(model)
@@ -105,11 +106,6 @@ class Books(mesa.Agent):
     def owed(self) -> float:
         """Debts to depositors and to other banks."""
         return float(self._external_liabilities + self._debts)
-
-    @property
-    def loss_shock(self) -> float:
-        """What shocks have cost this bank directly."""
-        return float(self._shock)
 
     @property
     def equity(self) -> float:

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from abm.engines.shocks import Opening
 
 
-def settle_payments(awake: list[Bank], banks: list[Bank], opening: Opening) -> list[Bank]:
-    """Ask each bank that is awake what it will pay, and solve for those that pay pro rata, which are returned."""
-    rates = [bank.recovery_rate() for bank in awake]
+def settle_payments(payers: list[Bank], banks: list[Bank], opening: Opening) -> list[Bank]:
+    """Ask each of the payers what it will pay, and solve for those that pay pro rata, which are returned."""
+    rates = [bank.recovery_rate() for bank in payers]
     insolvent = []
-    for bank, rate in zip(awake, rates, strict=True):
+    for bank, rate in zip(payers, rates, strict=True):
         if rate is None:
             insolvent.append(bank)
         elif rate != bank.recovery:

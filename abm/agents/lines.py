@@ -40,11 +40,16 @@ def line(name: str, sign: float) -> Any:
         if not math.isfinite(value):
             bank._refuse(f"{name} cannot be {value}.")
         if change := value - getattr(bank, f"_{name}"):
-            bank._shock -= sign * change
+            bank._shock -= sign * float(change)
             setattr(bank, f"_{name}", float(value))
             bank.model._disturb()
 
     return property(attrgetter(f"_{name}"), write)
+
+
+def figure(attribute: str, meaning: str) -> Any:
+    """A figure that can only be read."""
+    return property(attrgetter(attribute), doc=meaning)
 
 
 def guarded(read: Callable[[Books], Any]) -> Any:

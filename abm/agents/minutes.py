@@ -55,7 +55,7 @@ class Minutes:
         if not self._rounds:
             return
         model, marked = self._model, self.marked
-        totals = {name: math.fsum(marked[name].tolist()) if marked else model._total(name) for name in LOSSES}
+        totals = {name: math.fsum((marked[name] if marked else model._roll.losses(name)).tolist()) for name in LOSSES}
         totals["defaults"] = model._roll.failures().sum()
         totals["support"] = 0.0 if self.recorder.actions is None else model._total("_support")
         if marked:

@@ -24,7 +24,7 @@ class Roll:
     """Every bank is awake in every round, since a user's code may do anything at any time."""
 
     def __init__(self, model: ContagionModel) -> None:
-        self._model, self.awake = model, model._banks
+        self._model = model
 
     def write_down_claims(self) -> None:
         """One product of a matrix does it, unless loans can change or some bank has its own way."""
@@ -46,6 +46,10 @@ class Roll:
         for bank in self._model.banks:
             bank.resize_or_fail()
 
+    def payers(self) -> list[Bank]:
+        """The banks that must be asked what they will pay."""
+        return self._model._banks
+
     def close(self, insolvent: list[Bank]) -> None:
         """The banks have decided all that they will in this round, and these have been through the clearing."""
 
@@ -61,6 +65,10 @@ class Roll:
     def failures(self) -> Floats:
         """1 for each bank that has failed."""
         return observing.column(self._model._banks, "failed")
+
+    def losses(self, name: str) -> Floats:
+        """Each bank's loss of one kind."""
+        return observing.column(self._model._banks, name)
 
     def _credit_losses(self, recoveries: Floats) -> Floats:
         losses: Floats = self._model._opening.system.exposures @ (1.0 - recoveries)
@@ -81,6 +89,7 @@ class SleepyRoll(Roll):
         self._stirred, self._touched = np.ones(count, dtype=bool), np.ones(count, dtype=bool)
         self._bearable = self._bearable_losses()
         self._positions = np.arange(count)
+        self._awake: list[Bank] = []
         self._before: list[Any] = []
         self._saved: list[dict[str, Any]] = []
 
@@ -104,15 +113,20 @@ class SleepyRoll(Roll):
     def resize_or_fail(self) -> None:
         self._touched |= self._stirred
         self._positions = np.flatnonzero(self._stirred & (self._credit + self._market >= self._bearable))
-        self.awake = list(map(self._model._banks.__getitem__, self._positions.tolist()))
-        self._before = list(map(_DECIDED, self.awake))
-        for bank, failed in zip(self.awake, self._failed[self._positions].tolist(), strict=True):
+        self._awake = list(map(self._model._banks.__getitem__, self._positions.tolist()))
+        self._before = list(map(_DECIDED, self._awake))
+        for bank, failed in zip(self._awake, self._failed[self._positions].tolist(), strict=True):
             if not failed:  # one that failed in an earlier round has nothing left to sell
                 bank.resize_or_fail()
 
+    def payers(self) -> list[Bank]:
+        if self._model.options.rule == "debtrank" or self._model._behaviour.overrides("recovery_rate"):
+            return self._awake
+        return [bank for bank in self._awake if bank.default_round is not None]
+
     def close(self, insolvent: list[Bank]) -> None:
         self._stirred[:] = False
-        changed = [bank for bank, before in zip(self.awake, self._before, strict=True) if _DECIDED(bank) != before]
+        changed = [bank for bank, before in zip(self._awake, self._before, strict=True) if _DECIDED(bank) != before]
         positions = [bank._position for bank in changed]
         self._recovery[positions] = [bank.recovery for bank in changed]
         self._failed[positions] = [bank.default_round is not None for bank in changed]
@@ -127,6 +141,10 @@ class SleepyRoll(Roll):
 
     def failures(self) -> Floats:
         return self._failed.copy()
+
+    def losses(self, name: str) -> Floats:
+        shock = self._model._opening.loss_shock
+        return {"loss_shock": shock, "loss_credit": self._credit, "loss_market": self._market}[name]
 
     @property
     def touched(self) -> list[int]:
@@ -148,9 +166,9 @@ class SleepyRoll(Roll):
             yield
         finally:
             for position in self.touched:
-                vars(model._banks[position]).update(self._saved[position])
+                model._banks[position].__dict__.update(self._saved[position])
             vars(self).update(own)
-            vars(model.market).update(market)
+            model.market.__dict__.update(market)
             model.round, model.settled, model.running, model._state = clock
 
     def _bearable_losses(self) -> Floats:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -38,6 +41,19 @@ class Row(NamedTuple):
     withdrawal: float
 
 
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """Hold off the garbage collector, which would search all memory again and again while lasting objects are made."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@in_bulk()
 def rows_of(opening: Opening) -> list[Row]:
     """A row for each bank."""
     system, held, funding = opening.system, opening.holdings, opening.funding
