@@ -9,10 +9,17 @@ from abm import _load_on_first_use
 if TYPE_CHECKING:
     from model_runs.examples import example
     from model_runs.studies.reproducing import reproduce
-    from model_runs.sweeps.sweeping import Sweep, open_sweep, sweep
+    from model_runs.sweeps.results import Sweep
+    from model_runs.sweeps.sweeping import open_sweep, sweep
 
 __all__ = ["Sweep", "example", "open_sweep", "reproduce", "sweep"]
 
 __getattr__ = _load_on_first_use(
-    globals(), {"examples": "example", "studies.reproducing": "reproduce", "sweeps.sweeping": "Sweep open_sweep sweep"}
+    globals(),
+    {
+        "examples": "example",
+        "studies.reproducing": "reproduce",
+        "sweeps.results": "Sweep",
+        "sweeps.sweeping": "open_sweep sweep",
+    },
 )

@@ -1,4 +1,4 @@
-"""A user's agent classes, from the names given on the command line."""
+"""A user's agent classes and functions, from the names given on the command line."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import Any
 
 from abm.errors import option_error, quoted, suggestion
 
-ARGUMENTS = {"agent_class": "agents", "param": "params"}
+ARGUMENTS = {"agent_class": "agents", "param": "params", "measure": "measures"}
 """The flags that are named for one value, and the library's arguments that take them all."""
 
 
@@ -28,10 +28,18 @@ def load_classes(given: Mapping[str, Any]) -> dict[str, Any]:
     return {ARGUMENTS.get(option, option): loaded(option, value) for option, value in given.items()}
 
 
-def _load(option: str, name: str) -> Any:
+def load_function(option: str, given: Any) -> Any:
+    """A function, given as itself, "FILE.py:FUNCTION" or "MODULE:FUNCTION"."""
+    function = _load(option, given, "function") if isinstance(given, str) else given
+    if not callable(function):
+        raise option_error(option, f"{quoted(given)} is not a function.")
+    return function
+
+
+def _load(option: str, name: str, kind: str = "class") -> Any:
     home, _, attribute = name.rpartition(":")
     if not home or not attribute.isidentifier():
-        raise option_error(option, f"{quoted(name)} must be written FILE.py:CLASS or MODULE:CLASS.")
+        raise option_error(option, f"{quoted(name)} must be written FILE.py:{kind.upper()} or MODULE:{kind.upper()}.")
     path = Path(home if home.endswith(".py") else f"{home.replace('.', '/')}.py")
     if path.is_file():
         module = _from_file(path.resolve())
@@ -43,7 +51,7 @@ def _load(option: str, name: str) -> Any:
                 raise  # the user's module is there, and lacks something of its own
             raise option_error(option, f"there is no file or module {quoted(home)}.") from None
     if not hasattr(module, attribute):
-        raise option_error(option, f"{home} has no class {quoted(attribute)}.{suggestion(attribute, dir(module))}")
+        raise option_error(option, f"{home} has no {kind} {quoted(attribute)}.{suggestion(attribute, dir(module))}")
     return getattr(module, attribute)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pydantic.fields import FieldInfo
 
@@ -24,14 +24,18 @@ from abm.io.text import decode
 from abm.options import Options, marks
 from abm.options.analyses import GROUPS
 from abm.options.networks import Estimation, Generation
+from abm.options.sweeps import Repetition
+from abm.options.typed import SetupOptions
 from abm.scenario import Engine, Replication, Scenario
 from abm.system import BankingSystem
 
 FORMAT = 1
 """The version of the scenario format. A file may state it as ``format``; one that does not is version 1."""
 
-_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, *GROUPS)
+_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, Repetition, *GROUPS)
 FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field in group.model_fields.items()}
+
+_CODE = ("bank_class", "market_class", "agent_class", "agents", "param", "params", "system", "measure", "measures")
 
 # A flag that names another source of banks or exposures puts the file's own source aside.
 _PUT_ASIDE = {
@@ -90,7 +94,7 @@ def is_file(name: str, value: Any) -> bool:
     return name in FIELDS and marks(FIELDS[name])["metavar"] == "FILE" and isinstance(value, str | os.PathLike)
 
 
-def read_scenario(path: str | os.PathLike[str], **overrides: Any) -> tuple[BankingSystem, Scenario]:
+def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions]) -> tuple[BankingSystem, Scenario]:
     """The system and the scenario that a scenario file describes: ``abm.run(*abm.read_scenario("stress.toml"))``."""
     refuse_unknown(overrides, {})
     setup, findings = read_setup(Path(path)).overridden(overrides), Findings()
@@ -101,8 +105,11 @@ def read_scenario(path: str | os.PathLike[str], **overrides: Any) -> tuple[Banki
     return system, scenario
 
 
-def read_setup(path: Path) -> Setup:
-    """The options in a scenario file. A key that is no option is an error, whichever command is run."""
+def read_setup(path: Path, own_axes: bool = False) -> Setup:
+    """The options in a scenario file. A key that is no option is an error, whichever command is run.
+
+    With ``own_axes``, a function builds the systems, and the grid may have axes that only it knows.
+    """
     text = decode(read_bytes(path), str(path), None, Findings())
     try:
         values = tomllib.loads(text)
@@ -125,7 +132,8 @@ def read_setup(path: Path) -> Setup:
         raise file_error(
             places["format"], f"this Knockon reads scenario format {FORMAT}, not {quoted(version)}. Upgrade it."
         )
-    refuse_unknown([*values, *(key.partition(".")[0] for key in grid)], places)
+    axes = [name for key in grid if (name := key.partition(".")[0]) != "params" and (name in _CODE or not own_axes)]
+    refuse_unknown([*values, *axes], places)
 
     def resolved(name: str, value: Any) -> Any:
         if not is_file(name, value):
@@ -140,8 +148,8 @@ def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
     """Raise for each name that is no option."""
     problems = []
     for name in dict.fromkeys(names):
-        if name in ("bank_class", "market_class", "agent_class", "agents", "param", "params"):
-            flag = {"agents": "agent-class", "params": "param"}.get(name, name.replace("_", "-"))
+        if name in _CODE:
+            flag = {"agents": "agent-class", "params": "param", "measures": "measure"}.get(name, name.replace("_", "-"))
             problems.append(
                 Problem(places.get(name, name), f"a scenario file is data, and runs no code. Give --{flag}.")
             )

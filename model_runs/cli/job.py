@@ -6,7 +6,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -22,22 +22,24 @@ from abm.io.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.io.writing import check_folder, to_json, write_files
 from abm.options import Options
 from abm.results import stack_by_date
-from abm.scenario import Scenario, Shocks
+from abm.scenario import Engine, Scenario, Shocks
 from abm.system import BankingSystem
-from model_runs.agent_classes import ARGUMENTS
-from model_runs.cli.command import Command, Output, Threads, flag
+from model_runs.agent_classes import ARGUMENTS, load_classes
+from model_runs.cli.command import Agents, Command, Output, Threads, flag
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from model_runs.sweeps.plan import Plan
+
 G = TypeVar("G", bound=Options)
 
 RESULTS_FORMAT = 1
 """The version of what ``--out`` writes, stated in summary.json."""
 
-_DATA = {"banks", "exposures", "holdings", "network", "trades", "liquidity"}
+_DATA = {"banks", "exposures", "holdings", "network", "trades", "liquidity", "system"}
 
 
 @dataclass
@@ -68,15 +70,34 @@ class Job:
         self.notes: list[str] = []
         self.progress = ProgressLine()
         source = None if command.argument else self.argument or (None if given.keys() & _DATA else command.example)
-        base = (
-            _replayed(source, given) if "replay" in given else read_setup(scenario_path(source)) if source else Setup()
-        )
+        self.replayed: tuple[Plan, dict[str, Any], int] | None = None
+        if "replay" in given:
+            base = self._recall(source)
+        else:
+            base = read_setup(scenario_path(source), own_axes="system" in given) if source else Setup()
         places = {name: flag(name) for name in (*FIELDS, *given, "out") if name in given or name not in base.places}
         places |= {argument: flag(name) for name, argument in ARGUMENTS.items()}
         self.setup = base.overridden(given, places)
         self.introduction = [
             f"Example: {source}. {base.description}" if source and not self.argument else base.description
         ]
+
+    def _recall(self, folder: str | None) -> Setup:
+        """The options of the run of a sweep that is to be repeated."""
+        from model_runs.sweeps.replay import recalled
+
+        run = self.flags["replay"]
+        if not run.isdecimal() or not Path(folder or "", "manifest.json").is_file():
+            raise option_error(
+                "--replay", "give a sweep's folder and a number from its run column: knockon run DIR --replay 17"
+            )
+        again = {ARGUMENTS.get(name, name): value for name, value in self.flags.items()}
+        plan, settings, seed, notes = recalled(Path(folder or ""), int(run), again, flags=True)
+        self.replayed = plan, settings, seed
+        self.note(*notes)
+        params = {name: str(value) for name, value in plan.behaviour(settings).params.items()}
+        engine = {"engine": plan.engine} if plan.engine else {}
+        return Setup(plan.options(settings) | {"seed": seed} | engine | ({"param": params} if params else {}))
 
     @property
     def top(self) -> int:
@@ -105,6 +126,9 @@ class Job:
     @cached_property
     def series(self) -> dict[str | None, BankingSystem]:
         """The system of each date."""
+        if self.replayed and callable(self.replayed[0].system):
+            plan, settings, seed = self.replayed
+            return {None: plan.built(settings, seed)}
         series = self.setup.series()
         for system in series.values():
             self.note(*system.notes)
@@ -139,15 +163,22 @@ class Job:
         return scenario
 
 
-def _replayed(folder: str | None, flags: dict[str, Any]) -> Setup:
-    from model_runs.sweeps.folder import replay
-
-    run = flags["replay"]
-    if not run.isdecimal() or not Path(folder or "", "manifest.json").is_file():
-        raise option_error(
-            "--replay", "give a sweep's folder and a number from its run column: knockon run DIR --replay 17"
-        )
-    return replay(Path(folder or ""), int(run), flags)
+def _analysis_again(job: Job) -> Outcome | None:
+    """The tables of a replayed run, if its sweep repeated an analysis."""
+    if not job.replayed or job.replayed[0].analysis == "run":
+        return None
+    plan = replace(
+        job.replayed[0],
+        values=job.setup.values,
+        system=job.system,
+        engine=job.options(Engine).engine,
+        classes=load_classes(job.given(Agents)),
+    )
+    found = plan.answer({}, job.options(Scenario).seed, plan.behaviour({}))
+    tables = {plan.analysis: found} if isinstance(found, pd.DataFrame) else found.tables()
+    return Outcome(
+        [f"This sweep repeats {plan.analysis}.", next(iter(tables.values()))], {"analysis": plan.analysis}, tables
+    )
 
 
 class _Announcements(logging.Handler):
@@ -173,7 +204,7 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         if job.out:
             check_folder(job.out.parent if name == "report" and job.out.is_file() else job.out)
         _note_what_is_left_aside(job, name, resolved)
-        outcome = command.function(job)
+        outcome = _analysis_again(job) or command.function(job)
 
         inputs, header = job.setup.files(), {"format": RESULTS_FORMAT, "version": abm.__version__, "command": name}
         hashes = {
@@ -202,6 +233,8 @@ def _note_what_is_left_aside(job: Job, name: str, resolved: Mapping[str, Any]) -
     if job.setup.grid and name != "sweep":
         job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
     unused = job.setup.values.keys() - resolved.keys() - {"seed"}
+    if "system" in job.flags and name == "run" and not (job.replayed and job.replayed[0].system):
+        raise option_error("system", "this is for replaying a sweep whose systems a function built.")
     if job.argument and (shocks := [key for key in Shocks.model_fields if key in unused]):
         job.note(f"{name} leaves the scenario's shocks aside: {', '.join(shocks)}.")
 

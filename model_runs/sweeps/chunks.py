@@ -2,40 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import lru_cache
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-import abm
+from abm.engines.behaviour import Behaviour
 from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
 from abm.engines.outcomes import not_settled
 from abm.engines.shocks import round_limit
-from abm.scenario import Scenario, with_settings
+from abm.errors import DataWarning
+from abm.scenario import Scenario
+from model_runs.sweeps.analyses import ANALYSES
+from model_runs.sweeps.functions import measured
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
 
 def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
-    """A row for each run. One that fails has its reason under ``error``, and no figures."""
-    grid, runs = plan.grid, np.arange(start, stop)
-    seeds, found = grid.seeds(runs), np.zeros(len(runs), HEADLINE)
-    errors = np.full(len(runs), "", dtype=object)
-    for cell in range(start // grid.replicates, (stop - 1) // grid.replicates + 1):
-        rows = slice(max(cell * grid.replicates - start, 0), (cell + 1) * grid.replicates - start)
-        _run_cell(plan, grid.settings(cell), seeds[rows], found[rows], errors[rows])
+    """A row for each run. One that fails has its reason under ``error``, and no figures. Notes are in ``attrs``."""
+    grid, runs, columns, notes = plan.grid, np.arange(start, stop), plan.columns, dict[str, None]()
+    found = np.zeros(len(runs), [(name, object if kind is str else float) for name, kind in columns.items()])
+    seeds, errors = grid.seeds(runs), np.full(len(runs), "", dtype=object)
+    with nullcontext() if is_plain(plan) else noting(notes):
+        for cell in range(start // grid.replicates, (stop - 1) // grid.replicates + 1):
+            rows = slice(max(cell * grid.replicates - start, 0), (cell + 1) * grid.replicates - start)
+            behaviour = plan.behaviour(settings := grid.settings(cell))
+            if not _rewired(plan, settings, behaviour, seeds[rows], found[rows], errors[rows]):
+                _one_by_one(plan, settings, behaviour, seeds[rows], found[rows], errors[rows])
+            notes |= behaviour.said
     failed = errors != ""
-    figures = {
-        name: pd.arrays.IntegerArray(found[name].copy(), failed)
-        if HEADLINE[name].kind == "i"
-        else np.where(failed, np.nan, found[name])
-        for name in plan.measures
-    }
+    figures = {name: _column(found[name], kind, failed) for name, kind in columns.items()}
     keys = {"run": runs, **grid.columns(runs // grid.replicates), "replicate": runs % grid.replicates, "seed": seeds}
-    return pd.DataFrame({**keys, **figures, "error": pd.array(errors, dtype="str")}, copy=False)
+    table = pd.DataFrame({**keys, **figures, "error": pd.array(errors, dtype="str")}, copy=False)
+    table.attrs["notes"] = list(notes)
+    return table
+
+
+def _column(values: NDArray[Any], kind: type, failed: NDArray[Any]) -> Any:
+    if kind is str:
+        return pd.array(np.where(failed, "", values), dtype="str")
+    if kind is int:
+        return pd.arrays.IntegerArray(np.nan_to_num(values).astype(np.int64), failed | np.isnan(values))
+    return np.where(failed, np.nan, values)
+
+
+@contextmanager
+def noting(notes: dict[str, None]) -> Iterator[None]:
+    """Keep what an analysis or a user's function warns of, which would be lost in a worker or said in every run."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        yield
+    notes.update(dict.fromkeys(str(each.message) for each in caught))
+
+
+def is_plain(plan: Plan) -> bool:
+    """Whether each run is one cascade's headline, with no function of the user's."""
+    return plan.analysis == "run" and not plan.measures and not callable(plan.system)
 
 
 def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
@@ -43,47 +69,62 @@ def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
 
     It settles them in the equilibrium's general round, and knows nothing of the ledger.
     """
-    values = with_settings(plan.values, settings)
+    values = plan.options(settings)
     simple = (
         not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net"))
         and values.get("size", 10) <= MATRIX_LIMIT
     )
-    return plan.engine == "kernel" and values.get("network") == "homogeneous" and simple
+    return is_plain(plan) and plan.engine != "agents" and values.get("network") == "homogeneous" and simple
 
 
-def _run_cell(
-    plan: Plan, settings: Mapping[str, Any], seeds: NDArray[Any], found: NDArray[Any], errors: NDArray[Any]
+def _rewired(
+    plan: Plan, settings: Mapping[str, Any], behaviour: Behaviour, seeds: Any, found: Any, errors: Any
+) -> bool:
+    """Run all of a cell's replicates in the kernel at once, if that can be done."""
+    if not rewires_in_kernel(plan, settings):
+        return False
+    system, scenario = plan.case(settings, plan.grid.seed)
+    try:
+        cascades = Cascades(system, scenario, behaviour)
+        if cascades.engine != "kernel" or cascades.opening.funding:
+            return False
+        headlines = cascades.rewired(seeds)
+    except Exception:  # a class has failed in some replicate, and running them one by one tells which
+        return False
+    for name in found.dtype.names:
+        found[name] = headlines["defaults"] / len(system) if name == "default_share" else headlines[name]
+    if (stuck := headlines["rounds"] < 0).any():
+        errors[stuck] = reason(not_settled(round_limit(system, scenario)))
+    return True
+
+
+def _one_by_one(
+    plan: Plan, settings: Mapping[str, Any], behaviour: Behaviour, seeds: Any, found: Any, errors: Any
 ) -> None:
-    values = with_settings(plan.values, settings)
-    if rewires_in_kernel(plan, settings):
-        system, scenario = plan.case(settings, plan.grid.seed)
-        found[:] = Cascades(system, scenario).rewired(seeds)
-        if (stuck := found["rounds"] < 0).any():
-            errors[stuck] = _reason(not_settled(round_limit(system, scenario)))
-        return
-    varies = bool(plan.classes) or has_random_system(values) or has_random_shock(values)
+    values = plan.options(settings)
+    chance = behaviour.classes or plan.measures or callable(plan.system) or plan.analysis == "index"
+    varies = chance or has_random_system(values) or has_random_shock(values)
     for k, seed in enumerate(seeds.tolist() if varies else seeds[:1].tolist()):
         rows = slice(k, k + 1) if varies else slice(None)
         try:
-            system, scenario = plan.case(settings, seed)
-            found[rows] = Cascades(system, scenario, plan.behaviour).headline()
-        except (Exception, SystemExit) as error:  # whatever a user's agents raise must not cost the other runs
-            errors[rows] = _reason(error)
+            row = one_row(plan, settings, seed, behaviour)
+            found[rows] = tuple(np.nan if row[name] is pd.NA else row[name] for name in found.dtype.names)
+        except (Exception, SystemExit) as error:  # whatever a user's code raises must not cost the other runs
+            errors[rows] = reason(error)
 
 
-def _reason(error: BaseException) -> str:
+def one_row(plan: Plan, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> dict[str, Any]:
+    """The figures of one run."""
+    if plan.analysis == "run" and not plan.measures:
+        system, scenario = plan.case(settings, seed)
+        headline = Cascades(system, scenario, behaviour).headline()[0].item()
+        row = dict(zip(HEADLINE.names or (), headline, strict=True)) | {"banks": len(system)}
+    else:
+        row = ANALYSES[plan.analysis].row(answer := plan.answer(settings, seed, behaviour))
+    share = {"default_share": row["defaults"] / row["banks"]} if plan.analysis == "run" else {}
+    return row | share | {name: measured(name, measure, answer) for name, measure in plan.measures.items()}
+
+
+def reason(error: BaseException) -> str:
+    """An error in one line."""
     return f"{type(error).__name__}: {' '.join(str(error).split())}"[:500]
-
-
-def run_packed(packed: bytes, start: int, stop: int) -> pd.DataFrame:
-    """``run_chunk`` in another process, which unpacks the plan once."""
-    return run_chunk(_unpacked(packed), start, stop)
-
-
-@lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> Plan:
-    version, plan = cloudpickle.loads(packed)
-    if version != abm.__version__:
-        raise abm.InputError(f"A worker has Knockon {abm.__version__}, but the sweep was started with {version}.")
-    unpacked: Plan = plan
-    return unpacked

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import logging
 import os
 import signal
-import sysconfig
 import threading
 import time
 from collections.abc import Callable, Generator
@@ -14,12 +12,11 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from functools import partial
 from typing import TypeAlias
 
-import cloudpickle
 import pandas as pd
 
-import abm
 from abm.errors import option_error, quoted
-from model_runs.sweeps.chunks import run_chunk, run_packed
+from model_runs.sweeps import packing
+from model_runs.sweeps.chunks import run_chunk
 from model_runs.sweeps.plan import Plan
 
 Chunk: TypeAlias = tuple[int, int]
@@ -53,7 +50,7 @@ def in_processes(plan: Plan, chunks: list[Chunk], workers: int) -> Finished:
     """For work that is spent in Python. A worker that dies is replaced, and its chunk run again."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    left, losses, packed = dict.fromkeys(chunks), 0, _packed(plan)
+    left, losses, packed = dict.fromkeys(chunks), 0, packing.packed(plan)
     while left:
         pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(packed, os.getpid()))
         try:
@@ -85,7 +82,7 @@ def _start_worker(packed: bytes, parent: int) -> None:
 
 
 def _run_here(start: int, stop: int) -> pd.DataFrame:
-    return run_packed(_packed_here, start, stop)
+    return packing.run_packed(_packed_here, start, stop)
 
 
 def on_cluster(plan: Plan, chunks: list[Chunk], address: str) -> Finished:
@@ -113,26 +110,10 @@ def on_cluster(plan: Plan, chunks: list[Chunk], address: str) -> Finished:
 
     with client:
         # A task's result can be made again if the worker that holds it is lost; scattered data cannot.
-        packed = client.submit(bytes, _packed(plan))
+        packed = client.submit(bytes, packing.packed(plan))
         try:
-            yield from _pump(partial(client.get_executor(pure=False).submit, run_packed, packed), chunks, room)
+            yield from _pump(partial(client.get_executor(pure=False).submit, packing.run_packed, packed), chunks, room)
         except KilledWorker:
             raise ChildProcessError("One chunk of runs has killed several Dask workers in turn.") from None
         except CancelledError:
             raise ConnectionError("The connection to the Dask scheduler was lost.") from None
-
-
-def _packed(plan: Plan) -> bytes:
-    """The plan as bytes. A user's own modules go in whole, since a worker could not import them."""
-    installed = (sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), *abm.__path__)
-    modules = {inspect.getmodule(base) for cls in plan.behaviour.classes for base in cls.__mro__}
-    own = [
-        module for module in modules if module and not getattr(module, "__file__", installed[0]).startswith(installed)
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps((abm.__version__, plan)))
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)

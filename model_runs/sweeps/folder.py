@@ -8,12 +8,11 @@ from __future__ import annotations
 import json
 import os
 import shutil
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
@@ -23,13 +22,16 @@ import abm
 from abm.errors import listed, option_error
 from abm.io.files import Upload
 from abm.io.findings import file_error, fingerprint
-from abm.io.scenario_file import Setup, is_file
+from abm.io.scenario_file import is_file
 from abm.io.writing import check_folder, to_json
-from abm.scenario import with_settings
-from model_runs.sweeps.grid import Grid
-from model_runs.sweeps.plan import MEASURES, Plan
+from model_runs.sweeps.analyses import ANALYSES, FURTHER
+from model_runs.sweeps.grid import CLASSES, Choice, Grid
+from model_runs.sweeps.identity import in_format_1
+from model_runs.sweeps.plan import Plan
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds code, analyses and thresholds. A sweep that has none of them is stored in format 1."""
+
 RESULT_FILES = ("results.csv", "results.parquet", "summary.csv", "sweep.png")
 _MANIFEST = "manifest.json"
 
@@ -41,45 +43,28 @@ def read_manifest(path: Path) -> dict[str, Any]:
         version, _ = manifest["format"], manifest["identity"]
     except (OSError, ValueError, KeyError, TypeError):
         raise file_error(path / _MANIFEST, "this is missing, or is not the manifest of a sweep.") from None
-    if version != FORMAT:
-        raise file_error(path / _MANIFEST, f"this Knockon reads sweep format {FORMAT}, not {version}. Upgrade it.")
+    if version not in (1, FORMAT):
+        raise file_error(
+            path / _MANIFEST, f"this Knockon reads sweep formats 1 and {FORMAT}, not {version}. Upgrade it."
+        )
     return manifest
 
 
 def stored_grid(manifest: dict[str, Any]) -> Grid:
     """The grid that a manifest describes, with files as paths."""
-    axes = {name: [Path(v) if is_file(name, v) else v for v in values] for name, values in manifest["axes"].items()}
+    own = manifest.get("own", ())
+    axes = {
+        name: [Path(v) if is_file(name, v) and name not in own else v for v in values]
+        for name, values in manifest["axes"].items()
+    }
     return Grid(axes, manifest["replicates"], manifest["seed"])
 
 
-def replay(path: Path, run: int, flags: Container[str]) -> Setup:
-    """The options that repeat one run of a folder's sweep."""
-    manifest = read_manifest(path)
-    grid = stored_grid(manifest)
-    if run >= grid.runs:
-        raise option_error("--replay", f"the sweep's runs are numbered 0 to {grid.runs - 1}.")
-    if manifest["values"] is None:
-        raise option_error(
-            "--replay", "this sweep was given its banks in Python. Repeat a run there, with its row's seed."
-        )
-    values = with_settings(manifest["values"], grid.settings(run // grid.replicates))
-    setup = Setup(values | {"seed": int(grid.seeds(np.array([run]))[0]), "engine": manifest["identity"]["engine"]})
-    for name, flag in (("bank_class", "bank_class"), ("market_class", "market_class"), ("agents", "agent_class")):
-        if name in manifest["identity"] and flag not in flags:
-            raise option_error("--replay", f"this sweep had its own {name}. Give --{flag.replace('_', '-')} again.")
-    if params := manifest["identity"].get("params"):
-        setup = setup.overridden({"param": {name: str(value) for name, value in params.items()}})
-    for file in setup.files().values():
-        if fingerprint(file) != manifest["files"].get(str(file)):
-            raise file_error(file, "this has changed or gone since the sweep, so the run cannot be repeated.")
-    return setup
-
-
 class Folder:
-    """A folder that this process alone is writing. Its chunk size and measures stay as they were when it was begun."""
+    """A folder that this process alone is writing. It keeps the chunk size and figures that it began with."""
 
-    def __init__(self, path: Path, chunk_size: int, measures: tuple[str, ...] = MEASURES) -> None:
-        self.path, self.chunk_size, self.measures = path, chunk_size, measures
+    def __init__(self, path: Path, chunk_size: int, further: tuple[str, ...] = ()) -> None:
+        self.path, self.chunk_size, self.further = path, chunk_size, further
 
     def part(self, start: int) -> Path:
         """The part that begins with this run."""
@@ -115,7 +100,7 @@ class Folder:
 
 
 @contextmanager
-def claimed(path: Path, plan: Plan, chunk_size: int) -> Iterator[Folder]:
+def claimed(path: Path, plan: Plan, identity: dict[str, Any], chunk_size: int) -> Iterator[Folder]:
     """The folder, locked, and either new or holding this very sweep. The lock never outlives the process."""
     check_folder(path)
     path.mkdir(parents=True, exist_ok=True)
@@ -125,23 +110,27 @@ def claimed(path: Path, plan: Plan, chunk_size: int) -> Iterator[Folder]:
     except Timeout:
         raise option_error("out", f"another sweep is writing to {path}.") from None
     try:
-        identity, measures = plan.identity(), plan.measures
+        further = plan.further
         if resuming := (path / _MANIFEST).exists():
             stored = read_manifest(path)
-            chunk_size, measures = stored["chunk_size"], tuple(stored.get("measures", MEASURES))
+            chunk_size, further = stored["chunk_size"], tuple(n for n in stored.get("measures", ()) if n in FURTHER)
+            identity = in_format_1(plan, identity) if stored["format"] == 1 else identity
             if changed := [
                 name
                 for name in {**identity, **stored["identity"]}
                 if identity.get(name) != stored["identity"].get(name)
             ]:
+                doubt = ", or uses more than its own source, which is all that this folder records" * (
+                    stored["format"] == 1 and any(name in CLASSES and name in stored["identity"] for name in changed)
+                )
                 raise option_error(
-                    "out", f"{path} holds a different sweep: {listed(changed)} changed. Choose another folder."
+                    "out", f"{path} holds a different sweep: {listed(changed)} changed{doubt}. Choose another folder."
                 )
         elif taken := [name for name in (*RESULT_FILES, "summary.json", "parts") if (path / name).exists()]:
             raise option_error(
                 "out", f"{path} is not a sweep's folder, but has {listed(taken)}. Choose another folder."
             )
-        folder = Folder(path, chunk_size, measures)
+        folder = Folder(path, chunk_size, further)
         (path / ".drafts").mkdir(exist_ok=True)
         if not resuming:
             with folder.writing(path / _MANIFEST) as file:
@@ -157,23 +146,27 @@ def _manifest(plan: Plan, identity: dict[str, Any], chunk_size: int) -> dict[str
     files = {}
 
     def stored(value: Any) -> Any:
+        if isinstance(value, Choice):
+            return value.name
         if not isinstance(value, Upload):
             return value
         path = Path(value.name).absolute()
         files[str(path)] = fingerprint(path)
         return path
 
-    plain = plan.system is None and all(
-        v is None or isinstance(v, int | float | str | tuple | dict | Upload) for v in plan.values.values()
+    plain = all(
+        v is None or isinstance(v, int | float | str | tuple | dict | Upload | Choice) for v in plan.values.values()
     )
+    simple = not plan.code and plan.analysis == "run" and plan.threshold is None
     return {
-        "format": FORMAT,
+        "format": 1 if simple else FORMAT,
         "version": abm.__version__,
         "runs": plan.grid.runs,
         "replicates": plan.grid.replicates,
         "seed": plan.grid.seed,
         "chunk_size": chunk_size,
-        **({} if plan.measures == MEASURES else {"measures": plan.measures}),
+        **({} if plan.columns == ANALYSES["run"].columns else {"measures": list(plan.columns)}),
+        **({} if simple else {"engine": plan.engine, "own": plan.own}),
         "axes": {name: [stored(value) for value in axis] for name, axis in plan.grid.axes.items()},
         "values": {name: stored(value) for name, value in plan.values.items()} if plain else None,
         "files": files,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
@@ -15,16 +16,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from abm.engines.behaviour import own_bases
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.io.inputs import Inputs
 from abm.options import Options
 from abm.randomness import mix
 from abm.scenario import BY_NAME, Scenario
+from model_runs.agent_classes import load_classes
 
+CLASSES = ("bank_class", "market_class", "agents")
 MAX_RUNS = 100_000_000
 MAX_AXIS = 100_000
 
 _RANGE = {"from": "from", "start": "from", "to": "to", "stop": "to", "step": "step", "count": "count", "num": "count"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A value that no table can hold, such as a class, and the name that stands for it there."""
+
+    name: str
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -100,6 +112,8 @@ def column_name(axis: str) -> str:
 
 def label(value: Any) -> str:
     """A value that is not a number, as it is shown in a table. A file is shown by its own name alone."""
+    if isinstance(value, Choice):
+        return value.name
     if isinstance(value, list | tuple):
         return " + ".join(map(str, value)) or "none"
     if isinstance(value, Mapping):
@@ -111,13 +125,30 @@ def label(value: Any) -> str:
     )
 
 
-def read_axes(given: Mapping[str, Any], replicates: int) -> dict[str, list[Any]]:
-    """The axes with their ranges written out and every value checked. An absurd size is refused first."""
+def plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values themselves, in place of any choices."""
+    return {name: value.value if isinstance(value, Choice) else value for name, value in values.items()}
+
+
+def flattened(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The axes, with ``params = {share = [...]}`` as ``params.share``."""
     flat: dict[str, Any] = {}
     for name, axis in given.items():
-        nested = isinstance(axis, Mapping) and name in BY_NAME and not (axis.keys() & _RANGE.keys())
+        nested = isinstance(axis, Mapping) and (
+            name == "params" or (name in BY_NAME and not axis.keys() & _RANGE.keys())
+        )
         flat |= {f"{name}.{key}": entry for key, entry in axis.items()} if nested else {name: axis}
-    sized = {name: _values(name, axis) for name, axis in flat.items()}
+    return flat
+
+
+def read_axes(
+    given: Mapping[str, Any], replicates: int, analysis: type[Options], is_own: Callable[[str], bool]
+) -> dict[str, list[Any]]:
+    """The axes with their ranges written out and every value checked. An absurd size is refused first.
+
+    ``analysis`` holds further options that may be axes, and ``is_own`` tells those that are a builder's to judge.
+    """
+    sized = {name: _values(name, axis) for name, axis in flattened(given).items()}
     runs = replicates * math.prod(count for count, _ in sized.values())
     if runs > MAX_RUNS:
         shape = " x ".join([*(f"{count:,} {name}" for name, (count, _) in sized.items()), f"{replicates:,} replicates"])
@@ -130,9 +161,10 @@ def read_axes(given: Mapping[str, Any], replicates: int) -> dict[str, list[Any]]
                 raise option_error(
                     name.partition(".")[0], f"an axis needs 1 to {MAX_AXIS:,} values, and this has {count:,}."
                 )
-            axes[name] = [_checked(name, value) for value in values]
+            axes[name] = own_values(values) if is_own(name) else [_checked(name, v, analysis) for v in values]
             if len(set(map(label, axes[name]))) < count:
-                raise option_error(name.partition(".")[0], "the axis has the same value, or file name, twice.")
+                advice = ' Name them: {"mild": first, "harsh": second}.' * (name in CLASSES)
+                raise option_error(name.partition(".")[0], f"the axis has the same value, or name, twice.{advice}")
         except InputError as error:
             problems += error.problems
     if problems:
@@ -143,6 +175,8 @@ def read_axes(given: Mapping[str, Any], replicates: int) -> dict[str, list[Any]]
 def _values(name: str, axis: Any) -> tuple[int, Any]:
     """How many values the axis has, and the values, which a range yields only when they are asked for."""
     option = name.partition(".")[0]
+    if name in CLASSES and isinstance(axis, Mapping):
+        return len(axis), [Choice(str(key), value) for key, value in axis.items()]
     if not isinstance(axis, Mapping):
         if isinstance(axis, str) or not hasattr(axis, "__len__"):
             raise option_error(option, "an axis is a list, or a range such as { from = 0, to = 1, step = 0.1 }.")
@@ -162,14 +196,59 @@ def _values(name: str, axis: Any) -> tuple[int, Any]:
     )
 
 
-def _checked(axis: str, value: Any) -> Any:
+def own_values(values: Any) -> list[Any]:
+    """The values of an axis that only a builder reads. A range of whole numbers gives integers."""
+    found = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if isinstance(values, Iterator) and all(value.is_integer() for value in found):
+        return list(map(int, found))
+    return [
+        value if value is None or isinstance(value, int | float | str) else Choice(_name(value, position), value)
+        for position, value in enumerate(found)
+    ]
+
+
+def _name(value: Any, position: int) -> str:
+    """A name that is the same in every process, as a seed depends on it."""
+    with suppress(TypeError, ValueError):
+        return json.dumps(value, ensure_ascii=False)
+    name = str(getattr(value, "__name__", ""))
+    return name if name.isidentifier() else f"{type(value).__name__} {position + 1}"
+
+
+def _choice(axis: str, value: Any) -> Choice:
+    given = value.value if isinstance(value, Choice) else value
+    given = None if given in ("standard", "none") else load_classes({axis: given})[axis]
+    classes = list(given.values() if isinstance(given, Mapping) else given if isinstance(given, list) else [given])
+    if all(
+        cls is None or (isinstance(cls, type) and cls.__name__ in ("Bank", "Market") and not own_bases(cls))
+        for cls in classes
+    ):
+        given, name = None, "none" if axis == "agents" else "standard"
+    else:
+        names = [getattr(cls, "__name__", "") for cls in classes]
+        name = " + ".join(map("{}: {}".format, given, names) if isinstance(given, Mapping) else names)
+        given = tuple(classes) if axis == "agents" else given
+    return Choice(value.name if isinstance(value, Choice) else name, given)
+
+
+def _checked(axis: str, value: Any, analysis: type[Options]) -> Any:
     option, _, name = axis.partition(".")
-    groups: tuple[type[Options], ...] = (Scenario, Inputs)
+    if axis in CLASSES:
+        return _choice(axis, value)
+    if option == "params" and name:
+        return value  # its classes judge it
+    groups: tuple[type[Options], ...] = (Scenario, Inputs, analysis)
     group = next((group for group in groups if option in group.model_fields), None)
     if group is None or (name and option not in BY_NAME):
-        hint = suggestion(option, [*Scenario.model_fields, *Inputs.model_fields]) if group is None else ""
+        hint = (
+            suggestion(option, [*(key for each in groups for key in each.model_fields), *CLASSES])
+            if group is None
+            else ""
+        )
         raise option_error(
-            option, f"{quoted(axis)} cannot be an axis; options of the rules, shocks and data can.{hint}"
+            option,
+            f"{quoted(axis)} cannot be an axis, since nothing would use it. Options of the rules, shocks, data and the "
+            f"chosen analysis can, as can params.NAME, a class, and an argument of a system's builder.{hint}",
         )
     checked = getattr(group.pick({option: {name: value} if name else value}), option)
     return checked[name] if name and isinstance(checked, Mapping) else checked

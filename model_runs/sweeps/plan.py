@@ -1,81 +1,127 @@
-"""A whole sweep as one value, files included, so that any machine can run any chunk of it."""
+"""A whole sweep as one value, files and code included, so that any machine can run any chunk of it."""
 
 from __future__ import annotations
 
-import hashlib
-import inspect
-import pickle
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from abm.engines.behaviour import Behaviour
-from abm.engines.notes import check_dynamics, idle_options
-from abm.engines.shocks import apply_shocks
-from abm.errors import InputError, Problem, option_error
+import abm
+from abm.engines.behaviour import KEYWORDS, Behaviour, parameters
+from abm.engines.door import Cascades
+from abm.errors import listed, option_error, quoted, warn
 from abm.io.files import Upload, read_bytes
 from abm.io.findings import Findings
-from abm.io.inputs import Inputs
+from abm.io.inputs import Inputs, Reading
 from abm.io.loading import only
-from abm.io.scenario_file import Setup
-from abm.io.writing import jsonable
-from abm.networks.generation import checked_links
-from abm.options.networks import Generation
-from abm.scenario import Replication, Scenario, with_settings
+from abm.io.scenario_file import FIELDS, Setup
+from abm.options.sweeps import Repetition
+from abm.scenario import Engine, Replication, Scenario, with_settings
 from abm.system import BankingSystem
-from model_runs.sweeps.grid import Grid, label, read_axes
+from model_runs.agent_classes import load_function
+from model_runs.sweeps.analyses import ANALYSES, FURTHER
+from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, build, named_measures
+from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, plain, read_axes
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
-_BANK_SHAPE = ("equity", "interbank")
 _SYSTEMS_KEPT = 4
-_GENERAL_OR_BY_NAME = ("lgd", "price_floor", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "depth")
-_CHECKED_VALUE_BY_VALUE = (
-    *("fail", "wipe_out", "losses", "price_shock", "random_fail"),
-    *("assets", "dynamics", "match_rwa"),
-)
+GENERAL_OR_BY_NAME = ("lgd", "price_floor", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "depth")
 
-MEASURES = (
-    *("defaults", "contagion_defaults", "rounds", "failed_assets"),
-    *("loss_shock", "loss_credit", "loss_market", "sold", "price"),
-)
-"""The figures that every sweep has."""
+
+@dataclass(frozen=True)
+class Quiet(Behaviour):
+    """Keeps its notes, for the sweep to give each once however many cells and workers it has."""
+
+    said: dict[str, None] = field(default_factory=dict, compare=False)
+
+    def say_once(self, note: str) -> None:
+        """Keep the note."""
+        self.said[note] = None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """``values`` are the options that all runs share. ``system`` stands in for files, if the caller brought one.
+    """``values`` are the options that all runs share. ``system``, or a function that builds it, stands in for files.
 
-    ``classes`` are the arguments of ``Behaviour.of`` that were given, and ``measures`` the figures in each row.
+    ``engine`` is the one asked for, ``classes`` the arguments of ``Behaviour.of`` that were given, and ``own`` the
+    values and axes that only the builder reads. ``further`` are the optional figures in each row.
     """
 
     values: dict[str, Any]
     grid: Grid
-    engine: str
+    engine: str | None
     classes: dict[str, Any]
-    system: BankingSystem | None = None
-    measures: tuple[str, ...] = MEASURES
+    system: BankingSystem | Builder | None = None
+    analysis: str = "run"
+    measures: dict[str, Measure] = field(default_factory=dict)
+    threshold: float | None = None
+    own: tuple[str, ...] = ()
+    further: tuple[str, ...] = ()
     _systems: dict[str, BankingSystem] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_systems": {}}
+        return {name: value for name, value in vars(self).items() if name != "behaviours"} | {"_systems": {}}
 
     @property
-    def behaviour(self) -> Behaviour:
-        """How the banks behave in every run."""
-        return Behaviour.of(self.engine, **self.classes)
+    def columns(self) -> dict[str, type]:
+        """The figures in each row, and their kinds."""
+        further = {name: FURTHER[name] for name in self.further}
+        return ANALYSES[self.analysis].columns | further | dict.fromkeys(self.measures, float)
+
+    @property
+    def code(self) -> list[Any]:
+        """The classes, functions and other objects that the user gave."""
+        values = [*self.values.values(), *(value for axis in self.grid.axes.values() for value in axis)]
+        return [
+            *(self.classes[name] for name in CLASSES if name in self.classes),
+            *(value.value for value in values if isinstance(value, Choice)),
+            *self.measures.values(),
+            *([self.system] if callable(self.system) else []),
+        ]
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        """Every combination of the axes of classes."""
+        axes = {name: self.grid.axes[name] for name in CLASSES if name in self.grid.axes}
+        return [dict(zip(axes, chosen, strict=True)) for chosen in product(*axes.values())]
+
+    @cached_property
+    def behaviours(self) -> list[Behaviour]:
+        """One for each of ``choices``."""
+        return [self.behaviour(chosen) for chosen in self.choices]
+
+    def behaviour(self, settings: Mapping[str, Any]) -> Quiet:
+        """How the banks behave in a cell. A parameter applies wherever a class has it."""
+        given = self.classes | plain(settings)
+        chosen = [given.get(name) for name in CLASSES]
+        known = {name for cls in Behaviour.of(None, *chosen).classes for name in parameters(cls)}
+        varied = {key.removeprefix("params."): value for key, value in settings.items() if key.startswith("params.")}
+        params = {name: value for name, value in (given.get("params", {}) | varied).items() if name in known}
+        checked = Behaviour.of(self.engine, chosen[0], chosen[1], chosen[2], params)
+        return Quiet(checked.asked, checked.bank_class, checked.market_class, checked.agents, checked.params)
+
+    def options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """A cell's options, without those that are the builder's."""
+        merged = with_settings(self.values, {k: v for k, v in settings.items() if k.partition(".")[0] in FIELDS})
+        return {name: value for name, value in merged.items() if name not in self.own}
+
+    def built(self, settings: Mapping[str, Any], seed: int) -> BankingSystem:
+        """The builder's system for one run."""
+        assert callable(self.system)
+        return build(self.system, plain(self.values), plain(settings), seed)
 
     def case(
         self, settings: Mapping[str, Any], seed: int, findings: Findings | None = None
     ) -> tuple[BankingSystem, Scenario]:
         """The system and scenario of one run."""
-        values = with_settings(self.values, settings) | {"seed": seed}
+        values = self.options(settings) | {"seed": seed}
         system = self.system
-        if system is None:
+        if callable(system):
+            system = self.built(settings, seed)
+        elif system is None:
             varied = [f"{name}={label(value)}" for name, value in settings.items() if name in Inputs.model_fields]
             key = f"{varied} {seed * has_random_system(values)}"
             if (system := self._systems.get(key)) is None:
@@ -84,16 +130,17 @@ class Plan:
                 system = self._systems[key] = only(Setup(values).series())
         return system, Setup(values).scenario(system, findings or Findings())
 
-    def identity(self) -> dict[str, Any]:
-        """All that the results depend on, as plain data."""
-        values = {name: mark for name, value in self.values.items() if (mark := _fingerprint(value)) != _default(name)}
-        axes = {name: [_fingerprint(value) for value in axis] for name, axis in self.grid.axes.items()}
-        classes = {name: given if name == "params" else _source_hash(given) for name, given in self.classes.items()}
-        system = {"system": _fingerprint(self.system)} if self.system is not None else {}
-        found: dict[str, Any] = jsonable(
-            {**values, **classes, **system, "grid": list(axes.items()), "engine": self.engine}
-        )
-        return found | {"replicates": self.grid.replicates}
+    def answer(self, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> Any:
+        """All that one run finds: a ``Result`` with its history, or whatever the analysis returns."""
+        system, scenario = self.case(settings, seed)
+        if self.analysis == "run":
+            return Cascades(system, scenario, behaviour).result(history=True)
+        analysis = ANALYSES[self.analysis]
+        options = analysis.options.pick(self.options(settings) | {"seed": seed}).given()
+        options |= {name: given for name in KEYWORDS[1:] if (given := getattr(behaviour, name))}
+        options |= {"threads": 1} if self.analysis in ("rank", "index") else {}
+        options |= {"vary": None, "defaults": None} | options if self.analysis == "breaking-point" else {}
+        return getattr(abm, analysis.function)(system, scenario, engine=self.engine, **options)
 
 
 def has_random_system(values: Mapping[str, Any]) -> bool:
@@ -106,141 +153,70 @@ def has_random_shock(values: Mapping[str, Any]) -> bool:
     return bool(values.get("random_fail") or values.get("random_loss"))
 
 
-def make_plan(setup: Setup, classes: Mapping[str, Any], system: BankingSystem | None) -> Plan:
+def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: Measures | None = None) -> Plan:
     """Check each option and each axis, and take in the files."""
-    behaviour = Behaviour.of(setup.values.get("engine"), **classes)
-    classes = {name: getattr(behaviour, name) for name in classes if getattr(behaviour, name)}
-    replicates = Replication.pick(setup.values).replicates
-    axes = read_axes(setup.grid, replicates)
-    scenario, inputs = Scenario.pick(setup.values), Inputs.pick(setup.values)
+    repetition, replicates = Repetition.pick(setup.values), Replication.pick(setup.values).replicates
+    group = ANALYSES[repetition.analysis].options
+    if repetition.threshold is not None and repetition.analysis != "run":
+        raise option_error("threshold", f"this counts the failures of a run, so {repetition.analysis} cannot use it.")
+    if system is not None and not isinstance(system, BankingSystem):
+        system = load_function("system", system)
+    named, takes_any = arguments(system) if callable(system) else ({}, False)
+
+    def is_own(name: str) -> bool:
+        others = (*Scenario.model_fields, *group.model_fields, *CLASSES, "params")
+        return name.partition(".")[0] not in others and (name in named or (takes_any and name not in setup.values))
+
+    axes = read_axes(setup.grid, replicates, group, is_own)
+    own = {name: own_values([value])[0] for name, value in setup.values.items() if is_own(name) and name not in axes}
+    shared = {name: value for name, value in setup.values.items() if not is_own(name)}
+    scenario = Scenario.pick(shared)
     values = {
         name: _taken_in(value)
-        for name, value in (inputs.given() | scenario.given()).items()
-        if name not in axes or (name in _GENERAL_OR_BY_NAME and isinstance(value, dict))
-    }
-    if system is not None and (
-        clash := [name for name in (*values, *axes) if name in Inputs.model_fields and name != "seed"]
-    ):
-        raise option_error(clash[0], "this describes where the banks come from, but a system is given too.")
+        for name, value in (Inputs.pick(shared).given() | scenario.given() | group.pick(shared).given()).items()
+        if name not in axes or (name in GENERAL_OR_BY_NAME and isinstance(value, dict))
+    } | own
+    mine = tuple(name for name in (*own, *axes) if is_own(name))
+    free = ("seed", *mine, *(Reading.model_fields if callable(system) else ()))
+    if system is not None and (clash := [n for n in (*values, *axes) if n in Inputs.model_fields and n not in free]):
+        other = "the function that builds them takes no such argument" if callable(system) else "a system is given too"
+        raise option_error(clash[0], f"this describes where the banks come from, but {other}.")
+    if lacking := [name for name, needed in named.items() if needed and name not in (*values, *axes, "seed", "axes")]:
+        raise option_error("system", f"the function needs {listed(lacking)}, which no axis or option gives.")
+    used = (Inputs, Scenario, Engine, Replication, Repetition, group)
+    if idle := [name for name in shared if name in FIELDS and not any(name in each.model_fields for each in used)]:
+        warn([f"A sweep of {repetition.analysis} makes no use of {listed(idle, 12)}."])
+
     grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
-    return Plan(values, grid, behaviour.engine, classes, system)
+    engine, functions = Engine.pick(shared).engine, named_measures(measures)
+    plan = Plan(values, grid, engine, {}, system, repetition.analysis, functions, repetition.threshold, mine)
+    taken = ["run", "replicate", "seed", "error", "runs", "failed_runs", *ANALYSES[plan.analysis].columns, *FURTHER]
+    taken += ["frequency", "extent"] * (plan.threshold is not None)
+    for option, name in [*((axis, column_name(axis)) for axis in axes), *(("measures", name) for name in functions)]:
+        if name in taken:
+            raise option_error(option, f"the results have a column {quoted(name)} already. Choose another name.")
+        taken.append(name)
+    return _with_classes(plan, classes)
 
 
-def check_plan(plan: Plan) -> tuple[Plan, list[str], int]:
-    """Raise if any cell could not be set up.
-
-    Returns the plan with the measures that its cells call for, notes, and the largest system's banks plus links.
-    """
-    axes, first, behaviour = plan.grid.axes, plan.grid.settings(0), plan.behaviour
-
-    def combinations(names: list[str]) -> list[dict[str, Any]]:
-        return [first | dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names))]
-
-    sources = [
-        name for name in axes if name in Inputs.model_fields and name not in ("seed", "liquidity_ratio", *_BANK_SHAPE)
-    ]
-    if plan.values.get("network") or "network" in axes:
-        fullest = {name: max(axes[name]) for name in _BANK_SHAPE if name in axes}
-        for settings in combinations(sources):
-            checked_links(Generation.pick(with_settings(plan.values, settings | fullest)))
-        sources = [
-            name for name in sources if name == "size"
-        ]  # the rest change neither the banks' names nor the assets
-
-    shocks = [
-        {name: value}
-        for name, values in axes.items()
-        for value in values
-        if name in _CHECKED_VALUE_BY_VALUE or isinstance(value, Mapping)
-    ]
-    # An option is idle only if it is so with every axis switched on.
-    switched_on = {
-        name: next((value for value in values if _is_on(name, value)), values[0])
-        for name, values in axes.items()
-        if name.partition(".")[0] in Scenario.model_fields and name not in _CHECKED_VALUE_BY_VALUE
-    }
-    notes: dict[str, None] = {}
-    problems, size, ledger = list[Problem](), 0, False
-    for settings in combinations(sources):
-        for shock in [{}, *shocks]:
-            try:
-                system, scenario = plan.case(settings | shock, plan.grid.seed, findings := Findings())
-                check_dynamics(opening := apply_shocks(system, scenario), behaviour)
-                busiest = plan.case(settings | switched_on | shock, plan.grid.seed)[1]
-            except InputError as error:
-                problems += error.problems
-                if not shock:
-                    break
-            else:
-                idle = [note for note in idle_options(system, busiest, behaviour) if "rule" not in axes]
-                notes |= dict.fromkeys([*system.notes, *findings.notes, *idle, *_overruled(plan, system, scenario)])
-                size, ledger = max(size, len(system) + system.exposures.nnz), ledger or opening.funding is not None
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
-    options = [with_settings(plan.values, {name: value}) for name, values in axes.items() for value in values[:20]] or [
-        plan.values
-    ]
-    if (
-        plan.grid.replicates > 1
-        and not plan.classes
-        and not any(has_random_system(v) or has_random_shock(v) for v in options)
-    ):
-        notes["Nothing in this scenario is random, so the replicates of a cell are all the same."] = None
-    further = {
-        "loss_funding": ledger,
-        "illiquid_defaults": ledger,
-        "support": behaviour.acts,
-        "insolvent_standing": bool(behaviour.own),
-    }
-    return replace(plan, measures=(*MEASURES, *(name for name, used in further.items() if used))), list(notes), size
-
-
-def _is_on(axis: str, value: Any) -> bool:
-    return bool(value) and value != _default(axis.partition(".")[0])
-
-
-def _overruled(plan: Plan, system: BankingSystem, scenario: Scenario) -> list[str]:
-    """A note for each axis that changes nothing, since every bank or asset has a value of its own."""
-    notes = []
-    for name in (name for name in _GENERAL_OR_BY_NAME if name in plan.grid.axes):
-        kind, names = ("asset", system.assets) if name in ("price_floor", "depth") else ("bank", system.names)
-        own, general = getattr(scenario, name), not isinstance(plan.grid.axes[name][0], Mapping)
-        if general and isinstance(own, Mapping) and len(names) and all(each in own for each in names):
-            notes.append(
-                f"The {name} axis has no effect, because every {kind} has its own. Vary {name}.{names[0]} instead."
-            )
-    return notes
-
-
-def _default(name: str) -> Any:
-    return (Scenario.model_fields.get(name) or Inputs.model_fields[name]).default
+def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
+    """The plan with its classes, and each parameter checked against all the classes that it may apply to."""
+    fixed, axes = Behaviour.of(None, *(given.get(name) for name in CLASSES)), dict(plan.grid.axes)
+    classes = {name: getattr(fixed, name) for name in CLASSES if getattr(fixed, name)}
+    params = dict(given.get("params") or {})
+    if twice := [name for name in (*classes, *(f"params.{name}" for name in params)) if name in axes]:
+        raise option_error(twice[0].partition(".")[0], f"{twice[0]} is given both as one value and as an axis.")
+    everyone = Behaviour(
+        agents=tuple(cls for each in replace(plan, classes=classes).behaviours for cls in each.classes)
+    )
+    for axis in (axis for axis in axes if axis.startswith("params.")):
+        axes[axis] = [everyone._checked(axis.removeprefix("params."), value) for value in axes[axis]]
+        if len(set(axes[axis])) < len(axes[axis]):
+            raise option_error("params", f"{axis} has the same value twice.")
+    if params:
+        classes["params"] = {name: everyone._checked(name, value) for name, value in params.items()}
+    return replace(plan, classes=classes, grid=replace(plan.grid, axes=axes))
 
 
 def _taken_in(value: Any) -> Any:
     return Upload(str(value), read_bytes(value)) if isinstance(value, Path) else value
-
-
-def _fingerprint(value: Any) -> Any:
-    """A plain value as it is; a table, from a file or not, as the hash of its content."""
-    if value is None or isinstance(value, int | float | str | tuple | Mapping):
-        return value
-    if isinstance(value, BankingSystem):
-        return [_fingerprint(table) for table in value.tables().values()]
-    if isinstance(value, pd.DataFrame):
-        content = f"{list(value.columns)}".encode() + pd.util.hash_pandas_object(value).to_numpy().tobytes()
-    else:
-        content = value.data if isinstance(value, Upload) else pickle.dumps(value)
-    return {"sha256": hashlib.sha256(content).hexdigest()}
-
-
-def _source_hash(cls: Any) -> Any:
-    """A class by its name and code: its file's, or in a notebook its methods'."""
-    if isinstance(cls, Mapping):
-        return {bank: _source_hash(each) for bank, each in cls.items()}
-    if isinstance(cls, tuple):
-        return [_source_hash(each) for each in cls]
-    methods = [method.__code__ for method in vars(cls).values() if inspect.isfunction(method)]
-    code = repr([(m.co_code, m.co_names, [c for c in m.co_consts if not inspect.iscode(c)]) for m in methods]).encode()
-    with suppress(OSError, TypeError):
-        code = inspect.getsource(cls if cls.__module__ == "__main__" else inspect.getmodule(cls) or cls).encode()
-    return {"class": cls.__name__, "sha256": hashlib.sha256(code).hexdigest()}

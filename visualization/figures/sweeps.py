@@ -1,4 +1,4 @@
-"""A sweep's mean number of failures, as lines or heat maps."""
+"""A sweep's mean of one figure, as lines or heat maps."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MOST_PANELS = 9
 _MOST_LINES = 5
 
 
-def sweep_figure(summary: pd.DataFrame, axes: list[str]) -> Figure:
+def sweep_figure(summary: pd.DataFrame, axes: list[str], measure: str, title: str, unit: str) -> Figure:
     """The two longest axes in each panel, and a panel for each value of the others, as far as there is room."""
     order = sorted((axis for axis in axes if summary[axis].nunique() > 1), key=lambda axis: -summary[axis].nunique())
     if not order:
@@ -26,39 +26,41 @@ def sweep_figure(summary: pd.DataFrame, axes: list[str]) -> Figure:
     drawn, split = order[:2], order[2:]
     while math.prod(summary[axis].nunique() for axis in split) > _MOST_PANELS:
         split = split[1:]
-    title = "Banks that fail, on average"
+    mean, low, title, unit = f"{measure}_mean", f"{measure}_low", label(title, 70), label(unit, 30)
+    summary = summary.replace([np.inf, -np.inf], np.nan) if np.isinf(summary[mean]).any() else summary
     if averaged := [axis for axis in order[2:] if axis not in split]:
-        summary = summary.groupby([*drawn, *split], sort=False, as_index=False)[["defaults_mean"]].mean()
-        title += f" over {label(', '.join(averaged), 60)}"
+        summary = summary.groupby([*drawn, *split], sort=False, as_index=False)[[mean]].mean()
+        title += f"{'' if title.endswith('average') else ', averaged'} over {label(', '.join(averaged), 60)}"
     groups: list[Any] = list(summary.groupby(split, sort=False)) if split else [((), summary)]
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
     figure, places = panels(title, -(-len(groups) // columns), columns, size=(5, 3.8))
-    highest = np.nan_to_num(summary["defaults_mean"].max()) or 1
+    lowest = min(np.nan_to_num(summary[mean].min()), 0)
+    highest = max(np.nan_to_num(summary[mean].max()), 0) or float(lowest == 0)
     image = None
     for panel, (values, rows) in zip(places, groups, strict=False):
         heading = label(", ".join(f"{axis} = {cell(value)}" for axis, value in zip(split, values, strict=True)), 60)
-        if rows["defaults_mean"].isna().all():
-            say(panel, "every run failed")
+        if rows[mean].isna().all():
+            say(panel, "no run has this figure" if "runs" not in rows or rows["runs"].any() else "every run failed")
         elif len(drawn) == 2 and summary[drawn[1]].nunique() > _MOST_LINES:
-            image = heat_map(panel, rows, drawn[0], drawn[1], "defaults_mean", highest)
+            image = heat_map(panel, rows, drawn[0], drawn[1], mean, highest, lowest)
             name(panel, heading, label(drawn[0], 50), label(drawn[1], 50))
         else:
-            _lines(panel, rows, drawn)
-            panel.set_ylim(0, highest * 1.15)
+            _lines(panel, rows, drawn, measure)
+            panel.set_ylim(lowest * 1.15, highest * 1.15)
             name(
                 panel,
                 heading,
                 label(drawn[0], 50),
-                "banks" + ", with 95% interval" * ("defaults_low" in rows and bool(rows["defaults_low"].notna().any())),
+                unit + ", with 95% interval" * (low in rows and bool(rows[low].notna().any())),
             )
     for panel in places[len(groups) :]:
         panel.axis("off")
     if image:
-        figure.colorbar(image, ax=places, label="banks", shrink=0.9 / (len(places) / columns) ** 0.5)
+        figure.colorbar(image, ax=places, label=unit, shrink=0.9 / (len(places) / columns) ** 0.5)
     return figure
 
 
-def heat_map(panel: Axes, rows: pd.DataFrame, x: str, y: str, value: str, highest: float) -> Any:
+def heat_map(panel: Axes, rows: pd.DataFrame, x: str, y: str, value: str, highest: float, lowest: float = 0) -> Any:
     """One square for each pair of values, darker for more."""
     table = rows.pivot(index=y, columns=x, values=value)
     for axis, values in ((panel.xaxis, table.columns), (panel.yaxis, table.index)):
@@ -68,7 +70,7 @@ def heat_map(panel: Axes, rows: pd.DataFrame, x: str, y: str, value: str, highes
         origin="lower",
         aspect="auto",
         cmap="YlOrRd",
-        vmin=0,
+        vmin=lowest,
         vmax=highest,
         interpolation="nearest",
     )
@@ -81,7 +83,8 @@ def _name_ticks(axis: Any, values: list[Any], most: int) -> None:
     axis.set_ticks(named, texts, **({"rotation": 40, "ha": "right"} if slanted else {}))
 
 
-def _lines(panel: Axes, rows: pd.DataFrame, drawn: list[str]) -> None:
+def _lines(panel: Axes, rows: pd.DataFrame, drawn: list[str], measure: str) -> None:
+    mean, low, high = (f"{measure}_{part}" for part in ("mean", "low", "high"))
     numeric = rows[drawn[0]].dtype.kind in "iuf"
     if not numeric:
         _name_ticks(panel.xaxis, rows[drawn[0]].unique().tolist(), 20)
@@ -92,13 +95,13 @@ def _lines(panel: Axes, rows: pd.DataFrame, drawn: list[str]) -> None:
         words = None if value is None else label(f"{drawn[1]} = {cell(value)}", 40)
         panel.plot(
             x,
-            line["defaults_mean"],
+            line[mean],
             "-" * numeric + marker * (len(line) <= 40 or not numeric),
             ms=4,
             color=colour,
             label=words,
         )
-        if "defaults_low" in line and numeric:
-            panel.fill_between(x, line["defaults_low"], line["defaults_high"], color=colour, alpha=0.2, linewidth=0)
-        elif "defaults_low" in line:
-            panel.vlines(x, line["defaults_low"], line["defaults_high"], color=colour)
+        if low in line and numeric:
+            panel.fill_between(x, line[low], line[high], color=colour, alpha=0.2, linewidth=0)
+        elif low in line:
+            panel.vlines(x, line[low], line[high], color=colour)

@@ -42,7 +42,10 @@ def held_process():
 
 
 def assert_complete(expected):
-    pd.testing.assert_frame_equal(pd.read_parquet("out/results.parquet"), expected, rtol=1e-9)
+    found = pd.read_parquet("out/results.parquet")
+    if "insolvent_standing" in found:  # which only a sweep with a class has
+        assert found.pop("insolvent_standing").eq(0).all()
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
     assert pd.read_csv("out/results.csv")["run"].tolist() == list(range(12))
 
 

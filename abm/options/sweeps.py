@@ -1,0 +1,16 @@
+"""What a sweep repeats, and how it sums that up."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from abm.options import Number, Options, option
+
+
+class Repetition(Options):
+    """The question that each run of a sweep answers."""
+
+    analysis: Literal["run", "rank", "breaking-point", "rescue", "index"] = option("run", "What each run does.")
+    threshold: Number | None = option(
+        None, "Say how often more than this share of banks fail, and how many then do.", "F", ge=0, lt=1
+    )

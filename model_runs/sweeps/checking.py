@@ -1,0 +1,183 @@
+"""Trying a plan's cells before any work: what is wrong, what is idle, and what the runs will need."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from abm.engines.door import Cascades
+from abm.engines.notes import idle_options, uses_lgd
+from abm.errors import InputError, Problem, option_error
+from abm.io.findings import Findings
+from abm.io.inputs import Inputs
+from abm.networks.generation import checked_links
+from abm.options.networks import Generation
+from abm.scenario import Scenario
+from abm.system import BankingSystem
+from model_runs.sweeps.chunks import noting, one_row, reason
+from model_runs.sweeps.code import Reach
+from model_runs.sweeps.plan import GENERAL_OR_BY_NAME, Plan, has_random_shock, has_random_system
+
+_BANK_SHAPE = ("equity", "interbank")
+_VALUES_TRIED = 20
+_CHECKED_VALUE_BY_VALUE = (
+    *("fail", "wipe_out", "losses", "price_shock", "random_fail"),
+    *("assets", "dynamics", "match_rwa"),
+)
+
+
+class Checked(NamedTuple):
+    """``plan`` has the figures that its cells call for, and ``size`` is the largest system's banks plus links.
+
+    ``built`` is a hash of the systems that a builder gave, and ``seconds`` what a trial run took, if there was one.
+    """
+
+    plan: Plan
+    notes: list[str]
+    size: int
+    as_agents: bool
+    built: str | None
+    seconds: float | None
+
+
+def check_plan(plan: Plan) -> Checked:
+    """Raise if any cell could not be set up."""
+    axes, first = plan.grid.axes, plan.grid.settings(0)
+    notes: dict[str, None] = {}
+    cells, built = _built(plan, notes) if callable(plan.system) else (_sources(plan), None)
+    shocks = [
+        {name: value}
+        for name, values in axes.items()
+        for value in values
+        if name in _CHECKED_VALUE_BY_VALUE or isinstance(value, Mapping)
+    ]
+    # An option is idle only if it is so with every axis switched on.
+    switched_on = {
+        name: next((value for value in values if _is_on(name, value)), values[0])
+        for name, values in axes.items()
+        if name.partition(".")[0] in Scenario.model_fields and name not in _CHECKED_VALUE_BY_VALUE
+    }
+    behaviours = [plan.behaviour(first | chosen) for chosen in plan.choices]
+    freest = max(behaviours, key=lambda behaviour: len(behaviour.own))
+    problems, size, ledger, as_agents, lgd = list[Problem](), 0, False, False, False
+    for settings, system in cells:
+        fixed = plan if system is None else replace(plan, system=system)
+        for shock in [{}, *shocks]:
+            try:
+                system, scenario = fixed.case(settings | shock, plan.grid.seed, findings := Findings())
+                cascades = [Cascades(system, scenario, behaviour) for behaviour in behaviours]
+                busiest = fixed.case(settings | switched_on | shock, plan.grid.seed)[1]
+            except InputError as error:
+                problems += error.problems
+                if not shock:
+                    break
+            else:
+                idle = [note for note in idle_options(system, busiest, freest) if "rule" not in axes]
+                notes |= dict.fromkeys([*system.notes, *findings.notes, *idle, *_overruled(plan, system, scenario)])
+                size, lgd = max(size, len(system) + system.exposures.nnz), lgd or uses_lgd(busiest)
+                ledger |= any(each.opening.funding is not None for each in cascades)
+                as_agents |= any(each.engine == "agents" for each in cascades)
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    for behaviour in behaviours:
+        notes |= behaviour.said
+    if "lgd" in axes and plan.analysis == "run" and not (lgd or freest.own or "rule" in axes):
+        notes["The lgd axis has no effect: under this rule it applies only to banks that are made to fail."] = None
+    options = [plan.options({name: value}) for name, values in axes.items() for value in values[:_VALUES_TRIED]]
+    chance = plan.analysis == "index" or callable(plan.system) or (as_agents and freest.classes)
+    if plan.grid.replicates > 1 and not (
+        chance or any(has_random_system(v) or has_random_shock(v) for v in options or [plan.values])
+    ):
+        notes["Nothing in this scenario is random, so the replicates of a cell are all the same."] = None
+    further = {
+        "loss_funding": ledger,
+        "illiquid_defaults": ledger,
+        "support": any(behaviour.acts for behaviour in behaviours),
+        "insolvent_standing": bool(freest.own),
+        "default_share": plan.threshold is not None,
+    }
+    plan = replace(plan, further=tuple(name for name, used in further.items() if used and plan.analysis == "run"))
+    seconds = _trial(plan, cells[0][0]) if plan.measures or plan.analysis != "run" else None
+    return Checked(plan, list(notes), size, as_agents, built, seconds)
+
+
+def _sources(plan: Plan) -> list[tuple[dict[str, Any], BankingSystem | None]]:
+    """A cell for each system that differs in its banks or assets."""
+    axes, first = plan.grid.axes, plan.grid.settings(0)
+
+    def combinations(names: list[str]) -> list[dict[str, Any]]:
+        return [first | dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names))]
+
+    sources = [
+        name for name in axes if name in Inputs.model_fields and name not in ("seed", "liquidity_ratio", *_BANK_SHAPE)
+    ]
+    if plan.values.get("network") or "network" in axes:
+        fullest = {name: max(axes[name]) for name in _BANK_SHAPE if name in axes}
+        for settings in combinations(sources):
+            checked_links(Generation.pick(plan.options(settings | fullest)))
+        sources = [
+            name for name in sources if name == "size"
+        ]  # the rest change neither the banks' names nor the assets
+    return [(settings, None) for settings in combinations(sources)]
+
+
+def _built(plan: Plan, notes: dict[str, None]) -> tuple[list[tuple[dict[str, Any], BankingSystem | None]], str]:
+    """A builder's systems along each axis of its own. One that it fails to build is left to fail as a run."""
+    first, cells, marks, failure = plan.grid.settings(0), [], [], ""
+    own = {name: axis[:_VALUES_TRIED] for name, axis in plan.grid.axes.items() if name in plan.own}
+    last = {name: plan.grid.axes[name][-1] for name in own}
+    for name, values in own.items() or [("", [None])]:
+        seen = []
+        for others in (first, first | last):  # an axis may matter only once another has moved
+            for settings in (others | ({name: value} if name else {}) for value in values):
+                try:
+                    system = plan.built(settings, plan.grid.seed)
+                except Exception as error:
+                    failure, mark = failure or reason(error), "failed"
+                else:
+                    cells.append((settings, system))
+                    mark = Reach(system).sha256
+                seen.append(mark)
+            if len(values) == 1 or len(set(seen[-len(values) :])) > 1:
+                break
+        else:
+            notes[f"The {name} axis seems to have no effect: the function builds the same system for each value."] = (
+                None
+            )
+        marks += seen
+    if not cells:
+        raise option_error("system", f"the function built no system. {failure}")
+    return list(cells), Reach(marks).sha256
+
+
+def _trial(plan: Plan, settings: dict[str, Any]) -> float:
+    """Time one run, and refuse an analysis or a measure that cannot work."""
+    began = time.perf_counter()
+    try:
+        with noting({}):
+            one_row(plan, settings, plan.grid.seed, plan.behaviour(settings))
+    except InputError:
+        raise
+    except (Exception, SystemExit):  # other runs may fare better, and this one will have its reason recorded
+        pass
+    return time.perf_counter() - began
+
+
+def _is_on(axis: str, value: Any) -> bool:
+    return bool(value) and value != Scenario.model_fields[axis.partition(".")[0]].default
+
+
+def _overruled(plan: Plan, system: BankingSystem, scenario: Scenario) -> list[str]:
+    """A note for each axis that changes nothing, since every bank or asset has a value of its own."""
+    notes = []
+    for name in (name for name in GENERAL_OR_BY_NAME if name in plan.grid.axes):
+        kind, names = ("asset", system.assets) if name in ("price_floor", "depth") else ("bank", system.names)
+        own, general = getattr(scenario, name), not isinstance(plan.grid.axes[name][0], Mapping)
+        if general and isinstance(own, Mapping) and len(names) and all(each in own for each in names):
+            notes.append(
+                f"The {name} axis has no effect, because every {kind} has its own. Vary {name}.{names[0]} instead."
+            )
+    return notes
