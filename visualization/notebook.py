@@ -11,7 +11,7 @@ import abm
 from abm.errors import counted
 from abm.results import Result, Tables
 from abm.system import BankingSystem
-from visualization import html, story
+from visualization import answers, html, story
 from visualization.figures import cascade, questions
 
 _ROWS = 10
@@ -48,7 +48,7 @@ def _figures(value: object) -> Iterator[Figure]:
     elif isinstance(value, RankTables):
         yield cascade.ranking_figure(value.rank)
     elif isinstance(value, Explanation):
-        yield questions.explanation_figure(value)
+        yield questions.explanation_figure(answers.drawable(value))
     elif isinstance(value, BreakingPointTables):
         yield questions.breaking_point_figure(value)
     elif isinstance(value, RescuePlan):

@@ -21,13 +21,15 @@ from abm.compiling.sandbox import Sandbox
 from abm.compiling.tracing import Exempt, Line, NotCompilable, Number, Tracer, place
 from abm.engines.behaviour import Behaviour, own_bases
 from abm.engines.shocks import Opening, Program
-from abm.kernels.decisions import BANK_INPUTS, DECISIONS, MARKET_INPUTS, OPERATIONS
+from abm.kernels.decisions import BANK_INPUTS, DECISIONS, MARKET_INPUTS, OPERATIONS, OWN_DOING
 from abm.kernels.state import STEP
 
 _TERMS = ("min_ratio", "target_ratio", "fail_ratio", "lgd", "can_fail")
 _BY_ASSET = ("start", "price_floor", "depth", "supply")
 _HARMLESS = {
     "__module__",
+    "__abstractmethods__",
+    "__slots__",
     "__doc__",
     "__dict__",
     "__weakref__",
@@ -64,16 +66,18 @@ def compile_classes(behaviour: Behaviour, opening: Opening) -> Program:
             raise NotCompilable(f"{cls.__name__} cannot be compiled. {refusal}", ("", 0)) from None
     steps = np.array(
         [
-            (OPERATIONS.index(s.operation), s.first, s.second, s.otherwise, s.value, s.least, s.most)
+            (OPERATIONS.index(s.operation), s.first, s.second, s.otherwise, s.value, s.least, s.most, s.as_numpy)
             for s in tracer.steps
         ],
         STEP,
     )
+    read = {BANK_INPUTS[step.otherwise] for step in tracer.steps if step.operation == "input"}
     return Program(
         steps,
         entries,
         prices,
         terms,
+        bool(read & set(OWN_DOING)),
         lambda at: (tracer.steps[at].decision, place(tracer.steps[at].line), tracer.steps[at].error),
     )
 
@@ -159,7 +163,7 @@ class _Agent:
 
     def input(self, name: str) -> Any:
         """A figure that the kernel supplies. Truth values and None are settled at once: ``is`` cannot be traced."""
-        number = Number(self._tracer, (BANK_INPUTS if self._asset is None else MARKET_INPUTS).index(name))
+        number = self._tracer.input((BANK_INPUTS if self._asset is None else MARKET_INPUTS).index(name))
         if name in ("failed", "can_fail", "must_fail"):
             return bool(number)
         return None if name in ("fail_ratio", "recovery_rate") and number < 0 else number
@@ -177,6 +181,8 @@ class _Agent:
         value, admit = vars(owner)[name], self._sandbox.admit
         if isinstance(value, staticmethod):
             return admit(value.__func__, name)
+        if isinstance(value, classmethod):
+            return partial(admit(value.__func__, name), admit(classes[0] if not bound else self._cls, name))
         if type(value) is property and bound:
             return admit(value.fget, name)(self._self)
         return (
@@ -220,7 +226,7 @@ class _Agent:
         asset, sold = arguments
         if asset != self._asset:
             raise NotCompilable("it reads another asset's figures.")
-        if isinstance(sold, Number) and sold.position == MARKET_INPUTS.index("sold"):
+        if sold is self.input("sold"):
             return self.input("price")
         curve, alpha = (
             rules.CURVES[self._opening.scenario.demand],

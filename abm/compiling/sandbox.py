@@ -10,23 +10,30 @@ import dis
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache, reduce
+from dataclasses import is_dataclass
+from functools import lru_cache, partial, reduce
 from importlib import import_module
+from inspect import getattr_static
 from numbers import Real
-from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
-from typing import Any
+from operator import truediv
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
+from typing import Any, NoReturn
 
 import numpy as np
 
-from abm.compiling.tracing import NotCompilable, Number, Tracer
+from abm.compiling.tracing import NotCompilable, Number, Tracer, is_numpy
 
-_PURE = (abs, all, any, bool, dict, enumerate, len, list, pow, range, reversed, round, sorted, sum, tuple, zip)
+_PURE = (
+    *(abs, all, any, bool, dict, enumerate, filter, iter, len, list, map, next, pow, range, reversed, round, sorted),
+    *(sum, tuple, zip),
+)
 _OF_ONE = {
     getattr(library, name): name
     for library in (math, np)
     for name in ("sqrt", "exp", "expm1", "log1p", "log10", "log2", "tanh", "erf", "erfc", "floor", "ceil", "trunc")
     if hasattr(library, name)
 } | {int: "trunc", math.fabs: "abs", np.abs: "abs", np.log: "log"}
+_OF_TWO = {math.pow: "**", np.power: "**", np.minimum: "min", np.maximum: "max"}
 
 
 class Sandbox:
@@ -34,48 +41,58 @@ class Sandbox:
 
     def __init__(self, tracer: Tracer, parent: Callable[[type, Any], Any], member: Callable[[type, str], Any]) -> None:
         self._tracer, self._parent, self._member = tracer, parent, member
+        self._admitted: dict[int, tuple[Any, Any]] = {}
         self._functions: dict[Any, Callable[..., Any]] = {
-            float: lambda x: x if isinstance(x, Number) else float(x),
+            float: lambda x: Number(tracer, x.position) if isinstance(x, Number) else float(x),
             super: self._super,
-            math.log: lambda x, *base: reduce(
-                lambda a, b: a / b, (self._apply("log", math.log, v) for v in (x, *base))
-            ),
-            math.pow: lambda x, y: self._apply("**", math.pow, x, y),
-            np.clip: lambda x, low, high: self._extreme(min, self._extreme(max, x, low), high),
-            np.minimum: lambda x, y: self._extreme(min, x, y),
-            np.maximum: lambda x, y: self._extreme(max, x, y),
-            min: lambda *values: self._extreme(min, *values),
-            max: lambda *values: self._extreme(max, *values),
+            math.log: lambda *values: reduce(truediv, (self._apply("log", math.log, value) for value in values)),
+            math.isinf: lambda x: bool(abs(x) == math.inf),
+            np.clip: self._clip,
+            min: partial(self._extreme, min),
+            max: partial(self._extreme, max),
         }
 
     def admit(self, value: Any, name: str) -> Any:
         """What the traced code sees in place of a global, a variable of a closure, a default or a class attribute."""
         if value is None or type(value) in (str, range) or isinstance(value, Real | np.bool_):
             return value
-        if type(value) in (tuple, list):
-            return (
-                tuple(self.admit(item, name) for item in value)
-                if type(value) is tuple
-                else _List(self.admit(item, name) for item in value)
-            )
+        if id(value) not in self._admitted:  # one stand-in for one thing, so that ``is`` still holds
+            self._admitted[id(value)] = value, self._stand_in(value, name)
+        return self._admitted[id(value)][1]
+
+    def _stand_in(self, value: Any, name: str) -> Any:
+        kind = value if isinstance(value, type) else type(value)
+        if type(value) in _CONTAINERS:
+            return _CONTAINERS[type(value)](self.admit(item, name) for item in value)
+        if type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "fi":
+            return _View(lambda _: self._refuse(name), items=tuple(value))
         if type(value) is dict:
             return MappingProxyType({key: self.admit(item, name) for key, item in value.items()})
-        if isinstance(value, ModuleType):
-            return _View(lambda attribute: self.admit(getattr(value, attribute), f"{name}.{attribute}"))
-        if isinstance(value, type) and issubclass(value, Exception):
+        if any(value is function for function in _PURE) or (value is kind and issubclass(kind, Exception)):
             return value
-        if any(value is function for function in _PURE):
-            return value
-        if any(value is function for function in _OF_ONE):
-            return lambda x: self._apply(_OF_ONE[value], value, x)
+        for operations in (_OF_ONE, _OF_TWO):
+            if any(value is function for function in operations):
+                count = 1 + (operations is _OF_TWO)
+                return lambda *x: self._apply(operations[value], value, *x) if len(x) == count else self._refuse(name)
         if any(value is function for function in self._functions):
             return self._functions[value]
         if isinstance(value, FunctionType):
             return lambda *arguments, **named: self._copy(value)(*arguments, **named)
-        if isinstance(value, type) and any(base.__module__.startswith("abm.agents.") for base in value.__mro__):
+        if value is kind and any(base.__module__.startswith("abm.agents.") for base in kind.__mro__):
             return _View(lambda attribute: self._member(value, attribute), value)
-        if "random" in f"{name} {getattr(value, '__module__', '')} {type(value).__module__}":
+        if isinstance(value, ModuleType):
+            return _View(lambda attribute: self.admit(getattr(value, attribute), f"{name}.{attribute}"))
+        if (
+            is_dataclass(kind)
+            or kind is SimpleNamespace
+            or (value is kind and kind.__bases__ == (object,) and kind.__module__ != "builtins")
+        ):
+            return _View(lambda attribute: self.admit(getattr_static(value, attribute), f"{name}.{attribute}"))
+        if "random" in f"{name} {getattr(value, '__module__', '')} {kind.__module__}":
             raise NotCompilable("it draws random numbers.")
+        return self._refuse(name)
+
+    def _refuse(self, name: str) -> NoReturn:
         raise NotCompilable(f"it uses {name}, which is neither a number nor plain arithmetic.")
 
     def _copy(self, function: FunctionType) -> FunctionType:
@@ -91,11 +108,24 @@ class Sandbox:
         return copy
 
     def _apply(self, operation: str, function: Callable[..., Any], *values: Any) -> Any:
-        traced = any(isinstance(value, Number) for value in values)
-        return self._tracer.calculate(operation, *values) if traced else function(*values)
+        if not any(isinstance(value, Number) for value in values):
+            return function(*values)
+        return self._tracer.calculate(operation, *values, as_numpy=isinstance(function, np.ufunc))
 
-    def _extreme(self, function: Callable[..., Any], *values: Any) -> Any:
+    def _clip(self, x: Any, a_min: Any, a_max: Any) -> Any:
+        x = x if a_min is None else self._apply("max", np.maximum, x, a_min)
+        return x if a_max is None else self._apply("min", np.minimum, x, a_max)
+
+    def _extreme(self, function: Callable[..., Any], *values: Any, **named: Any) -> Any:
+        """A step for each value where the result's type is known; otherwise Python's own, which forks at each."""
         values = tuple(values[0]) if len(values) == 1 else values
+        if (
+            named
+            or not values
+            or is_numpy(*values)
+            or not all(isinstance(v, Number | float) or type(v) is int for v in values)
+        ):
+            return function(values, **named)
         return reduce(lambda x, y: self._apply(function.__name__, function, x, y), values)
 
     def _super(self, cls: Any = None, agent: Any = None) -> Any:
@@ -105,26 +135,34 @@ class Sandbox:
         return self._parent(cls if isinstance(cls, type) else object.__getattribute__(cls, "of"), agent)
 
 
-class _View:
-    """A module or a class, whose attributes are admitted as they are read."""
+def _refuse(*_: Any) -> NoReturn:
+    raise NotCompilable("it keeps state, or does more than read a constant.")
 
-    def __init__(self, read: Callable[[str], Any], of: Any = None) -> None:
-        object.__getattribute__(self, "__dict__").update(read=read, of=of)
+
+class _View:
+    """A module, a class or a record, whose attributes are admitted as they are read; or the ``items`` of an array."""
+
+    def __init__(self, read: Callable[[str], Any], of: Any = None, items: Any = None) -> None:
+        object.__getattribute__(self, "__dict__").update(read=read, of=of, items=items)
 
     def __getattribute__(self, name: str) -> Any:
         return type(self) if name == "__class__" else object.__getattribute__(self, "read")(name)
 
+    def __getitem__(self, position: Any) -> Any:
+        items = object.__getattribute__(self, "items")
+        return items[position] if items is not None and type(position) is int else _refuse()
 
-class _List(tuple[Any, ...]):
+    __eq__ = __bool__ = __call__ = __hash__ = _refuse
+
+
+class _List(list[Any]):
     """A shared list, which must not be changed."""
 
-    def __eq__(self, other: object) -> bool:
-        return list(self) == other
+    append = extend = insert = pop = remove = clear = sort = reverse = _refuse
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse  # type: ignore[assignment]
 
-    def __iadd__(self, _: Any) -> Any:  # type: ignore[misc]
-        raise NotCompilable("it keeps state.")
 
-    __imul__ = __iadd__
+_CONTAINERS: dict[type, Callable[[Any], Any]] = {tuple: tuple, list: _List, set: frozenset, frozenset: frozenset}
 
 
 class _Scope(dict[str, Any]):

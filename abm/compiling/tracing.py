@@ -14,8 +14,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from abm.kernels.decisions import INPUTS
-
 _MOST_STEPS = 5000
 _PACKAGE = str(Path(__file__).parent)
 
@@ -60,6 +58,7 @@ class Step:
     value: float = 0.0
     least: float = 0.0
     most: float = 1.0
+    as_numpy: bool = False
     decision: str = ""
     line: Line | None = None
     error: str = ""
@@ -69,11 +68,12 @@ class Step:
 class Tracer:
     """Builds one program, with an entry for each function traced."""
 
-    steps: list[Step] = field(default_factory=lambda: [Step("constant") for _ in range(INPUTS)])
+    steps: list[Step] = field(default_factory=lambda: [Step("constant")])
     _decision: str = ""
     _path: list[tuple[int, bool]] = field(default_factory=list)
     _replay: Iterator[tuple[int, bool]] = field(default_factory=lambda: iter(()))
     _untried: list[list[tuple[int, bool]]] = field(default_factory=list)
+    _inputs: dict[int, Number] = field(default_factory=dict)
     _known: dict[tuple[str, int, int], bool] = field(default_factory=dict)
 
     def trace(self, decision: str, function: Callable[[], Any], least: float = 0.0, most: float = 1.0) -> int:
@@ -84,7 +84,7 @@ class Tracer:
             shared = self._untried.pop()
             if shared:
                 self.steps[shared[-1][0]].otherwise = len(self.steps)
-            self._path, self._replay, self._known = [], iter(shared), {}
+            self._path, self._replay, self._known, self._inputs = [], iter(shared), {}, {}
             try:
                 answer = function()
             except Exception as error:
@@ -112,21 +112,33 @@ class Tracer:
             return value.position
         if not isinstance(value, Real | np.bool_):
             raise TypeError(f"expected a number, not {type(value).__name__}")
-        if math.isnan(value) or (isinstance(value, int) and abs(value) > 2**53):
-            raise NotCompilable(f"it calculates with {value}.")
+        narrow = isinstance(value, np.number) and value.itemsize < 8
+        if (
+            narrow
+            or not isinstance(value, int | float | np.generic)
+            or math.isnan(value)
+            or (isinstance(value, int) and abs(value) > 2**53)
+        ):
+            raise NotCompilable(f"it calculates with {value!r}, which is no ordinary number.")
         return self._add(Step("constant", value=float(value)))[0]
 
-    def calculate(self, operation: str, *values: Any) -> Number:
-        """The result of one or two numbers."""
-        operands = [self.operand(value) for value in values]
-        return Number(self, self._add(Step(operation, operands[0], operands[-1]))[0])
+    def input(self, which: int) -> Number:
+        """A figure that the kernel supplies, fetched once on each path."""
+        if which not in self._inputs:
+            self._inputs[which] = Number(self, self._add(Step("input", otherwise=which))[0])
+        return self._inputs[which]
 
-    def compare(self, operation: str, first: Any, second: Any) -> bool:
-        """True on this call, and False on a later one."""
+    def calculate(self, operation: str, *values: Any, as_numpy: bool = False) -> Number:
+        """The result of one or two numbers. NumPy's gives infinity or NaN where Python's would be an error."""
+        operands = [self.operand(value) for value in values]
+        return Number(self, self._add(Step(operation, operands[0], operands[-1], as_numpy=as_numpy))[0], as_numpy)
+
+    def compare(self, operation: str, first: Any, second: Any) -> Any:
+        """True on this call, and False on a later one. NumPy's truth values have an arithmetic of their own."""
         key = operation, self.operand(first), self.operand(second)
         if key not in self._known:
             self._known[key] = self._add(Step(*key), forks=True)[1]
-        return self._known[key]
+        return np.bool_(self._known[key]) if is_numpy(first, second) else self._known[key]
 
     def _add(self, step: Step, forks: bool = False) -> tuple[int, bool]:
         if (taken := next(self._replay, None)) is None:
@@ -145,8 +157,17 @@ class Exempt(float):
     """A code that a decision returns in place of a value, such as that for None."""
 
 
+def is_numpy(*values: Any) -> bool:
+    """Whether any is, or stands for, one of NumPy's scalars."""
+    return any(isinstance(value, np.generic) or (isinstance(value, Number) and value.as_numpy) for value in values)
+
+
 def _arithmetic(operation: str, reflected: bool = False) -> Callable[..., Number]:
-    return lambda *values: values[0].tracer.calculate(operation, *(values[::-1] if reflected else values))
+    def calculate(number: Number, *other: Any) -> Number:
+        values = (*other, number) if reflected else (number, *other)
+        return number.tracer.calculate(operation, *values, as_numpy=is_numpy(*values))
+
+    return calculate
 
 
 class Number:
@@ -154,8 +175,8 @@ class Number:
 
     __array_ufunc__ = None
 
-    def __init__(self, tracer: Tracer, position: int) -> None:
-        self.tracer, self.position = tracer, position
+    def __init__(self, tracer: Tracer, position: int, as_numpy: bool = False) -> None:
+        self.tracer, self.position, self.as_numpy = tracer, position, as_numpy
 
     __add__, __radd__, __mul__, __rmul__ = (_arithmetic(name, side) for name in "+*" for side in (False, True))
     __sub__, __rsub__, __mod__, __rmod__ = (_arithmetic(name, side) for name in "-%" for side in (False, True))
@@ -167,25 +188,28 @@ class Number:
         return self.tracer.calculate("round", self)
 
     def __neg__(self) -> Number:
-        return self.tracer.calculate("*", self, -1.0)
+        return self * -1.0
 
     def __pos__(self) -> Number:
         return self
 
-    def __lt__(self, other: Any) -> bool:
+    def __lt__(self, other: Any) -> Any:
         return self.tracer.compare("<", self, other)
 
-    def __le__(self, other: Any) -> bool:
+    def __le__(self, other: Any) -> Any:
         return self.tracer.compare("<=", self, other)
 
-    def __gt__(self, other: Any) -> bool:
+    def __gt__(self, other: Any) -> Any:
         return self.tracer.compare("<", other, self)
 
-    def __ge__(self, other: Any) -> bool:
+    def __ge__(self, other: Any) -> Any:
         return self.tracer.compare("<=", other, self)
 
-    def __eq__(self, other: object) -> bool:
+    def __eq__(self, other: object) -> Any:
         return other is not None and self.tracer.compare("==", self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return (self == other) ^ True
 
     def __bool__(self) -> bool:
         return not self.tracer.compare("==", self, 0.0)

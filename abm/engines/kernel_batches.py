@@ -59,7 +59,8 @@ class KernelTriggers(Triggers):
         if self._dominoes is not None:
             self.baseline_failed = self._dominoes["round"] >= 0
             return
-        self._start, self._baseline = kernel_engine.begin(opening), kernel_engine.played(opening)
+        self._start = kernel_engine.begin(opening)
+        self._baseline = kernel_engine.played(opening, self._start)
         self.baseline_failed = self._baseline.banks["default_round"] >= 0
         # An equilibrium can go on from the settled baseline. In the ledger timing matters, so each case starts afresh.
         self._home, self._restless = self._baseline, np.empty(0, np.uint32)

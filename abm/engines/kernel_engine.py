@@ -91,7 +91,7 @@ def begin(opening: Opening) -> Cascade:
     if opening.funding:
         cascade = _with_ledger(cascade, opening.funding, system)
     if program:
-        terms["compiled"], assets["entry"] = True, program.prices
+        terms["compiled"], terms["looks_back"], assets["entry"] = True, program.looks_back, program.prices
         for name, which, value in program.terms:
             records = banks if name in (state.BANK.names or ()) else cascade.ledger.accounts
             if len(records):
@@ -153,9 +153,9 @@ def play_round(cascade: Cascade) -> bool:
     return (ledger if len(cascade.ledger.accounts) else equilibrium).play_round(cascade)
 
 
-def played(opening: Opening) -> Cascade:
-    """The cascade played to its end, with no record kept."""
-    cascade = begin(opening)
+def played(opening: Opening, start: Cascade | None = None) -> Cascade:
+    """The cascade played to its end, with no record kept. ``start`` is ``begin(opening)``, if that is at hand."""
+    cascade = begin(opening) if start is None else state.fork(start)
     for _ in range(opening.max_rounds):
         if not play_round(cascade):
             check(cascade, opening)

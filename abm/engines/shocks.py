@@ -33,6 +33,8 @@ class Program(NamedTuple):
     entries: NDArray[np.int32]
     prices: list[int]
     terms: list[tuple[str, Any, Any]]
+    looks_back: bool
+    """Whether a decision reads anything that the bank's own decisions change."""
     origin: Callable[[int], tuple[str, str, str]]
 
 

@@ -49,14 +49,6 @@ def reach(banks: Array, i: int, terms: Array, queue: Array, reached: Array) -> N
 
 
 @inlined
-def decision(c: Cascade, i: int, which: int, standard: float) -> float:
-    """The bank's own answer to one of ``decisions.DECISIONS``, or the standard one if its class has none."""
-    if not (c.terms[0].compiled and c.entries[i, which]):
-        return standard
-    return decide(c.terms, c.banks, c.ledger.accounts, c.assets, c.holdings, c.program, c.entries[i, which], i)
-
-
-@inlined
 def _mark_fail_and_resize(c: Cascade) -> None:
     terms, holdings, again = c.terms[0], c.holdings, 0
     for k in range(terms.queued):
@@ -77,10 +69,10 @@ def _mark_fail_and_resize(c: Cascade) -> None:
         unsaleable = terms.claims_weight * (bank.claims - bank.loss_credit) + bank.other_weight * bank.other_assets
 
         failed = bank.default_round >= 0
-        before = failed, bank.share_sold, bank.liquid_sold
+        before = bank.share_sold, bank.liquid_sold
         if not failed and (bank.can_fail or bank.shock != UNSHOCKED):
             by_rule = rules.must_fail(equity, unsaleable, min_ratio, bank.slack, terms.default_at_zero != 0)
-            if bank.shock != UNSHOCKED or decision(c, i, MUST_FAIL, 1.0 * by_rule):
+            if bank.shock != UNSHOCKED or decide(c, i, MUST_FAIL, 1.0 * by_rule):
                 failed, bank.default_round = True, terms.round
                 terms.defaults += 1
 
@@ -90,17 +82,17 @@ def _mark_fail_and_resize(c: Cascade) -> None:
                 rest = weighted_book + unsaleable
                 liquid = rules.liquid_to_sell(equity, bank.liquid, terms.liquid_weight, rest, min_ratio, bank.slack)
                 share = rules.share_to_sell(equity, weighted_book, unsaleable, min_ratio, bank.slack)
-                share = decision(c, i, SHARE_TO_SELL, share)
+                share = decide(c, i, SHARE_TO_SELL, share)
             bank.liquid_sold = max(bank.liquid_sold, liquid)
             if share > bank.share_sold:
                 for held in range(holdings.start[i], holdings.start[i + 1]):
                     c.assets[holdings.other[held]].orders += (share - bank.share_sold) * holdings.amount[held]
                 bank.share_sold = share
 
-        if failed or terms.rule == rules.DEBTRANK or terms.compiled:
+        if failed or terms.rule == rules.DEBTRANK or (terms.compiled and c.entries[i, RECOVERY_RATE]):
             offer_recovery(c, i, failed, equity)
         # A user's decision may depend on what the bank has just done.
-        if terms.compiled and before != (failed, bank.share_sold, bank.liquid_sold):
+        if terms.looks_back and before != (bank.share_sold, bank.liquid_sold):
             bank.flags, c.queue[again] = QUEUED | REACHED, i
             again += 1
     terms.queued = again
@@ -111,7 +103,7 @@ def offer_recovery(c: Cascade, i: int, failed: bool, equity: float) -> None:
     """Set what a claim on the bank is worth, or leave that to ``settle_payments``."""
     terms, bank = c.terms[0], c.banks[i]
     recovery = rules.recovery(terms.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, bank.slack)
-    recovery = decision(c, i, RECOVERY_RATE, recovery)
+    recovery = decide(c, i, RECOVERY_RATE, recovery)
     if terms.compiled and recovery == rules.PRO_RATA:
         outside, claims = bank.liquid + bank.book + bank.other_assets, bank.claims - bank.loss_credit
         if rules.can_pay_all(outside, claims, bank.owed, terms.external_recovery, terms.interbank_recovery):
@@ -189,7 +181,7 @@ def _write_down_claims(c: Cascade) -> float:
             continue
         borrower.booked = c.recovery[j]
         moved = max(moved, abs(fall))
-        if terms.compiled:
+        if terms.looks_back:
             reach(c.banks, j, c.terms, c.queue, c.reached)
         for link in range(lenders.start[j], lenders.start[j + 1]):
             i = lenders.other[link]
@@ -198,6 +190,8 @@ def _write_down_claims(c: Cascade) -> float:
             before, loss = lender.loss_credit, fall * lenders.amount[link] + lender.rounding
             lender.loss_credit = before + loss
             lender.rounding = loss - (lender.loss_credit - before)
+            if fall < 0.0 and lender.loss_credit < 1e-3 * lender.slack:  # a loss that is made good leaves no trace
+                lender.loss_credit = lender.rounding = 0.0
             total += fall * lenders.amount[link]
             # Clearing has already settled an insolvent lender's payments along with its insolvent borrower's.
             if terms.compiled or not (lender.insolvent and borrower.insolvent):

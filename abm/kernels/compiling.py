@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
@@ -24,8 +25,10 @@ _HERE = Path(__file__).parent
 _SOURCES = [_HERE.parent / "rules.py", *sorted(_HERE.glob("*.py"))]
 _REVISION = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):08x}"
 
+UNCOMPILED = bool(vars(numba.config)["DISABLE_JIT"])
+
 _QUICK_LOAD_TESTED = ("0.68.",)
-"""The numba versions whose internals ``_QuickCache`` is known to suit. Others load the usual way."""
+"""The numba versions whose internals ``_Cache``'s quick loading is known to suit. Others load the usual way."""
 
 
 def kernel(function: F) -> F:
@@ -35,22 +38,43 @@ def kernel(function: F) -> F:
         compiled = numba.njit(cache=True, **_FLAGS)(function)
     except RuntimeError:
         return cast(F, numba.njit(**_FLAGS)(function))
-    if numba.__version__.startswith(_QUICK_LOAD_TESTED):
-        compiled._cache = _QuickCache(function)
+    if not UNCOMPILED:
+        compiled._cache = _Cache(function)
     return cast(F, compiled)
 
 
-class _QuickCache(caching.FunctionCache):
-    """Loads a cached kernel without importing all that numba needs to compile one, a third of start-up."""
+class _Cache(caching.FunctionCache):
+    """Survives damaged files, and loads a kernel without importing all that numba needs to compile one."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        try:
+            if not numba.__version__.startswith(_QUICK_LOAD_TESTED):
+                return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
+        except Exception:  # a power cut can leave anything in the files, and unpickling it can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk is no reason to stop
+        with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced, is no reason to stop
             super().save_overload(signature, compiled)
+
+
+def record(fields: list[Any]) -> np.dtype[np.void]:
+    """A record type. With ``NUMBA_DISABLE_JIT``, for debugging, Python too reads its fields as attributes."""
+    kind = np.dtype(fields, align=True)
+    return np.dtype((_Record, kind)) if UNCOMPILED else kind
+
+
+class _Record(np.void):  # type: ignore[misc]
+    def __getattribute__(self, name: str) -> Any:
+        return self[name] if name in np.void.__getattribute__(self, "dtype").names else super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def routine(function: F) -> F:

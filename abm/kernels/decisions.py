@@ -1,7 +1,7 @@
 """Runs a user's decisions, which ``abm.compiling`` has turned into programs of simple steps.
 
 A program is data, so the kernels are compiled once for every behaviour. Each step keeps its result in its own
-``value``, and names its operands by their positions. The first steps do nothing: they hold the ``INPUTS``.
+``value``, and names its operands by their positions. Step 0 is no step, so that 0 can mean none.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from abm import rules
 from abm.kernels.compiling import inlined, routine
-from abm.kernels.state import FAILED, Array, Links
+from abm.kernels.state import FAILED, Array, Cascade, Links
 
 DECISIONS = ("must_fail", "share_to_sell", "share_to_call", "recovery_rate")
 MUST_FAIL, SHARE_TO_SELL, SHARE_TO_CALL, RECOVERY_RATE = range(4)
@@ -26,32 +26,90 @@ BANK_INPUTS = (
 )
 """A decision's name stands for the standard one. ``fail_ratio`` and ``recovery_rate`` are negative for None."""
 
+EQUITY, LOSS_CREDIT = BANK_INPUTS.index("equity"), BANK_INPUTS.index("loss_credit")
+OWN_DOING = ("recovery", "sold", "share_sold", "liquid_sold")
+"""The inputs that a bank's own decisions change. A program that reads any is run again after they do."""
+
 MARKET_INPUTS = ("price", "sold", "start")
-INPUTS = len(BANK_INPUTS)
 
 OPERATIONS = (
-    *("constant", "return", "raise", "<", "<=", "==", "+", "-", "*", "/", "//", "%", "min", "max", "abs", "trunc"),
+    *(
+        "constant",
+        "input",
+        "return",
+        "raise",
+        "<",
+        "<=",
+        "==",
+        "+",
+        "-",
+        "*",
+        "/",
+        "//",
+        "%",
+        "min",
+        "max",
+        "abs",
+        "trunc",
+    ),
     *("floor", "ceil", "round", "**", "sqrt", "exp", "expm1", "log", "log1p", "log10", "log2", "tanh", "erf", "erfc"),
 )
 (
-    CONSTANT, RETURN, RAISE, LESS, AT_MOST, EQUAL, ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER, MIN, MAX,
-    ABS, TRUNC, FLOOR, CEIL, ROUND, POWER, SQRT, EXP, EXPM1, LOG, LOG1P, LOG10, LOG2, TANH, ERF, ERFC,
+    CONSTANT, INPUT, RETURN, RAISE, LESS, AT_MOST, EQUAL, ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, REMAINDER,
+    MIN, MAX, ABS, TRUNC, FLOOR, CEIL, ROUND, POWER, SQRT, EXP, EXPM1, LOG, LOG1P, LOG10, LOG2, TANH, ERF, ERFC,
 ) = range(len(OPERATIONS))  # fmt: skip
-"""A comparison goes on to the next step if it holds, and to ``otherwise`` if not."""
+"""A comparison goes on to the next step if it holds, and to ``otherwise`` if not.
+
+An input has its position among the inputs there.
+"""
+
+
+@inlined
+def decide(c: Cascade, i: int, decision: int, standard: float) -> float:
+    """The bank's own answer to one of ``DECISIONS``, or the ``standard`` one if its class has none."""
+    if not (c.terms[0].compiled and c.entries[i, decision]):
+        return standard
+    program, at = c.program, c.entries[i, decision]
+    while True:
+        at = _advance(c.terms, program, at, i)
+        step = program[at]
+        if step.operation != INPUT:
+            return float(step.value)
+        name = step.otherwise
+        if name == decision:
+            step.value = standard
+        elif name in (EQUITY, LOSS_CREDIT):  # read most often, and so without a call
+            bank = c.banks[i]
+            step.value = bank.buffer - bank.loss_credit - bank.loss_market if name == EQUITY else bank.loss_credit
+        else:
+            step.value = _figure(name, c.terms, c.banks, c.ledger.accounts, c.assets, c.holdings, i)
+        at += 1
+
+
+@inlined
+def price_of(terms: Array, assets: Array, program: Array, a: int) -> float:
+    """An asset's price after the units sold so far, by the user's curve if there is one."""
+    asset = assets[a]
+    price, at = rules.price(terms[0].demand, asset.start, asset.alpha, asset.sold), asset.entry
+    while at:
+        at = _advance(terms, program, at, a)
+        step = program[at]
+        if step.operation != INPUT:
+            return float(step.value)
+        step.value, at = (price, asset.sold, asset.start)[step.otherwise], at + 1
+    return price
 
 
 @routine
-def decide(
-    terms: Array, banks: Array, accounts: Array, assets: Array, holdings: Links, program: Array, entry: int, i: int
-) -> float:
-    """A bank's own decision, from its books as they stand."""
-    rule, bank, weighted_book, units = terms[0], banks[i], 0.0, 0.0
+def _figure(name: int, terms: Array, banks: Array, accounts: Array, assets: Array, holdings: Links, i: int) -> float:
+    """One of ``BANK_INPUTS``, from the bank's books as they stand."""
+    rule, bank = terms[0], banks[i]
+    equity, slack, failed = bank.buffer - bank.loss_credit - bank.loss_market, bank.slack, bank.default_round >= 0
+    claims, weighted_book, units = bank.claims - bank.loss_credit, 0.0, 0.0
     for held in range(holdings.start[i], holdings.start[i + 1]):
         asset = assets[holdings.other[held]]
         weighted_book += asset.weight * asset.price * holdings.amount[held]
         units += holdings.amount[held]
-    equity, slack, failed = bank.buffer - bank.loss_credit - bank.loss_market, bank.slack, bank.default_round >= 0
-    claims = bank.claims - bank.loss_credit
     unsaleable = rule.claims_weight * claims + bank.other_weight * bank.other_assets
     weighted = rule.liquid_weight * bank.liquid + weighted_book + unsaleable
     base, ratio, target, fail_ratio, sold = unsaleable, bank.min_ratio, bank.min_ratio, -1.0, bank.share_sold * units
@@ -72,7 +130,7 @@ def decide(
         to_call = rules.share_to_call(failed, short, rule.run_off, rule.hoarding)
     fails = rules.must_fail(equity, base, ratio, slack, rule.default_at_zero != 0)
     recovery = rules.recovery(rule.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, slack)
-    inputs = (
+    figures = (
         1.0 * fails, to_sell, to_call, recovery,
         1.0 * failed, 1.0 * bank.can_fail, bank.capital, equity, equity - ratio * base, bank.liquid, bank.book,
         bank.other_assets, claims + bank.other_assets, bank.owed - bank.external,
@@ -80,59 +138,53 @@ def decide(
         sold, bank.share_sold, bank.liquid_sold, bank.loss_shock, bank.loss_credit, bank.loss_market, loss_funding, 0.0,
         due, short, called,
     )  # fmt: skip
-    for k in range(INPUTS):
-        program[k].value = inputs[k]
-    return _run(terms, program, entry, i)
+    return float(figures[name])
 
 
 @inlined
-def price_of(terms: Array, assets: Array, program: Array, a: int) -> float:
-    """An asset's price after the units sold so far, by the user's curve if there is one."""
-    asset = assets[a]
-    price = rules.price(terms[0].demand, asset.start, asset.alpha, asset.sold)
-    if not asset.entry:
-        return price
-    program[0].value, program[1].value, program[2].value = price, asset.sold, asset.start
-    return _run(terms, program, asset.entry, a)
+def _advance(terms: Array, program: Array, at: int, subject: int) -> int:
+    """Run as far as a step that needs an input, or that holds the answer.
 
-
-@routine
-def _run(terms: Array, program: Array, at: int, subject: int) -> float:
-    """The program's answer. Where Python would raise an error, the first such step is noted in ``terms``."""
+    Where Python would raise an error the answer is 0, and the first such step is noted in ``terms``.
+    """
     while True:
         step = program[at]
         operation, x, y = step.operation, program[step.first].value, program[step.second].value
+        if operation == INPUT:
+            return at
         if operation == CONSTANT:
             at += 1
-        elif operation == RETURN and step.least <= x <= step.most:
-            return float(x)
         elif LESS <= operation <= EQUAL:
             holds = x < y if operation == LESS else x <= y if operation == AT_MOST else x == y
             at = at + 1 if holds else step.otherwise
+        elif operation == RETURN and step.least <= x <= step.most:
+            step.value = x
+            return at
         else:
-            step.value = math.nan if operation <= RAISE else _calculate(operation, x, y)
-            if math.isnan(step.value):
-                notes = terms[0]
+            found = step.value = math.nan if operation <= RAISE else _calculate(operation, x, y)
+            if step.as_numpy:
+                if MIN <= operation <= MAX and (math.isnan(x) or math.isnan(y)):
+                    step.value = math.nan
+            elif math.isnan(found) or (math.isinf(found) and _python_refuses_infinity(operation, x, y)):
+                notes, step.value = terms[0], 0.0
                 if not notes.fault:
                     notes.fault, notes.fault_subject, notes.fault_round, notes.fault_value = at, subject, notes.round, x
-                return 0.0
+                return at
             at += 1
 
 
-@inlined
+@routine
 def _calculate(operation: int, x: float, y: float) -> float:
-    """NaN where Python has no real answer."""
+    """As NumPy would."""
     if operation <= MULTIPLY:
         return x + y if operation == ADD else x - y if operation == SUBTRACT else x * y
     if operation <= REMAINDER:
-        if y == 0.0:
-            return math.nan
-        return x / y if operation == DIVIDE else x // y if operation == FLOOR_DIVIDE else x % y
+        return x / y if operation == DIVIDE else np.floor_divide(x, y) if operation == FLOOR_DIVIDE else np.mod(x, y)
     if operation <= ABS:
         return min(x, y) if operation == MIN else max(x, y) if operation == MAX else abs(x)
     if operation <= ROUND:
         whole = np.trunc(x) if operation == TRUNC else np.floor(x) if operation == FLOOR else np.ceil(x)
-        return math.nan if math.isinf(x) else float(np.rint(x) if operation == ROUND else whole)
+        return float(np.rint(x) if operation == ROUND else whole)
     if operation <= EXPM1:
         found = math.sqrt(x) if operation == SQRT else math.exp(x) if operation == EXP else math.expm1(x)
         found = x**y if operation == POWER else found
@@ -141,4 +193,11 @@ def _calculate(operation: int, x: float, y: float) -> float:
         found = float(np.log2(x)) if operation == LOG2 else found
     else:
         found = math.tanh(x) if operation == TANH else math.erf(x) if operation == ERF else math.erfc(x)
-    return math.nan if math.isinf(found) and not (math.isinf(x) or math.isinf(y)) else found
+    return found
+
+
+@inlined
+def _python_refuses_infinity(operation: int, x: float, y: float) -> bool:
+    if DIVIDE <= operation <= REMAINDER:
+        return y == 0.0
+    return TRUNC <= operation <= ROUND or (operation >= POWER and not (math.isinf(x) or math.isinf(y)))

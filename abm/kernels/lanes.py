@@ -138,7 +138,7 @@ def side_by_side(network: Network, block: Array, status: Array) -> bool:
     for _ in range(_MOST_SWEEPS):
         moving = False
         for j in range(len(banks)):
-            bits = status[j]
+            bits = int(status[j])
             if not bits & DUE or bits & (SPENT | VALUED) == SPENT | VALUED:
                 continue
             start, stop = borrowers.start[j], borrowers.start[j + (bits & (EXPOSED | SPENT) == EXPOSED)]

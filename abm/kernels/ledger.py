@@ -6,9 +6,9 @@ A bank's losses and equity stay as they were marked until the next round, which 
 from __future__ import annotations
 
 from abm import rules
-from abm.kernels.cascade import decision, equity_of, offer_recovery, reach, settle_payments
+from abm.kernels.cascade import equity_of, offer_recovery, reach, settle_payments
 from abm.kernels.compiling import inlined, kernel
-from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, price_of
+from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, decide, price_of
 from abm.kernels.state import REACHED, UNSHOCKED, Cascade
 
 
@@ -75,7 +75,7 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
         by_rule = rules.must_fail(equity, base, ratio, slack, terms.default_at_zero != 0)
         illiquid = terms.fail_illiquid != 0 and rules.is_illiquid(short, book, bank.other_assets, terms.haircut, slack)
         shocked = bank.shock != UNSHOCKED
-        fails = not shocked and decision(c, i, MUST_FAIL, 1.0 * by_rule) != 0.0
+        fails = not shocked and decide(c, i, MUST_FAIL, 1.0 * by_rule) != 0.0
         account.cause = rules.cause_of_failure(shocked, fails, by_rule, illiquid, equity, slack)
         if account.cause != rules.STANDING:
             failed, bank.default_round, account.due, short = True, terms.round, 0.0, 0.0
@@ -89,10 +89,10 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
         account.repay = rules.deposits_to_repay(need, bank.liquid - account.due, terms.liquid_weight, deposits)
         for_ratio = rules.share_to_raise(need - terms.liquid_weight * account.repay, weighted_book, slack)
         for_cash = rules.share_to_raise(short, book, slack)
-        wanted = decision(c, i, SHARE_TO_SELL, rules.share_sold_after(bank.share_sold, max(for_ratio, for_cash)))
+        wanted = decide(c, i, SHARE_TO_SELL, rules.share_sold_after(bank.share_sold, max(for_ratio, for_cash)))
         account.offer = max(rules.share_to_offer(bank.share_sold, wanted), for_cash)
         account.other = rules.other_assets_to_sell(short, book, terms.haircut, slack)
-    account.calling = decision(c, i, SHARE_TO_CALL, rules.share_to_call(failed, short, terms.run_off, terms.hoarding))
+    account.calling = decide(c, i, SHARE_TO_CALL, rules.share_to_call(failed, short, terms.run_off, terms.hoarding))
     if account.offer > 0.0:
         for held in range(holdings.start[i], holdings.start[i + 1]):
             c.assets[holdings.other[held]].orders += account.offer * c.units[held]

@@ -9,14 +9,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from abm import rules
-from abm.kernels.compiling import kernel
+from abm.kernels.compiling import kernel, record
 from abm.kernels.draws import uniform
 from abm.kernels.lanes import DUE, SPENT, VALUED, Network, side_by_side
 from abm.kernels.state import UNSHOCKED, Array
 from abm.kernels.vectors import LANES, STANDING, TRIGGER
 
 MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss")
-TALLY = np.dtype([(name, "f8", LANES) for name in MEASURES])
+TALLY = record([(name, "f8", LANES) for name in MEASURES])
 
 
 @register_jitable

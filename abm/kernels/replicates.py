@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from abm.kernels.compiling import inlined, kernel
+from abm.kernels.compiling import inlined, kernel, record
 from abm.kernels.rounds import restart, settle
 from abm.kernels.state import Array, Cascade
 from abm.kernels.wiring import regular_links
 
-HEADLINE = np.dtype(
+HEADLINE = record(
     [(name, "i8") for name in ("defaults", "contagion_defaults", "rounds")]
     + [(name, "f8") for name in ("failed_assets", "loss_shock", "loss_credit", "loss_market", "sold", "price")]
     + [("loss_funding", "f8"), ("support", "f8"), ("illiquid_defaults", "i8"), ("insolvent_standing", "i8")]

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.kernels.compiling import record
+
 Array = NDArray[Any]
 
 UNSHOCKED, WIPED_OUT, FAILED, CHOSEN = 0, 1, 2, 3
@@ -17,7 +19,7 @@ DENSE_LIMIT = 256
 
 
 def _record(**fields: str) -> np.dtype[np.void]:
-    return np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
+    return record([(name, kind) for kind, names in fields.items() for name in names.split()])
 
 
 # What a credit loss touches comes first, so that it shares a cache line.
@@ -39,7 +41,7 @@ TERMS = _record(
     f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
     "loss_credit loss_market loss_funding paid fault_value",
     i8="rule demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
-    "compiled fault fault_subject fault_round round defaults queued reached changed insolvent",
+    "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent",
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""
 
@@ -53,7 +55,7 @@ ACCOUNT = _record(
 ``realised`` is the market loss on units that it has sold; ``discount`` is a funding loss that is yet to be marked.
 """
 
-STEP = _record(i4="operation first second otherwise", f8="value least most")
+STEP = _record(i4="operation first second otherwise", f8="value least most", i8="as_numpy")
 """A step of a user's decision: see ``decisions``. An asset's ``entry``, or a bank's, is where one starts, or 0."""
 
 UNKNOWN = _record(f8="outside owed external base value leak", i8="bank end")

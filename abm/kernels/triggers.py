@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from abm.kernels.cascade import equity_of, reach
-from abm.kernels.compiling import kernel
+from abm.kernels.compiling import kernel, record
 from abm.kernels.rounds import restart, restore_bank, settle
 from abm.kernels.state import CHOSEN, Array, Cascade
 
 CHANNELS = ("credit", "market", "funding", "actions")
 """What a loss can come through. The last is agents' own write-offs, less their support."""
 
-OUTCOME = np.dtype([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
-FAILURE = np.dtype([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
-HARM = np.dtype([("times_failed", "i8"), ("lost", "f8"), ("by_channel", "f8", 4)])
+OUTCOME = record([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
+FAILURE = record([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
+HARM = record([("times_failed", "i8"), ("lost", "f8"), ("by_channel", "f8", 4)])
 """What the cases together do to one bank."""
 
 

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from abm.kernels.compiling import UNCOMPILED, record
+
 LANES = 32
 STANDING, FALLEN, TRIGGER = 0.0, 1.0, 2.0
 
-BANK_LANES = np.dtype([("unpaid", "f8", LANES), ("equity", "f8", LANES), ("loss", "f8", LANES), ("fate", "f4", LANES)])
+BANK_LANES = record([("unpaid", "f8", LANES), ("equity", "f8", LANES), ("loss", "f8", LANES), ("fate", "f4", LANES)])
 """``loss`` goes in, and ``fate`` as ``STANDING`` or ``TRIGGER``; the rest come out. ``unpaid`` is 1 - recovery.
 
 Within one record the compiler can see that the fields do not overlap, so its loops over lanes need no checks.
 """
 
 
+def _in_python(block: Any, bank: int, borrowers: Any, amounts: Any, start: int, stop: int) -> None:
+    block["equity"][bank] = amounts[start:stop] @ block["unpaid"][borrowers[start:stop]]
+
+
 @intrinsic
-def sum_credit_losses(typing: Any, block: Any, bank: Any, borrowers: Any, amounts: Any, start: Any, stop: Any) -> Any:
-    """``block[bank].equity[:] = sum(amounts[k] * block[borrowers[k]].unpaid for k in range(start, stop))``."""
+def _in_registers(typing: Any, block: Any, bank: Any, borrowers: Any, amounts: Any, start: Any, stop: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
@@ -48,3 +52,6 @@ def sum_credit_losses(typing: Any, block: Any, bank: Any, borrowers: Any, amount
         builder.store(builder.load(total), field(arguments[1], "equity"), align=8)
 
     return types.void(block, types.int64, borrowers, amounts, types.int64, types.int64), build
+
+
+sum_credit_losses = _in_python if UNCOMPILED else _in_registers

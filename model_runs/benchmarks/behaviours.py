@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -54,7 +54,7 @@ def compiled() -> Iterator[Row]:
 def agents() -> Iterator[Row]:
     """The same subclass as Mesa agents."""
     large, small = random_system(10_000), random_system(1000)
-    jobs = {
+    jobs: dict[str, Callable[..., object]] = {
         "One run on 10,000 banks, agents": partial(abm.run, large, fail=large.names[0]),
         "Rank 1,000 banks, agents": partial(abm.rank, small),
     }

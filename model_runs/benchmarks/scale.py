@@ -12,6 +12,7 @@ import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import abm
 import model_runs
@@ -41,6 +42,7 @@ def _knockon(*words: object, **environment: str) -> tuple[float, float]:
 
 def growth() -> Iterator[Row]:
     """One cascade with clearing and fire sales, on ten links a bank."""
+    engine: Literal["agents", "kernel"]
     for engine, banks in (("kernel", 10_000), ("kernel", 100_000), ("agents", 1_000)):
         runs = [
             partial(abm.run, abm.generate("homogeneous", size=n, links=10), abm.Scenario.pick(_CASCADE), engine=engine)

@@ -24,7 +24,7 @@ LINKS = list(range(10))
 LIQUIDITY = [step / 20 for step in range(20)]
 EQUITIES = list(range(7, 13))
 
-_EXAMPLE = {"equity": 8, "liquidity_ratio": 0.5}
+_EXAMPLE: dict[str, Any] = {"equity": 8, "liquidity_ratio": 0.5}
 """Charts 3 to 5. The paper gives no liquidity ratio for them; a half is the only one that its text names."""
 
 _MOST_TRACED = 30

@@ -28,7 +28,7 @@ _POLICY_THINNING = 5
 def run(options: Mapping[str, Any], threads: int | None, progress: Progress) -> Study:
     """Describe the network, then measure the index today and under each requirement."""
     own, shocks = "banks" in options, MarketShocks.pick(options)
-    data = {} if own else cont_data.synthetic_tables(shocks.seed)
+    data: dict[str, Any] = {} if own else cont_data.synthetic_tables(shocks.seed)
     system = only(own_series(options)) if own else abm.load(**data)
     settings = with_side_tables(shocks.given(), system, Reading.pick(options))
     settings |= {"default_at_zero": True, "threads": threads, "progress": progress}

@@ -3,6 +3,7 @@
 import math
 import random
 import warnings
+from types import SimpleNamespace
 
 import mesa
 import numpy as np
@@ -138,7 +139,16 @@ def test_globals_closures_and_parameters_are_read_afresh_each_time(system, monke
 
 def defined(body):
     """A class with no source file, as at a prompt."""
-    names = {"abm": abm, "np": np, "math": math, "random": random, "LOG": [], "RNG": np.random.default_rng(0)}
+    names = {
+        "abm": abm,
+        "np": np,
+        "math": math,
+        "random": random,
+        "LOG": [],
+        "SETTINGS": SimpleNamespace(share=0.5),
+        "WEIGHTS": np.array([1, 0.5]),
+        "RNG": np.random.default_rng(0),
+    }
     exec(compile(f"class Mine(abm.Bank):\n    {body}", "mine.py", "exec"), names)
     return names["Mine"]
 
@@ -154,12 +164,18 @@ def decision(*lines):
         "round(self.capital / 8) / 10 + int(self.capital / 7) / 10 + math.ceil(self.capital / 7) / 10",
         "math.log(self.capital, 100) * math.tanh(self.capital / 30) * abs(-1) ** 2",
         "np.minimum(np.sqrt(self.capital) / 10, 2 ** -self.loss_credit)",
+        "((np.exp(self.capital / 99) > 1.1) + (np.exp(self.capital / 99) > 1.2)) / 2",
+        "0.5 if ~(np.maximum(self.equity, 0) < 1) == (np.sqrt(self.equity) != 0) else 0",
+        "0.5 + 1 / (1 + np.exp(100 * self.equity)) + np.clip(np.log(0 * self.equity), 0, None)",
+        "min(0.5, np.exp(self.equity) / 0.0) * (1 - (np.sqrt(-self.equity) < 1))",
+        "0.5 if LOG != [] else max((k for k in LOG), default=0.25) * SETTINGS.share * WEIGHTS[1]",
         "sum(self.capital > k for k in range(0, 40, 10)) / 4",
         "(self.loss_market or 0.25) * (0 < self.loss_credit <= 1 != 2)",
         "self.model.options.lgd / 2 if self.fail_ratio is None else 1",
         "math.erfc(self.capital / 50) * math.log1p(self.capital / 50) + math.expm1(-self.capital) ** 2 / 4",
     ],
 )
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_arithmetic_means_what_it_does_in_python(system, expression):
     mine = decision(f"return {expression}")
     expected = abm.run(system, fail="A", bank_class=mine).banks["sold"][1]

@@ -102,7 +102,10 @@ def test_a_users_class_runs_from_a_file(knockon, data, write):
     write("mine.py", "import abm\nclass Tough(abm.Bank):\n    def must_fail(self):\n        return False\n")
     summary = json.loads(knockon("run in/stress.toml --lgd 1 --bank-class mine.py:Tough --json").stdout)
     assert (summary["engine"], summary["defaults"]) == ("agents", 1)
-    knockon("run in/stress.toml --bank-class mine.py:Tough --engine kernel", status=2)
+    summary = json.loads(knockon("run in/stress.toml --lgd 1 --bank-class mine.py:Tough --engine kernel --json").stdout)
+    assert (summary["engine"], summary["defaults"]) == ("kernel", 1)
+    write("acts.py", "import abm\nclass Busy(abm.Bank):\n    def step(self):\n        pass\n")
+    assert "acts.py, line 3" in knockon("run in/stress.toml --bank-class acts.py:Busy --engine kernel", status=2).stderr
 
 
 def test_rank_writes_the_greatest_impact_first(knockon, data):

@@ -58,7 +58,7 @@ def edited(case: Case, name: str, value: Any) -> Case:
 def without_shocks(case: Case) -> Case:
     """The same banks under the same rules, left in peace."""
     rules = Rules.pick(case.scenario.given()).given() | ({"dynamics": "ledger"} if case.scenario._ledger else {})
-    return replace(case, scenario=Scenario(**rules, seed=case.scenario.seed), description="")
+    return replace(case, scenario=Scenario.pick({**rules, "seed": case.scenario.seed}), description="")
 
 
 def from_tables(options: Mapping[str, Any]) -> Case:
