@@ -1,7 +1,13 @@
 # Each target sets up what it needs. Pass a command's arguments as ARGS: make run ARGS="dominoes --lgd 0.5"
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(SCRIPTS)
 
 .PHONY: run app test bench lint
 

@@ -138,6 +138,9 @@ def read_setup(path: Path, own_axes: bool = False) -> Setup:
     def resolved(name: str, value: Any) -> Any:
         if not is_file(name, value):
             return value
+        if not value.isprintable() and not (path.parent / value.replace("\0", "")).exists():
+            cause = "in double quotes a backslash starts an escape. Use single quotes, or forward slashes."
+            raise file_error(places[name], f"{quoted(value)} is no path: {cause}")
         return path.parent / Path(value if (path.parent / value).exists() else value.replace("\\", "/")).expanduser()
 
     grid = {name: [resolved(name, v) for v in axis] if isinstance(axis, list) else axis for name, axis in grid.items()}

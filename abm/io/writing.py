@@ -7,8 +7,10 @@ import json
 import math
 import os
 import re
-import tempfile
-from collections.abc import Iterable, Mapping
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -85,7 +87,7 @@ def check_folder(folder: Path) -> None:
 
 
 def write_files(folder: Path, files: Mapping[str, Any], inputs: Iterable[Path] = ()) -> None:
-    """Write tables, text, bytes and graphs under their names. None takes its place until all are complete."""
+    """Write tables, text, bytes and graphs under their names. Either all take their places, or none does."""
     check_folder(folder)
     inputs = [path for path in inputs if path.exists()]
     for target in (folder / name for name in files):
@@ -94,14 +96,48 @@ def write_files(folder: Path, files: Mapping[str, Any], inputs: Iterable[Path] =
             raise option_error("out", f"{target} is a folder, so the file of that name cannot be written.")
         if target.exists() and any(target.samefile(path) for path in inputs):
             raise option_error("out", f"writing {target} would replace one of the inputs. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
+    # Not mkdtemp: on Windows, files moved out of such a folder stay readable by their owner alone.
+    staging = folder / f".writing-{secrets.token_hex(6)}"
+    staging.mkdir(parents=True)
+    undo: list[tuple[Path, Path]] = []
+    try:
         for number, (name, content) in enumerate(files.items()):
-            with Path(staging, str(number)).open("wb") as file:
+            with blaming(folder / name), (staging / str(number)).open("wb") as file:
                 _write(content, name, file)
-        for number, name in enumerate(files):
-            (folder / name).parent.mkdir(exist_ok=True)
-            Path(staging, str(number)).replace(folder / name)
+        _swap_in(staging, [folder / name for name in files], undo)
+    except BaseException as error:
+        try:
+            for source, target in reversed(undo):
+                source.replace(target)
+        except OSError:
+            error.add_note(f"The earlier files could not all be put back. The rest are in {staging}.")
+            raise error from None
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+    shutil.rmtree(staging, ignore_errors=True)
+
+
+def _swap_in(staging: Path, targets: list[Path], undo: list[tuple[Path, Path]]) -> None:
+    """Set the earlier files aside, which fails for one that is locked, and then move the new ones in."""
+    aside = [
+        (path, path, staging / f"earlier-{k}-{path.name}") for k, path in enumerate(targets) if os.path.lexists(path)
+    ]
+    for path, source, target in (*aside, *((path, staging / str(k), path) for k, path in enumerate(targets))):
+        with blaming(path):
+            path.parent.mkdir(exist_ok=True)
+            source.replace(target)
+        undo.append((target, source))
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Within this, a failure to write names the file that the user knows, and not its draft."""
+    try:
+        yield
+    except OSError as error:
+        advice = " If it is open in Excel or another program, close it." * isinstance(error, PermissionError)
+        failure = type(error)(f"{path} cannot be written ({error.strerror or error}), so nothing was changed.{advice}")
+        raise failure from error
 
 
 def _write(content: Any, name: str, file: IO[bytes]) -> None:

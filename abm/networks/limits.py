@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 from pathlib import Path
 
@@ -24,10 +23,9 @@ def check_links(links: float, option: str, what: str, advice: str) -> None:
 
 @cache
 def _memory() -> float:
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return float("inf")
+    import psutil
+
+    memory = float(psutil.virtual_memory().total)
     try:
         return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (ValueError, OSError):

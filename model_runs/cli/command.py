@@ -35,7 +35,7 @@ _PANELS = {
 class Output(Options):
     """Options of the command line alone. Like the next two groups, they have no place in a scenario file."""
 
-    format: Literal["csv", "parquet"] = option("csv", "Format of the tables that --out writes.")
+    format: Literal["csv", "parquet", "xlsx"] = option("csv", "Format of the tables that --out writes.")
     top: Whole = option(20, "Rows of a table to print; --out writes them all.", "N", ge=1)
 
 

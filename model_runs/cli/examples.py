@@ -27,5 +27,5 @@ def examples(job: Job) -> Outcome:
                 "out", f"{job.out / name} is there already, and has been changed. Choose another folder."
             )
     described = {name: setup.description for name, setup in setups.items()}
-    screen = [paths[job.argument].read_text()] if job.argument else list(described.items())
+    screen = [paths[job.argument].read_text(encoding="utf-8")] if job.argument else list(described.items())
     return Outcome(screen, {"examples": described}, files=files, bare=True)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -26,12 +26,11 @@ from abm.scenario import Engine, Scenario, Shocks
 from abm.system import BankingSystem
 from model_runs.agent_classes import ARGUMENTS, load_classes
 from model_runs.cli.command import Agents, Command, Output, Threads, flag
+from model_runs.cli.outcome import Outcome, files_of
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from model_runs.sweeps.plan import Plan
 
 G = TypeVar("G", bound=Options)
@@ -40,23 +39,6 @@ RESULTS_FORMAT = 1
 """The version of what ``--out`` writes, stated in summary.json."""
 
 _DATA = {"banks", "exposures", "holdings", "network", "trades", "liquidity", "system"}
-
-
-@dataclass
-class Outcome:
-    """What a command found. ``screen`` holds paragraphs and tables; ``figures`` draws them only if they are wanted."""
-
-    screen: list[Any]
-    summary: Mapping[str, Any] = field(default_factory=dict)
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    figures: Callable[[], Mapping[str, Figure]] | None = None
-    files: Mapping[str, Any] = field(default_factory=dict)
-    folders: Mapping[str, Outcome] = field(default_factory=dict)
-    written: Sequence[str] = ()
-    """Files that the command has written by itself."""
-    bare: bool = False
-    """Whether to write the files alone, with no summary.json."""
-    status: int = 0
 
 
 class Job:
@@ -216,7 +198,7 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
             return {**header, **of.summary, **provenance}
 
         if job.out:
-            files = _files(outcome, job.options(Output).format, summary)
+            files = files_of(outcome, job.options(Output).format, summary)
             write_files(job.out, files, inputs.values())
             written = dict.fromkeys([*outcome.written, *("".join(file.partition("/")[:2]) for file in files)])
             outcome.screen.append(f"Wrote to {job.out}: {', '.join(written)}")
@@ -237,18 +219,6 @@ def _note_what_is_left_aside(job: Job, name: str, resolved: Mapping[str, Any]) -
         raise option_error("system", "this is for replaying a sweep whose systems a function built.")
     if job.argument and (shocks := [key for key in Shocks.model_fields if key in unused]):
         job.note(f"{name} leaves the scenario's shocks aside: {', '.join(shocks)}.")
-
-
-def _files(outcome: Outcome, suffix: str, summary: Callable[[Outcome], Mapping[str, Any]]) -> dict[str, Any]:
-    """All that an outcome writes, by path."""
-    files = {f"{stem}.{suffix}": table for stem, table in outcome.tables.items()} | dict(outcome.files)
-    if outcome.figures:
-        from visualization.figures.style import png
-
-        files |= {f"{stem}.png": png(figure) for stem, figure in outcome.figures().items()}
-    for folder, inner in outcome.folders.items():
-        files |= {f"{folder}/{path}": content for path, content in _files(inner, suffix, summary).items()}
-    return files if outcome.bare else files | {"summary.json": to_json(summary(outcome))}
 
 
 def _resolved(command: Command, job: Job) -> dict[str, Any]:

@@ -63,7 +63,8 @@ def main() -> None:
     """Run ``knockon``."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # Windows would write a file or a pipe in a code page that lacks most of the world's names.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     # Imports make many objects and no garbage, and nothing needs collecting at exit.
     gc.set_threshold(200_000, 10, 10)
     try:
