@@ -20,6 +20,9 @@ from abm.io.findings import Places
 HEAD = 60
 """How far down a file the header may stand."""
 
+FAULT, MERGED = "\x01", "\x02"
+"""How a mark starts for an error or uncalculated formula, and for a cell that repeats the first of a merged range."""
+
 _BLANKS = " \t\r\n\v\f\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
 
 
@@ -47,17 +50,21 @@ def spell(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Cells:
-    """One column: Arrow text, or Arrow numbers. ``typed`` marks text that was a true number in a spreadsheet."""
+    """One column: Arrow text, or Arrow numbers. ``typed`` marks text that was a true number in a spreadsheet.
+
+    ``marks`` holds each cell's number format where that has a meaning, after ``FAULT`` or ``MERGED`` if they apply.
+    """
 
     values: Any
     typed: NDArray[np.bool_] | None = None
+    marks: NDArray[Any] | None = None
 
     @classmethod
-    def of(cls, values: Iterable[Any]) -> Cells:
+    def of(cls, values: Iterable[Any], marks: NDArray[Any] | None = None) -> Cells:
         """A column of Python values of any type."""
         values = list(values)
         typed = np.array([not isinstance(value, str) for value in values], dtype=bool)
-        return cls(pa.array([spell(value) for value in values], pa.large_string()), typed)
+        return cls(pa.array([spell(value) for value in values], pa.large_string()), typed, marks)
 
     @classmethod
     def of_series(cls, series: pd.Series[Any] | pd.Index) -> Cells:
@@ -73,7 +80,7 @@ class Cells:
 
     def __getitem__(self, rows: Any) -> Cells:
         values = self.values[rows] if isinstance(rows, slice) else self.values.take(rows)
-        return Cells(values, None if self.typed is None else self.typed[rows])
+        return Cells(values, *(None if part is None else part[rows] for part in (self.typed, self.marks)))
 
     @property
     def is_numeric(self) -> bool:
@@ -82,13 +89,19 @@ class Cells:
 
     def trimmed(self) -> Cells:
         """Without the blanks around each cell."""
-        return self if self.is_numeric else Cells(pc.utf8_trim(self.values, _BLANKS), self.typed)
+        return self if self.is_numeric else Cells(pc.utf8_trim(self.values, _BLANKS), self.typed, self.marks)
 
     def text(self) -> Any:
         """The cells as Arrow text."""
         if pa.types.is_floating(self.values.type):
             return Cells.of(self.values.to_pylist()).values
         return self.values.cast(pa.large_string()).fill_null("") if self.is_numeric else self.values
+
+    def marked(self, mark: str) -> NDArray[np.bool_]:
+        """Which cells have the mark ``FAULT``, or ``MERGED``."""
+        if self.marks is None:
+            return np.zeros(len(self.values), dtype=bool)
+        return as_flags(pc.starts_with(pa.array(self.marks, pa.string()), mark))
 
     def empty(self) -> NDArray[np.bool_]:
         """Which cells hold nothing."""
@@ -103,6 +116,8 @@ class Grid:
     places: Places
     header: list[str] | None = None
     delimiter: str | None = None
+    title: str = ""
+    """The name of its sheet."""
 
     def head(self) -> list[list[str]]:
         """The first rows, as trimmed text."""

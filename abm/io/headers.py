@@ -11,6 +11,7 @@ from abm.errors import Problem, listed, quoted, suggestion
 from abm.io.findings import Findings
 from abm.io.grids import Grid
 from abm.io.layouts import Layout
+from abm.io.unit_words import without_unit
 
 _IN_SEVERAL_TABLES = ("bank", "amount", "date", "lender", "borrower", "pd", "liquid")
 
@@ -21,7 +22,7 @@ def plain(header: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-def _without_unit(header: str) -> str:
+def _without_brackets(header: str) -> str:
     return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header))
 
 
@@ -50,10 +51,20 @@ def match(header: list[str], layout: Layout, column: Mapping[str, str]) -> dict[
             take(field, plain(wanted), spellings[1])
     free = [field for field, wanted in chosen.items() if wanted is None or (wanted and field in _IN_SEVERAL_TABLES)]
     free = [field for field in free if not layout.fields[field].on_request]
-    for cells in (spellings[1], [_without_unit(cell) for cell in header]):
+    for cells in (spellings[1], [_without_brackets(cell) for cell in header]):
         for field in free:
             for name in (field, *layout.fields[field].aliases):
                 take(field, plain(name), cells)
+    # A unit without brackets: "Capital EUR m". One figure in several currencies is left for the user to choose.
+    stems = tuple(plain(name) for field in free for name in (field, *layout.fields[field].aliases))
+    bare = [
+        plain(without_unit(cell)) if spelt.startswith(stems) else ""
+        for cell, spelt in zip(header, spellings[1], strict=True)
+    ]
+    for field in free:
+        for name in (field, *layout.fields[field].aliases):
+            if layout.fields[field].kind not in ("name", "flag", "date") and bare.count(plain(name)) == 1:
+                take(field, plain(name), bare)
     # R and pandas write row names under an empty heading.
     if "bank" in free and "bank" not in found and found and header and not header[0].strip():
         found["bank"] = [0]
@@ -88,7 +99,8 @@ def assign(
     for field in layout.fields:
         wanted = _chosen(field, layout, column)
         absent = bool(wanted) and plain(wanted or "") not in map(plain, header)
-        if field not in found and (field in layout.required or (absent and field != "date")):
+        is_for_this_table = absent and f"{layout.name}.{field}" in column
+        if is_for_this_table or (field not in found and (field in layout.required or (absent and field != "date"))):
             hint = suggestion(wanted or field, named) or f" The columns are {listed(named, 12) or 'missing'}."
             advice = "" if wanted else f" If it has another name, give --column {field}=HEADER."
             findings.problems.append(Problem(place, f"there is no {quoted(wanted or field)} column.{hint}{advice}"))

@@ -22,11 +22,12 @@ _SPELLINGS = {
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)" + _EXPONENT
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _GAP = "[ '’\u00a0\u2009\u202f]"
-_CURRENCY = "(R\\$|US\\$|[$€£¥₹]|EUR|USD|GBP|CHF|BRL)"
+CURRENCY = "R\\$|US\\$|[$€£¥₹]|EUR|USD|GBP|CHF|BRL"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xFFE5: ord("¥")}
 _REWRITES = (
     ("^'", ""),
     ("[−–]", "-"),
-    (f"{_GAP}*{_CURRENCY}{_GAP}*", ""),
+    (f"{_GAP}*(?:{CURRENCY}){_GAP}*", ""),
     (r"^\((.+)\)$", r"-\1"),
     (r"^([\d.,][^-]*)-$", r"-\1"),
     (r"^-$", "0"),  # the accountant's zero
@@ -57,12 +58,6 @@ def parse_numbers(
         except pa.ArrowInvalid:
             pass
     cleaned = {name: _clean(cells, name in shares) for name, cells in written.items()}
-    for name, cells in written.items():
-        signs = set(pc.extract_regex(cells.values, "(?P<sign>[$€£¥₹])").drop_null().field(0).unique().to_pylist())
-        if len(signs) > 1:
-            places.findings.problems.append(
-                Problem(places.name, f"{name} mixes currencies ({' '.join(sorted(signs))}). Put all amounts in one.")
-            )
     decimal = decimal or _decimal_mark(cleaned, places, delimiter)
     parsed = {name: _parse(column, decimal) for name, column in cleaned.items()}
     return {
@@ -73,6 +68,8 @@ def parse_numbers(
 
 def _clean(cells: Cells, is_share: bool) -> _Column:
     text = cells.values
+    if matches(text, "[！-～]").any():
+        text = pa.array([cell.translate(_FULL_WIDTH) for cell in text.to_pylist()], pa.large_string())
     percent = matches(text, "%$") & is_share
     if matches(text, r"[^\d.,eE+-]|-$").any():
         for pattern, replacement in (*_REWRITES, *([(f"{_GAP}*%$", "")] if is_share else [])):

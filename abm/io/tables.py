@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -11,21 +12,21 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.errors import InputError, Problem, quoted, suggestion
+from abm.errors import InputError, Problem, counted, quoted, suggestion
 from abm.io import headers
+from abm.io.cell_formats import meaning
 from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.findings import Findings, Places
-from abm.io.grids import Cells, Grid, as_flags
+from abm.io.grids import FAULT, MERGED, Cells, Grid, as_flags
 from abm.io.inputs import Reading
 from abm.io.layouts import Field, Layout
 from abm.io.numbers import matches, parse_numbers
+from abm.io.rows import MISSING, data_rows, second_headers
 from abm.io.totals import totals_rows
-from abm.io.units import check_unit
+from abm.io.units import Labels, Statement, check_amounts
 from abm.system import Flags, Floats, Positions
 
 _NUMERIC = ("amount", "balance", "share", "rate")
-_MISSING = r"(?i)^(n/?a|n\.a\.|nan|null|none|)$"
-_FOOTNOTE = r"(?i)^(#|\*|//|sources?\b|notes?\b|quelle\b|fonte\b|fuente\b|generated\b|exported\b|\(?\d+ rows)"
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui", "sim", "verdadero"], 1.0)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non", "não", "falso"], 0.0)
 
@@ -97,51 +98,52 @@ def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
     assigned = headers.assign(header, place, layout, reading.column, about_header)
     about_header.check()
 
-    below = slice(position + 1, None)
+    places.findings.headers[layout.name] = header
+
+    kinds = {field: layout.fields[field].kind for field in assigned}
+    names = [k for field, k in assigned.items() if kinds[field] == "name" and field in layout.required]
+    under = second_headers(grid, position, header, names, [k for f, k in assigned.items() if kinds[f] in _NUMERIC])
+    below = slice(max([position, *under]) + 1, None)
     places = places[below]
     cells = {field: grid.columns[k][below].trimmed() for field, k in assigned.items()}
-    for field, k in assigned.items():
-        if layout.fields[field].kind in ("amount", "balance"):
-            check_unit(header[k], place, places.findings)
-        elif layout.fields[field].kind in ("share", "rate") and "%" in header[k]:
-            typed = cells[field].typed if not cells[field].is_numeric else np.ones(len(places.lines), dtype=bool)
-            cells[field] = Cells(pc.replace_substring_regex(cells[field].text(), r"(\d)$", r"\1%"), typed)
-            if typed is not None and typed.any():
-                places.findings.note(
-                    f"{place}: the numbers under {quoted(header[k])} are read as percentages: 2 is 2%."
-                )
     width = max(k for k, cell in enumerate(header) if cell) + 1
-    beyond = [~column[below].trimmed().empty() for column in grid.columns[width:]]
-    if beyond and grid.delimiter:
+    if grid.delimiter and (beyond := [~column[below].trimmed().empty() for column in grid.columns[width:]]):
         advice = f"A name or number with {quoted(grid.delimiter)} in it needs quotes around it."
         places.refuse(
             np.logical_or.reduce(beyond), lambda _: f"there are more cells than the header's {width}. {advice}"
         )
 
-    rows = np.flatnonzero(_data_rows(cells, {field: header[k] for field, k in assigned.items()}, places))
-    if len(rows) < len(places.lines):
+    keep, remarks = data_rows(cells, {field: header[k] for field, k in assigned.items()}, places)
+    if not keep.all():
+        rows = np.flatnonzero(keep)
         cells, places = {field: column[rows] for field, column in cells.items()}, places[rows]
+    labels = Labels(grid, position, under, remarks)
+    money = [field for field in assigned if kinds[field] in ("amount", "balance") and field != "covariance"]
+    for field, k in assigned.items():
+        if field in money:
+            check_amounts(field, cells[field], places, labels.own(k), labels.around(k))
+        elif kinds[field] in ("share", "rate"):
+            cells[field] = _with_percent_signs(cells[field], labels.percent(k, bool(money)), places)
+            for said in labels.own(k):
+                if re.search(r"(?i)(?<![a-z])(bps?|basis points?|per mille)\b|‰", said.text):
+                    cause = f"{quoted(said.text)} is not converted. Give {field} as a share or a percentage."
+                    places.findings.problems.append(Problem(said.place, cause))
     return parse_cells(cells, places, layout, reading, grid.delimiter)
 
 
-def _data_rows(cells: dict[str, Cells], header: dict[str, str], places: Places) -> Flags:
-    """All but empty rows, footnotes, and the header come again."""
-    filled = np.sum([~column.empty() for column in cells.values()], axis=0)
-    keep: Flags = filled > 0
-    if len(cells) > 1 and not any(column.is_numeric for column in cells.values()):
-        keep &= ~np.logical_and.reduce(
-            [as_flags(pc.equal(cells[field].values, name)) for field, name in header.items()]
-        )
-        lone = np.flatnonzero(filled == 1)
-        if len(lone):
-            last = int(np.flatnonzero(filled > 1).max(initial=-1))
-            gaps = np.flatnonzero(filled[last + 1 :] == 0)
-            aside = lone > last + 1 + gaps[0] if len(gaps) and last >= 0 else np.zeros(len(lone), dtype=bool)
-            aside |= np.logical_or.reduce([matches(column[lone].values, _FOOTNOTE) for column in cells.values()])
-            keep[lone[aside]] = False
-            for row in lone[aside][:5]:
-                places.findings.note(f"{places.of(row)}: left out as a note, since it has no figures.")
-    return keep
+def _with_percent_signs(cells: Cells, said: Statement | None, places: Places) -> Cells:
+    """With % after each number that counts hundredths. A cell that shows 0.45 as 45% holds the share already."""
+    hundredths = np.full(len(cells.values), said is not None)
+    if cells.marks is not None:
+        for mark in pd.unique(cells.marks):
+            if (shown := meaning(mark.removeprefix(MERGED))).percent or shown.unit.percent:
+                hundredths[cells.marks == mark] = not shown.percent
+    if not hundredths.any():
+        return cells
+    text, typed = cells.text(), np.ones(len(hundredths), dtype=bool) if cells.is_numeric else cells.typed
+    if said and typed is not None and (typed & hundredths).any():
+        places.findings.note(f"{said.place}: the numbers under {quoted(said.text)} are read as percentages: 2 is 2%.")
+    return Cells(pc.if_else(hundredths, pc.replace_substring_regex(text, r"(\pN)$", r"\1%"), text), typed, cells.marks)
 
 
 def parse_cells(
@@ -163,6 +165,8 @@ def parse_cells(
 
     for name, column in cells.items():
         field = layout.fields[name]
+        if field.kind == "name":
+            _refuse_broken(name, column, table.places)
         if not field.may_be_empty:
             table.places.refuse(
                 column.empty(), _fault(name, "is empty." + " Write 0 if there is none." * (name in numeric))
@@ -185,6 +189,10 @@ def _totals(dates: Cells | None, owners: list[Any], sums: list[Floats], places: 
             *owners[1:],
         ]
     return totals_rows(owners, sums, places, choice)
+
+
+def _refuse_broken(name: str, cells: Cells, places: Places) -> None:
+    places.refuse(cells.marked(FAULT), lambda row: f"{name} {quoted(cells.values[row].as_py())} is not a name.")
 
 
 def _fault(field: str, cause: str) -> Any:
@@ -210,8 +218,20 @@ def _check_numbers(name: str, field: Field, values: Floats, cells: Cells, places
     faulty = ~np.isfinite(values) | (np.abs(values) > 1e100)
     if faulty.any():
         text = cells.text()
-        excused = matches(text, _MISSING if field.may_be_empty else "^$")
-        places.refuse(faulty & ~excused, lambda row: f"{name} {quoted(text[row].as_py())} is not a finite number.")
+        excused = matches(text, MISSING if field.may_be_empty else "^$")
+
+        def cause(row: int) -> str:
+            cell = text[row].as_py()
+            if cell.endswith("no saved value"):
+                return f"{name} in cell {cell}. Open the workbook in a spreadsheet program, recalculate and save it."
+            return f"{name} {quoted(cell)} is not a finite number."
+
+        places.refuse(faulty & ~excused, cause)
+        if len(rows := np.flatnonzero(faulty & excused & ~cells.empty())):
+            places.findings.note(
+                f"{places.of(rows[0])}: {name} {quoted(text[rows[0]].as_py())} is read as not given, "
+                f"like an empty cell ({counted(len(rows), 'such cell')})."
+            )
         values[faulty] = np.nan
     if field.kind != "balance":
         places.refuse(values < 0, lambda row: f"{name} is negative ({values[row]:.10g}).")

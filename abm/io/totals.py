@@ -17,6 +17,7 @@ _WORDS = (
     "toplam|итого|всего|合計|合计)"
 )
 ONLY_TOTAL = f"(?i)^({_WORDS}|total g[eé]n[eé]ral|all banks)[ :.*]*$"
+_AVERAGE = "(?i)^((weighted )?(average|mean)|median)[ :.*]*$"
 _LIKE_TOTAL = f"(?i)^{_WORDS}([^\\pL\\d].*)?$| totals?$|^all( \\w+)?$|^(banking )?(system|sector|aggregate)$|^$"
 
 
@@ -26,8 +27,10 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
     ``names`` are the columns that say whose row it is, and ``amounts`` those that can be summed.
     """
     count = len(places.lines)
-    if choice == "keep" or not names or not amounts or not count:
+    if choice == "keep" or not names or not count:
         return np.zeros(count, dtype=bool)
+    if not amounts:  # shares do not add up, so the name must do
+        return _noted(matches(names[0], ONLY_TOTAL) | matches(names[0], _AVERAGE), places)
     figures = np.array([np.where(np.isfinite(column), column, np.nan) for column in amounts])
     like = [matches(column, _LIKE_TOTAL) for column in names]
     drop = suspect = np.logical_or.reduce(like)
@@ -63,6 +66,10 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
                 f"{places.of(count - 1)}: {name} is read as a bank, but equals the sum of the others. "
                 "If it is a total, give --total-rows drop."
             )
+    return _noted(drop, places)
+
+
+def _noted(drop: Flags, places: Places) -> Flags:
     if drop.any():
         more = f", like {drop.sum() - 1:,} more" * int(drop.sum() > 1)
         places.findings.note(

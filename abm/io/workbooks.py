@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import io
-import re
 import zipfile
-from collections.abc import Iterator
-from xml.etree import ElementTree
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from abm.errors import listed, quoted
 from abm.io import headers, layouts
-from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import HEAD, Cells, Grid, columns_of
+from abm.io.findings import Findings, file_error
+from abm.io.grids import HEAD, Grid
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
+from abm.io.sheets import sheet_grid
+
+if TYPE_CHECKING:
+    from abm.io.sheet_details import Details, Inspector
 
 
 class Workbook:
@@ -39,13 +39,26 @@ class Workbook:
             ) from None
         self._sheets = {title: sheet for title, sheet in sheets.items() if sheet.start}
         self._data = data
+        self._inspector: Inspector | None = None
+        visible = python_calamine.SheetVisibleEnum.Visible
+        self._hidden = [s.name for s in book.sheets_metadata if s.visible != visible and s.name in self._sheets]
+        self._visible = [title for title in self._sheets if title not in self._hidden]
         self.recognised: dict[str, str] = {}
-        self.unread = dict.fromkeys(self._sheets)
+        self.unread = dict.fromkeys(self._visible if len(self._visible) > 1 else self._sheets)
+        self._passed_over = [title for title in self._hidden if title not in self.unread]
 
     def grid(self, title: str, findings: Findings) -> Grid:
         """The cells of one sheet."""
         self.unread.pop(title, None)
-        return self._grid(title, findings)
+        findings.sheets.add(title)
+        if title in self._hidden:
+            findings.note(f"{self._place(title)}: this sheet is hidden, but it is read.")
+        elif self._passed_over:
+            findings.note(
+                f"{self.name}: visible sheets come before the hidden {listed(self._passed_over)}. "
+                "To choose a sheet, give --sheet TABLE=SHEET."
+            )
+        return sheet_grid(self._sheets[title], self._place(title), findings, self._details(title, findings))
 
     def candidates(self, layout: Layout, reading: Reading) -> list[str]:
         """The sheets that could hold the table: by the user's choice, else by their title, else by their header."""
@@ -55,21 +68,29 @@ class Workbook:
             raise file_error(
                 self.name, f"there is no sheet {quoted(chosen)}. The sheets are {listed(self._sheets, 20)}."
             )
+        if found := self._fitting(self._visible, layout, reading):
+            return found
+        found = self._fitting(self._hidden, layout, reading)
+        # A visible sheet of figures may be the same table in another form, such as a matrix.
+        rivals = [title for title in self._visible if found and title in self.unread and not _is_claimed(title)]
+        return found + [t for t in rivals if any(c[:1].isdigit() for row in self.peek(t).head() for c in row[1:])]
+
+    def _fitting(self, titles: list[str], layout: Layout, reading: Reading) -> list[str]:
         for wanted in layout.titles:
-            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(wanted)]:
+            if found := [title for title in titles if headers.plain(title) == headers.plain(wanted)]:
                 return found
-        claimed = {headers.plain(title) for other in layouts.ALL for title in other.titles}
         fitting = {}
-        for title in self._sheets:
+        for title in titles:
             header = headers.best_header(self.peek(title), layout, reading.column)[1]
             fields = headers.match(header, layout, reading.column)
-            if headers.plain(title) not in claimed and fields.keys() >= set(layout.required) and len(fields) > 1:
+            if not _is_claimed(title) and fields.keys() >= set(layout.required) and len(fields) > 1:
                 fitting[title] = fields
         return list(fitting)
 
     def sheet_for(self, layout: Layout, reading: Reading) -> str:
         """The one sheet that holds the table."""
-        found = self.candidates(layout, reading) or list(self.unread or self._sheets)
+        found = self.candidates(layout, reading) or [title for title in self._visible if title in self.unread]
+        found = found or list(self.unread or self._visible or self._sheets)
         if not found:
             raise file_error(self.name, "the workbook is empty.")
         if len(found) > 1:
@@ -79,38 +100,27 @@ class Workbook:
 
     def peek(self, title: str) -> Grid:
         """The top of a sheet."""
-        return self._grid(title, Findings(), HEAD)
+        return sheet_grid(self._sheets[title], self._place(title), Findings(), None, HEAD)
 
-    def _grid(self, title: str, findings: Findings, most: int | None = None) -> Grid:
-        rows = self._sheets[title].to_python(skip_empty_area=False, nrows=most)
-        for row, column, fault in _faulty_cells(self._data, title) if most is None else ():
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = fault
-        places = Places(f"{self.name}, sheet {quoted(title)}", "row", np.arange(len(rows)) + 1, findings)
-        return Grid([Cells.of(column) for column in columns_of(rows)], places)
+    def _place(self, title: str) -> str:
+        return f"{self.name}, sheet {quoted(title)}"
+
+    def _details(self, title: str, findings: Findings) -> Details | None:
+        """What the sheet holds besides values; None, with a note, if that cannot be seen."""
+        from abm.io.sheet_details import Inspector
+
+        try:
+            self._inspector = self._inspector or Inspector(self._data)
+            return self._inspector.details(title)
+        except (zipfile.BadZipFile, LookupError, OSError, SyntaxError, TypeError, ValueError):
+            merges = "merged cells, " * (self._sheets[title].merged_cell_ranges is None)
+            findings.note(
+                f"{self.name}: only the values of this workbook can be read, so {merges}number formats, hidden rows "
+                "and columns, errors and uncalculated formulas are not checked. An error reads as an empty cell, "
+                "and a cell that shows 45% under a header with % as 0.45%. To have them checked, save it as .xlsx."
+            )
+            return None
 
 
-def _faulty_cells(data: bytes, title: str) -> Iterator[tuple[int, int, str]]:
-    """The errors, and the formulas with no saved value, in an .xlsx sheet. Calamine reads both as empty cells."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        (key,) = (v for sheet in sheets if sheet.get("name") == title for k, v in sheet.items() if k.endswith("}id"))
-        parts = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        (target,) = (part.get("Target", "") for part in parts if part.get("Id") == key)
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    except (zipfile.BadZipFile, KeyError, ValueError, ElementTree.ParseError):
-        return
-    if not re.search(rb"""t=["']e["']|<(\w+:)?f[ >/]""", xml):
-        return
-    for _, cell in ElementTree.iterparse(io.BytesIO(xml)):
-        if cell.tag.endswith("}c") and (place := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))):
-            value = cell.findtext("{*}v")
-            if cell.get("t") == "e" or (
-                not value and cell.get("t") not in ("str", "inlineStr") and cell.find("{*}f") is not None
-            ):
-                column = sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(place[1])))
-                yield int(place[2]) - 1, column - 1, value or "a formula with no saved value"
-        elif cell.tag.endswith("}row"):
-            cell.clear()
+def _is_claimed(title: str) -> bool:
+    return any(headers.plain(title) == headers.plain(name) for layout in layouts.ALL for name in layout.titles)
