@@ -15,7 +15,7 @@ from abm import rules
 from abm.agents import arguments, desk, observing
 from abm.agents.actions import Orders
 from abm.agents.bank import Bank
-from abm.agents.checks import check_capital, check_classes, check_rounds
+from abm.agents.checks import check_capital, check_classes, check_rounds, market_left_alone
 from abm.agents.clearing import settle_payments
 from abm.agents.clock import Round
 from abm.agents.market import Market
@@ -205,9 +205,10 @@ class ContagionModel(mesa.Model):
         if self._behaviour.acts:
             self._may_act = True
             further = [agent for agent in self._further if agent in self.agents]
-            for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *further):
-                self._turn = agent
-                agent.step()
+            with market_left_alone(self):
+                for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *further):
+                    self._turn = agent
+                    agent.step()
             self._may_act, self._turn = False, None
         orders, self._orders, self._disturbed = self._orders, {}, False
         for position in sorted(orders):

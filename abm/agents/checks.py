@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from abm.errors import option_error, warn
+from abm.engines.behaviour import own_bases
+from abm.errors import InputError, Problem, option_error, warn
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.engines.behaviour import Behaviour
+    from abm.model import ContagionModel
 
 _ON_THE_BOOKS = {
     *("capital", "liquid", "other_assets", "external_liabilities", "debts", "equity", "book", "sold"),
@@ -43,11 +48,30 @@ def check_rounds(awaited: float, last: int) -> None:
 
 
 def check_capital(banks: list[Bank]) -> None:
-    """Object to capital that has been rewritten, since equity then moves and no asset does."""
+    """Object to capital that has been rewritten, since equity then moves and no asset does; and to an idle ratio."""
     for bank in banks:
+        if (
+            not bank._funding
+            and vars(bank).get("fail_ratio") is not None
+            and not bank.model._behaviour.overrides("must_fail")
+        ):
+            warn(['fail_ratio is set on a bank, but needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
         if bank.capital != bank.model._rows[bank._position].capital:
             cause = "writing to capital unbalances the books. Use inject() or write_off() in step()."
             if bank._funding:
                 bank._refuse(cause)
             warn([f"The losses do not add up to capital less equity, because {cause}"])
             return
+
+
+@contextmanager
+def market_left_alone(model: ContagionModel) -> Iterator[None]:
+    """Refuse writes to the market that its next clearing would undo, or that no price would follow."""
+    market = model.market
+    own_curve = any("price" in vars(base) for base in own_bases(type(market)))
+    names = ("prices", "start", "sold", *(() if own_curve else ("price_floor", "depth", "supply")))
+    before = {name: copy(getattr(market, name)) for name in names}
+    yield
+    for name in (name for name in names if getattr(market, name) != before[name]):
+        cause = f"writing to market.{name} would be lost. To move a price, override Market.price()."
+        raise InputError(Problem(f"round {model.round}", cause))

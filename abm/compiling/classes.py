@@ -29,6 +29,8 @@ _BY_ASSET = ("start", "price_floor", "depth", "supply")
 _HARMLESS = {
     "__module__",
     "__abstractmethods__",
+    "__parameters__",
+    "__orig_bases__",
     "__slots__",
     "__doc__",
     "__dict__",

@@ -423,3 +423,12 @@ def test_a_chain_of_thousands_of_banks_pickles():
     twin = pickle.loads(pickle.dumps(model))
     twin.run_model()
     assert twin.result().defaults == 3
+
+
+def test_a_price_that_is_written_in_a_step_is_refused():
+    class Meddler(abm.Bank):
+        def step(self):
+            self.model.market.prices["illiquid"] = 0.5
+
+    with pytest.raises(abm.InputError, match=r"round 0: writing to market.prices would be lost"):
+        abm.run(system_of(illiquid=[10], capital=[5]), bank_class=Meddler)

@@ -172,7 +172,6 @@ def test_an_agent_that_asks_late_finds_every_round_in_the_data_collector(system,
 
 def test_sliders_and_reset_work_in_solara_viz(system, monkeypatch):
     monkeypatch.setenv("SOLARA_TELEMETRY_MIXPANEL_ENABLE", "False")
-    pytest.importorskip("altair", reason="mesa.visualization imports it")
     import ipyvuetify
     import solara
     from mesa.visualization import Slider, SolaraViz
