@@ -157,7 +157,8 @@ class BankingSystem(Displayed):
         if self.assets == ("illiquid",):
             items["illiquid"] = self.marketable
         items |= {"other_assets": self.other_assets, "external_liabilities": self.external_liabilities}
-        return pd.DataFrame({**items, "capital": self.capital, "total_assets": self.total_assets, **self.details})
+        items |= {"capital": self.capital, "total_assets": self.total_assets, **self.details}
+        return pd.DataFrame(items | {k: v for k, v in self._on_demand.items() if not isinstance(v, InputError)})
 
     def exposures_table(self) -> pd.DataFrame:
         """One row per claim: lender, borrower, amount."""

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr
 
-from abm.errors import option_error, warn
+from abm.errors import InputError, Problem, option_error, warn
 from abm.io import layouts
 from abm.io.files import Opener
 from abm.io.findings import file_error
 from abm.io.inputs import Reading
-from abm.io.tables import read_table
+from abm.io.side_tables import unreported
+from abm.io.tables import Table, read_table
 from abm.options import split
 from abm.options.analyses import Merton
 from abm.options.typed import MertonOptions
@@ -25,14 +26,15 @@ SMALLEST_PD = 1e-100
 def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.DataFrame:
     """Each bank's asset_value, asset_volatility, distance_to_default and pd.
 
-    ``banks`` has equity_value, equity_volatility, short_term_debt and long_term_debt. ``options`` are horizon,
-    long_term_share and those for reading files.
+    ``banks`` has equity_value, equity_volatility, and either debt or short_term_debt and long_term_debt. ``options``
+    are horizon, long_term_share, drift and those for reading files. Without a drift, the pds are risk-neutral.
     """
     chosen, reading = split({"rate": rate, **options}, Merton, Reading)
     if chosen.rate is None:
         raise option_error("rate", "the risk-free rate is needed, as in --rate 0.05.")
     opener = Opener(reading)
     table = read_table(opener.grid(banks, layouts.MARKET_DATA), layouts.MARKET_DATA, reading)
+    barrier = _barrier(table, chosen)
     if not len(table):
         opener.findings.check()
         raise file_error(table.places.name, "there are no banks below the header.")
@@ -43,17 +45,12 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
     def cannot(row: int) -> str:
         return f"the Merton model cannot be solved for {table.show('bank', row)}"
 
-    # A cell that could not be read stands as 0, and its row has been reported already.
-    reported = {problem.place for problem in opener.findings.problems}
-    zero = (equity == 0) | (volatility == 0)
-    zero[zero] = [table.places.of(row) not in reported for row in np.flatnonzero(zero).tolist()]
     table.places.refuse(
-        zero,
-        lambda row: f"{cannot(row)}: its equity_value and equity_volatility must be above 0.",
+        unreported(table, ~((equity > 0) & (volatility > 0))),
+        lambda row: f"{cannot(row)}: its equity_value and equity_volatility must be given, and be above 0.",
     )
     opener.findings.check()
 
-    barrier = table["short_term_debt"] + chosen.long_term_share * table["long_term_debt"]
     debt, root = barrier * np.exp(-chosen.rate * chosen.horizon), np.sqrt(chosen.horizon)
     assets, spread, distance, solved = (
         equity.copy(),
@@ -73,12 +70,39 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
             f"{table.places.of(row)}: an equity_volatility of {volatility[row]:g} is "
             f"{volatility[row]:.0%} a year; 35% is 0.35."
         )
+    if chosen.drift is not None:  # prices are set at the risk-free rate, but the assets grow at their own
+        distance += (chosen.drift - chosen.rate) * chosen.horizon / spread
     warn(opener.findings.notes)
     names = {field: table[field].to_pandas() for field in ("date", "bank") if field in table}
     pds = np.clip(ndtr(-distance), SMALLEST_PD, 1 - 1e-16)
     return pd.DataFrame(
         {**names, "asset_value": assets, "asset_volatility": spread / root, "distance_to_default": distance, "pd": pds}
     )
+
+
+def _barrier(table: Table, chosen: Merton) -> Floats:
+    """The debt at which a bank defaults: the short-term and a share of the long-term, or else the only debt given."""
+    home, findings = table.places.name, table.places.findings
+    given = [field for field in ("short_term_debt", "long_term_debt", "debt") if field in table]
+    if given[:2] == ["short_term_debt", "long_term_debt"]:
+        if "debt" in given:
+            findings.note(f"{home}: not used: debt, since short_term_debt and long_term_debt are given.")
+        return np.asarray(table["short_term_debt"] + chosen.long_term_share * table["long_term_debt"])
+    if len(given) != 1:
+        found = f"it has {' and '.join(given)}" if given else "there is no debt column"
+        advice = "For another header give --column debt=HEADER; to leave one out, --column debt=."
+        cause = f"{found}. Give debt alone, or short_term_debt and long_term_debt. {advice}"
+        raise InputError(*findings.problems, Problem(home, cause))
+    if given == ["long_term_debt"]:
+        findings.note(
+            f"{home}: there is no short_term_debt, so the barrier is {chosen.long_term_share:g} of long_term_debt."
+        )
+        return np.asarray(chosen.long_term_share * table["long_term_debt"])
+    if given == ["short_term_debt"]:
+        findings.note(f"{home}: there is no long_term_debt, so the barrier is short_term_debt alone.")
+    if "long_term_share" in chosen.given():
+        findings.note(f"long_term_share has no effect, since {home} has no long_term_debt.")
+    return np.asarray(table[given[0]])
 
 
 def _solve(equity: Floats, equity_spread: Floats) -> tuple[Floats, Floats, Floats, Any]:

@@ -10,7 +10,9 @@ from scipy import sparse
 
 from abm.errors import counted
 from abm.io import headers
-from abm.io.files import Opener, is_graph, is_named
+from abm.io.files import Opener, is_named
+from abm.io.frames import is_matrix
+from abm.io.graphs import is_graph
 from abm.io.layouts import Layout
 from abm.io.matrices import array_table, matrix_table
 from abm.io.tables import Table, read_table
@@ -20,9 +22,11 @@ from abm.system import tidy
 def read_pairs(opener: Opener, source: Any, layout: Layout, names: Any, orientation: str | None) -> Table:
     """A table of figures for pairs of banks, as a list whichever way it was given."""
     reading = opener.reading
-    if not (is_named(source) or isinstance(source, pd.DataFrame | dict) or is_graph(source)) or sparse.issparse(source):
-        flip = orientation == "borrowers-in-rows"
-        return array_table(source, names, layout, reading, flip, opener.findings)
+    content, name = opener.content(source, layout)
+    is_table = is_named(source) or is_graph(source) or isinstance(source, pd.DataFrame | dict | list)
+    if is_matrix(content) or not is_table:
+        place = name if is_named(source) else f"the {layout.name} matrix"
+        return array_table(content, place, names, layout, reading, orientation, opener.findings)
     grid = opener.grid(source, layout)
     named = headers.match(headers.best_header(grid, layout, reading.column)[1], layout, reading.column)
     if (

@@ -1,71 +1,125 @@
-"""NetworkX graphs and GraphML files as tables. An edge runs from lender to borrower."""
+"""NetworkX graphs as tables. An edge runs from lender to borrower."""
 
 from __future__ import annotations
 
-import io
-import re
+from collections.abc import Collection, Mapping
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
-from abm.errors import quoted
+from abm.errors import counted, listed, quoted
 from abm.io import layouts
 from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import Grid, frame_grid
+from abm.io.frames import flattened
+from abm.io.grids import Grid, frame_grid, spell
+from abm.io.headers import plain
 from abm.io.layouts import Layout
 
+NAMED_BY = "knockon:named_by"
+"""A graph attribute: the node attributes in which the graph's format keeps names, its ids being mere numbering."""
+
 _HOLDING = "holding:"
+_BOOKKEEPING = (NAMED_BY, "name", "mode", "node_default", "edge_default")
 
 
-def read_graphml(data: bytes, name: str) -> Any:
-    """The graph in a GraphML file, with the defaults that it declares filled in."""
-    try:
-        # The XML parser knows no code page of several bytes a letter.
-        if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)["'][^>]*>""", data):
-            data = data[declared.end() :].decode(declared[1].decode()).encode()
-        graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
-    except (ParseError, nx.NetworkXError, ValueError, KeyError, LookupError) as error:
-        raise file_error(name, f"this is not valid GraphML: {error}.") from None
-    for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
-        for *_, attributes in items:
-            attributes |= graph.graph.get(f"{kind}_default", {}) | attributes
-    return graph
+def is_graph(content: Any) -> bool:
+    """Whether this is a NetworkX graph, told without importing NetworkX."""
+    return hasattr(content, "is_directed")
+
+
+def _nodes(graph: Any) -> dict[Any, dict[Any, Any]]:
+    """Each node's attributes, with the defaults, and without those that only repeat its id."""
+    defaults = graph.graph.get("node_default", {})
+    return {
+        node: {
+            key: value
+            for key, value in (defaults | own).items()
+            if not (key in ("id", "label") and (value is None or spell(value) == spell(node)))
+        }
+        for node, own in graph.nodes(data=True)
+    }
+
+
+def _keys(nodes: Mapping[Any, dict[Any, Any]]) -> list[Any]:
+    return list(dict.fromkeys(key for attributes in nodes.values() for key in attributes))
 
 
 def has_holdings(graph: Any) -> bool:
     """Whether any node has a ``holding:ASSET`` attribute."""
-    return any(str(key).startswith(_HOLDING) for _, attributes in graph.nodes(data=True) for key in attributes)
+    return any(str(key).startswith(_HOLDING) for key in _keys(_nodes(graph)))
 
 
-def graph_grid(graph: Any, layout: Layout, name: str, findings: Findings) -> Grid:
+def _naming(graph: Any, nodes: Mapping[Any, dict[Any, Any]], column: Mapping[str, str]) -> tuple[str, dict[Any, Any]]:
+    """The attribute that names the banks, and each node's name. A node without it goes by its id."""
+    chosen, keys = column.get("banks.bank", column.get("bank")), {plain(str(key)): key for key in _keys(nodes)}
+    keys = {"id": "id", "label": "label"} | keys if chosen else keys
+    for wanted in (chosen or "bank", "bank", *graph.graph.get(NAMED_BY, ())):
+        if (key := keys.get(plain(wanted))) is not None:
+            return key, {node: own[key] if spell(own.get(key)) else node for node, own in nodes.items()}
+    return "bank", {node: node for node in nodes}
+
+
+def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str], findings: Findings) -> Grid:
     """The nodes as a table of banks or holdings, or the edges as a list of claims."""
+    nodes = _nodes(graph)
+    naming, names = _naming(graph, nodes, column)
+    if any(spell(node) != spell(bank) for node, bank in names.items()):
+        findings.note(f"{name}: the banks are named by {quoted(naming)}. For the nodes' ids, give --column bank=id.")
+    if extras := [key for key in graph.graph if key not in _BOOKKEEPING]:
+        findings.note(f"{name}: not used: the graph's own attributes {listed(extras)}.")
+
     rows: list[dict[str, Any]]
     if "lender" in layout.fields:
-        if not graph.is_directed():
-            raise file_error(
-                name, "the graph is undirected, so it does not say who lent to whom. Use a directed graph."
-            )
-        edges = list(graph.edges(data=True))
-        rows = [{"lender": lender, "borrower": borrower, **attributes} for lender, borrower, attributes in edges]
-        unit, labels = "edge", [f"{quoted(lender)} to {quoted(borrower)}" for lender, borrower, _ in edges]
+        rows = _claims(graph, names, name)
+        unit, labels = "edge", [f"{quoted(row['lender'])} to {quoted(row['borrower'])}" for row in rows]
     elif layout is layouts.HOLDINGS:
         rows = [
-            {"bank": bank, "asset": key.removeprefix(_HOLDING), "amount": amount}
-            for bank, attributes in graph.nodes(data=True)
+            {"bank": names[node], "asset": key.removeprefix(_HOLDING), "amount": amount}
+            for node, attributes in nodes.items()
             for key, amount in attributes.items()
             if str(key).startswith(_HOLDING)
         ]
         unit, labels = "node", [quoted(row["bank"]) for row in rows]
     else:
+        heading = naming if plain(naming) == plain(column.get("banks.bank", column.get("bank", ""))) else "bank"
         rows = [
-            {**{key: value for key, value in attributes.items() if not str(key).startswith(_HOLDING)}, "bank": bank}
-            for bank, attributes in graph.nodes(data=True)
+            {key: value for key, value in attributes.items() if key != naming and not str(key).startswith(_HOLDING)}
+            | {heading: names[node]}
+            for node, attributes in nodes.items()
         ]
-        unit, labels = "node", [quoted(bank) for bank in graph]
+        unit, labels = "node", [quoted(node) for node in nodes]
     frame = pd.DataFrame(rows, dtype=object) if rows else pd.DataFrame(columns=list(layout.required))
-    return frame_grid(
-        frame.drop(columns="id", errors="ignore"), Places(name, unit, np.array(labels, dtype=object), findings)
-    )
+    return frame_grid(flattened(frame), Places(name, unit, np.array(labels, dtype=object), findings))
+
+
+def _claims(graph: Any, names: Mapping[Any, Any], name: str) -> list[dict[str, Any]]:
+    if not graph.is_directed():
+        raise file_error(name, "the graph is undirected, so it does not say who lent to whom. Use a directed graph.")
+    rows, defaults = [], graph.graph.get("edge_default", {})
+    for source, target, own in graph.edges(data=True):
+        for side, node in (("lender", source), ("borrower", target)):
+            if side in own and spell(own[side]) not in (spell(node), spell(names[node])):
+                cause = f"its {side} attribute is {quoted(own[side])}, but an edge runs from lender to borrower."
+                raise file_error(f"{name}, edge {quoted(source)} to {quoted(target)}", cause)
+        rows.append(defaults | own | {"lender": names[source], "borrower": names[target]})
+        rows[-1].pop("id", None)
+    return rows
+
+
+def unused_parts(graph: Any, tables: Collection[str], banks: Any, column: Mapping[str, str]) -> list[str]:
+    """What is left of a graph from which only the named ``tables`` were read, and why."""
+    nodes, parts = _nodes(graph), []
+    naming, names = _naming(graph, nodes, column)
+    keys = [str(key) for key in _keys(nodes) if key != naming]
+    if graph.number_of_edges() and not set(tables) - {"banks", "holdings"}:
+        parts.append(f"its {counted(graph.number_of_edges(), 'edge')}, since the exposures are not taken from it")
+    if "holdings" not in tables and (held := [key for key in keys if key.startswith(_HOLDING)]):
+        parts.append(f"{listed(held)}, since the holdings are not taken from it")
+    if "banks" not in tables:
+        if others := [key for key in keys if not key.startswith(_HOLDING)]:
+            parts.append(f"the nodes' {listed(others)}, since the banks are not taken from it")
+        known = set(banks.to_pylist())
+        if lone := [bank for node, bank in names.items() if not graph.degree(node) and spell(bank) not in known]:
+            parts.append(f"the nodes {listed(lone)}, which are not among the banks and have no edge")
+    return parts

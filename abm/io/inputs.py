@@ -52,9 +52,9 @@ class Reading(Options):
 class Files(Options):
     """The tables that describe the banks."""
 
-    banks: Source = option(None, "Table of balance sheets; or a workbook or GraphML file with everything.", "FILE")
+    banks: Source = option(None, "Table of balance sheets; or a workbook or a graph with everything.", "FILE")
     exposures: Source = option(None, "Interbank claims: a list (lender, borrower, amount) or a matrix.", "FILE")
-    holdings: Source = option(None, "Marketable assets (bank, asset, amount).", "FILE")
+    holdings: Source = option(None, "Marketable assets: a list (bank, asset, amount), or a column each.", "FILE")
     date: Annotated[str, PlainValidator(str)] | None = option(
         None, "The date to take from tables with several.", "DATE"
     )

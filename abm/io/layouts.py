@@ -31,6 +31,11 @@ class Layout(NamedTuple):
         """The table's usual name."""
         return self.titles[0]
 
+    @property
+    def is_of_pairs(self) -> bool:
+        """Whether it has a figure for each pair of banks, and so may be a matrix."""
+        return "lender" in self.fields or "other" in self.fields
+
 
 _BANK = Field("name", aliases=("bank_name", "name"))
 _AMOUNT = Field("amount")
@@ -43,6 +48,8 @@ _CLAIMS = {
 }
 
 RATIOS = ("min_ratio", "target_ratio", "fail_ratio")
+ON_DEMAND = dict.fromkeys(("asset_volatility", "equity_volatility"), Field("rate", may_be_empty=True))
+"""Bank columns that pass as text with the rest of the table, so that a fault in one stops only what needs it."""
 
 BANKS = Layout(
     ("banks", "balance sheets", "balance sheet", "bank"),
@@ -63,6 +70,7 @@ BANKS = Layout(
         "lgd": Field("share", may_be_empty=True),
         "can_fail": Field("flag", may_be_empty=True),
         **dict.fromkeys(RATIOS, Field("share", may_be_empty=True, on_request=True)),
+        **dict.fromkeys(ON_DEMAND, Field("name", may_be_empty=True)),
         "date": _DATE,
     },
 )
@@ -90,8 +98,14 @@ ASSETS = Layout(
 PDS = Layout(
     ("pds", "merton"),
     ("bank", "pd"),
-    {"bank": _BANK, "pd": Field("share"), "date": _DATE},
+    {"bank": _BANK, "pd": Field("share", may_be_empty=True), "date": _DATE},
     ("asset_value", "asset_volatility", "distance_to_default"),
+)
+VOLATILITIES = Layout(
+    ("volatilities", "merton"),
+    ("bank", "asset_volatility"),
+    {"bank": _BANK, "asset_volatility": Field("rate", may_be_empty=True), "date": _DATE},
+    ("asset_value", "distance_to_default", "pd"),
 )
 PD_COVARIANCE = Layout(
     ("pd_covariance",),
@@ -100,13 +114,14 @@ PD_COVARIANCE = Layout(
 )
 MARKET_DATA = Layout(
     ("market_data", "banks"),
-    ("bank", "equity_value", "equity_volatility", "short_term_debt", "long_term_debt"),
+    ("bank", "equity_value", "equity_volatility"),
     {
         "bank": _BANK,
-        "equity_value": _AMOUNT,
-        "equity_volatility": Field("rate"),
+        "equity_value": Field("amount", may_be_empty=True),
+        "equity_volatility": Field("rate", may_be_empty=True),
         "short_term_debt": _AMOUNT,
         "long_term_debt": _AMOUNT,
+        "debt": Field("amount", aliases=("total_debt",)),
         "date": _DATE,
     },
 )
@@ -133,6 +148,7 @@ ALL = (
     LOSSES,
     ASSETS,
     PDS,
+    VOLATILITIES,
     PD_COVARIANCE,
     MARKET_DATA,
     TRADES,

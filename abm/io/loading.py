@@ -176,12 +176,14 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         details["group"] = details["group"].to_numpy(zero_copy_only=False)
     if "can_fail" in details:
         details["can_fail"] = details["can_fail"] != 0
+    on_demand = {column.field: column.of(banks) for column in tables.on_demand}
     if len(names) > n:  # the outside counterparty: no capital, and outside items that just offset its claims
         outside = {"other_assets": borrowed[n], "external_liabilities": lent[n], "group": names[n], "can_fail": False}
         outside |= {"interbank_assets": lent[n], "interbank_liabilities": borrowed[n], "rwa": 0.0}
         sheets = {field: np.append(column, outside.get(field, 0.0)) for field, column in sheets.items()}
         details = {"can_fail": np.ones(n, dtype=bool), **details}
         details = {field: np.append(column, outside.get(field, np.nan)) for field, column in details.items()}
+        on_demand = {k: v if isinstance(v, InputError) else np.append(v, np.nan) for k, v in on_demand.items()}
         holdings.resize((n + 1, len(assets)))
     return BankingSystem(
         names=names,
@@ -191,6 +193,7 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         details=details,
         source=home,
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
+        _on_demand=on_demand,
         **sheets,
     )
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
@@ -14,17 +16,19 @@ from abm.io.findings import Findings, Places, file_error
 from abm.io.grids import Cells, Grid
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
+from abm.io.margins import is_margin
+from abm.io.matrix_labels import NUMBER, as_banks, body, first_figures, label_row, numbered, without_numbering
 from abm.io.numbers import matches
-from abm.io.tables import Table, as_names, parse_cells
-from abm.io.totals import ONLY_TOTAL
+from abm.io.tables import Table, parse_cells
+from abm.io.units import check_matrix
 
 _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
-_NUMBER = re.compile("[-+]?[0-9.,' \u00a0]+([eE][-+]?\\d+)?|-")
 
 
-def array_table(array: Any, names: Any, layout: Layout, reading: Reading, flip: bool, findings: Findings) -> Table:
+def array_table(
+    array: Any, place: str, names: Any, layout: Layout, reading: Reading, orientation: str | None, findings: Findings
+) -> Table:
     """A NumPy or SciPy matrix in the order of the banks table."""
-    place = f"the {layout.name} matrix"
     try:
         cells = sparse.coo_array(array if sparse.issparse(array) else np.asarray(array, dtype=float), dtype=float)
     except (TypeError, ValueError):
@@ -32,6 +36,7 @@ def array_table(array: Any, names: Any, layout: Layout, reading: Reading, flip: 
     if cells.shape != (len(names), len(names)):
         raise file_error(place, f"its shape is {cells.shape}, but there are {len(names):,} banks.")
     places = Places(place, "row", cells.row + 1, findings)
+    flip = _is_flipped(orientation, "", places, labelled=False)
     return _as_list(
         names.take(cells.row), names.take(cells.col), Cells(pa.array(cells.data)), places, layout, reading, flip, None
     )
@@ -50,11 +55,13 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         raise file_error(
             grid.places.of(0), "this list has no header. Put lender, borrower, amount above it, in their order."
         )
-    found = _label_row(grid, rows, known) or _first_figures(rows, len(names))
+    found = numbered(grid, rows, known) or label_row(grid, rows, known) or first_figures(rows, len(names))
     if found is None:
         return None
     position, header = found
-    columns, header, places = _body(grid, position, header)
+    columns, header, places = body(grid, position, header)
+    has_header = any(header)
+    columns, header = without_numbering(columns, header, names, places)
 
     corner, labelled = "", any(header)
     if not labelled:
@@ -66,96 +73,82 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
             raise file_error(places.name, f"{cause} A list needs the header lender, borrower, amount.")
         down = across = names
     else:
-        labels = _as_banks(Cells.of(header), known)
+        labels = as_banks(Cells.of(header), known)
         if not labels[-1] and labels[0] in known:  # R leaves out the corner
             labels = ["", *labels[:-1]]
         spare = [k for k, label in enumerate(labels) if label not in known]
         if not spare and len(labels) == len(places.lines):  # labels on top only
             down = across = pa.array(labels, pa.large_string())
         else:
-            side = next((k for k in spare if known.issuperset(_as_banks(columns[k][:1], known))), 0)
-            corner, down = labels.pop(side), pa.array(_as_banks(columns.pop(side), known), pa.large_string())
+            side = next((k for k in spare if known.issuperset(as_banks(columns[k][:1], known))), 0)
+            corner, down = labels.pop(side), pa.array(as_banks(columns.pop(side), known), pa.large_string())
             # A column of remarks has neither a bank's name nor any figure.
             kept = [
                 k
                 for k, label in enumerate(labels)
-                if label in known or matches(columns[k].text(), f"^({_NUMBER.pattern})$").any()
+                if label in known or matches(columns[k].text(), f"^({NUMBER.pattern})$").any()
             ]
             columns, across = [columns[k] for k in kept], pa.array([labels[k] for k in kept], pa.large_string())
-        _check_labels(down, across, known, places, grid.places.of(position) if position >= 0 else places.name)
 
+    if "lender" in layout.fields:
+        banks = np.flatnonzero([label in known for label in down.to_pylist()])
+        amounts = [column[banks] for column, label in zip(columns, across.to_pylist(), strict=True) if label in known]
+        check_matrix(grid, position, amounts, places[banks], corner if has_header else None)
+    flip = _is_flipped(orientation, corner, places, labelled)
+    table = _cells_as_list(columns, down, across, known, places, layout, reading, flip, grid.delimiter)
+    sides = layout.required[1::-1] if flip else layout.required[:2]
+    labels, others = down.to_pylist(), across.to_pylist()
+
+    def is_sum(k: int, is_row: bool) -> bool:
+        own, crossing = (labels, others) if is_row else (others, labels)
+        banks = np.flatnonzero([label in known for label in crossing])
+        cells = _row_of([columns[j] for j in banks], k) if is_row else columns[k][banks]
+        sums = pd.Series(table[layout.required[2]]).groupby(table[sides[is_row]].to_pandas()).sum()
+        wanted = sums.reindex([crossing[j] for j in banks], fill_value=0).to_numpy()
+        rows = places[np.full(len(banks), k) if is_row else banks]
+        return is_margin(own[k], cells, wanted, own[k] in crossing, rows, reading, grid.delimiter)
+
+    top = grid.places.of(position) if position >= 0 else places.name
+    _check_labels(labels, known, places.of, lambda k: is_sum(k, True), places.findings)
+    _check_labels(others, known, lambda _: top, lambda k: is_sum(k, False), places.findings)
+    return table
+
+
+def _row_of(columns: list[Cells], row: int) -> Cells:
+    cells = [column[row : row + 1] for column in columns]
+    typed = [cell.is_numeric or (cell.typed is not None and cell.typed[0]) for cell in cells]
+    return Cells(pa.array([cell.text()[0].as_py() for cell in cells], pa.large_string()), np.array(typed, dtype=bool))
+
+
+def _is_flipped(orientation: str | None, corner: str, places: Places, labelled: bool) -> bool:
+    """Whether borrowers are in rows. Either way, a note says so."""
     flip = orientation == "borrowers-in-rows" if orientation else bool(re.match("(?i)borrower|debtor", corner))
     sides = ("borrowers", "lenders") if flip else ("lenders", "borrowers")
     places.findings.note(
         f"{places.name}: read as a matrix with {sides[0]} in rows and {sides[1]} in columns"
         f"{', in the order of the banks' * (not labelled)}. To switch, give --orientation {sides[1]}-in-rows."
     )
-    return _cells_as_list(columns, down, across, known, places, layout, reading, flip, grid.delimiter)
+    return flip
 
 
 def is_labelled_matrix(grid: Grid, names: Any) -> bool:
     """Whether the grid's header is made of the banks' names."""
-    return _label_row(grid, grid.head(), set(names.to_pylist())) is not None
+    return label_row(grid, grid.head(), set(names.to_pylist())) is not None
 
 
-def _as_banks(cells: Cells, known: set[str]) -> list[str]:
-    """Labels as names. A matrix's labels are also its header, so another case will do if only one bank fits."""
-    labels: list[str] = as_names(cells).to_pylist()
-    if known.issuperset(filter(None, labels)):
-        return labels
-    folded: dict[str, str | None] = {}
-    for name in known:
-        folded[name.casefold()] = None if name.casefold() in folded else name
-    return [label if label in known else folded.get(label.casefold()) or label for label in labels]
-
-
-def _label_row(grid: Grid, rows: list[list[str]], known: set[str]) -> tuple[int, list[str]] | None:
-    """The first row made mostly of different banks' names. Banks may be named by numbers, so figures must not pass."""
-    for position, row in [(-1, grid.header)] if grid.header is not None else enumerate(rows):
-        cells = [cell for cell in _as_banks(Cells.of(row), known) if cell]
-        hits = [cell for cell in cells if cell in known]
-        if len(set(hits)) >= min(2, len(known)) and 2 * len(hits) >= len(cells):
-            figures = all(_NUMBER.fullmatch(cell) for cell in cells)
-            if position < 0 or not figures or (len(set(hits)) == len(cells) and (not row[0] or len(rows) > len(known))):
-                return position, list(row)
-        if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1:
-            break
-    return None
-
-
-def _first_figures(rows: list[list[str]], banks: int) -> tuple[int, list[str]] | None:
-    """The row before a matrix without labels, and its empty header."""
-    for position, row in enumerate(rows):
-        if sum(map(bool, row)) >= min(2, banks):
-            return (position - 1, []) if all(_NUMBER.fullmatch(cell) for cell in row if cell) else None
-    return None
-
-
-def _body(grid: Grid, position: int, header: list[str]) -> tuple[list[Cells], list[str], Places]:
-    """What stands below the header, without empty rows or empty margins."""
-    columns, places = [column[position + 1 :].trimmed() for column in grid.columns], grid.places[position + 1 :]
-    if grid.header is None:
-        used = np.flatnonzero(np.logical_or.reduce([~column.empty() for column in columns]))
-        columns, places = [column[used] for column in columns], places[used]
-    header = header + [""] * (len(columns) - len(header))
-    filled = [k for k, column in enumerate(columns) if header[k] or not column.empty().all()]
-    inside = slice(filled[0], filled[-1] + 1)
-    return columns[inside], header[inside], places
-
-
-def _check_labels(down: Any, across: Any, known: set[str], places: Places, header_place: str) -> None:
-    for labels, line in ((down, places.of), (across, lambda _: header_place)):
-        seen: set[str] = set()
-        for k, (label, is_total) in enumerate(zip(labels.to_pylist(), matches(labels, ONLY_TOTAL), strict=True)):
-            if label in seen:
-                places.findings.problems += file_error(line(k), f"the matrix has {quoted(label)} twice.").problems
-            elif label not in known and not is_total:
-                cause = (
-                    f"the matrix label {quoted(label)} is not a "
-                    f"bank.{suggestion(label, known) if len(seen) < 50 else ''}"
-                )
-                places.findings.problems += file_error(line(k), cause).problems
-            seen.add(label)
+def _check_labels(
+    labels: list[str], known: set[str], line: Callable[[int], str], is_sum: Callable[[int], bool], findings: Findings
+) -> None:
+    seen: set[str] = set()
+    few = sum(label not in known for label in labels) <= 50
+    for k, label in enumerate(labels):
+        if label in seen:
+            findings.problems += file_error(line(k), f"the matrix has {quoted(label)} twice.").problems
+        elif label not in known and not (few and is_sum(k)):
+            hint = suggestion(label, known) if few else ""
+            cause = f"the matrix label {quoted(label)} is not a bank, nor are its figures the banks' sums.{hint}"
+            findings.problems += file_error(line(k), cause).problems
+        seen.add(label)
 
 
 def _cells_as_list(

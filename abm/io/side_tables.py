@@ -16,10 +16,10 @@ from abm.io.claims import read_pairs
 from abm.io.files import Opener
 from abm.io.findings import Findings, file_error
 from abm.io.inputs import Reading
-from abm.io.tables import read_table
+from abm.io.tables import Table, read_table
 from abm.options import EVERY
 from abm.scenario import WEIGHTED_LINES, Scenario
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Flags
 
 
 def arrow_names(system: BankingSystem) -> Any:
@@ -38,7 +38,7 @@ def read_side_tables(
     if scenario.assets is not None:
         own = findings or Findings()
         figures = _read_assets(scenario, system, Opener(reading or Reading(), own))
-        scenario = Scenario(**{name: v for name, v in scenario.given().items() if name != "assets"} | figures)
+        scenario = Scenario.pick({name: v for name, v in scenario.given().items() if name != "assets"} | figures)
         warn([] if findings else own.notes)
     return scenario
 
@@ -91,21 +91,46 @@ def read_pds(
     source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
 ) -> dict[str, float]:
     """Default probabilities by bank, for the system's date if the table has dates."""
-    opener = Opener(reading or Reading(), findings)
-    table = read_table(opener.grid(source, layouts.PDS), layouts.PDS, opener.reading)
-    if "date" in table and len(dated := table.by_date()) > 1:
-        if system.date not in dated:
-            wanted = f"none for {system.date}" if system.date else "the banks have no date"
-            raise file_error(table.places.name, f"it has pds for {listed(dated)}, but {wanted}.")
-        table = dated[system.date]
-    table.refuse_repeats("bank")
-    table.positions("bank", arrow_names(system), system.source)
+    table = _by_bank(source, layouts.PDS, system, Opener(reading or Reading(), findings))
     table.places.refuse(
         (table["pd"] == 0) | (table["pd"] == 1),
         lambda row: f"the pd of {table.show('bank', row)} must be above 0 and below 1.",
     )
-    opener.findings.check()
+    table.places.findings.check()
     return dict(zip(table["bank"].to_pylist(), table["pd"].tolist(), strict=True))
+
+
+def read_volatilities(
+    source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
+) -> dict[str, float]:
+    """Asset volatilities by bank, for the system's date if the table has dates."""
+    table = _by_bank(source, layouts.VOLATILITIES, system, Opener(reading or Reading(), findings))
+    table.places.findings.check()
+    return dict(zip(table["bank"].to_pylist(), table["asset_volatility"].tolist(), strict=True))
+
+
+def _by_bank(source: Any, layout: layouts.Layout, system: BankingSystem, opener: Opener) -> Table:
+    """The rows for the system's date, in a table of one figure for each bank. The caller checks the findings."""
+    table, field = read_table(opener.grid(source, layout), layout, opener.reading), layout.required[-1]
+    if "date" in table and len(dated := table.by_date()) > 1:
+        if system.date not in dated:
+            wanted = f"none for {system.date}" if system.date else "the banks have no date"
+            raise file_error(table.places.name, f"it has {layout.name} for {listed(dated)}, but {wanted}.")
+        table = dated[system.date]
+    table.places.refuse(
+        unreported(table, np.isnan(table[field])),
+        lambda row: f"the {field} of {table.show('bank', row)} is empty. Give one, or leave the row out.",
+    )
+    table.refuse_repeats("bank")
+    table.positions("bank", arrow_names(system), system.source)
+    return table
+
+
+def unreported(table: Table, rows: Flags) -> Flags:
+    """The flagged rows in which no fault has been found yet. A cell that could not be read stands as an empty one."""
+    reported, rows = {problem.place for problem in table.places.findings.problems}, rows.copy()
+    rows[rows] = [table.places.of(row) not in reported for row in np.flatnonzero(rows).tolist()]
+    return rows
 
 
 def read_covariance(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,15 @@ from abm.errors import InputError, Problem, listed, option_error, quoted
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.dates import AmbiguousDateError, parse_dates
-from abm.io.files import Opener, is_graph
+from abm.io.files import Opener, is_named
 from abm.io.findings import Findings
+from abm.io.frames import Bundle
+from abm.io.graphs import has_holdings, is_graph, unused_parts
 from abm.io.headers import plain
+from abm.io.holdings import read_holdings
 from abm.io.inputs import Inputs
 from abm.io.matrices import is_labelled_matrix
+from abm.io.on_demand import OnDemand, read_on_demand
 from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook
 from abm.system import MAX_BANKS
@@ -29,12 +33,14 @@ class Sources:
 
     banks: Table
     others: dict[str, Table]
+    on_demand: tuple[OnDemand, ...] = ()
 
 
 def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
     """The tables of each date, or of ``inputs.date`` alone. Without a date column, the only key is None."""
     opener = Opener(inputs, findings)
-    banks = read_table(opener.grid(inputs.banks, layouts.BANKS), layouts.BANKS, inputs)
+    grid = opener.grid(inputs.banks, layouts.BANKS)
+    banks = read_table(grid, layouts.BANKS, inputs)
     if not 0 < len(banks) <= MAX_BANKS:
         findings.check()
         cause = (
@@ -45,35 +51,54 @@ def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources
         raise InputError(Problem(banks.places.name, cause))
 
     names, others = banks["bank"].unique(), {}
+    taken = {"banks": inputs.banks}
     for layout in (*_PAIRS, layouts.HOLDINGS):
         try:
             source = getattr(inputs, layout.name)
             if source is None:
                 source = _alongside(opener, inputs, layout, names)
             if source is not None and layout is layouts.HOLDINGS:
-                others[layout.name] = read_table(opener.grid(source, layout), layout, inputs)
+                others[layout.name] = read_holdings(opener.grid(source, layout), names, inputs)
             elif source is not None:
                 others[layout.name] = read_pairs(opener, source, layout, names, inputs.orientation)
+            if source is not None:
+                taken[layout.name] = source
             if source is not None and not len(table := others[layout.name]):
                 findings.note(f"{table.places.name}: there are no {layout.name} in it.")
         except InputError as error:
             findings.problems += error.problems
     if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
         findings.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
-    return _by_date(banks, others, inputs, findings)
+    _note_unused(opener, taken, names)
+    on_demand = tuple(read_on_demand(grid, banks, inputs))
+    dated = _by_date(banks, others, inputs, findings)
+    return {date: replace(sources, on_demand=on_demand) for date, sources in dated.items()}
+
+
+def _note_unused(opener: Opener, taken: dict[str, Any], names: Any) -> None:
+    """Name what is left of each graph and bundle, given the source that each table was ``taken`` from."""
+    for source in taken.values():
+        content, parts = opener.open(source), []
+        if is_graph(content):
+            tables = [table for table, other in taken.items() if opener.open(other) is content]
+            parts = unused_parts(content, tables, names, opener.reading.column)
+        elif isinstance(content, Bundle) and (left := [t for t in content.tables if t not in content.used.values()]):
+            parts = [f"{listed(left)}. To use one, give --sheet TABLE=NAME"]
+        if parts:
+            opener.findings.note(f"{source if is_named(source) else 'the graph'}: not used: {'; '.join(parts)}.")
 
 
 def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: Any) -> Any:
-    """The banks' own workbook or graph, if it holds this table too."""
+    """The banks' own workbook, bundle or graph, if it holds this table too."""
     content = opener.open(inputs.banks)
     if layout is layouts.EXPOSURES and inputs.estimate:
         return None
     if layout not in (layouts.EXPOSURES, layouts.HOLDINGS):
-        return inputs.banks if isinstance(content, Workbook) and layout.name in inputs.sheet else None
+        return inputs.banks if isinstance(content, Workbook | Bundle) and layout.name in inputs.sheet else None
     if is_graph(content):
-        from abm.io.graphs import has_holdings
-
         return inputs.banks if layout is layouts.EXPOSURES or has_holdings(content) else None
+    if isinstance(content, Bundle):
+        return inputs.banks if content.candidates(layout, inputs) else None
     if isinstance(content, Workbook) and layout is layouts.EXPOSURES and not content.candidates(layout, inputs):
         others = {plain(title) for other in layouts.ALL for title in other.titles}
         matrices = [

@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _Row = tuple[int, list[str]]
 
 
@@ -46,7 +47,7 @@ def decode(data: bytes, name: str, encoding: str | None, findings: Findings) -> 
             raise file_error(place, f"the file is marked as {marked}, but this line is not.") from None
         text = _code_page(data, place, encoding, findings)
     if "\0" in text.rstrip("\0"):
-        raise file_error(name, "this is not a text file, nor a workbook, Parquet or GraphML file.")
+        raise file_error(name, "this is not a text file, nor in another format that is known. Export the table as CSV.")
     text = text.rstrip("\0").lstrip("\ufeff")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
@@ -72,8 +73,10 @@ def split(text: str, name: str, is_header: Callable[[list[str]], bool], findings
     hint = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = "\n" + text[hint.end() :] if hint else text
     delimiter = hint[1] if hint else _delimiter(text, name, is_header)
-    rows = _rows(text, name, delimiter)
-    blocks = [_block(list(islice(rows, HEAD)), name)]
+    rows = _rows(text, name, delimiter, findings)
+    head = list(islice(rows, HEAD))
+    _check_one_delimiter(head, name, delimiter, is_header)
+    blocks = [_block(head, name)]
     if len(text) >= ARROW_FROM and (rest := _arrow_block(text, delimiter, blocks[0][0])):
         blocks.append(rest)
     else:
@@ -94,12 +97,13 @@ def _delimiter(text: str, name: str, is_header: Callable[[list[str]], bool]) -> 
     top = "\n".join(text[:2_000_000].split("\n", HEAD)[:HEAD])
     regularity: dict[str, float] = {}
     # A comma comes late, since it also turns up inside numbers; a space is the last resort.
-    for delimiter in "\t;|, ":
-        rows = [row for _, row in _rows(top, name, delimiter, strict=False) if any(row)]
+    for delimiter in _DELIMITERS:
+        rows = [row for _, row in _rows(top, name, delimiter) if any(row)]
         if any(len(row) > 1 and is_header(row) for row in rows) and (delimiter != " " or not any(regularity.values())):
             return delimiter
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        regularity[delimiter] = max(widths.values(), default=0) / max(len(rows), 1)
+        lacks_corner = len(widths) == 2 and len(rows[0]) + 1 == len(rows[-1])  # as R writes row names
+        regularity[delimiter] = (max(widths.values(), default=0) + lacks_corner) / max(len(rows), 1)
     space = regularity.pop(" ")
     best = max(regularity, key=lambda delimiter: regularity[delimiter] + 0.2 * (delimiter != ","))
     return best if regularity[best] else "," if regularity[","] or space < 0.8 else " "
@@ -113,20 +117,45 @@ def _lines(text: str) -> Iterator[str]:
         start = end
 
 
-def _rows(text: str, name: str, delimiter: str, strict: bool = True) -> Iterator[_Row]:
+def _rows(text: str, name: str, delimiter: str, findings: Findings | None = None) -> Iterator[_Row]:
+    """Each row and its line. Without ``findings`` this is only a trial, which ends quietly at a fault."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
+    lines: list[str] = []
     try:
         for row in reader:
-            # A quote that is never closed swallows the rows below it.
-            spans_lines = strict and reader.line_num > line
-            if spans_lines and any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 1) for cell in row):
-                raise csv.Error
+            if findings and reader.line_num > line:
+                lines = lines or text.split("\n")
+                _check_quotes(lines[line - 1 : reader.line_num], len(row), delimiter, f"{name}, line {line}", findings)
             yield line, row
             line = reader.line_num + 1
     except csv.Error:
-        if strict:
+        if findings:
             raise file_error(f"{name}, line {line}", 'a cell opens a quote (") here that is not closed.') from None
+
+
+def _check_quotes(lines: list[str], width: int, delimiter: str, place: str, findings: Findings) -> None:
+    """A row may span lines if its quotes close where cells end. One that is never closed swallows the rows below."""
+    mark = re.escape(delimiter)
+    cell = f'(?: *"(?:[^"]|"")*+" *|(?! *")[^{mark}\\n]*)'
+    if not re.fullmatch(f"{cell}(?:{mark}{cell})*", "\n".join(lines)):
+        raise csv.Error
+    if width > 1 and all(line.count(delimiter) == width - 1 and re.search(rf"{mark} *-?\d", line) for line in lines):
+        findings.note(
+            f'{place}: a quote (") joins {len(lines):,} lines into one row, though each looks like a row of its own. '
+            "If they are, remove the quotes."
+        )
+
+
+def _check_one_delimiter(head: list[_Row], name: str, delimiter: str, is_header: Callable[[list[str]], bool]) -> None:
+    """Refuse rows that are separated in another way than their header."""
+    top = next((k for k, (_, row) in enumerate(head) if len(row) > 1 and is_header(row)), len(head))
+    below = [(line, row) for line, row in head[top + 1 :] if any(row)]
+    if below and all(len(row) == 1 for _, row in below):
+        for other in _DELIMITERS:
+            if all(len(row[0].split(other)) == len(head[top][1]) for _, row in below):
+                marks = f"by {_DELIMITERS.get(delimiter, delimiter)}, but the rows below it by {_DELIMITERS[other]}"
+                raise file_error(f"{name}, line {below[0][0]}", f"the header is separated {marks}. Use one throughout.")
 
 
 def _text(cells: Any) -> Any:
@@ -156,6 +185,8 @@ def _arrow_block(text: str, delimiter: str, head_lines: Any) -> tuple[Any, list[
     start = 0
     for _ in range(HEAD):
         start = text.find("\n", start) + 1 or len(text)
+    if text.count('"', 0, start) % 2:
+        return None
     body = text[start:].rstrip("\n").encode()
     names = [f"f{k}" for k in range(min(body[: body.find(b"\n")].count(delimiter.encode()) + 1, MAX_COLUMNS))]
     try:

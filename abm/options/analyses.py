@@ -44,6 +44,13 @@ class Merton(Options):
     rate: Number | None = option(None, "Risk-free rate a year, continuously compounded; required.", "R", gt=-1, lt=1)
     horizon: Number = option(1.0, "Years to the horizon.", "T", gt=0, le=100)
     long_term_share: Number = option(0.5, "Share of long-term debt counted in the default barrier.", "F", ge=0, le=1)
+    drift: Number | None = option(
+        None,
+        "Expected return on assets a year, for real-world pds; without it they are risk-neutral.",
+        "MU",
+        gt=-1,
+        lt=1,
+    )
 
 
 class Settlement(Seeded):

@@ -141,6 +141,7 @@ class ReadingOptions(TypedDict, total=False):
 class MertonOptions(ReadingOptions, total=False):
     horizon: float
     long_term_share: float
+    drift: float | None
 
 
 class SettlementOptions(ReadingOptions, BehaviourOptions, total=False):

@@ -73,7 +73,8 @@ def merton(job: Job) -> Outcome:
     banks = job.options(Files).banks
     if banks is None:
         raise option_error(
-            "banks", "a table is needed: bank, equity_value, equity_volatility, short_term_debt, long_term_debt."
+            "banks",
+            "a table is needed: bank, equity_value, equity_volatility, and debt or short_term_debt and long_term_debt.",
         )
     options: dict[str, Any] = {"rate": None, **job.given(Merton, Reading)}
     table = abm.merton(banks, **options)
@@ -83,7 +84,13 @@ def merton(job: Job) -> Outcome:
 
         return {"merton": merton_figure(table, job.options(Merton).horizon)}
 
-    return Outcome([table.sort_values("pd", ascending=False, kind="stable")], {}, {"merton": table}, figures)
+    drift = job.options(Merton).drift
+    said = (
+        "The pds are risk-neutral. For real-world ones, give --drift."
+        if drift is None
+        else f"The pds are real-world ones, with an expected return on assets of {100 * drift:g}% a year."
+    )
+    return Outcome([said, table.sort_values("pd", ascending=False, kind="stable")], {}, {"merton": table}, figures)
 
 
 @command(Settlement, Reading, *BEHAVIOUR, Threads, example="settlement")
