@@ -26,8 +26,6 @@ class Findings:
     """The decimal mark, scale and currency that the tables so far have shown, and where."""
     headers: dict[str, list[str]] = field(default_factory=dict)
     """The header of each table that has been read as a list, by the table's name."""
-    sheets: set[str] = field(default_factory=set)
-    """The titles of the sheets that have been read."""
 
     def note(self, text: str) -> None:
         """Record something that the user should know, once."""

@@ -35,6 +35,8 @@ def spell(value: Any) -> str:
     """A typed cell as text. 7.0 is "7", since spreadsheets hold every number as a float."""
     if isinstance(value, str):
         return value
+    if type(value) is float and value % 1 > 0:  # the usual cell of a large workbook
+        return repr(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from abm.errors import listed, option_error, quoted, suggestion
 from abm.io import headers, layouts
 from abm.io.files import Opener
-from abm.io.findings import Findings
-from abm.io.inputs import Reading
-from abm.io.workbooks import Workbook
 
 SIDE_TABLES = (layouts.LOSSES, layouts.ASSETS, layouts.PDS, layouts.PD_COVARIANCE)
 
 
-def refuse_unused(reading: Reading, findings: Findings, read: Collection[str], later: Mapping[str, Any]) -> None:
-    """Raise for a mapping that neither the tables ``read`` so far nor the side tables among ``later`` will use."""
+def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, Any]) -> None:
+    """Raise for a mapping that no table uses. ``read`` has the source of each table, and ``later`` of side tables."""
+    reading, findings = opener.reading, opener.findings
     if findings.problems:  # a table that could not be read is the likelier fault
         return
     coming = {table.name: later[table.name] for table in SIDE_TABLES if later.get(table.name) is not None}
     for name, title in reading.sheet.items():
         if name not in read and name not in coming:
             raise option_error("sheet", f"{name}={title} is not used, since no {name} table is read.")
-        is_used = headers.plain(title) in map(headers.plain, findings.sheets)
-        if name in coming:
-            is_used = not _can_reopen(coming[name]) or isinstance(Opener(reading).open(coming[name]), Workbook)
-        if not is_used:
+        source = read[name] if name in read else coming[name]
+        if (name in read or _can_reopen(source)) and not hasattr(opener.open(source), "candidates"):
             raise option_error("sheet", f"{name}={title} is not used, since the {name} table is not in a workbook.")
 
     for key, wanted in reading.column.items():

@@ -23,7 +23,8 @@ _LABEL = re.compile(
     r"(?i)(\W*(the|of|bank'?s?|names?|id|identifier|code|lei|institution|entity|reporting|lender|lending|borrower|"
     r"borrowing|creditor|debtor|counterparty|asset|class|units?|text|string|description|label|legal|short)\b)*\W*"
 )
-_FIGURE = re.compile(rf"(?=.*[1-9–−-])({CURRENCY}|[\d\W])*")
+_FIGURE = re.compile(rf"(?=.*[1-9–−-])({CURRENCY}|[\d\W])*+")
+_DASH = re.compile(r"[(\[]?[-–—][)\]]?")
 _MOST_UNDER = 3
 
 
@@ -31,16 +32,18 @@ def second_headers(grid: Grid, position: int, header: list[str], names: list[int
     """The rows of descriptions or units right under the header. A bank with a faulty figure must not pass for one."""
     found: list[int] = []
     for k, row in [(k, row) for k, row in enumerate(grid.head()) if k > position and any(row)][:_MOST_UNDER]:
-        cells = [row[c] for c in figures if row[c] and row[c] != header[c]]
+        cells = [row[c] for c in figures if row[c] and row[c] != header[c] and not _DASH.fullmatch(row[c])]
         units = [cell for cell in cells if stated(cell) != Unit() and not without_unit(cell)]
         words = [cell for cell in cells if cell not in units]
         is_label = all(row[c] == header[c] or _LABEL.fullmatch(row[c]) for c in names)
         is_unnamed = not any(row[c] for c in names)
-        if not cells:
-            if row[0] and stated(row[0], is_prose=True).scale and not without_unit(row[0]):
-                found.append(k)
-                continue
-            break
+        numbers = [cell for cell in row if cell]
+        is_numbering = len(numbers) > 1 and numbers == [f"({n + 1})" for n in range(len(numbers))]
+        is_title = stated(row[0], is_prose=True).scale and not without_unit(row[0])
+        is_dashes = is_unnamed and any(row[c] for c in figures)
+        if is_numbering or (not cells and (is_title or is_dashes)):
+            found.append(k)
+            continue
         # "EUR 1,000" is a unit in a row that names nobody, and an amount in any other.
         if any(_FIGURE.fullmatch(cell) and not (is_unnamed and stated(cell).currency) for cell in cells):
             break

@@ -13,7 +13,7 @@ from typing import Any
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
 from openpyxl.styles.stylesheet import apply_stylesheet
-from openpyxl.utils import coordinate_to_tuple, get_column_letter
+from openpyxl.utils import column_index_from_string, get_column_letter
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
 from abm.io.cell_formats import PLAIN, meaning
@@ -77,13 +77,12 @@ class Inspector:
             for _ in parser.parse():
                 pass
         found = parser.found
-        found.hidden_rows = [int(row) - 1 for row, sizes in parser.row_dimensions.items() if _is_hidden(sizes)]
         for sizes in filter(_is_hidden, parser.column_dimensions.values()):
             found.hidden_columns += range(int(sizes["min"]) - 1, min(int(sizes["max"]), 2**14))
         return found
 
 
-def _is_hidden(sizes: dict[str, str]) -> bool:
+def _is_hidden(sizes: Any) -> bool:
     return sizes.get("hidden") in ("1", "true")
 
 
@@ -94,18 +93,26 @@ class _Parser(WorkSheetParser):
         super().__init__(io.BytesIO(xml), [])
         self.book, self.found = book, Details()
 
-    def parse_cell(self, element: Any) -> None:
-        place, kind = element.get("r"), element.get("t", "n")
-        self.col_counter: int = coordinate_to_tuple(place)[1] if place else self.col_counter + 1
-        row, column = self.row_counter - 1, self.col_counter - 1
-        if kind == "n" and (code := self.book.formats.get(element.get("s", "0"))):
-            self.found.formats[column][row] = code
-        if kind == "e":
-            self.found.faults[column][row] = element.findtext(VALUE_TAG) or "#N/A"
-        elif element.find(FORMULA_TAG) is not None and kind != "inlineStr":
-            value, place = element.findtext(VALUE_TAG), f"{get_column_letter(column + 1)}{row + 1}"
-            is_placeholder = self.book.awaits_calculation and kind != "b" and value in ("", "0", "0.0")
-            if is_placeholder or value is None or (not value and kind != "str"):
-                self.found.faults[column][row] = f"{place}: a formula with no saved value"
-            elif self.book.may_be_stale:
-                self.found.stale = self.found.stale or place
+    def parse_row(self, row: Any) -> None:
+        self.row_counter: int = int(float(row.get("r", self.row_counter + 1)))
+        line, formats = self.row_counter - 1, self.book.formats
+        if _is_hidden(row):
+            self.found.hidden_rows.append(line)
+        column = -1
+        for cell in row:
+            place, kind = cell.get("r"), cell.get("t", "n")
+            column = column_index_from_string(place.rstrip("0123456789")) - 1 if place else column + 1
+            if kind == "n" and (code := formats.get(cell.get("s", "0"))):
+                self.found.formats[column][line] = code
+            if kind == "e":
+                self.found.faults[column][line] = cell.findtext(VALUE_TAG) or "#N/A"
+            elif kind != "inlineStr" and cell.find(FORMULA_TAG) is not None:
+                self._formula(cell.findtext(VALUE_TAG), kind, line, column)
+
+    def _formula(self, value: str | None, kind: str, line: int, column: int) -> None:
+        place = f"{get_column_letter(column + 1)}{line + 1}"
+        is_placeholder = self.book.awaits_calculation and kind != "b" and value in ("", "0", "0.0")
+        if is_placeholder or value is None or (not value and kind != "str"):
+            self.found.faults[column][line] = f"{place}: a formula with no saved value"
+        elif self.book.may_be_stale:
+            self.found.stale = self.found.stale or place

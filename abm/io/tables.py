@@ -19,7 +19,7 @@ from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.findings import Findings, Places
 from abm.io.grids import FAULT, MERGED, Cells, Grid, as_flags
 from abm.io.inputs import Reading
-from abm.io.layouts import Field, Layout
+from abm.io.layouts import ALL, Field, Layout
 from abm.io.numbers import matches, parse_numbers
 from abm.io.rows import MISSING, data_rows, second_headers
 from abm.io.totals import totals_rows
@@ -27,6 +27,7 @@ from abm.io.units import Labels, Statement, check_amounts
 from abm.system import Flags, Floats, Positions
 
 _NUMERIC = ("amount", "balance", "share", "rate")
+_FIELDS = {field for layout in ALL for field in layout.fields}
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui", "sim", "verdadero"], 1.0)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non", "não", "falso"], 0.0)
 
@@ -121,7 +122,7 @@ def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
     money = [field for field in assigned if kinds[field] in ("amount", "balance") and field != "covariance"]
     for field, k in assigned.items():
         if field in money:
-            check_amounts(field, cells[field], places, labels.own(k), labels.around(k))
+            check_amounts(field, cells[field], places, labels.own(k, field not in _FIELDS), labels.around(k))
         elif kinds[field] in ("share", "rate"):
             cells[field] = _with_percent_signs(cells[field], labels.percent(k, bool(money)), places)
             for said in labels.own(k):

@@ -44,9 +44,13 @@ class Labels:
         titles += [(text, places.name) for text in (grid.title, *remarks)]
         self.titles = [Statement(stated(text, is_prose=True), text, place) for text, place in titles]
 
-    def own(self, column: int) -> list[Statement]:
-        """What the header of a column, and the rows under it, say."""
-        return [Statement(stated(row[column]), row[column], place) for row, place in self._own if row[column:]]
+    def own(self, column: int, is_asset: bool = False) -> list[Statement]:
+        """What the header of a column, and the rows under it, say. An asset's name, "USD 5% bonds", is no unit."""
+        found = [Statement(stated(row[column]), row[column], place) for row, place in self._own if row[column:]]
+        if is_asset and found:
+            unit = stated(found[0].text, is_prose=True)
+            found[0] = found[0]._replace(unit=unit._replace(percent=bool(re.search(r"[(\[]%|\D%\W*$", found[0].text))))
+        return found
 
     def around(self, column: int) -> list[Statement]:
         """What holds for a column that says nothing itself, nearest first."""

@@ -50,7 +50,6 @@ class Workbook:
     def grid(self, title: str, findings: Findings) -> Grid:
         """The cells of one sheet."""
         self.unread.pop(title, None)
-        findings.sheets.add(title)
         if title in self._hidden:
             findings.note(f"{self._place(title)}: this sheet is hidden, but it is read.")
         elif self._passed_over:

@@ -56,6 +56,9 @@ def test_units_must_agree_wherever_they_stand(write, claims):
         "Banks with assets over USD 30 billion\nbank,capital (EUR m),total assets,liquid",
         "In millions\nbank,capital (EUR),total assets (EUR m),liquid",
         "bank,capital,total assets,liquid\n,OWN FUNDS,ASSETS IN ALL,CASH",
+        "bank,capital,total assets,liquid\n,-,EUR m,[-]",
+        "bank,capital,total assets,liquid\n,-,-,-",
+        "bank,capital,total assets,liquid\n(1),(2),(3),(4)",
         "bank,capital,total assets,liquid\n,'000,000s,thousands",
     ],
 )
