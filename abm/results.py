@@ -33,6 +33,7 @@ class Result(Displayed):
     ``banks`` has a row per bank, ``rounds`` per round, and ``prices`` per round and asset. ``history``, if it was
     asked for, has every bank in round 0 and after that a row whenever a bank changes; under the ledger it brings
     ``trades`` and ``calls`` too. ``actions`` lists what agents did, if there were any that could act.
+    ``no_channel`` says why, if nothing could have carried a loss from one bank to another.
     """
 
     banks: pd.DataFrame
@@ -45,9 +46,11 @@ class Result(Displayed):
     trades: pd.DataFrame | None = None
     calls: pd.DataFrame | None = None
     actions: pd.DataFrame | None = None
+    no_channel: str | None = None
 
     def __repr__(self) -> str:
-        return f"<Result: {self.defaults:,} of {len(self.banks):,} banks failed>"
+        caveat = "; no channel can carry a loss" if self.no_channel else ""
+        return f"<Result: {self.defaults:,} of {len(self.banks):,} banks failed{caveat}>"
 
     @property
     def defaults(self) -> int:
@@ -71,6 +74,7 @@ class Result(Displayed):
             "rounds": int(failed_in.max()) if len(failed_in) else 0,
             **{column: float(self.banks[column].sum()) for column in totals if column in self.banks},
             "prices": dict(zip(last["asset"], last["price"].tolist(), strict=True)),
+            **({"no_channel": self.no_channel} if self.no_channel else {}),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -89,11 +89,16 @@ class Shocks(Seeded):
 
     def _strikes(self) -> bool:
         """Whether there is any shock at all."""
-        return any(
-            not isinstance(value, int | float | tuple | dict | None) or value
+        return bool(self._shocks())
+
+    def _shocks(self) -> list[str]:
+        """The shocks that are in use."""
+        return [
+            name
             for name, value in vars(self).items()
             if name in Shocks.model_fields and name != "seed"
-        )
+            if not isinstance(value, int | float | tuple | dict | None) or value
+        ]
 
 
 class Rules(Options):
@@ -166,6 +171,11 @@ class Scenario(Rules, Shocks):
     def replace(self, **changes: Unpack[ScenarioOptions]) -> Self:  # type: ignore[override]
         """A copy with some options changed."""
         return super().replace(**changes)
+
+    def _without_shocks(self) -> Scenario:
+        """The same rules, dynamics and seed. An assets table must have been read, or its price shocks stay."""
+        kept = {name: value for name, value in self.given().items() if name in (*Rules.model_fields, "seed")}
+        return Scenario(**kept | ({"dynamics": "ledger"} if self._ledger else {}))
 
     @property
     def _ledger(self) -> bool:

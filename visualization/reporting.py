@@ -9,17 +9,17 @@ from typing import Any, TypeVar, Unpack
 import pandas as pd
 
 import abm
-from abm.analysis.behaving import behaviour_from, handed_on
+from abm.analysis.behaving import behaviour_from, handed_on, part_of, unsaid
 from abm.analysis.single_run import run_within
 from abm.engines.behaviour import Behaviour
 from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
-from abm.errors import counted
+from abm.errors import counted, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.options.typed import ReportOptions
 from abm.results import Result
-from abm.scenario import Scenario, Shocks, scenario_from
+from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 from visualization import answers, html, story
 from visualization.assumptions import assumptions
@@ -64,6 +64,8 @@ def report(
     asked = {name: value for group in QUESTIONS for name, value in group.pick(others).given().items() if name != "seed"}
     scenario = scenario_from(scenario, {name: value for name, value in others.items() if name not in asked})
     scenario = read_side_tables(system, scenario)
+    warn(unsaid(behaviour, _notes(system, scenario, behaviour)))
+    behaviour = part_of(behaviour)
     result = run_within(system, scenario, behaviour, history=len(system) <= 10_000)
     subject = _Subject(system, scenario, result, asked, behaviour)
     sections = {"Inputs": _inputs(subject, inputs or {}), "Assumptions": _assumptions(subject)}
@@ -82,6 +84,10 @@ def report(
     return html.page(title, opening, {heading: body for heading, body in sections.items() if body})
 
 
+def _notes(system: BankingSystem, scenario: Scenario, behaviour: Behaviour) -> list[str]:
+    return idle_options(system, scenario, behaviour, shows=["the assets shown", "failed_assets"])
+
+
 def _inputs(subject: _Subject, inputs: Mapping[str, str]) -> list[str]:
     system = subject.system
     size = (
@@ -90,7 +96,7 @@ def _inputs(subject: _Subject, inputs: Mapping[str, str]) -> list[str]:
         f"capital of {amount(system.capital.sum())}. They owe each other {amount(system.claims.sum())} in "
         f"{counted(system.exposures.nnz, 'claim')}, and hold {amount(system.marketable.sum())} of marketable assets."
     )
-    notes = [*system.notes, *idle_options(system, subject.scenario, subject.behaviour)]
+    notes = [*system.notes, *_notes(system, subject.scenario, subject.behaviour)]
     sources = pd.DataFrame(list(inputs.items()), columns=["input", "source"])
     return [
         html.paragraph(size),
@@ -135,13 +141,8 @@ def _cascade(subject: _Subject) -> list[str]:
     ]
 
 
-def _unshocked(subject: _Subject) -> Scenario:
-    rules = {name: value for name, value in subject.scenario.given().items() if name not in Shocks.model_fields}
-    return Scenario(**rules).replace(dynamics="ledger") if subject.scenario._ledger else Scenario(**rules)
-
-
 def _ranking(subject: _Subject) -> list[str]:
-    tables = subject.ask(abm.rank_tables, _unshocked(subject))
+    tables = subject.ask(abm.rank_tables, subject.scenario._without_shocks())
     ranking = tables.rank
     said = (
         "Each bank fails in turn, under the same rules but without the scenario's shock. "
@@ -151,7 +152,7 @@ def _ranking(subject: _Subject) -> list[str]:
     parts += [html.paragraph(answers.vulnerable(tables.vulnerability)), html.table(tables.vulnerability, _ROWS)]
     if len(subject.system) > 2:
         search = {"together": 2, **WorstSet.pick(subject.asked).given()}
-        sets = subject.ask(abm.worst_set, _unshocked(subject), **search)
+        sets = subject.ask(abm.worst_set, subject.scenario._without_shocks(), **search)
         parts += [
             html.paragraph(answers.worst(sets)),
             html.picture(questions.worst_set_figure(sets), "The worst sets of banks"),
@@ -224,7 +225,7 @@ def _doubt(subject: _Subject) -> list[str]:
     if not subject.system.exposures.nnz:
         return []
     chosen = Ensemble.pick({"samples": 50, **subject.asked})
-    found = subject.ask(abm.ensemble, _unshocked(subject) if chosen.ranking else None, **chosen.given())
+    found = subject.ask(abm.ensemble, subject.scenario._without_shocks() if chosen.ranking else None, **chosen.given())
     said = "Suppose that each bank's interbank totals were known, but not who owes whom. " + answers.doubt(
         found, chosen.interval
     )

@@ -11,6 +11,7 @@ from typing import Any
 from abm.engines.behaviour import KEYWORDS, Behaviour
 from abm.engines.door import Cascades
 from abm.errors import counted
+from abm.options.needs import OfOneCase
 
 _HANDED_ON = "_behaviour"
 _WORTH_TIMING = 2e5  # banks times cascades
@@ -31,15 +32,25 @@ def handed_on(behaviour: Behaviour) -> dict[str, Any]:
 def varied(behaviour: Behaviour, **changes: Any) -> Behaviour:
     """The behaviour with other classes. What has been said of either is not said again."""
     changed = replace(behaviour, **changes)
-    vars(changed)["_said"] = _said(behaviour)
+    vars(changed).update({"_said": _said(behaviour)}, **({"_part": True} if "_part" in vars(behaviour) else {}))
     return changed
 
 
 def unsaid(behaviour: Behaviour, notes: Iterable[str]) -> list[str]:
     """Those of the notes that are new in this analysis."""
-    new = [note for note in notes if note not in _said(behaviour)]
-    _said(behaviour).update(new)
+    said = _said(behaviour)
+    new = [
+        note for note in notes if note not in said and not ("_part" in vars(behaviour) and isinstance(note, OfOneCase))
+    ]
+    said.update(new)
     return new
+
+
+def part_of(behaviour: Behaviour) -> Behaviour:
+    """The behaviour for a part of an analysis whose options have been judged as a whole: it names none as idle."""
+    part = varied(behaviour)
+    vars(part)["_part"] = True
+    return part
 
 
 def _said(behaviour: Behaviour) -> set[str]:

@@ -10,11 +10,10 @@ import pandas as pd
 
 from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.analysis.drivers import compare_medians, regressions
-from abm.analysis.own_shocks import rules_on
+from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
 from abm.engines.door import MEASURES, MOST_FUNDAMENTAL, Cascades, MarketStress
-from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import listed, warn
 from abm.options.analyses import MarketShocks
@@ -65,7 +64,7 @@ def contagion_index(
                 "The losses they cause are in every bank's index, though not in its default_impact."
             ]
         )
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
+    warn(unsaid(behaviour, stress_notes(system, scenario, behaviour)))
     system = system.netted if scenario.net else system
     index = pd.DataFrame(
         {

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import Cascades
+from abm.engines.facts import Added
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress, in_threads
 from abm.errors import InputError, Problem, option_error, warn
@@ -95,7 +96,8 @@ def ensemble(
         beside = {"max_entropy": on(max_entropy(lent, borrowed)), **beside}
     except InputError as error:
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
+    adds: Added = ("networks", "failures") if ranking else ("networks",)
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour, adds)))
     if ranking:
         warn(unsaid(behaviour, baseline_note(scenario, cascades.triggers.baseline_failed)))
     return _tables(system, drawn, beside, chosen.interval, ranking)

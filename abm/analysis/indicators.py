@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.analysis.behaving import behaviour_from
+from abm.analysis.behaving import behaviour_from, part_of, unsaid
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
@@ -18,6 +18,7 @@ from abm.analysis.single_run import run_within
 from abm.analysis.vulnerability import over_capital, vulnerability
 from abm.engines.behaviour import Behaviour
 from abm.engines.door import Cascades
+from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.io.side_tables import read_covariance
@@ -66,6 +67,8 @@ def indicators(
     for date, each in series.items():
         rules = rules_on(each, scenario, others, Indicators)
         _refuse_other_lines(each, rules)
+        judged = rules.replace(rule="clearing") if each.exposures.nnz else rules  # the table has both rules' figures
+        warn(unsaid(behaviour, idle_options(replace(each, _sized=True), judged, behaviour)))
         dated[date] = _one_date(each, rules, chosen, behaviour, threads, progress if len(series) == 1 else None)
         if progress and len(series) > 1:
             progress(len(dated), len(series))
@@ -253,7 +256,7 @@ def _expected_losses(system: BankingSystem, table: pd.DataFrame, chosen: Indicat
 
 def _payments(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, unit: float) -> pd.DataFrame:
     """The period's clearing with no trigger at all."""
-    banks = run_within(system, scenario, behaviour).banks
+    banks = run_within(replace(system, _sized=True), scenario, part_of(behaviour)).banks
     recovery = banks["recovery"].to_numpy()
     paid, received = system.debts * recovery, system.exposures @ recovery
     amounts = {"cash": system.liquid, "due": system.debts, "paid": paid, "received": received}

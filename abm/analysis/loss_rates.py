@@ -81,7 +81,8 @@ def loss_rates(
             )
         if progress:
             progress(done + 1, len(cases))
-    warn(idle_options(system, at_rate(scenario, 1.0), behaviour))
+    sizes = ["size", "failed_assets", "the figures of assets", *["the choice of large banks"] * (not chosen.large)]
+    warn(idle_options(system, at_rate(scenario, cases[-1][1]).replace(net=False), behaviour, shows=sizes))
     warn(baseline_note(scenario, cascades(at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.engines.door import Cascades
+from abm.engines.facts import Facts
 from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, warn
@@ -57,5 +58,6 @@ def run_losses(
     cascades = Cascades(system, scenario, behaviour, threads)
     warn_if_slow(cascades, len(table))
     found = cascades.after_losses(table, progress)
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
+    most = table.max(axis=0, initial=0) + Facts(system, scenario).written_off
+    warn(unsaid(behaviour, idle_options(system, scenario, behaviour, ("losses",), written_off=most)))
     return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+from abm.engines.behaviour import Behaviour
+from abm.engines.notes import idle_options
 from abm.errors import warn
 from abm.io.findings import Findings
 from abm.io.inputs import Reading
 from abm.io.side_tables import read_side_tables
 from abm.options import Options
+from abm.options.needs import shocks_aside
 from abm.scenario import Rules, Scenario, rules_from
 from abm.system import BankingSystem
 
@@ -17,7 +20,15 @@ def rules_on(system: BankingSystem, scenario: Scenario | None, options: dict[str
     """``rules_from``, as the engines need them."""
     if scenario and scenario.withdrawal is not None:
         warn(["withdrawal is left aside, and does not select the ledger: this analysis brings its own shocks."])
+    warn(
+        shocks_aside("This analysis", [name for name in scenario._shocks() if name != "withdrawal"] if scenario else [])
+    )
     return with_assets_read(system, rules_from(scenario, options, own))
+
+
+def stress_notes(system: BankingSystem, rules: Scenario, behaviour: Behaviour) -> list[str]:
+    """``idle_options`` for an analysis that fails each bank in turn, while market shocks eat the others' capital."""
+    return idle_options(system, rules, behaviour, ("failures", "losses"), written_off=system.capital)
 
 
 def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | None = None) -> Scenario:

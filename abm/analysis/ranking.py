@@ -34,6 +34,7 @@ def rank(
     system: BankingSystem,
     scenario: Scenario | None = None,
     *,
+    shocks: bool = True,
     threads: int | None = None,
     progress: Progress = None,
     **options: Unpack[AnalysisOptions],
@@ -42,8 +43,9 @@ def rank(
 
     Every figure leaves out the trigger itself, and whatever the scenario does with no trigger at all.
     ``default_impact`` is the capital that the other banks lose (Cont, Moussa and Santos, 2010, Definition 2).
+    With ``shocks=False`` the scenario gives its rules only, as in the ranking of the app and the report.
     """
-    cascades = _cascades(system, scenario, options, threads)
+    cascades = _cascades(system, scenario, options, shocks, threads)
     found = cascades.triggers.in_full(False, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
     return _by_trigger(cascades, found)
@@ -53,6 +55,7 @@ def rank_tables(
     system: BankingSystem,
     scenario: Scenario | None = None,
     *,
+    shocks: bool = True,
     threads: int | None = None,
     progress: Progress = None,
     **options: Unpack[AnalysisOptions],
@@ -61,7 +64,7 @@ def rank_tables(
 
     That is the share of its capital that it loses, down to zero at most, averaged over the other banks as triggers.
     """
-    cascades = _cascades(system, scenario, options, threads)
+    cascades = _cascades(system, scenario, options, shocks, threads)
     found = cascades.triggers.in_full(True, len(cascades.channels) > 1, progress)
     warn(_notes(cascades))
     scale = np.divide(1, system.capital * max(len(system) - 1, 1), out=np.zeros(len(system)), where=system.capital > 0)
@@ -77,17 +80,18 @@ def rank_tables(
 
 
 def _cascades(
-    system: BankingSystem, scenario: Scenario | None, options: Mapping[str, Any], threads: int | None
+    system: BankingSystem, scenario: Scenario | None, options: Mapping[str, Any], shocks: bool, threads: int | None
 ) -> Cascades:
     behaviour, others = behaviour_from(options)
-    cascades = Cascades(system, read_side_tables(system, scenario_from(scenario, others)), behaviour, threads)
+    scenario = read_side_tables(system, scenario_from(scenario, others))
+    cascades = Cascades(system, scenario if shocks else scenario._without_shocks(), behaviour, threads)
     warn_if_slow(cascades, len(system))
     return cascades
 
 
 def _notes(cascades: Cascades) -> list[str]:
     baseline = baseline_note(cascades.scenario, cascades.triggers.baseline_failed)
-    idle = idle_options(cascades.system, cascades.scenario, cascades.behaviour)
+    idle = idle_options(cascades.system, cascades.scenario, cascades.behaviour, shows=["failed_assets"])
     return unsaid(cascades.behaviour, [*baseline, *idle])
 
 

@@ -7,7 +7,7 @@ from typing import Unpack
 from abm.analysis.behaving import behaviour_from, unsaid, varied
 from abm.engines.behaviour import Behaviour
 from abm.engines.door import Cascades
-from abm.engines.notes import idle_options, standing_note, uses_lgd
+from abm.engines.notes import idle_options, standing_note
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
@@ -33,21 +33,19 @@ def run(
     behaviour, others = behaviour_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     result = Cascades(system, scenario, varied(behaviour, asked=behaviour.engine)).result(history)
-    warn(_notes(result, scenario, behaviour))
+    warn(_notes(system, result, scenario, behaviour))
     return result
 
 
 def run_within(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, history: bool = False) -> Result:
     """A run that is part of an analysis, on the engine of its other cascades. The scenario's tables have been read."""
     result = Cascades(system, scenario, behaviour).result(history)
-    warn(_notes(result, scenario, behaviour))
+    warn(_notes(system, result, scenario, behaviour))
     return result
 
 
-def _notes(result: Result, scenario: Scenario, behaviour: Behaviour) -> list[str]:
-    system, banks = result.system, result.banks
-    notes = idle_options(system, scenario, behaviour)
-    notes += standing_note(system, banks["defaulted"].to_numpy(), banks["equity"].to_numpy())
-    if scenario.lgd != 1 and behaviour.bank_class is None and not uses_lgd(scenario):
-        notes += [f"lgd has no effect: under the {scenario.rule} rule it applies only to banks that are made to fail."]
+def _notes(system: BankingSystem, result: Result, scenario: Scenario, behaviour: Behaviour) -> list[str]:
+    banks = result.banks
+    notes = idle_options(system, scenario, behaviour, adds=())
+    notes += standing_note(result.system, banks["defaulted"].to_numpy(), banks["equity"].to_numpy())
     return unsaid(behaviour, notes)

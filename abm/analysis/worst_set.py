@@ -51,7 +51,8 @@ def worst_set(
     scenario = read_side_tables(system, scenario_from(scenario, others))
     cascades = Cascades(system, scenario, behaviour, threads)
     triggers, count = cascades.triggers, math.comb(n, size)
-    notes = [*idle_options(system, scenario, behaviour), *baseline_note(scenario, triggers.baseline_failed)]
+    notes = idle_options(system, scenario, behaviour, shows=["failed_assets"])
+    notes += baseline_note(scenario, triggers.baseline_failed)
     warn(unsaid(behaviour, notes))
     if exact is None:
         most = _MOST_SETS_OF_AGENTS if cascades.engine == "agents" else 10**6

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from abm.engines import kernel_batches, kernel_engine
 from abm.engines.behaviour import STANDARD, Behaviour
+from abm.engines.facts import Facts
 from abm.engines.market_stress import MEASURES, MOST_FUNDAMENTAL, MarketStress
-from abm.engines.notes import check_dynamics
+from abm.engines.notes import check_dynamics, no_channel_note
 from abm.engines.outcomes import FIGURES, HEADLINE, Measured, Settled, Triggers, headline_of
 from abm.engines.recording import Recorder
 from abm.engines.shocks import Opening, apply_shocks
@@ -86,8 +87,11 @@ class Cascades:
     def result(self, history: bool = False) -> Result:
         """The scenario's own cascade, round by round."""
         if self.engine == "agents":
-            return _agents().finished(self.system, self.opening, self.behaviour, history).result()
-        return kernel_engine.run_kernel(self.opening, Recorder(self.system, self.opening, "kernel"), history)
+            result: Result = _agents().finished(self.system, self.opening, self.behaviour, history).result()
+        else:
+            result = kernel_engine.run_kernel(self.opening, Recorder(self.system, self.opening, "kernel"), history)
+        notes = no_channel_note(Facts(self.system, self.scenario, self.behaviour))
+        return replace(result, no_channel=str(notes[0])) if notes else result
 
     def settled(self, opening: Opening | None = None) -> Settled:
         """How the cascade ends, from its own opening or from a variation on it."""

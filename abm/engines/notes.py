@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abm.engines.behaviour import STANDARD, Behaviour
+from abm.engines.facts import Added, Facts
 from abm.engines.outcomes import insolvent_standing
+from abm.engines.relevance import idle_notes, idle_parts, kept_own_notes
 from abm.engines.shocks import Opening
+from abm.engines.terms import by_asset
 from abm.errors import counted, listed, option_error
+from abm.options import EVERY
+from abm.options.needs import NO_CHANNEL, OfOneCase
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
@@ -17,45 +24,84 @@ def uses_lgd(scenario: Scenario) -> bool:
     return scenario.rule == "fixed" or bool(scenario.fail or scenario.random_fail)
 
 
-def idle_options(system: BankingSystem, scenario: Scenario, behaviour: Behaviour = STANDARD) -> list[str]:
-    """Options that were set but can have no effect on this system, which a user would want to hear about."""
-    notes = []
-    for name, is_set in (("price_floor", scenario.price_floor != 1), ("price_shock", bool(scenario.price_shock))):
-        if is_set and not system.holdings.nnz:
-            notes.append(f"{name} has no effect, because no bank holds a marketable asset.")
-    if scenario.rule != "clearing" and min(scenario.external_recovery, scenario.interbank_recovery) < 1:
-        notes.append(f"external_recovery and interbank_recovery have no effect under the {scenario.rule} rule.")
-    for name in ("lgd", "min_ratio", "target_ratio", "fail_ratio"):
-        if name in scenario.model_fields_set and not np.isnan(system.details.get(name, np.nan)).all():
-            notes.append(
-                f"Banks with their own {name} in {system.source} keep it; a general {name} applies to the others only."
-            )
-    if behaviour.own:  # a user's agents may use any option
-        return notes
+def idle_options(
+    system: BankingSystem,
+    scenario: Scenario,
+    behaviour: Behaviour = STANDARD,
+    adds: Added = ("failures",),
+    shows: Sequence[str] = (),
+    written_off: Floats | None = None,
+) -> list[str]:
+    """All that a user should hear of the options: those that can have no effect, or not the one to be expected.
 
-    def in_use(*names: str) -> bool:
-        return any(getattr(scenario, name) or name in system.details for name in names)
+    The analysis ``adds`` to the scenario, and ``shows`` these figures that rest on total assets. ``written_off`` are
+    the losses that its answer rests on, if they are not the scenario's.
+    """
+    facts = Facts(system, scenario, behaviour, adds)
+    idle = idle_parts(facts)
+    kept = [note for name, note in kept_own_notes(facts).items() if not {(name, None), (name, EVERY)} & idle.keys()]
+    notes = [*idle_notes(idle, scenario), *kept, *no_channel_note(facts)]
+    return [*notes, *size_note(system, [*sized_options(facts), *shows]), *debt_note(facts, written_off)]
 
-    ratios, calls = in_use("min_ratio", "target_ratio", "fail_ratio"), in_use("run_off", "withdrawal")
-    flat, quiet = "no price_floor is below 1", "nothing makes a payment fall due: give withdrawal or run_off"
-    idle = {
-        "deposits_first": (scenario.rule != "clearing", "it needs the clearing rule"),
-        "demand": (scenario.price_floor == 1, flat),
-        "depth": (scenario.price_floor == 1, flat),
-        "risk_weight": (not ratios, "no min_ratio or fail_ratio is set"),
-        "match_rwa": (not ratios, "no min_ratio or fail_ratio is set"),
-        "target_ratio": (not in_use("min_ratio"), "a bank resizes only once it is below min_ratio, which is 0"),
-        "run_off": (not system.exposures.nnz, "there are no loans between banks"),
-        "hoarding": (
-            not system.exposures.nnz or not calls,
-            quiet if system.exposures.nnz else "there are no loans between banks",
-        ),
-        "haircut": (not calls, quiet),
-    }
-    for name, (is_idle, reason) in idle.items():
-        if is_idle and getattr(scenario, name) and getattr(scenario, name) != Scenario.model_fields[name].default:
-            notes.append(f"{name} has no effect, because {reason}.")
-    return notes
+
+def no_channel_note(facts: Facts) -> list[str]:
+    """The note, if it is due, that keeps a cascade that could not spread from being read as an all-clear."""
+    if not facts.closed:
+        return []
+    when = f" on {facts.system.date}" if facts.system.date else ""
+    return [OfOneCase(f"{NO_CHANNEL}{when}: {facts.closed}. So this says nothing about contagion.")]
+
+
+def sized_options(facts: Facts) -> list[str]:
+    """The options in force that need the whole of a balance sheet, if only capital is known."""
+    scenario = facts.scenario
+    if facts.system._sized:
+        return []
+    ratios = () if scenario.match_rwa else ("min_ratio", "target_ratio", "fail_ratio")
+    names = [name for name in ("uniform_loss", "random_loss", "wipe_out") if getattr(scenario, name)]
+    names += [name for name in (*ratios, "withdrawal") if np.any(facts.term(name))]
+    names += ["haircut"] * bool(facts.due and scenario.haircut)
+    names += ["fail_illiquid"] * (facts.due and scenario.fail_illiquid is not False)
+    if scenario.rule == "clearing" and facts.loans:
+        names += ["the clearing rule", *["deposits_first"] * scenario.deposits_first]
+        names += ["external_recovery"] * (scenario.external_recovery < 1)
+    return names
+
+
+def size_note(system: BankingSystem, names: Sequence[str]) -> list[str]:
+    """The note, if it is due, that these options or figures rest on sizes that nobody gave."""
+    if system._sized or not names:
+        return []
+    return [
+        f"Total assets are needed for {', '.join(dict.fromkeys(names))}, but {system.source} gives capital alone, so "
+        "each bank is taken to be as small as its capital and interbank positions allow. "
+        "Add a total_assets column, or give --column total_assets=HEADER."
+    ]
+
+
+def debt_note(facts: Facts, written_off: Floats | None = None) -> list[str]:
+    """The note, if it is due, that a loss has become a debt where that can change the result."""
+    system, scenario = facts.system, facts.scenario
+    if "write_off" in scenario.model_fields_set:
+        return []
+    excess = (facts.written_off if written_off is None else written_off) - system.other_assets > system._slack
+    if not excess.any():
+        return []
+    pays = (system.debts > 0) & (scenario.rule == "clearing") & facts.loans
+    moves = facts.impact | (by_asset(system, scenario.price_shock, 0.0, "price_shock") > 0)
+    dumps = system.holdings @ moves.astype(float) > 0
+    if (kept := excess & facts.saleable & (pays | dumps | facts.ratios | facts.due)).any():
+        return [
+            f"The loss exceeds the other_assets of {listed(system.names[kept])}. The rest becomes a debt, so they keep "
+            "their liquid and marketable assets, to sell or to pay creditors with. To take it off those assets "
+            "instead, set write_off to pro-rata (--write-off pro-rata); to keep this, set it to other-assets."
+        ]
+    if (spent := excess & pays & (system.claims > 0) & (not scenario.deposits_first)).any():
+        return [
+            f"The loss exceeds all the non-interbank assets of {listed(system.names[spent])}. Under either write_off "
+            "the rest becomes a debt, so their creditors still share in their claims on other banks."
+        ]
+    return []
 
 
 def check_dynamics(opening: Opening, behaviour: Behaviour) -> None:
@@ -91,5 +137,6 @@ def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
     return [
         f"The scenario's own shocks bring down {failed.sum():,} of {counted(len(failed), 'bank')}, "
         "and a trigger's figures count "
-        "only what it adds to that. For the harm that each does alone, leave the shocks out."
+        "only what it adds to that. For the harm that each does alone, leave the shocks out "
+        "(rank --no-shocks, or shocks=False)."
     ]

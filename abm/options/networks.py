@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from abm.options import Number, Seeded, Source, Whole, option
+from abm.options.needs import ALWAYS, Need, no_effect
 
 Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness"]
 
@@ -36,3 +38,46 @@ class Generation(Seeded):
     equity: Number = option(7.0, "Capital of a generated bank, per 100 of assets.", "X", ge=0, lt=100)
     interbank: Number = option(30.0, "Claims on other banks, per 100 of assets (at most).", "X", gt=0, lt=100)
     liquidity_ratio: Number = option(0.5, "Liquid share of a generated bank's other assets.", "F", ge=0, le=1)
+
+
+_GENERATED = Need(lambda given: given.get("network"), "no network is generated")
+_CROSS_ENTROPY = Need(lambda given: given.get("estimate") == "cross-entropy", "the estimate is not cross-entropy")
+_LINKED = Need(
+    lambda given: given.get("size") != 1 and (given.get("links") != 0 or given["network"] == "core-periphery"),
+    "the generated banks have no links",
+)
+
+
+def _one_of(name: str, values: tuple[str, ...], otherwise: str) -> Need:
+    return Need(lambda given: given.get(name) in values, otherwise)
+
+
+NEEDS: dict[str, tuple[Need, ...]] = {
+    "seed": ALWAYS,
+    "estimate": ALWAYS,
+    "prior": (_CROSS_ENTROPY,),
+    "large_exposures": (_CROSS_ENTROPY,),
+    "survey": (_CROSS_ENTROPY,),
+    "balance": (Need(lambda given: given.get("estimate"), "no exposures are estimated"),),
+    "density": (_one_of("estimate", ("fitness",), "the estimate is not fitness"),),
+    "network": ALWAYS,
+    "size": (_GENERATED,),
+    "links": (Need(lambda given: given.get("network") not in ("complete", "money-centre"), "the shape fixes them"),),
+    "core": (_one_of("network", ("money-centre", "core-periphery"), "this network has no core"),),
+    "equity": (_GENERATED,),
+    "interbank": (_GENERATED, _LINKED),
+    "liquidity_ratio": (_GENERATED,),
+}
+"""When each of these options can matter. One that asks for what cannot be had, a core in a ring, is refused too."""
+
+
+def idle_inputs(given: Mapping[str, Any]) -> dict[str, str]:
+    """Those of the given options that cannot change the system, each with the reason."""
+    values = Generation.pick(given).given() | Estimation.pick(given).given()
+    unmet = {name: next((need for need in NEEDS[name] if not need.met(values)), None) for name in values}
+    return {name: need.otherwise for name, need in unmet.items() if need and values[name] is not None}
+
+
+def idle_input_notes(given: Mapping[str, Any]) -> list[str]:
+    """``idle_inputs`` in words."""
+    return [no_effect(name, reason) for name, reason in idle_inputs(given).items()]

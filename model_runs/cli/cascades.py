@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,13 @@ class Replay(Options):
     replay: Whole | None = option(
         None, "With a sweep's folder as SCENARIO: repeat the run of this number.", "RUN", ge=0
     )
+    system: str | None = option(None, "With --replay: the function that built the sweep's systems.", "FUNCTION")
+
+
+class Baseline(Options):
+    """What a trigger's failure comes on top of."""
+
+    shocks: bool = option(True, "Fail each bank on top of the scenario's shocks, or under its rules alone.")
 
 
 @command(Inputs, Scenario, *BEHAVIOUR, Replay, example="cifuentes")
@@ -56,7 +64,7 @@ def run(job: Job) -> Outcome:
     return Outcome(screen, summary, result.tables(), figures)
 
 
-@command(Inputs, Scenario, LossRates, *BEHAVIOUR, Threads, example="dominoes")
+@command(Inputs, Scenario, Baseline, LossRates, *BEHAVIOUR, Threads, example="dominoes")
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
     from model_runs.cli.job import Outcome
@@ -67,7 +75,7 @@ def rank(job: Job) -> Outcome:
     if job.options(LossRates).large:
         raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
     options = behaving(job) | job.batch()
-    tables = job.by_date(lambda system: abm.rank_tables(system, job.scenario(system), **options).tables())
+    tables = job.by_date(lambda system: abm.rank_tables(system, _ranked_under(job, system), **options).tables())
     ranking = tables["rank"]
     contagious = int((ranking["defaults"] > 0).sum())
     said = (
@@ -76,7 +84,22 @@ def rank(job: Job) -> Outcome:
     )
     said += " The impact columns split default_impact by channel." * any(ranking.columns.str.startswith("impact_"))
     hurt = f"{answers.vulnerable(tables['vulnerability'])} With --out, vulnerability.csv has every bank's."
-    return Outcome([said, ranking, hurt], {"triggers": len(ranking), "contagious": contagious}, tables)
+    screen: list[Any] = [said, ranking, hurt]
+    summary: dict[str, Any] = {"triggers": len(ranking), "contagious": contagious}
+    if any(_ranked_under(job, system)._strikes() for system in job.series.values()):
+        with warnings.catch_warnings(action="ignore", category=abm.DataWarning):  # the first ranking gave the notes
+            alone = job.by_date(lambda each: {"rank": abm.rank(each, job.scenario(each), shocks=False, **options)})
+        screen += [
+            "That is on top of the scenario's shocks. Without them (--no-shocks), as in the report:",
+            alone["rank"],
+        ]
+        summary["without_shocks"] = alone["rank"].head(job.top)
+    return Outcome(screen, summary, tables)
+
+
+def _ranked_under(job: Job, system: abm.BankingSystem) -> Scenario:
+    scenario = job.scenario(system)
+    return scenario if job.options(Baseline).shocks else scenario._without_shocks()
 
 
 def _at_loss_rates(job: Job) -> Outcome:
@@ -84,7 +107,7 @@ def _at_loss_rates(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
 
     options = job.given(LossRates) | job.batch() | behaving(job)
-    found = {date: abm.loss_rates(system, job.scenario(system), **options) for date, system in job.series.items()}
+    found = {date: abm.loss_rates(system, _ranked_under(job, system), **options) for date, system in job.series.items()}
     tables = stack_by_date({date: each.tables() for date, each in found.items()})
 
     def figures() -> dict[str, Any]:

@@ -21,6 +21,8 @@ from abm.io.loading import only
 from abm.io.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.io.writing import check_folder, to_json, write_files
 from abm.options import Options
+from abm.options.needs import NO_CHANNEL, not_taken, shocks_aside
+from abm.options.networks import idle_input_notes
 from abm.results import stack_by_date
 from abm.scenario import Engine, Scenario, Shocks
 from abm.system import BankingSystem
@@ -29,6 +31,7 @@ from model_runs.cli.command import Agents, Command, Output, Threads, flag
 from model_runs.cli.outcome import Outcome, files_of
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path
+from model_runs.unused import users_own
 
 if TYPE_CHECKING:
     from model_runs.sweeps.plan import Plan
@@ -114,6 +117,7 @@ class Job:
         series = self.setup.series()
         for system in series.values():
             self.note(*system.notes)
+        self.note(*idle_input_notes(self.setup.values))
         return series
 
     @property
@@ -185,8 +189,9 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         resolved = _resolved(command, job)
         if job.out:
             check_folder(job.out.parent if name == "report" and job.out.is_file() else job.out)
-        _note_what_is_left_aside(job, name, resolved)
+        _note_what_is_left_aside(job, command, name)
         outcome = _analysis_again(job) or command.function(job)
+        _say_if_no_channel(job, outcome)
 
         inputs, header = job.setup.files(), {"format": RESULTS_FORMAT, "version": abm.__version__, "command": name}
         hashes = {
@@ -211,14 +216,24 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
         raise typer.Exit(outcome.status)
 
 
-def _note_what_is_left_aside(job: Job, name: str, resolved: Mapping[str, Any]) -> None:
+def _note_what_is_left_aside(job: Job, command: Command, name: str) -> None:
     if job.setup.grid and name != "sweep":
         job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
-    unused = job.setup.values.keys() - resolved.keys() - {"seed"}
     if "system" in job.flags and name == "run" and not (job.replayed and job.replayed[0].system):
         raise option_error("system", "this is for replaying a sweep whose systems a function built.")
-    if job.argument and (shocks := [key for key in Shocks.model_fields if key in unused]):
-        job.note(f"{name} leaves the scenario's shocks aside: {', '.join(shocks)}.")
+    if job.argument and not job.replayed:
+        taken = {"seed", *(key for group in command.groups for key in group.model_fields)}
+        unused = [key for key in job.setup.values if key in FIELDS and key not in taken]
+        job.note(*shocks_aside(name, [key for key in unused if key in Shocks.model_fields]))
+        job.note(*not_taken(name, users_own(job.setup, [key for key in unused if key not in Shocks.model_fields])))
+
+
+def _say_if_no_channel(job: Job, outcome: Outcome) -> None:
+    """Standard error is easily lost, so this one warning goes with the outcome too."""
+    closed = [note for note in job.notes if note.startswith(NO_CHANNEL)]
+    if closed and "no_channel" not in outcome.summary:
+        outcome.summary = {**outcome.summary, "no_channel": " ".join(closed)}
+        outcome.screen += closed
 
 
 def _resolved(command: Command, job: Job) -> dict[str, Any]:

@@ -9,17 +9,16 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from abm.engines.door import Cascades
-from abm.engines.notes import idle_options, uses_lgd
 from abm.errors import InputError, Problem, option_error
 from abm.io.findings import Findings
 from abm.io.inputs import Inputs
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
-from abm.scenario import Scenario
 from abm.system import BankingSystem
 from model_runs.sweeps.chunks import noting, one_row, reason
 from model_runs.sweeps.code import Reach
-from model_runs.sweeps.plan import GENERAL_OR_BY_NAME, Plan, has_random_shock, has_random_system
+from model_runs.sweeps.idle import option_notes
+from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
 _BANK_SHAPE = ("equity", "interbank")
 _VALUES_TRIED = 20
@@ -54,38 +53,29 @@ def check_plan(plan: Plan) -> Checked:
         for value in values
         if name in _CHECKED_VALUE_BY_VALUE or isinstance(value, Mapping)
     ]
-    # An option is idle only if it is so with every axis switched on.
-    switched_on = {
-        name: next((value for value in values if _is_on(name, value)), values[0])
-        for name, values in axes.items()
-        if name.partition(".")[0] in Scenario.model_fields and name not in _CHECKED_VALUE_BY_VALUE
-    }
     behaviours = [plan.behaviour(first | chosen) for chosen in plan.choices]
     freest = max(behaviours, key=lambda behaviour: len(behaviour.own))
-    problems, size, ledger, as_agents, lgd = list[Problem](), 0, False, False, False
+    problems, size, ledger, as_agents = list[Problem](), 0, False, False
     for settings, system in cells:
         fixed = plan if system is None else replace(plan, system=system)
         for shock in [{}, *shocks]:
             try:
                 system, scenario = fixed.case(settings | shock, plan.grid.seed, findings := Findings())
                 cascades = [Cascades(system, scenario, behaviour) for behaviour in behaviours]
-                busiest = fixed.case(settings | switched_on | shock, plan.grid.seed)[1]
             except InputError as error:
                 problems += error.problems
                 if not shock:
                     break
             else:
-                idle = [note for note in idle_options(system, busiest, freest) if "rule" not in axes]
-                notes |= dict.fromkeys([*system.notes, *findings.notes, *idle, *_overruled(plan, system, scenario)])
-                size, lgd = max(size, len(system) + system.exposures.nnz), lgd or uses_lgd(busiest)
+                notes |= dict.fromkeys([*system.notes, *findings.notes])
+                size = max(size, len(system) + system.exposures.nnz)
                 ledger |= any(each.opening.funding is not None for each in cascades)
                 as_agents |= any(each.engine == "agents" for each in cascades)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     for behaviour in behaviours:
         notes |= behaviour.said
-    if "lgd" in axes and plan.analysis == "run" and not (lgd or freest.own or "rule" in axes):
-        notes["The lgd axis has no effect: under this rule it applies only to banks that are made to fail."] = None
+    notes |= dict.fromkeys(option_notes(plan, freest, cells if callable(plan.system) else []))
     options = [plan.options({name: value}) for name, values in axes.items() for value in values[:_VALUES_TRIED]]
     chance = plan.analysis == "index" or callable(plan.system) or (as_agents and freest.classes)
     if plan.grid.replicates > 1 and not (
@@ -164,20 +154,3 @@ def _trial(plan: Plan, settings: dict[str, Any]) -> float:
     except (Exception, SystemExit):  # other runs may fare better, and this one will have its reason recorded
         pass
     return time.perf_counter() - began
-
-
-def _is_on(axis: str, value: Any) -> bool:
-    return bool(value) and value != Scenario.model_fields[axis.partition(".")[0]].default
-
-
-def _overruled(plan: Plan, system: BankingSystem, scenario: Scenario) -> list[str]:
-    """A note for each axis that changes nothing, since every bank or asset has a value of its own."""
-    notes = []
-    for name in (name for name in GENERAL_OR_BY_NAME if name in plan.grid.axes):
-        kind, names = ("asset", system.assets) if name in ("price_floor", "depth") else ("bank", system.names)
-        own, general = getattr(scenario, name), not isinstance(plan.grid.axes[name][0], Mapping)
-        if general and isinstance(own, Mapping) and len(names) and all(each in own for each in names):
-            notes.append(
-                f"The {name} axis has no effect, because every {kind} has its own. Vary {name}.{names[0]} instead."
-            )
-    return notes

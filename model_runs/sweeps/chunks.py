@@ -16,6 +16,7 @@ from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
 from abm.engines.outcomes import not_settled
 from abm.engines.shocks import round_limit
 from abm.errors import DataWarning
+from abm.options.needs import OfOneCase
 from abm.scenario import Scenario
 from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import measured
@@ -56,7 +57,10 @@ def noting(notes: dict[str, None]) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         yield
-    notes.update(dict.fromkeys(str(each.message) for each in caught))
+    for note in (each.message for each in caught):
+        # What is idle was judged beforehand, over all the cells.
+        if not any(isinstance(text, OfOneCase) for text in getattr(note, "args", ())):
+            notes[str(note)] = None
 
 
 def is_plain(plan: Plan) -> bool:

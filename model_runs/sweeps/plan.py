@@ -18,6 +18,7 @@ from abm.io.findings import Findings
 from abm.io.inputs import Inputs, Reading
 from abm.io.loading import only
 from abm.io.scenario_file import FIELDS, Setup
+from abm.options.needs import not_taken
 from abm.options.sweeps import Repetition
 from abm.scenario import Engine, Replication, Scenario, with_settings
 from abm.system import BankingSystem
@@ -25,6 +26,7 @@ from model_runs.agent_classes import load_function
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
 from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, build, named_measures
 from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, plain, read_axes
+from model_runs.unused import users_own
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _SYSTEMS_KEPT = 4
@@ -184,8 +186,8 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
     if lacking := [name for name, needed in named.items() if needed and name not in (*values, *axes, "seed", "axes")]:
         raise option_error("system", f"the function needs {listed(lacking)}, which no axis or option gives.")
     used = (Inputs, Scenario, Engine, Replication, Repetition, group)
-    if idle := [name for name in shared if name in FIELDS and not any(name in each.model_fields for each in used)]:
-        warn([f"A sweep of {repetition.analysis} makes no use of {listed(idle, 12)}."])
+    others = [name for name in shared if name in FIELDS and not any(name in each.model_fields for each in used)]
+    warn(not_taken(f"A sweep of {repetition.analysis}", users_own(setup, others)))
 
     grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
     engine, functions = Engine.pick(shared).engine, named_measures(measures)

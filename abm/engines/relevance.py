@@ -1,0 +1,190 @@
+"""When each option of a scenario can matter. A new option needs a line in ``NEEDS``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.engines.facts import Facts
+from abm.errors import listed
+from abm.options import EVERY
+from abm.options.needs import ALWAYS, Need, no_effect
+from abm.scenario import LEDGER_OPTIONS, WEIGHTED_LINES, Scenario
+from abm.system import Flags
+
+Part = tuple[str, str | None]
+"""An option, and which of it: all (None), its general value (``EVERY``), or its value for a bank or an asset."""
+
+_BY_ASSET = ("price_shock", "price_floor", "depth")
+_BY_BANK = ("lgd", "withdrawal", "min_ratio", "target_ratio", "fail_ratio")
+_AS_IF_UNSET = {"price_shock": 0, "risk_weight": 1, "fail_illiquid": True} | dict.fromkeys(
+    ("withdrawal", "target_ratio", "run_off", "hoarding", "haircut"), 0
+)
+
+
+def _weighs(facts: Facts) -> Flags:
+    return np.append(facts.held, [line != "claims" or facts.loans for line in WEIGHTED_LINES])
+
+
+_ASSETS = Need(lambda f: f.held.any(), "no bank holds a marketable asset")
+_HELD = Need(lambda f: f.held, "no bank holds any")
+_IMPACT = Need(lambda f: f.impact.any(), "no price_floor is below 1")
+_LOANS = Need(lambda f: f.loans, "there are no loans between banks")
+_CREDITORS = Need(lambda f: f.loans, "there are no loans between banks; it sets only the recovery that is shown")
+_CLEARING = Need(lambda f: f.scenario.rule == "clearing", "it needs the clearing rule")
+_RATIOS = Need(lambda f: f.ratios, "no min_ratio or fail_ratio is set")
+_DUE = Need(lambda f: f.due, "nothing makes a payment fall due: give withdrawal or run_off")
+_STANDS = Need(lambda f: ~f.shocked, "a bank that the shock names fails at once")
+
+NEEDS: dict[str, tuple[Need, ...]] = {
+    "seed": ALWAYS,  # it may have drawn the system, which a scenario cannot know
+    "fail": ALWAYS,
+    "wipe_out": ALWAYS,
+    "losses": ALWAYS,
+    "price_shock": (_ASSETS, _HELD),
+    "uniform_loss": ALWAYS,
+    "random_loss": ALWAYS,
+    "random_fail": ALWAYS,
+    "withdrawal": (Need(lambda f: f.deposits, "there are no deposits to withdraw"), _STANDS),
+    "rule": (_CREDITORS,),
+    "lgd": (
+        _CREDITORS,
+        Need(
+            lambda f: f.triggers | (f.scenario.rule == "fixed"),
+            "under the {rule} rule it applies only to banks that are made to fail",
+        ),
+        Need(lambda f: f.system.debts > 0, "it applies only to banks that owe other banks"),
+        Need(lambda f: f.system.can_fail | f.triggers | f.shocked, "can_fail is false"),
+    ),
+    "external_recovery": (_CLEARING, _CREDITORS),
+    "interbank_recovery": (
+        _CLEARING,
+        _CREDITORS,
+        Need(lambda f: (f.system.claims * f.system.debts).any(), "no bank that owes other banks has claims on any"),
+    ),
+    "deposits_first": (
+        _CLEARING,
+        _CREDITORS,
+        Need(lambda f: f.deposits[f.system.debts > 0].any(), "no bank that owes other banks has deposits"),
+    ),
+    "min_ratio": (
+        _STANDS,
+        Need(lambda f: f.system.can_fail | f.saleable | f.ledger, "can_fail is false and there is nothing to sell"),
+    ),
+    "risk_weight": (_RATIOS, Need(_weighs, "no bank holds any")),
+    "match_rwa": (_RATIOS,),
+    "price_floor": (_ASSETS, _HELD),
+    "demand": (_ASSETS, _IMPACT),
+    "depth": (_ASSETS, _HELD, _IMPACT, Need(lambda f: f.impact, "the price_floor there is 1")),
+    "assets": ALWAYS,  # its columns are judged as the options that they set
+    "write_off": (
+        Need(lambda f: f.loses.any(), "nothing is written off: it applies to losses, uniform_loss and random_loss"),
+        Need(lambda f: f.saleable[f.loses].any(), "the banks with a loss have no liquid or marketable assets"),
+    ),
+    "default_at_zero": ALWAYS,
+    "net": (Need(lambda f: f.mutual, "no two banks lend to each other"),),
+    "max_rounds": ALWAYS,
+    "dynamics": ALWAYS,
+    "target_ratio": (Need(lambda f: f.resizes, "a bank resizes only once it is below min_ratio, which is 0"), _STANDS),
+    "fail_ratio": (Need(lambda f: f.system.can_fail, "can_fail is false"), _STANDS),
+    "run_off": (_LOANS,),
+    "hoarding": (_LOANS, _DUE),
+    "haircut": (_DUE,),
+    "fail_illiquid": (_DUE,),
+}
+
+
+def why_idle(facts: Facts, name: str, entry: str | None = None) -> str | None:
+    """Why no value of this part of an option could change a result, or None if one could."""
+    names = _names(facts, name)
+    if entry is None or not len(names):
+        return _unmet(facts, name, np.ones(max(len(names), 1), dtype=bool))
+    if entry != EVERY:
+        return _unmet(facts, name, np.asarray(names == entry))
+    own = names.isin(list(_entries(facts.scenario, name))) | _in_column(facts, name)
+    kind = "bank" if name in _BY_BANK else "asset"
+    if own.all():
+        return f"every {kind} has its own"
+    if (reason := _unmet(facts, name, ~own)) and not why_idle(facts, name):
+        return f"every {kind} for which it could matter has its own"
+    return reason
+
+
+def idle_parts(facts: Facts) -> dict[Part, str]:
+    """All that was given and cannot matter, with the reasons. What is given at its default asks for nothing."""
+    idle: dict[Part, str] = {}
+    for name in NEEDS:
+        in_column = name in facts.system.details and _in_column(facts, name).any()
+        if not (NEEDS[name] and (name in facts.scenario.model_fields_set or in_column)):
+            continue
+        entries, usual = _entries(facts.scenario, name), _AS_IF_UNSET.get(name, Scenario.model_fields[name].default)
+        asked = [entry for entry, value in entries.items() if value != usual]
+        if (asked or in_column) and (reason := why_idle(facts, name)):
+            idle[name, None] = reason
+            continue
+        if EVERY in asked and len(_names(facts, name)) and (reason := why_idle(facts, name, EVERY)):
+            idle[name, EVERY] = reason
+        if named := [entry for entry in asked if entry != EVERY]:
+            names = _names(facts, name)
+            for need in _needs(facts, name):
+                for entry in names[names.isin(named) & ~np.asarray(need.met(facts), dtype=bool)]:
+                    idle.setdefault((name, entry), need.otherwise.format(rule=facts.scenario.rule))
+    return idle
+
+
+def idle_notes(idle: Mapping[Part, str], scenario: Scenario) -> list[str]:
+    """The notes on idle parts. Banks or assets with the same reason share one."""
+    notes, named = list[str](), dict[tuple[str, str], list[str]]()
+    selecting = {name for name in LEDGER_OPTIONS if getattr(scenario, name) is not None}
+    selects = not scenario.dynamics and all((name, None) in idle for name in selecting)
+    for (name, entry), reason in idle.items():
+        if entry is None:
+            notes.append(no_effect(name, reason + ". It only selects the ledger" * (selects and name in selecting)))
+        elif entry == EVERY:
+            notes.append(no_effect(f"The general {name}", reason))
+        else:
+            named.setdefault((name, reason), []).append(entry)
+    return notes + [no_effect(f"The {name} of {listed(entries)}", why) for (name, why), entries in named.items()]
+
+
+def _needs(facts: Facts, name: str) -> list[Need]:
+    """A user's classes may read any option, but cannot trade an asset that is not there."""
+    return [need for need in NEEDS[name] if need is _ASSETS or not facts.behaviour.own]
+
+
+def _unmet(facts: Facts, name: str, where: Flags) -> str | None:
+    for need in _needs(facts, name):
+        where = where & np.asarray(need.met(facts), dtype=bool)
+        if not where.any():
+            return need.otherwise.format(rule=facts.scenario.rule)
+    return None
+
+
+def _names(facts: Facts, name: str) -> pd.Index:
+    """What the option can be given for by name."""
+    if name in _BY_BANK:
+        return facts.system.names
+    assets = facts.system.assets
+    return pd.Index((*assets, *WEIGHTED_LINES) if name == "risk_weight" else assets if name in _BY_ASSET else ())
+
+
+def _entries(scenario: Scenario, name: str) -> Mapping[str, Any]:
+    value = getattr(scenario, name) if name in scenario.model_fields_set else None
+    return value if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
+
+
+def _in_column(facts: Facts, name: str) -> Flags:
+    return np.asarray(~np.isnan(facts.system.details.get(name, np.nan) if name in _BY_BANK else np.nan))
+
+
+def kept_own_notes(facts: Facts) -> dict[str, str]:
+    """Where a general value was given, and gives way to a column for some of the banks."""
+    source = facts.system.source
+    return {
+        name: f"Banks with their own {name} in {source} keep it; a general {name} applies to the others only."
+        for name in _BY_BANK
+        if name in facts.system.details and EVERY in _entries(facts.scenario, name) and _in_column(facts, name).any()
+    }

@@ -1,0 +1,108 @@
+"""The notes on a sweep's options. An axis or an option is idle only if it is so in every cell."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from abm.engines.behaviour import Behaviour
+from abm.engines.facts import Added, Facts
+from abm.engines.notes import debt_note, no_channel_note, size_note, sized_options
+from abm.engines.relevance import NEEDS, Part, idle_notes, idle_parts, kept_own_notes, why_idle
+from abm.errors import InputError
+from abm.io.inputs import Inputs
+from abm.options import EVERY
+from abm.options.needs import no_effect
+from abm.options.networks import idle_inputs
+from abm.scenario import Scenario, Shocks, with_settings
+from abm.system import BankingSystem
+from model_runs.sweeps.plan import Plan, has_random_system
+
+Built = Sequence[tuple[dict[str, Any], BankingSystem | None]]
+
+_MOST_CELLS = 200
+_NETWORKS_TRIED = 5
+_ADDS: dict[str, Added] = {"rank": ("failures",), "index": ("failures", "losses")}
+_CLOSED: Part = ("", None)
+
+
+def option_notes(plan: Plan, behaviour: Behaviour, built: Built) -> list[str]:
+    """What ``idle_options`` says of one case, for a whole grid. ``built`` are the systems of a user's function."""
+    idle: dict[Part, str] | None = None
+    sized, debts, kept = list[str](), list[str](), dict[str, str]()
+    for facts, here, debt in _cases(plan, behaviour, built):
+        idle = here if idle is None else {part: reason for part, reason in idle.items() if part in here}
+        sized, kept = sized + sized_options(facts), kept | kept_own_notes(facts)
+        debts = debts or debt
+        last = facts
+    if idle is None:
+        return []
+    closed = [idle.pop(_CLOSED)] if _CLOSED in idle else []
+    axes = {axis: _part(plan, axis) for axis in plan.grid.axes}
+    notes: list[str] = [no_effect(f"The {axis} axis", idle[part]) for axis, part in axes.items() if part in idle]
+    notes += [note for name, note in kept.items() if not {(name, None), (name, EVERY)} & idle.keys()]
+    varied = {*axes.values(), *((name, None) for (name, _) in axes.values() if name not in plan.values)}
+    notes += idle_notes({part: reason for part, reason in idle.items() if part not in varied}, last.scenario)
+    if plan.analysis == "run":  # any other analysis gives these itself
+        notes += [*size_note(last.system, [*sized, "failed_assets"]), *debts]
+    return [*notes, *closed]
+
+
+def _part(plan: Plan, axis: str) -> Part:
+    name, _, entry = axis.partition(".")
+    return name, entry or (EVERY if isinstance(plan.grid.axes[axis][0], float) and name in NEEDS else None)
+
+
+def _idle_in(plan: Plan, settings: Mapping[str, Any], facts: Facts) -> dict[Part, str]:
+    """The idle parts of one cell, its axes included even where they are at their defaults."""
+    idle = idle_parts(facts)
+    idle |= {(name, None): reason for name, reason in idle_inputs(plan.options(settings)).items()}
+    for name, entry in (_part(plan, axis) for axis in plan.grid.axes):
+        if plan.analysis == "index" and name in Shocks.model_fields and name != "seed":
+            idle[name, entry] = "the index brings its own shocks"
+        elif plan.analysis == "breaking-point" and plan.values.get("vary") == name:
+            idle[name, entry] = "the search sets it"
+        elif name in NEEDS and (reason := why_idle(facts, name, entry)):
+            idle[name, entry] = reason
+    return idle | ({_CLOSED: no_channel_note(facts)[0]} if facts.closed else {})
+
+
+def _cases(plan: Plan, behaviour: Behaviour, built: Built) -> Iterator[tuple[Facts, dict[Part, str], list[str]]]:
+    """Cells that stand for all: a need turns on whether a number is at one end of its range, so the ends will do."""
+    ends = {
+        name: list(dict.fromkeys([min(axis), max(axis)])) if all(isinstance(v, int | float) for v in axis) else axis
+        for name, axis in sorted(plan.grid.axes.items(), key=lambda item: item[0] not in Inputs.model_fields)
+        if name not in plan.own and name.partition(".")[0] in (*NEEDS, *Inputs.model_fields, "vary")
+    }
+    if math.prod(map(len, ends.values())) <= _MOST_CELLS:
+        cells = list(product(*ends.values()))
+    else:
+        choose = random.Random(0).choice
+        cells = [tuple(choose(axis) for axis in ends.values()) for _ in range(_MOST_CELLS)]
+    for base, system in built or [(plan.grid.settings(0), None)]:
+        fixed = plan if system is None else replace(plan, system=system)
+        for number, cell in enumerate(cells):
+            settings = base | dict(zip(ends, cell, strict=True))
+            drawn = not number and has_random_system(plan.options(settings))
+            for seed in plan.grid.seeds(np.arange(min(plan.grid.runs, _NETWORKS_TRIED) if drawn else 1)).tolist():
+                try:
+                    facts = _facts(fixed, settings, seed, behaviour)
+                    yield facts, _idle_in(plan, settings, facts), debt_note(facts)
+                except InputError:  # its runs will have the reason
+                    continue
+
+
+def _facts(plan: Plan, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> Facts:
+    system, scenario = plan.case(settings, seed)
+    if plan.analysis == "index":
+        scenario = scenario._without_shocks()
+    elif vary := plan.options(settings).get("vary"):  # any value that switches it on will do
+        key = f"{vary}.{EVERY}" if vary == "price_shock" else vary
+        scenario = Scenario(**with_settings(scenario.given(), {key: 0.5}))
+    return Facts(system, scenario, behaviour, _ADDS.get(plan.analysis, ()))
