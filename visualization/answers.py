@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from abm.analysis.explanation import loss_sources
 from abm.engines.behaviour import Behaviour, parameters
 from abm.errors import counted
 from visualization.palette import SOURCES
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from abm.analysis.ensemble import EnsembleTables
     from abm.analysis.explanation import Explanation
     from abm.analysis.rescue.plans import RescuePlan
+    from abm.results import Result
 
 _LONGEST_CHAIN = 12
 
@@ -31,6 +33,7 @@ def why(found: Explanation) -> str:
     ) + f" It is given {amount(support)} of new capital." * bool(support)
     links = found.chain.to_dict("records")
     steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    steps[0] = _first_link(found.result, links[0]) or steps[0]
     if len(steps) > _LONGEST_CHAIN:
         steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
     return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
@@ -48,6 +51,22 @@ def own_classes(behaviour: Behaviour) -> list[str]:
         values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | behaviour.settings(cls)).items())
         described.append(cls.__name__ + f" ({values})" * bool(values))
     return [f"These classes of your own may depart from the rules above: {'; '.join(described)}."] * bool(described)
+
+
+def _first_link(result: Result, link: dict[Any, Any]) -> str:
+    """For a bank that stood the shock, and then failed on losses that lead back to no other bank. Otherwise nothing."""
+    number = link["default_round"]
+    if link["cause"] not in ("shock", "weak from the start") or pd.isna(number) or not number:
+        return ""
+    sources = loss_sources(result, link["bank"], number)
+    later = sources[sources["source"].isin(["price", "debtor", "funding"]) & (sources["loss"] > 0)]
+    if later.empty:
+        return ""
+    kinds = set(later["source"])
+    sold = result.at_round(number - 1).set_index("bank")["sold"][link["bank"]] > 0
+    how = f" on {names(later['name'])}" + ", which it has been selling itself," * bool(sold and kinds == {"price"})
+    first = f"survives a loss of {amount(link['loss'])} to the shock, then " * bool(link["loss"])
+    return f"{printable(link['bank'])} {first}loses {amount(later['loss'].sum())}{how} and fails in round {number}."
 
 
 def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
@@ -110,8 +129,8 @@ def edge(table: pd.DataFrame) -> str:
     return (
         f"The breaking point is {parameter} = {row['threshold']:.6g}. There, "
         f"{counted(row['defaults_at_threshold'], 'bank')} "
-        f"fail; with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
-        f"only {row['defaults_at_milder_value']:,}."
+        f"fail{'s' * (row['defaults_at_threshold'] == 1)}; with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
+        f"{f'only {fewer:,}' if (fewer := row['defaults_at_milder_value']) else 'none'}."
         f"{caveat}{' before bisecting, and this is the first crossing found.' * scanned}"
     )
 

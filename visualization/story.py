@@ -119,7 +119,8 @@ def tell_round(result: Result, number: int, last: bool) -> str:
 
 def _shock(result: Result, opening: Opening, now: pd.DataFrame) -> Iterator[str]:
     shocks = result.scenario.price_shock
-    falls = [(asset, fall) for asset, fall in shocks.items() if fall]
+    others = set(result.system.assets) - set(shocks)
+    falls = [(asset, fall) for asset, fall in shocks.items() if fall and (asset != "*" or others)]
     every = "every asset" if len(shocks) == 1 else "every other asset"
     for asset, fall in falls[:4]:
         yield f"The price of {printable(asset) if asset != '*' else every} drops by {percent(fall)}."
@@ -208,7 +209,9 @@ def _prices(result: Result, opening: Opening, number: int) -> Iterator[str]:
     for k in np.argsort(-np.abs(fall), kind="stable")[:3]:
         if abs(fall[k]) >= 0.0005:
             asset = "The price" if len(now) == 1 else f"The price of {printable(now['asset'].iloc[k])}"
-            yield f"{asset} {'falls' if fall[k] > 0 else 'rises'} from {earlier[k]:.3f} to {now['price'].iloc[k]:.3f}."
+            ends = earlier[k], now["price"].iloc[k]
+            digits = 3 + (f"{ends[0]:.3f}" == f"{ends[1]:.3f}")
+            yield f"{asset} {'falls' if fall[k] > 0 else 'rises'} from {ends[0]:.{digits}f} to {ends[1]:.{digits}f}."
 
 
 def _recoveries(now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:

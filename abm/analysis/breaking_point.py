@@ -72,7 +72,10 @@ def breaking_point(
     scenario, wanted = read_side_tables(system, scenario), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
+    replaced = []
     if key in (f"price_shock.{EVERY}", "price_floor", "withdrawal"):  # for all, those with a value of their own too
+        own = scenario.given().get(key.partition(".")[0])
+        replaced = [name for name in own if name != EVERY] if isinstance(own, dict) else []
         scenario = Scenario(**{name: value for name, value in scenario.given().items() if not key.startswith(name)})
 
     def at(value: float) -> Scenario:
@@ -113,6 +116,8 @@ def breaking_point(
                 mild, severe = (mild, middle) if breaks(middle) else (middle, severe)
             except NotSettledError:
                 break  # a spiral slows without limit at its tipping point; the bracket so far stands
+    if replaced:
+        warn([_replaced_note(key.partition(".")[0], replaced, mild if np.isnan(severe) else severe)])
     row = {
         "parameter": chosen.vary,
         "threshold": severe,
@@ -125,6 +130,16 @@ def breaking_point(
     }
     table = pd.DataFrame([row]).astype({"defaults_at_threshold": "Int64", "defaults_at_milder_value": "Int64"})
     return BreakingPointTables(table, pd.DataFrame(sorted(runs.items()), columns=["value", "defaults"]))
+
+
+def _replaced_note(option: str, names: list[str], value: float) -> str:
+    """A run gives way to the values that the search replaced, so it has to be told each of them."""
+    flag = f"--{option.replace('_', '-')}"
+    return (
+        f"The search gives all the same {option}, in place of the values given for {listed(names)}, which a run keeps. "
+        f'To reproduce it, run with {flag} "{EVERY}={value!r}" and, for each of those, {flag} NAME={value!r}. '
+        f"To vary one and keep the rest, use --vary {option}.NAME."
+    )
 
 
 def _below_targets(system: BankingSystem, mild: Scenario, severe: Scenario, severest: float) -> float:

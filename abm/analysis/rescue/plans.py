@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -9,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.behaving import behaviour_from
-from abm.analysis.rescue import programme, search
+from abm.analysis.rescue import programme, proof, search
 from abm.analysis.rescue.trials import Trials
 from abm.analysis.single_run import run_within
 from abm.engines.threads import Progress
-from abm.errors import NotSettledError
+from abm.errors import InputError, NotSettledError, listed, option_error
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import Rescue
 from abm.options.typed import AnalysisOptions
@@ -90,17 +91,35 @@ def _plan(trials: Trials, protected: Flags, budget: float | None, progress: Prog
     """The injections, and whether they are known to be the best."""
     if not protected.any():
         return trials.nothing, trials.cascades.monotone
-    everyone = (protected == (trials.untreated.failed & ~trials.doomed)).all()
-    if everyone and budget is None and not trials.has_feedback:
-        return trials.topped_up(trials.nothing, protected), True  # each needs just its own shortfall
+    savable = trials.untreated.failed & ~trials.doomed
+    if budget is None and (hopeless := protected & ~trials.untreated.by_contagion & (trials.kept <= 1e-12)).any():
+        cause = f"no new capital can save {listed(trials.system.names[hopeless])}: the shock writes all of it off."
+        raise option_error("protect", cause)
+    if (protected == savable).all() and not trials.has_feedback:
+        shortfalls = trials.capped(trials.topped_up(trials.nothing, protected), budget)  # each needs just its own
+        if not trials.confirmed(shortfalls)[protected].any():
+            return shortfalls, True
 
     candidates = []
-    if programme.applies(trials) and (found := programme.solve(trials, protected, budget)):
-        affordable = budget is None or found.injections.sum() <= budget * (1 + 1e-9)
-        if found.proven and affordable:
-            return found.injections, True
-        candidates = [found.injections] * affordable
+    if programme.applies(trials):
+        found, proven = proof.best_plan(trials, protected, budget)
+        if proven:
+            return found, True
+        candidates.append(found)
     if budget is None:
-        return min([*candidates, search.cheapest(trials, protected, progress)], key=np.sum), False
-    candidates.append(search.within_budget(trials, budget, progress))
-    return min(candidates, key=lambda plan: (trials.run(plan).failed.sum(), plan.sum())), False
+        candidates.append(_off_the_edge(trials, search.cheapest(trials, protected, progress), None))
+        wanted = protected | trials.bystanders
+        return min(candidates, key=lambda plan: (trials.confirmed(plan)[wanted].any(), plan.sum())), False
+    candidates += [_off_the_edge(trials, search.within_budget(trials, budget, progress), budget), trials.nothing]
+    return min(candidates, key=lambda plan: (trials.confirmed(plan).sum(), plan.sum())), False
+
+
+def _off_the_edge(trials: Trials, plan: Floats, budget: float | None) -> Floats:
+    """A search can end so near a threshold that rounding would undo the plan. Then it is given a hair more."""
+    hair, plan = trials.hair * (plan > 0), trials.capped(plan, budget)
+    less, more = np.maximum(plan - hair / 100, 0), trials.capped(plan + hair / 10, budget)
+    with suppress(ArithmeticError, ValueError, InputError, NotSettledError):  # a class may not cope with less
+        failed = trials.confirmed(more)
+        if (trials.confirmed(less) & ~failed).any() and not (failed & ~trials.confirmed(plan)).any():
+            return more
+    return plan

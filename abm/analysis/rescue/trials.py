@@ -15,7 +15,7 @@ from abm.engines.outcomes import Settled
 from abm.engines.shocks import Opening, loss_shares
 from abm.errors import InputError, NotSettledError, listed, option_error
 from abm.scenario import Scenario
-from abm.system import BankingSystem, Flags, Floats
+from abm.system import SLACK, BankingSystem, Flags, Floats
 
 _DOUBLINGS = 40
 
@@ -30,6 +30,8 @@ class Trial(NamedTuple):
     by_contagion: Flags
     short: Floats
     to_hold: Floats
+    equity: Floats
+    recovery: Floats
 
 
 class Trials:
@@ -48,6 +50,9 @@ class Trials:
         """Whether more capital hurts nobody, and a bank's need can be read off the end of a cascade."""
         self.doomed = self.opening.trigger | self.opening.wiped_out
         self.nothing = np.zeros(len(system))
+        hair = self.opening.slack + SLACK * np.abs(self.opening.loss_shock)
+        self.hair = np.where(hair > 0, hair, hair.max() or SLACK) / self.kept**2
+        """About the least injection that the model tells from none, once the bank has what it needs."""
         self.effort = 0.0
         """Work done so far, in banks and links visited. Searches stop by this and not by the clock, so they repeat."""
         self.untreated = self.run(self.nothing)
@@ -76,7 +81,29 @@ class Trials:
                 raise
             return self.run(injections)
         self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + end.rounds)
-        return Trial(end.banks.default_round >= 0, end.banks.default_round > 0, *self._needs(opening, end))
+        banks = end.banks
+        return Trial(
+            banks.default_round >= 0, banks.default_round > 0, *self._needs(opening, end), banks.equity, banks.recovery
+        )
+
+    def confirmed(self, injections: Floats) -> Flags:
+        """Who fails when the injections are paid in and the scenario is run afresh, with no shortcut."""
+        end = Cascades(self.richer(injections), self.scenario, self.cascades.behaviour).settled()
+        return np.asarray(end.banks.default_round >= 0)
+
+    def without_crumbs(self, needs: Floats) -> Floats:
+        """The needs that are more than rounding."""
+        return np.where(needs > self.opening.slack / 4, needs, 0.0)
+
+    def capped(self, plan: Floats, budget: float | None) -> Floats:
+        """The plan, cut to the budget. The cut falls where the model allows most for rounding; it may still be felt."""
+        if budget is None or plan.sum() <= budget:
+            return plan
+        room = self.hair * (plan > 0)
+        plan = np.maximum(plan - (plan.sum() - budget) * (room / room.sum()), 0)
+        while plan.sum() > budget:
+            plan = np.nextafter(plan * (budget / plan.sum()), 0)
+        return plan
 
     def works(self, injections: Floats, saved: Flags) -> bool:
         """Whether a run with these injections ends with the ``saved`` banks, and the bystanders, standing."""
@@ -89,9 +116,10 @@ class Trials:
         """The injections, with whatever more the ``saved`` banks need. If the trials are predictable, once is enough;
         otherwise those that still fail are given more and more.
         """
-        plan = injections + saved * np.maximum(self.run(injections, saved).short, 0)
+        short = saved * self.run(injections, saved).short
         if self.predictable:
-            return plan
+            return injections + self.without_crumbs(short)
+        plan = injections + np.maximum(short, 0)
         step, wanted = 1e-6 * np.maximum(self.system.total_assets, plan), saved | self.bystanders
         for _ in range(_DOUBLINGS):
             if not (failing := self.run(plan).failed & wanted).any():
@@ -111,6 +139,7 @@ class Trials:
         opening, lost = self.opening, self._shares * injections
         return replace(
             opening,
+            slack=np.maximum(opening.slack, SLACK * (self.system.total_assets + injections)),
             liquid=opening.liquid + injections,
             loss_shock=opening.loss_shock + lost,
             other_assets=np.maximum(opening.other_assets - lost, 0),
@@ -124,9 +153,15 @@ class Trials:
             weights.claims * (self.system.claims - banks.loss_credit) + weights.other_assets * opening.other_assets
         )
         book = opening.holdings @ (weights.assets * end.prices)
-        clear = self.scenario.default_at_zero * 4 * (opening.slack + 1e-12 * np.abs(banks.loss_credit))
+        clear = self.scenario.default_at_zero * 4 * self.hair * self.kept
         short = (opening.min_ratio * unsaleable + clear - banks.equity) / self.kept
         to_hold = short + opening.min_ratio * book / self.kept
+        if self.predictable:  # what is written off new capital comes out of other assets, which then need less of it
+            relief = opening.min_ratio * weights.other_assets
+            short = np.maximum(
+                short * (self.kept / (self.kept + relief * self._shares)),
+                short - relief * opening.other_assets / self.kept,
+            )
         if funding is None:
             return short, to_hold
 
