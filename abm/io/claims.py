@@ -48,7 +48,7 @@ def claims_matrix(table: Table, names: Any, home: str, negative: str = "refuse")
         return f"the claim of {table.show('lender', row)} on {table.show('borrower', row)}"
 
     places.refuse(
-        (lender == borrower) & (lender >= 0) & (amounts != 0),
+        (lender == borrower) & (lender >= 0) & (np.abs(amounts) > 0),
         lambda row: f"self-exposure: {table.show('lender', row)} cannot lend to itself.",
     )
     below = amounts < 0

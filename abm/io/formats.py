@@ -102,7 +102,7 @@ def _feather(data: bytes, name: str) -> Any:
 
     source = pa.BufferReader(data)
     table = pa.ipc.open_stream(source).read_all() if data[0] == 255 else feather.read_table(source)
-    _check_size(*table.shape, name)
+    _check_size(table.num_rows, table.num_columns, name)
     table.validate(full=True)
     return table.to_pandas()
 
@@ -150,7 +150,7 @@ def _json(source: str, name: str) -> Any:
         value, at = decoder.raw_decode(source, at)
         values.append(value)
         at = next(blank.finditer(source, at)).end()
-    content = values[0] if len(values) == 1 else values
+    content: Any = values[0] if len(values) == 1 else values
 
     first = content[0] if isinstance(content, list) and content else None
     keys = set(content) if isinstance(content, dict) else set()

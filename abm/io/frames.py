@@ -102,7 +102,7 @@ def _frame(content: Any, layout: Layout, reading: Reading) -> pd.DataFrame | Non
         raise ValueError(f"its nested keys do not say which is which. Give a list of records with {wanted}")
     if isinstance(content, Mapping) and any(np.ndim(value) for value in content.values()):
         return pd.DataFrame(dict(content))
-    if isinstance(content, Mapping) and headers.is_header([spell(key) for key in content], layout, reading.column):
+    if isinstance(content, Mapping) and names_fields(key for key in content if isinstance(content[key], str)):
         return pd.DataFrame([content], dtype=object)
     if isinstance(content, Mapping | pd.Series) or np.ndim(content) == 1:  # one figure for each bank
         return pd.Series(content).to_frame("capital" if layout is layouts.BANKS else layout.required[-1])
@@ -121,7 +121,7 @@ def flattened(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _column(column: pd.Series[Any]) -> pd.Series[Any]:
     if isinstance(column.dtype, pd.SparseDtype):
-        column = column.sparse.to_dense()
+        column = pd.Series(column.to_numpy())
     if column.dtype == np.float16:
         return column.astype(float)
     if column.dtype.kind not in "OSV" or infer_dtype(column) in ("string", "floating", "integer"):

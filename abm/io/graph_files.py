@@ -62,8 +62,8 @@ def _graphml(root: Element, top: Element, name: str, findings: Findings) -> Any:
     for graph in top.iter("graph"):
         for edge in graph.findall("edge"):
             if edge.get("directed", str(graph.get("edgedefault") == "directed")).lower() not in ("true", "1"):
-                ends = f"{quoted(edge.get('source'))} and {quoted(edge.get('target'))}"
-                raise file_error(name, f"the edge between {ends} is undirected, so it does not say who lent to whom.")
+                pair = f"{quoted(edge.get('source'))} and {quoted(edge.get('target'))}"
+                raise file_error(name, f"the edge between {pair} is undirected, so it does not say who lent to whom.")
 
     nodes, edges = list(top.iter("node")), list(top.iter("edge"))
     linked = {edge.get(end) for edge in edges for end in ("source", "target")}

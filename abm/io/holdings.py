@@ -40,7 +40,15 @@ def read_holdings(grid: Grid, names: Any, reading: Reading) -> Table:
     )
     mapped = {"asset", "holdings.asset", "holdings.amount"} & reading.column.keys()
     wide = None if mapped or listing.keys() & {"asset", "amount"} else _wide(grid, set(names.to_pylist()), reading)
-    return read_table(grid, layouts.HOLDINGS, reading) if wide is None else wide
+    table = read_table(grid, layouts.HOLDINGS, reading) if wide is None else wide
+    spellings: dict[str, str] = {}
+    for asset in table["asset"].unique().to_pylist():
+        if (first := spellings.setdefault(headers.plain(asset), asset)) != asset:
+            table.places.findings.note(
+                f"{table.places.name}: {quoted(first)} and {quoted(asset)} are two assets, each with its own price. "
+                "If they are one, spell them alike."
+            )
+    return table
 
 
 def _asset(heading: str) -> str:
@@ -58,7 +66,7 @@ def _header(grid: Grid, known: set[str], reading: Reading) -> tuple[int, list[st
         if sum(map(bool, row)) > 1 and "bank" in headers.match(row, _KEYS, reading.column):
             return k, row
     first = next((k for k, (_, row) in enumerate(rows) if row[0] in known), 0)
-    return rows[first - 1] if first and not rows[first - 1][1][0] else None
+    return rows[first - 1] if first else None
 
 
 def _wide(grid: Grid, known: set[str], reading: Reading) -> Table | None:

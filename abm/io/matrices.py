@@ -142,11 +142,12 @@ def _check_labels(
     seen: set[str] = set()
     few = sum(label not in known for label in labels) <= 50
     for k, label in enumerate(labels):
-        if label in seen:
+        if label and label in seen:
             findings.problems += file_error(line(k), f"the matrix has {quoted(label)} twice.").problems
         elif label not in known and not (few and is_sum(k)):
             hint = suggestion(label, known) if few else ""
             cause = f"the matrix label {quoted(label)} is not a bank, nor are its figures the banks' sums.{hint}"
+            cause = cause if label else "there are cells here with no bank's name beside or above them."
             findings.problems += file_error(line(k), cause).problems
         seen.add(label)
 

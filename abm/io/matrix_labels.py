@@ -12,7 +12,7 @@ from abm.io.grids import Cells, Grid
 from abm.io.tables import as_names
 
 NUMBER = re.compile("[-+]?[0-9.,' \u00a0]+([eE][-+]?\\d+)?|-")
-_COUNTER = re.compile(r"(?i)(?:V|X|Var|Col|Column|Row|\[,?|\.\.\.)?[ _]?(\d+)(?:,?\])?")
+_COUNTER = re.compile(r"(?i)(?:V|X|Var|Col|Column|Row|\[,?|\.\.\.)?[ _]?(\d+)(?:,?\]|\.0)?")
 
 
 def as_banks(cells: Cells, known: set[str]) -> list[str]:
@@ -78,6 +78,11 @@ def numbered(grid: Grid, rows: list[list[str]], known: set[str]) -> tuple[int, l
             if fits and len(body(grid, position, list(row))[2].lines) == len(known):
                 return position, list(row)
             break
+    if first := next((row for row in ([grid.header] if grid.header else rows) if any(row)), None):
+        labels = [cell for cell in first if cell]
+        if _counts(labels) and not labels[0][0].isdigit() and known.isdisjoint(labels):
+            cause = f"a matrix without the banks' names must be {len(known):,} by {len(known):,}, like the banks."
+            raise file_error(grid.places.name, cause)
     return None
 
 

@@ -138,3 +138,20 @@ def test_mertons_table_gives_volatilities_and_pds(write):
     assert read_volatilities("m.csv", abm.load(BANKS)) == {"Ash": 0.12, "Elm": 0.3}
     with pytest.raises(abm.InputError, match='line 3: the pd of "Elm" is empty. Give one, or leave the row out'):
         read_pds("m.csv", abm.load(BANKS))
+
+
+def test_assets_spelt_nearly_alike_are_pointed_out(write):
+    with pytest.warns(abm.DataWarning, match='"bonds" and "BONDS." are two assets'):
+        abm.load(BANKS, None, write("h.csv", "bank,asset,amount\nAsh,bonds,6\nElm,BONDS.,5\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (",V1,V2\n1,0,0\n2,20,0\n", "must be 3 by 3"),
+        (",Ash,Elm\nAsh,#REF!,0\nElm,20,0\n", '^[^\n]*"#REF!" is not a finite number.$'),
+    ],
+)
+def test_a_faulty_matrix_is_refused_for_its_real_fault(write, content, message):
+    with pytest.raises(abm.InputError, match=message):
+        abm.load(BANKS, write("m.csv", content))
