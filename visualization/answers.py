@@ -126,11 +126,13 @@ def edge(table: pd.DataFrame) -> str:
             f"{row['threshold']:g}, the number is {row['defaults_at_threshold']:,}."
             f"{caveat}{', and a more severe one may bring down fewer.' * scanned}"
         )
+    fewer = f"only {row['defaults_at_milder_value']:,}" if row["defaults_at_milder_value"] else "none"
     return (
         f"The breaking point is {parameter} = {row['threshold']:.6g}. There, "
         f"{counted(row['defaults_at_threshold'], 'bank')} "
-        f"fail{'s' * (row['defaults_at_threshold'] == 1)}; with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
-        f"{f'only {fewer:,}' if (fewer := row['defaults_at_milder_value']) else 'none'}."
+        f"fail{'s' * (row['defaults_at_threshold'] == 1)}; "
+        f"with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
+        f"{fewer}."
         f"{caveat}{' before bisecting, and this is the first crossing found.' * scanned}"
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from abm.analysis.behaving import behaviour_from, own_term_note, unsaid
 from abm.engines.door import Cascades
+from abm.engines.facts import Facts
 from abm.engines.notes import idle_options
 from abm.engines.terms import by_bank
 from abm.engines.threads import Progress
@@ -94,7 +95,6 @@ def breaking_point(
         return runs[value] >= wanted
 
     broken = [breaks(value) for value in values]
-    warn(unsaid(behaviour, idle_options(system, at(values[-1]), behaviour)))
     warn(own_term_note(behaviour, key.partition(".")[0]))
     if relapses := [value for value, before, now in zip(values[1:], broken, broken[1:], strict=False) if before > now]:
         warn(
@@ -116,6 +116,9 @@ def breaking_point(
                 mild, severe = (mild, middle) if breaks(middle) else (middle, severe)
             except NotSettledError:
                 break  # a spiral slows without limit at its tipping point; the bracket so far stands
+    lost = Facts(system, at(mild if np.isnan(severe) else severe)).written_off
+    notes = idle_options(system, at(values[len(values) // 2]), behaviour, adds=(), written_off=lost)
+    warn(unsaid(behaviour, notes))
     if replaced:
         warn([_replaced_note(key.partition(".")[0], replaced, mild if np.isnan(severe) else severe)])
     row = {
@@ -136,7 +139,7 @@ def _replaced_note(option: str, names: list[str], value: float) -> str:
     """A run gives way to the values that the search replaced, so it has to be told each of them."""
     flag = f"--{option.replace('_', '-')}"
     return (
-        f"The search gives all the same {option}, in place of the values given for {listed(names)}, which a run keeps. "
+        f"The search uses one {option} in place of the values given for {listed(names)}, which a run keeps. "
         f'To reproduce it, run with {flag} "{EVERY}={value!r}" and, for each of those, {flag} NAME={value!r}. '
         f"To vary one and keep the rest, use --vary {option}.NAME."
     )

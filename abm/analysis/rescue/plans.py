@@ -13,8 +13,9 @@ from abm.analysis.behaving import behaviour_from
 from abm.analysis.rescue import programme, proof, search
 from abm.analysis.rescue.trials import Trials
 from abm.analysis.single_run import run_within
+from abm.engines.notes import size_note
 from abm.engines.threads import Progress
-from abm.errors import InputError, NotSettledError, listed, option_error
+from abm.errors import InputError, NotSettledError, listed, option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import Rescue
 from abm.options.typed import AnalysisOptions
@@ -56,6 +57,7 @@ def rescue(
     protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion
     injections, exact = _plan(trials, protected, chosen.budget, progress)
 
+    warn(size_note(system, ['the plan "same money by size"']))
     size = system.total_assets * (system.can_fail & ~trials.doomed)
     plans = {
         "no rescue": trials.nothing,

@@ -35,7 +35,8 @@ def best_plan(trials: Trials, protected: Flags, budget: float | None) -> tuple[F
         if (proposal := programme.propose()) is None:
             break
         if proposal.bound < np.inf:
-            plan = trials.capped(_paid_for(trials, proposal), budget)
+            # What lifts survivors clear of zero must come from the budget, not from the rounding allowed to others.
+            plan = trials.capped(_paid_for(trials, proposal), budget, proposal.saved & trials.scenario.default_at_zero)
             if (scored := score(plan)) <= lowest:
                 best, lowest, still_open = plan, scored, False
         doubt = (_TOLERANCE * best.sum() + 10 * trials.hair[best > 0].sum()) / unit + 1e-9

@@ -42,7 +42,7 @@ without_chatter = _Filter()
 
 @contextmanager
 def _diverted() -> Iterator[None]:
-    with open(os.dup(1), "wb", buffering=0) as real, tempfile.TemporaryFile(buffering=0) as held:
+    with os.fdopen(os.dup(1), "wb", buffering=0) as real, tempfile.TemporaryFile(buffering=0) as held:
         _flush_c()
         os.dup2(held.fileno(), 1)
         try:
@@ -55,7 +55,7 @@ def _diverted() -> Iterator[None]:
 
 def _pass_on(held: IO[bytes]) -> None:
     held.seek(0)
-    with suppress(OSError), open(1, "wb", closefd=False) as output:
+    with suppress(OSError), os.fdopen(1, "wb", closefd=False) as output:
         output.write(_CHATTER.sub(b"", held.read()))
 
 

@@ -95,11 +95,14 @@ class Trials:
         """The needs that are more than rounding."""
         return np.where(needs > self.opening.slack / 4, needs, 0.0)
 
-    def capped(self, plan: Floats, budget: float | None) -> Floats:
-        """The plan, cut to the budget. The cut falls where the model allows most for rounding; it may still be felt."""
+    def capped(self, plan: Floats, budget: float | None, first: Flags | bool = False) -> Floats:
+        """The plan, cut to the budget: from the ``first`` banks if it gives them anything, and most where the model
+        allows most for rounding. The cut may still be felt.
+        """
         if budget is None or plan.sum() <= budget:
             return plan
-        room = self.hair * (plan > 0)
+        given = plan > 0
+        room = self.hair * (given & first if (given & first).any() else given)
         plan = np.maximum(plan - (plan.sum() - budget) * (room / room.sum()), 0)
         while plan.sum() > budget:
             plan = np.nextafter(plan * (budget / plan.sum()), 0)

@@ -9,7 +9,7 @@ import brute_force
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from pytest import approx  # noqa: PT013
 from samples import seeds, system_of
 from scipy import optimize
@@ -79,6 +79,8 @@ def check_against_brute_force(seed):
 
 @settings(max_examples=12)
 @given(seeds)
+@example(2110)
+@example(2858)
 def test_rescues_equal_brute_force_with_bankruptcy_costs_and_at_budgets_on_the_edge(seed):
     check_against_brute_force(seed)
 
