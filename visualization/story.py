@@ -50,7 +50,7 @@ def outcome(result: Result) -> str:
         said += f" Withdrawals and called loans of {amount(banks['paid'].sum())} were paid."
     if summary.get("support"):
         said += f" Banks received {amount(summary['support'])} of new capital."
-    return said
+    return f"{said} {result.no_channel}" if result.no_channel else said
 
 
 def bank_table(result: Result) -> pd.DataFrame:

@@ -10,10 +10,9 @@ import pandas as pd
 
 from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
 from abm.analysis.new_capital import with_new_capital
-from abm.analysis.own_shocks import rules_on
+from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
 from abm.engines.door import Cascades
-from abm.engines.notes import idle_options
 from abm.engines.threads import Progress
 from abm.errors import warn
 from abm.options.analyses import Policy
@@ -42,7 +41,7 @@ def policy(
     cascades = Cascades(system, scenario, behaviour)
     opening, most_rows = cascades.opening, 1 + 2 * (len(chosen.floors) + len(chosen.caps))
     warn_if_slow(cascades, chosen.draws * len(system) * most_rows, "ask for fewer draws, floors and caps")
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour)))
+    warn(unsaid(behaviour, stress_notes(system, scenario, behaviour)))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
         richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, behaviour, threads)
