@@ -175,7 +175,7 @@ class Scenario(Rules, Shocks):
     def _without_shocks(self) -> Scenario:
         """The same rules, dynamics and seed. An assets table must have been read, or its price shocks stay."""
         kept = {name: value for name, value in self.given().items() if name in (*Rules.model_fields, "seed")}
-        return Scenario(**kept | ({"dynamics": "ledger"} if self._ledger else {}))
+        return Scenario.pick(kept | ({"dynamics": "ledger"} if self._ledger else {}))
 
     @property
     def _ledger(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -15,7 +15,7 @@ from abm.engines.terms import by_asset, by_bank
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
-Added = Collection[Literal["failures", "losses", "networks"]]
+Added = tuple[Literal["failures", "losses", "networks"], ...]
 """What an analysis adds to a scenario: banks that it makes fail, further losses, or other networks."""
 
 
