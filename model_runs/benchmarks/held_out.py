@@ -1,0 +1,50 @@
+"""Two kinds of true network with a structure that no sampler assumes. They test the samplers and must not shape them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from abm.networks.generation import synthetic_system
+from abm.options.networks import Generation
+from abm.randomness import stream
+from abm.system import BankingSystem, Floats, tidy
+
+
+def regional(size: int, seed: int) -> BankingSystem:
+    """Four regions. A bank lends to about six others, each 20 times likelier if in its region. Sizes are lognormal."""
+    rng = stream(seed, "regional")
+    region, weight = rng.integers(4, size=size), rng.lognormal(0, 1, size)
+    odds = np.where(region[:, None] == region, 20.0, 1.0) * np.sqrt(weight) * (1 - np.eye(size))
+    linked = rng.random((size, size)) < 6 * odds / odds.sum(axis=1, keepdims=True)
+    return _system(linked * np.sqrt(np.outer(weight, weight)) * rng.lognormal(0, 1, (size, size)))
+
+
+def two_way(size: int, seed: int) -> BankingSystem:
+    """Each new bank picks a partner by its number of partners, then one of that bank's partners, closing a triangle.
+
+    Partners lend to each other, in similar amounts.
+    """
+    rng = stream(seed, "two-way")
+    linked = np.zeros((size, size), bool)
+    linked[:3, :3] = ~np.eye(3, dtype=bool)
+    for bank in range(3, size):
+        first = rng.choice(size, p=linked.sum(axis=1) / linked.sum())
+        partners = [first, rng.choice(np.flatnonzero(linked[first]))]
+        linked[bank, partners] = linked[partners, bank] = True
+    strength = np.triu(rng.lognormal(0, 1, (size, size)))
+    return _system(linked * (strength + strength.T) * rng.lognormal(0, 0.3, (size, size)))
+
+
+def _system(amounts: Floats) -> BankingSystem:
+    """Balance sheets as ``generate`` makes them."""
+    options = Generation()
+    assets = np.maximum(amounts.sum(axis=0), amounts.sum(axis=1)) / options.interbank * 100
+    assets[assets == 0] = np.median(assets[assets > 0])
+    exposures = tidy(sparse.csr_array(amounts))
+    return synthetic_system(exposures, assets * options.equity / 100, assets - amounts.sum(axis=1), options)
+
+
+HELD_OUT: dict[str, Callable[[int, int], BankingSystem]] = {"regional": regional, "two-way": two_way}
