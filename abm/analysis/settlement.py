@@ -73,6 +73,8 @@ def settlement(
             "mean_of_max_defaults": days["max_defaults"].mean(),
             "max_unsettled": days["max_unsettled"].max(),
             "mean_of_max_unsettled": days["max_unsettled"].mean(),
+            "max_unsettled_contagious": days["max_unsettled_contagious"].max(),
+            "mean_of_max_unsettled_contagious": days["max_unsettled_contagious"].mean(),
         }
         for share, days in by_share.items()
     ]
@@ -109,6 +111,7 @@ def _days(market: TradingDays, at_risk: Flags, behaviour: Behaviour, threads: in
     days["costliest_trigger"] = pd.Series(market.bank[worst.to_numpy()], worst.index).reindex(
         range(count), fill_value=""
     )
+    days["max_unsettled_contagious"] = contagious["unsettled"].max().reindex(range(count), fill_value=0)
     return days.reset_index(drop=True)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abm.analysis.settlement import SettlementTables
 from visualization.figures.style import dates_along, name, panels, whole
-from visualization.palette import BLUE, RED
+from visualization.palette import BLUE, GREY, RED
 
 
 def settlement_figure(found: SettlementTables, subject: str = "") -> Figure:
@@ -22,6 +22,9 @@ def settlement_figure(found: SettlementTables, subject: str = "") -> Figure:
     ):
         positions = dates_along(panel, days["date"])
         panel.plot(positions, days[f"max_{what}"], color=RED, label="worst trigger", **look)
+        if what == "unsettled":
+            worst = days["max_unsettled_contagious"]
+            panel.plot(positions, worst, color=GREY, ls="--", label="worst contagious trigger", **look)
         panel.plot(positions, days[f"mean_{what}"], color=BLUE, label="mean of contagious triggers", **look)
         panel.set_ylim(0, (days[f"max_{what}"].max() or 1) * 1.3)
         name(panel, title)
