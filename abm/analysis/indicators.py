@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from abm.analysis.behaving import behaviour_from, part_of, unsaid
+from abm.analysis.impact import impact_measures
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
@@ -42,6 +43,7 @@ class IndicatorTables(Tables):
     terms: pd.DataFrame | None = None
     by_group: pd.DataFrame | None = None
     payments: pd.DataFrame | None = None
+    impact: pd.DataFrame | None = None
 
 
 def indicators(
@@ -119,17 +121,25 @@ def _one_date(
     table = table.assign(
         times_hit=table.pop("times_hit"), **vulnerability(system), capital=system.capital, claims=system.claims
     )
+    # With the outside creditor, a bank owes whatever of its claims its buffer does not fund.
+    leverage = over_capital(np.maximum(system.debts, system.claims - system.capital), system.capital)
+    table = table.assign(leverage_with_external=leverage, amplifier_with_external=leverage > 1)
     for column in table.columns:
         if column.endswith(_IN_MONEY):
             table[column] /= unit
+    impact = impact_measures(system)
+    fluidity = {"impact_fluidity": impact["impact_susceptibility"].to_numpy().mean()}
     tables = {
-        "totals": pd.DataFrame([_totals(table) | _expected_losses(system, table, chosen)]),
+        "totals": pd.DataFrame([_totals(table, _expected_losses(system, table, chosen)) | fluidity]),
         "routes": route_map(system),
+        "impact": impact,
     }
     tables["routes"]["amount"] /= unit
     if "group" in system.details:
         table.insert(1, "group", [group or "(no group)" for group in system.details["group"]])
-        tables["by_group"] = pd.DataFrame([{"group": group, **_totals(rows)} for group, rows in table.groupby("group")])
+        tables["by_group"] = pd.DataFrame(
+            [{"group": group, **_totals(rows, {})} for group, rows in table.groupby("group")]
+        )
     if chosen.approach == "liquidity":
         tables["payments"] = _payments(system, scenario, behaviour, unit)
     else:
@@ -210,7 +220,7 @@ def _exposure_measures(system: BankingSystem) -> dict[str, Any]:
     }
 
 
-def _totals(rows: pd.DataFrame) -> dict[str, Any]:
+def _totals(rows: pd.DataFrame, expected: Mapping[str, float]) -> dict[str, Any]:
     total, external = rows["total_contagion"].sum(), rows["external_contagion"].sum()
     return {
         "banks": len(rows),
@@ -220,6 +230,8 @@ def _totals(rows: pd.DataFrame) -> dict[str, Any]:
         "total_contagion": total,
         "external_contagion": external,
         "external_share": external / total if total else np.nan,
+        **expected,
+        "amplifiers_with_external": int(rows["amplifier_with_external"].sum()),
     }
 
 

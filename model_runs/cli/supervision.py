@@ -61,6 +61,10 @@ def indicators(job: Job) -> Outcome:
         "Each bank fails in turn. total_contagion is what the banks that follow it leave unpaid.",
         tables["indicators"].filter(main),
         *(tables[name] for name in ("totals", "by_group", "payments") if name in tables),
+        "Along chains of claims that each reach their lender's buffer: who is reached, and who passes failure on.",
+        tables["impact"]
+        .drop(columns=["diffusion_start", "diffusion_intermediate"])
+        .sort_values(["impact_diffusion", "criticality"], ascending=False, na_position="first"),
     ]
     return Outcome(screen, {}, tables, figures)
 
@@ -107,12 +111,14 @@ def settlement(job: Job) -> Outcome:
         return {"settlement": settlement_figure(found)}
 
     screen = [
-        "The worst days. max_unsettled is what it would cost the central bank to deliver for the failed banks.",
+        "The worst days. max_unsettled is what it would cost the central bank to deliver for the failed banks. "
+        "max_unsettled_contagious counts only the triggers that bring down another bank.",
         found.days.sort_values(["max_defaults", "max_unsettled"], ascending=False),
         found.frequency,
         found.clearing_house,
     ]
-    summary = {"days": len(found.days), **{name: found.days[name].max() for name in ("max_defaults", "max_unsettled")}}
+    worst = ("max_defaults", "max_unsettled", "max_unsettled_contagious")
+    summary = {"days": len(found.days), **{name: found.days[name].max() for name in worst}}
     return Outcome(screen, summary, found.tables(), figures)
 
 

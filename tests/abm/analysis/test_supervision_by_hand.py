@@ -57,6 +57,18 @@ def test_the_indicators():
     assert found.totals.loc[0, ["expected_total", "expected_external"]].tolist() == approx([1.4, 1.0])
 
 
+def test_a_victim_that_owes_no_bank_can_amplify_through_the_outside_creditor():
+    # Outside, B owes 10 - 2 - 4 = 4, C owes 4 - 3 = 1, D 9 - 2 = 7 and E 6 - 3 = 3, which is just its buffer.
+    claims = [("B", "A", 10), ("C", "B", 4), ("D", "A", 9), ("E", "A", 6)]
+    found = abm.indicators(system_of(claims, capital=[50, 2, 3, 2, 3], group=list("xxyyy")), shares=True)
+    table = found.indicators.set_index("bank").sort_index()
+    assert table["leverage_with_external"].tolist() == approx([0.5, 4, 1 / 3, 3.5, 1])
+    assert table.index[table["amplifier"]].tolist() == ["B"]
+    assert table.index[table["amplifier_with_external"]].tolist() == ["B", "D"]
+    assert found.totals.loc[0, ["amplifiers", "amplifiers_with_external"]].tolist() == [1, 2]
+    assert found.by_group["amplifiers_with_external"].tolist() == [1, 1]
+
+
 def test_the_long_term_lets_failed_banks_pay_what_they_can():
     # A trigger's lenders lose half here. B has 5 for debts of 8, so C loses 1.5 of its 3 and stands.
     terms = abm.indicators(system_of(**SOUZA), lgd=0.5).terms.set_index("bank").loc["A"]
@@ -155,6 +167,18 @@ def test_settlement():
     assert found.days.iloc[:, 1:5].to_numpy().tolist() == [[2, 1.5, 100, 75], [0, 0, 25, 0], [0, 0, 0, 0]]
     assert found.frequency["days"].tolist() == [2, 0, 1]
     assert found.clearing_house["max_unsettled"].tolist() == [100, 0]
+
+
+def test_the_cost_of_triggers_that_spread_leaves_out_a_large_seller_that_harms_nobody():
+    # A bears the loss of D's 500. Otherwise the days are as above: A's cascade costs 100, and then none spreads.
+    trades = pd.concat([TRADES, pd.DataFrame([("2024-03-04", "A", "D", 500, 0)], columns=TRADES.columns)])
+    bonds = pd.concat([LIQUIDITY, LIQUIDITY[:1].assign(bank="D")], ignore_index=True)
+    bonds.loc[0, "liquid"] = 600
+    found = abm.settlement(trades, bonds, clearing_house=[1])
+    assert found.days["max_unsettled"].tolist() == [500, 25, 0]
+    assert found.days["max_unsettled_contagious"].tolist() == [100, 0, 0]
+    assert found.clearing_house["max_unsettled_contagious"].tolist() == [100, 0]
+    assert found.clearing_house["mean_of_max_unsettled_contagious"].tolist() == approx([100 / 3, 0])
 
 
 def test_moving_more_trades_to_the_clearing_house_never_hurts():
