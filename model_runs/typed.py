@@ -19,7 +19,7 @@ class StudyOptions(typed.SourceOptions, typed.StressOptions, total=False):
     replicates: int
     banks: Any
     exposures: Any
-    estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness"] | None
+    estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"] | None
     large: typed.Names
     rwa_ratio: float
     pd_covariance: Any

@@ -25,6 +25,8 @@ class Layout(NamedTuple):
     fields: dict[str, Field]
     expected: tuple[str, ...] = ()
     """Columns that are not used, but are no surprise."""
+    partial: bool = False
+    """Whether, in a matrix, 0 is a figure to keep and an empty cell is not known."""
 
     @property
     def name(self) -> str:
@@ -78,6 +80,7 @@ EXPOSURES = Layout(("exposures", "exposure", "matrix", "claims"), ("lender", "bo
 PRIOR = EXPOSURES._replace(titles=("prior",))
 LARGE_EXPOSURES = EXPOSURES._replace(titles=("large_exposures",))
 SURVEY = EXPOSURES._replace(titles=("survey",))
+KNOWN = EXPOSURES._replace(titles=("known",), partial=True)
 HOLDINGS = Layout(
     ("holdings", "portfolios"),
     ("bank", "asset", "amount"),
@@ -144,6 +147,7 @@ ALL = (
     PRIOR,
     LARGE_EXPOSURES,
     SURVEY,
+    KNOWN,
     HOLDINGS,
     LOSSES,
     ASSETS,

@@ -34,3 +34,22 @@ def scale_in_turn(
     for i in range(banks):
         for link in range(start[i], start[i + 1]):
             amount[link] *= u[i] * v[borrower[link]]
+
+
+@kernel
+def fit_under_cap(start: Array, other: Array, weight: Array, v: Array, total: Array, cap: float, u: Array) -> None:
+    """The factors u at which each row of ``min(u[i] * weight * v[j], cap)`` meets its total."""
+    for i in range(len(total)):
+        factor = 0.0
+        while True:  # the sum is concave and piecewise linear, so Newton's steps from below end on the answer
+            rest, reach = total[i], 0.0
+            for link in range(start[i], start[i + 1]):
+                size = weight[link] * v[other[link]]
+                if factor * size < cap:
+                    reach += size
+                else:
+                    rest -= cap
+            if reach <= 0.0 or rest / reach <= factor:
+                break
+            factor = rest / reach
+        u[i] = factor

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from abm.errors import InputError, Problem, listed, option_error, quoted
-from abm.networks.fitness import fitness
-from abm.networks.max_entropy import max_entropy
-from abm.networks.min_density import min_density
+from abm.networks.estimators import by_fitness, even, sparsest
+from abm.networks.gibbs import gibbs
+from abm.networks.known import Known, Remainder, remainder
 from abm.networks.priors import prior_from_reports
 from abm.networks.scaling import OutOfReachError, scale_to_totals
 from abm.options.networks import Estimation
@@ -71,26 +71,34 @@ def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, sour
 
 
 def estimate_matrix(
-    totals: Totals, options: Estimation, reports: Mapping[str, sparse.csr_array] | None = None
+    totals: Totals,
+    options: Estimation,
+    reports: Mapping[str, sparse.csr_array] | None = None,
+    known: Known | None = None,
 ) -> tuple[sparse.csr_array, list[str]]:
     """The exposures, and notes on how they were made. ``reports`` holds the prior, large exposures or survey."""
-    lent, borrowed, n = totals.lent, totals.borrowed, len(totals.names)
+    rest = remainder(totals.names, totals.lent, totals.borrowed, known, options.reporting_threshold)
+    n, seed, notes = len(totals.names), options.seed, [*totals.notes, *rest.notes]
     if options.estimate == "max-entropy":
-        matrix, how = max_entropy(lent, borrowed), "maximum entropy, which tends to understate contagion"
+        matrix, how = even(rest), "maximum entropy, which tends to understate contagion"
     elif options.estimate == "min-density":
-        matrix, how = min_density(lent, borrowed, options.seed), f"minimum density, seed {options.seed}"
+        matrix = sparsest(rest, seed, options.search)
+        how = f"minimum density{' with its search' * options.search}, seed {seed}"
     elif options.estimate == "fitness":
-        matrix, how = fitness(lent, borrowed, options.density, options.seed), f"a fitness model, seed {options.seed}"
+        matrix, how = by_fitness(rest, options.density, seed), f"a fitness model, seed {seed}"
+    elif options.estimate == "gibbs":
+        drawn = gibbs(rest, 1, seed, options.link_probability, options.mean_exposure, options.gibbs_steps)
+        matrix, how, notes = drawn.networks[0], f"one draw of the Gibbs sampler, seed {seed}", notes + drawn.notes
     else:
-        matrix, how = _cross_entropy(totals, reports or {}), "cross-entropy from the prior"
+        matrix, how = _cross_entropy(totals, rest, reports or {}), "cross-entropy from the prior"
     density = matrix.nnz / max(n * (n - 1), 1)
     return matrix, [
-        *totals.notes,
+        *notes,
         f"Exposures are estimated, not observed: {how} ({matrix.nnz:,} links, density {density:.3g}).",
     ]
 
 
-def _cross_entropy(totals: Totals, reports: Mapping[str, sparse.csr_array]) -> sparse.csr_array:
+def _cross_entropy(totals: Totals, rest: Remainder, reports: Mapping[str, sparse.csr_array]) -> sparse.csr_array:
     lent, borrowed = totals.lent, totals.borrowed
     reports = {name: _with_outside(matrix, totals, reported=name != "prior") for name, matrix in reports.items()}
     prior = (
@@ -99,13 +107,17 @@ def _cross_entropy(totals: Totals, reports: Mapping[str, sparse.csr_array]) -> s
         else prior_from_reports(lent, borrowed, reports.get("large_exposures"), reports.get("survey"))
     )
     try:
-        return scale_to_totals(prior, lent, borrowed)
+        return scale_to_totals(prior, lent, borrowed) if rest.plain else rest.scaled(prior)
     except OutOfReachError as error:
         verbs = ("lend", "borrow") if error.lenders else ("borrow", "lend")
         cause = (
             f"no matrix with its links can meet the totals: {listed(totals.names[error.banks])} must {verbs[0]} "
             f"{error.needed:,.10g}, but the banks that the prior links to them {verbs[1]} only {error.available:,.10g}."
         )
+        if not rest.plain:
+            cause = (
+                f"no matrix with its links can meet the totals: {rest.in_words(error, totals.names, 'those links')}."
+            )
         raise option_error("prior", cause) from None
 
 
@@ -139,3 +151,6 @@ def check_options(options: Estimation, has_exposures: bool) -> None:
         raise option_error("prior", f"a prior is used as it stands, so it cannot go with {reports[1]}.")
     if options.density is not None and options.estimate != "fitness":
         raise option_error("density", "this is used only by the fitness estimate.")
+    for name in ("known", "reporting_threshold"):
+        if getattr(options, name) is not None and not options.estimate:
+            raise option_error(name, "this is used only when the other exposures are estimated. Give --estimate too.")

@@ -47,14 +47,9 @@ def draw_links(lending: Floats, borrowing: Floats, links: float, seed: int) -> t
             return drawn[:room, 0].astype(np.intp), drawn[:room, 1].astype(np.intp), z
 
 
-def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int, uneven: bool = False) -> sparse.csr_array:
-    """A random network of about that density, with the amounts scaled to meet the totals.
-
-    Before scaling, each link has its expected amount; if ``uneven``, an exponential draw with that mean.
-    """
-    n, total = len(lent), lent.sum()
-    if total == 0:
-        return sparse.csr_array((n, n))
+def links_wanted(lent: Floats, borrowed: Floats, density: float | None) -> float:
+    """The links at that density, or about ten a bank. Too few or too many are refused."""
+    n = len(lent)
     wanted = min(10 * n, 0.5 * n * (n - 1)) if density is None else density * n * (n - 1)
     fewest = max(np.count_nonzero(lent), np.count_nonzero(borrowed))
     if density is not None and wanted < fewest:
@@ -63,7 +58,18 @@ def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int, un
             "density", f"{density:g} leaves some banks with no link at all: it must be at least {least:.3g}."
         )
     check_links(wanted, "density", "the network", "Choose a lower density.")
+    return wanted
 
+
+def fitness(lent: Floats, borrowed: Floats, density: float | None, seed: int, uneven: bool = False) -> sparse.csr_array:
+    """A random network of about that density, with the amounts scaled to meet the totals.
+
+    Before scaling, each link has its expected amount; if ``uneven``, an exponential draw with that mean.
+    """
+    n, total = len(lent), lent.sum()
+    if total == 0:
+        return sparse.csr_array((n, n))
+    wanted = links_wanted(lent, borrowed, density)
     a, b = lent / total, borrowed / total
     matrix = _carrying(a, b, wanted, seed, uneven)
     if matrix.nnz > 1.02 * wanted + np.sqrt(wanted):  # make room for the links that the totals called for

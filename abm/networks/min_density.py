@@ -5,9 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from abm.kernels.thinning import reroute
 from abm.kernels.wiring import greedy_links
+from abm.networks.flows import adjacency
 from abm.randomness import kernel_state
 from abm.system import Floats, tidy
+
+_SWEEPS = 2000
+_MOST_SWAPS = 20_000_000
 
 
 def min_density(lent: Floats, borrowed: Floats, seed: int) -> sparse.csr_array:
@@ -29,3 +34,23 @@ def min_density(lent: Floats, borrowed: Floats, seed: int) -> sparse.csr_array:
     middle = np.full(len(others), last)
     pairs = np.concatenate([lenders, lenders[others], middle]), np.concatenate([borrowers, middle, borrowers[others]])
     return tidy(sparse.coo_array((np.concatenate([amounts, moved, moved]) * unit, pairs), shape=(n, n)))
+
+
+def thinned(matrix: sparse.csr_array, closed: sparse.csr_array, cap: float, seed: int) -> sparse.csr_array:
+    """The sparsest network met on a random search from this one, which keeps its totals and avoids ``closed`` cells.
+
+    As in the paper, links are taken out and their amounts placed anew, and a worse network is sometimes accepted.
+    """
+    n, state = matrix.shape[0], kernel_state(seed, "min-density search")
+    cells, shut = (np.ravel_multi_index(m.tocoo().coords, m.shape).astype(np.int64) for m in (matrix, closed))
+    best, amounts = (cells, matrix.data), matrix.data
+    shut.sort()
+    for _ in range(min(_SWEEPS, _MOST_SWAPS // max(matrix.nnz, 1))):
+        start, entry = adjacency(cells // n, cells % n, n)
+        table = np.full(6 * len(cells), -1)
+        cells, amounts = (np.append(part, np.zeros(2 * len(part), part.dtype)) for part in (cells, amounts))
+        reroute(state, start, entry, cells, amounts, shut, cap, table)
+        cells, amounts = cells[amounts > 0], amounts[amounts > 0]
+        if len(cells) < len(best[0]):
+            best = cells, amounts
+    return tidy(sparse.coo_array((best[1], np.divmod(best[0], n)), shape=(n, n)))

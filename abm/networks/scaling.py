@@ -95,22 +95,25 @@ def _refuse_bottleneck(pattern: sparse.csr_array, pull: Floats, lent: Floats, bo
 
 def _newton_step(matrix: sparse.csr_array, lent: Floats, borrowed: Floats, received: Floats) -> Floats:
     """A damped step in the borrowers' log factors, with the lenders' totals held exact."""
-    from scipy.sparse import linalg
-
     scale = np.sqrt(ratio(np.ones(len(lent)), received))
     scaled = matrix.copy()
     scaled.data *= np.repeat(np.sqrt(ratio(np.ones(len(lent)), lent)), np.diff(matrix.indptr)) * scale[matrix.indices]
-    gradient, damped = (borrowed - received) * scale, 1 + 1e-13
-    if len(lent) <= _DENSE_NEWTON:
-        dense = scaled.toarray()
-        step = np.linalg.solve(damped * np.eye(len(lent)) - dense.T @ dense, gradient) * scale
-    else:
-        transposed = scaled.T
-        hessian = linalg.LinearOperator(matrix.shape, lambda x: damped * x - transposed @ (scaled @ x), dtype=float)
-        step = linalg.cg(hessian, gradient, rtol=1e-4, maxiter=300)[0] * scale
+    step = newton_direction(scaled, np.full(len(lent), 1 + 1e-13), (borrowed - received) * scale) * scale
     step *= min(1.0, 8 / max(np.abs(step).max(), 1e-300))
     for _ in range(20):
         if lent @ np.log1p(ratio(matrix @ np.expm1(step), lent)) - borrowed @ step <= 1e-15 * (borrowed @ np.abs(step)):
             return np.asarray(step)
         step /= 2
     return np.zeros(len(lent))
+
+
+def newton_direction(scaled: sparse.csr_array, diagonal: Floats, gradient: Floats) -> Floats:
+    """Solve ``(diag(diagonal) - scaled.T @ scaled) @ step = gradient``."""
+    from scipy.sparse import linalg
+
+    if len(gradient) <= _DENSE_NEWTON:
+        dense = scaled.toarray()
+        return np.asarray(np.linalg.solve(np.diag(diagonal) - dense.T @ dense, gradient), dtype=float)
+    transposed = scaled.T
+    hessian = linalg.LinearOperator(scaled.shape, lambda x: diagonal * x - transposed @ (scaled @ x), dtype=float)
+    return np.asarray(linalg.cg(hessian, gradient, rtol=1e-4, maxiter=300)[0])

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from abm.options import Number, Seeded, Source, Whole, option
 from abm.options.needs import ALWAYS, Need, no_effect
 
-Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness"]
+Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"]
 
 
 class Estimation(Seeded):
@@ -23,6 +23,16 @@ class Estimation(Seeded):
     )
     density: Number | None = option(
         None, "Fitness: share of possible links present (about ten a bank).", "F", gt=0, le=1
+    )
+    known: Source = option(None, "Exposures that are known, zeros too. Only the others are estimated.", "FILE")
+    reporting_threshold: Number | None = option(None, "No exposure that is not known exceeds this amount.", "X", gt=0)
+    search: bool = option(False, "Minimum density: search on from the first network for one with fewer links.")
+    link_probability: Number | None = option(
+        None, "Gibbs: prior chance that a link exists (about ten a bank).", "P", gt=0, lt=1
+    )
+    mean_exposure: Number | None = option(None, "Gibbs: prior mean size of a link (to fit the totals).", "X", gt=0)
+    gibbs_steps: Whole | None = option(
+        None, "Gibbs: steps between two draws (found by trial runs).", "N", ge=1, le=10**9
     )
 
 
@@ -41,6 +51,8 @@ class Generation(Seeded):
 
 
 _GENERATED = Need(lambda given: given.get("network"), "no network is generated")
+_ESTIMATED = Need(lambda given: given.get("estimate"), "no exposures are estimated")
+_GIBBS = Need(lambda given: given.get("estimate") == "gibbs", "the estimate is not gibbs")
 _CROSS_ENTROPY = Need(lambda given: given.get("estimate") == "cross-entropy", "the estimate is not cross-entropy")
 _LINKED = Need(
     lambda given: given.get("size") != 1 and (given.get("links") != 0 or given["network"] == "core-periphery"),
@@ -58,8 +70,14 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "prior": (_CROSS_ENTROPY,),
     "large_exposures": (_CROSS_ENTROPY,),
     "survey": (_CROSS_ENTROPY,),
-    "balance": (Need(lambda given: given.get("estimate"), "no exposures are estimated"),),
+    "balance": (_ESTIMATED,),
     "density": (_one_of("estimate", ("fitness",), "the estimate is not fitness"),),
+    "known": (_ESTIMATED,),
+    "reporting_threshold": (_ESTIMATED,),
+    "search": (_one_of("estimate", ("min-density",), "the estimate is not min-density"),),
+    "link_probability": (_GIBBS,),
+    "mean_exposure": (_GIBBS,),
+    "gibbs_steps": (_GIBBS,),
     "network": ALWAYS,
     "size": (_GENERATED,),
     "links": (Need(lambda given: given.get("network") not in ("complete", "money-centre"), "the shape fixes them"),),

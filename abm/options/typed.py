@@ -31,11 +31,15 @@ class BehaviourOptions(ClassOptions, total=False):
 
 
 class RuleOptions(TypedDict, total=False):
-    rule: Literal["fixed", "clearing", "debtrank"]
+    rule: Literal["fixed", "clearing", "debtrank", "merton", "merton-clearing", "black-cox"]
     lgd: float | ByName
     external_recovery: float
     interbank_recovery: float
     deposits_first: bool
+    single_hit: bool
+    asset_volatility: float | ByName | None
+    equity_volatility: float | ByName | None
+    volatilities: Any
     min_ratio: float | ByName
     risk_weight: ByName
     match_rwa: bool
@@ -171,6 +175,12 @@ class SourceOptions(ReadingOptions, total=False):
     survey: Any
     balance: Literal["outside", "rescale"]
     density: float | None
+    known: Any
+    reporting_threshold: float | None
+    search: bool
+    link_probability: float | None
+    mean_exposure: float | None
+    gibbs_steps: int | None
 
 
 class EstimateOptions(SourceOptions, total=False):
@@ -179,7 +189,7 @@ class EstimateOptions(SourceOptions, total=False):
 
 
 class LoadOptions(SourceOptions, GenerateOptions, total=False):
-    estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness"] | None
+    estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"] | None
     network: (
         Literal["homogeneous", "complete", "ring", "money-centre", "erdos-renyi", "core-periphery", "scale-free"] | None
     )

@@ -1,0 +1,161 @@
+"""Gandy and Veraart's (2017) posterior: a link exists with some probability, and has an exponential size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from abm.engines.threads import in_threads
+from abm.errors import option_error
+from abm.kernels.cycles import TRACE, gibbs_steps
+from abm.networks.convergence import convergence
+from abm.networks.estimators import with_links
+from abm.networks.known import Remainder
+from abm.networks.limits import check_links
+from abm.randomness import kernel_state, mix
+from abm.system import Floats, tidy
+
+MOST_BANKS = 1000
+_CHAINS = 4
+_FEWEST_DRAWS = 100
+"""Of each chain, for the diagnostic."""
+_TRIAL_DRAWS = 50
+_MOST_STEPS = 1_000_000
+"""Between two draws, unless the user asks for more."""
+_R_HAT, _EFFECTIVE_SAMPLES = 1.05, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Whole networks drawn ``steps`` apart, the prior behind them, and the diagnostic of all ``draws`` that were made."""
+
+    networks: list[sparse.csr_array]
+    link_probability: float
+    mean_exposure: float
+    steps: int
+    draws: int
+    effective_samples: float
+    r_hat: float
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains agree, and have moved enough to tell."""
+        return self.r_hat <= _R_HAT and self.effective_samples >= _EFFECTIVE_SAMPLES
+
+    @property
+    def notes(self) -> list[str]:
+        """The prior and the diagnostic in words."""
+        if not self.draws:
+            return ["The Gibbs sampler had nothing to draw: only one matrix meets the totals."]
+        said = (
+            f"Gibbs sampler, with link probability {self.link_probability:.3g} and mean exposure "
+            f"{self.mean_exposure:,.6g}: {self.draws:,} draws in {_CHAINS} chains, {self.steps:,} steps apart, have an "
+            f"effective sample size of {self.effective_samples:,.0f} and a split R-hat of {self.r_hat:.3f}."
+        )
+        doubt = (
+            f"The Gibbs sampler has not converged: that needs an effective sample size of {_EFFECTIVE_SAMPLES} and an "
+            f"R-hat of at most {_R_HAT}. Do not rely on these networks; try --gibbs-steps {4 * self.steps}."
+        )
+        return [said] if self.converged else [said, doubt]
+
+
+class _Chain:
+    """One chain over the banks that have something left to lend or borrow, largest first."""
+
+    def __init__(self, rest: Remainder, free: Floats, links: float, odds: float, seed: int) -> None:
+        self.rest, self.odds, self.state = rest, odds, kernel_state(seed, "gibbs")
+        self.lenders, self.borrowers = _by_size(rest.lent), _by_size(rest.borrowed)
+        start = with_links(rest, links, seed, uneven=True)[self.lenders][:, self.borrowers].toarray()
+        self.x = np.where(free, _joined(start * free, free), -1.0)
+        self.dust = 1e-11 * np.minimum.outer(rest.lent[self.lenders], rest.borrowed[self.borrowers])
+        side = max(free.shape)
+        self.partners, self.degree = np.zeros((2, side, side), np.int16), np.zeros((2, side), np.int64)
+        for k, linked in enumerate((self.x > 0, self.x.T > 0)):
+            self.degree[k, : len(linked)] = linked.sum(axis=1)
+            self.partners[k, : len(linked), : linked.shape[1]] = np.argsort(~linked, axis=1, kind="stable")
+
+    def run(self, draws: int, steps: int, kept: int) -> tuple[Floats, list[sparse.csr_array]]:
+        """The figures that are watched in each draw, and ``kept`` networks from evenly among the draws."""
+        cycle, figures, networks = np.empty(self.degree.shape, np.int64), [], []
+        for draw in range(draws):
+            gibbs_steps(self.state, self.x, self.partners, self.degree, self.odds, self.rest.cap, steps, cycle)
+            i, j = np.nonzero(self.x > self.dust)
+            amounts, largest = self.x[i, j], np.where(self.x[:3, :3] > self.dust[:3, :3], self.x[:3, :3], 0)
+            shares = amounts / self.rest.lent[self.lenders[i]]
+            figures.append([len(i), amounts.max(), amounts @ amounts, shares @ shares, *largest.ravel()])
+            if (draw + 1) * kept // draws > len(networks):
+                cells = amounts, (self.lenders[i], self.borrowers[j])
+                networks.append(self.rest.whole(tidy(sparse.coo_array(cells, shape=self.rest.fixed.shape))))
+        return np.array(figures), networks
+
+
+def gibbs(
+    rest: Remainder,
+    samples: int,
+    seed: int,
+    link_probability: float | None = None,
+    mean_exposure: float | None = None,
+    steps: int | None = None,
+    threads: int | None = None,
+) -> Posterior:
+    """Draw networks that meet the totals, the known cells and the cap.
+
+    By default a bank has about ten links, and their mean size is that at which the prior expects the market's total.
+    Trial runs, which also serve as burn-in, lengthen ``steps`` until successive draws are nearly independent.
+    """
+    lenders, borrowers = _by_size(rest.lent), _by_size(rest.borrowed)
+    banks = max(len(lenders), len(borrowers))
+    if banks > MOST_BANKS:
+        cause = (
+            f"the Gibbs sampler takes at most {MOST_BANKS:,} lenders and {MOST_BANKS:,} borrowers, and there are "
+            f"{len(lenders):,} and {len(borrowers):,}. Use the fitness model, which has no such limit."
+        )
+        raise option_error("estimate", cause)
+    free = rest.is_open(np.repeat(lenders, len(borrowers)), np.tile(borrowers, len(lenders)))
+    free, cells = free.reshape(len(lenders), len(borrowers)), max(int(free.sum()), 1)
+    probability = link_probability or min(10 / max(banks - 1, 1), 0.5)
+    mean = mean_exposure or float(rest.lent.sum()) / (probability * cells)
+    if min(free.shape) < 2:
+        return Posterior(
+            [rest.scaled(np.outer(rest.lent > 0, rest.borrowed > 0))] * samples, probability, mean, 0, 0, samples, 1.0
+        )
+
+    odds = probability / (1 - probability) / mean
+    links = min(max(np.sqrt(odds * rest.lent.sum() * cells), 2 * banks, rest.lent.sum() / rest.cap), cells)
+    check_links(samples * (links + rest.fixed.nnz) / 4, "samples", "the sample of networks", "Ask for fewer.")
+    # The chains start from networks both sparser and denser than the posterior's, or R-hat could not tell.
+    chains = [
+        _Chain(rest, free, links * 2.0 ** (k - 1.5), odds, int(mix(seed, k)[0] >> np.uint64(1))) for k in range(_CHAINS)
+    ]
+
+    def run(draws: int, steps: int, kept: int) -> tuple[float, float, list[list[sparse.csr_array]]]:
+        traces, networks = zip(*in_threads(lambda chain: chain.run(draws, steps, kept), chains, threads), strict=True)
+        return *convergence(np.array(traces)), list(networks)
+
+    apart = steps or min(int(8 * links) + 200, _MOST_STEPS)
+    run(_TRIAL_DRAWS // 2, apart, 0)
+    while not steps and apart < _MOST_STEPS and run(_TRIAL_DRAWS, apart, 0)[0] < 0.35 * _CHAINS * _TRIAL_DRAWS:
+        apart = min(2 * apart, _MOST_STEPS)
+    kept = -(-samples // _CHAINS)
+    draws = max(kept, _FEWEST_DRAWS)
+    effective, r_hat, drawn = run(draws, apart, kept)
+    networks = [network for turn in zip(*drawn, strict=True) for network in turn][:samples]
+    return Posterior(networks, probability, mean, apart, _CHAINS * draws, effective, r_hat)
+
+
+def _by_size(totals: Floats) -> np.ndarray:
+    return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+
+
+def _joined(start: Floats, free: Floats) -> Floats:
+    """The start with traces of links between its parts, which no step could join."""
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    (i, j), rows = np.nonzero(free), len(free)
+    graph = sparse.csr_array((1.0 + (start[i, j] == 0), (i, j + rows)), shape=(sum(free.shape),) * 2)
+    i, j = minimum_spanning_tree(graph).nonzero()
+    i, j = np.minimum(i, j), np.maximum(i, j) - rows
+    start[i, j] = np.maximum(start[i, j], TRACE * np.linspace(1, 2, len(i)))
+    return start
