@@ -115,9 +115,8 @@ def _cross_entropy(totals: Totals, rest: Remainder, reports: Mapping[str, sparse
             f"{error.needed:,.10g}, but the banks that the prior links to them {verbs[1]} only {error.available:,.10g}."
         )
         if not rest.plain:
-            cause = (
-                f"no matrix with its links can meet the totals: {rest.in_words(error, totals.names, 'those links')}."
-            )
+            short = rest.in_words(error, totals.names, "those links")
+            cause = f"no matrix with its links can meet the totals: {short}."
         raise option_error("prior", cause) from None
 
 

@@ -11,11 +11,11 @@ from abm.engines.threads import in_threads
 from abm.errors import option_error
 from abm.kernels.cycles import TRACE, gibbs_steps
 from abm.networks.convergence import convergence
-from abm.networks.estimators import with_links
+from abm.networks.estimators import even, with_links
 from abm.networks.known import Remainder
 from abm.networks.limits import check_links
 from abm.randomness import kernel_state, mix
-from abm.system import Floats, tidy
+from abm.system import Flags, Floats, Positions, tidy
 
 MOST_BANKS = 1000
 _CHAINS = 4
@@ -29,7 +29,7 @@ _R_HAT, _EFFECTIVE_SAMPLES = 1.05, 100
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Whole networks drawn ``steps`` apart, the prior behind them, and the diagnostic of all ``draws`` that were made."""
+    """Whole networks drawn ``steps`` apart, their prior, and the diagnostic of all the ``draws`` made."""
 
     networks: list[sparse.csr_array]
     link_probability: float
@@ -64,7 +64,7 @@ class Posterior:
 class _Chain:
     """One chain over the banks that have something left to lend or borrow, largest first."""
 
-    def __init__(self, rest: Remainder, free: Floats, links: float, odds: float, seed: int) -> None:
+    def __init__(self, rest: Remainder, free: Flags, links: float, odds: float, seed: int) -> None:
         self.rest, self.odds, self.state = rest, odds, kernel_state(seed, "gibbs")
         self.lenders, self.borrowers = _by_size(rest.lent), _by_size(rest.borrowed)
         start = with_links(rest, links, seed, uneven=True)[self.lenders][:, self.borrowers].toarray()
@@ -78,7 +78,8 @@ class _Chain:
 
     def run(self, draws: int, steps: int, kept: int) -> tuple[Floats, list[sparse.csr_array]]:
         """The figures that are watched in each draw, and ``kept`` networks from evenly among the draws."""
-        cycle, figures, networks = np.empty(self.degree.shape, np.int64), [], []
+        cycle, figures = np.empty(self.degree.shape, np.int64), []
+        networks: list[sparse.csr_array] = []
         for draw in range(draws):
             gibbs_steps(self.state, self.x, self.partners, self.degree, self.odds, self.rest.cap, steps, cycle)
             i, j = np.nonzero(self.x > self.dust)
@@ -118,9 +119,7 @@ def gibbs(
     probability = link_probability or min(10 / max(banks - 1, 1), 0.5)
     mean = mean_exposure or float(rest.lent.sum()) / (probability * cells)
     if min(free.shape) < 2:
-        return Posterior(
-            [rest.scaled(np.outer(rest.lent > 0, rest.borrowed > 0))] * samples, probability, mean, 0, 0, samples, 1.0
-        )
+        return Posterior([even(rest)] * samples, probability, mean, 0, 0, samples, 1.0)
 
     odds = probability / (1 - probability) / mean
     links = min(max(np.sqrt(odds * rest.lent.sum() * cells), 2 * banks, rest.lent.sum() / rest.cap), cells)
@@ -134,7 +133,7 @@ def gibbs(
         traces, networks = zip(*in_threads(lambda chain: chain.run(draws, steps, kept), chains, threads), strict=True)
         return *convergence(np.array(traces)), list(networks)
 
-    apart = steps or min(int(8 * links) + 200, _MOST_STEPS)
+    apart = steps or min(int(5 * links) + 200 * banks, _MOST_STEPS)
     run(_TRIAL_DRAWS // 2, apart, 0)
     while not steps and apart < _MOST_STEPS and run(_TRIAL_DRAWS, apart, 0)[0] < 0.35 * _CHAINS * _TRIAL_DRAWS:
         apart = min(2 * apart, _MOST_STEPS)
@@ -145,11 +144,11 @@ def gibbs(
     return Posterior(networks, probability, mean, apart, _CHAINS * draws, effective, r_hat)
 
 
-def _by_size(totals: Floats) -> np.ndarray:
+def _by_size(totals: Floats) -> Positions:
     return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
 
 
-def _joined(start: Floats, free: Floats) -> Floats:
+def _joined(start: Floats, free: Flags) -> Floats:
     """The start with traces of links between its parts, which no step could join."""
     from scipy.sparse.csgraph import minimum_spanning_tree
 

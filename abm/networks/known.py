@@ -87,10 +87,10 @@ class Remainder:
         flow = most_carried(prior * 0.0, self.lent, self.borrowed, self.cap)
         if flow.shortfall > 1e-11 * self.lent[flow.reached[0]].sum() + 1e-14 * self.lent.sum():
             raise flow.bottleneck()
-        free, amounts = flow.free(self.cap), flow.matrix.data
-        lent, borrowed = (np.bincount(side[free], amounts[free], len(self.lent)) for side in prior.tocoo().coords)
+        free, amounts, n = flow.free(self.cap), flow.matrix.data, len(self.lent)
+        lent, borrowed = (np.bincount(k[free], amounts[free], n).astype(float) for k in prior.tocoo().coords)
         prior.data[~free], amounts[free] = 0, 0
-        return self.whole(scale_under_cap(tidy(prior), 1.0 * lent, 1.0 * borrowed, self.cap) + flow.cleaned())
+        return self.whole(scale_under_cap(tidy(prior), lent, borrowed, self.cap) + flow.cleaned())
 
     def widened(self, links: Any, rng: np.random.Generator) -> sparse.csr_array:
         """Ones on the open cells of ``links``, and on further cells where those cannot carry the totals."""
@@ -203,8 +203,9 @@ def _attainable(rest: Remainder, totals: Floats) -> Remainder:
 
 
 def _too_large(names: pd.Index, known: Known, side: int, bank: int, total: float) -> Problem:
-    own = np.flatnonzero((known[side] == bank) & (known.amounts > 0))
-    others = names[known[1 - side][own[np.argsort(-known.amounts[own], kind="stable")]]]
+    sides = known.lenders, known.borrowers
+    own = np.flatnonzero((sides[side] == bank) & (known.amounts > 0))
+    others = names[sides[1 - side][own[np.argsort(-known.amounts[own], kind="stable")]]]
     verb, field = (("lends", "assets"), ("borrows", "liabilities"))[side]
     cause = (
         f"{quoted(names[bank])} {verb} {known.amounts[own].sum():,.12g} in {counted(len(own), 'known exposure')} "
