@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any, Self, Unpack
 
@@ -24,7 +25,8 @@ from abm.agents.roll import Roll, SleepyRoll
 from abm.agents.rows import Row, in_bulk, rows_of
 from abm.compiling.classes import NotCompilable, compile_classes
 from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
-from abm.engines.notes import check_dynamics, standing_note
+from abm.engines.facts import Facts
+from abm.engines.notes import check_dynamics, no_channel_note, standing_note
 from abm.engines.outcomes import Settled, not_settled
 from abm.engines.shocks import Opening, apply_shocks
 from abm.errors import NotSettledError, warn
@@ -169,7 +171,9 @@ class ContagionModel(mesa.Model):
         """The tables of the settled cascade."""
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
-        return self._minutes.recorder.result(observing.snapshot(self._banks))
+        result = self._minutes.recorder.result(observing.snapshot(self._banks))
+        closed = no_channel_note(Facts(self.system, self.options, self._behaviour))
+        return replace(result, no_channel="".join(closed) or None)
 
     def bank(self, name: str) -> Bank:
         """The agent of the bank with this name."""

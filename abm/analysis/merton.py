@@ -13,6 +13,7 @@ from abm.io import layouts
 from abm.io.files import Opener
 from abm.io.findings import file_error
 from abm.io.inputs import Reading
+from abm.io.mappings import refuse_unused
 from abm.io.side_tables import unreported
 from abm.io.tables import Table, read_table
 from abm.options import split
@@ -34,6 +35,7 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
         raise option_error("rate", "the risk-free rate is needed, as in --rate 0.05.")
     opener = Opener(reading)
     table = read_table(opener.grid(banks, layouts.MARKET_DATA), layouts.MARKET_DATA, reading)
+    refuse_unused(opener, {layouts.MARKET_DATA.name: banks}, {})
     barrier = _barrier(table, chosen)
     if not len(table):
         opener.findings.check()

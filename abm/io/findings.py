@@ -44,6 +44,19 @@ class Findings:
             raise InputError(*sorted(dict.fromkeys(self.problems), key=position))
 
 
+class Origin(str):
+    """The name of a system's banks table. It keeps the ``units`` that were stated, which side tables must share."""
+
+    units: dict[str, tuple[str, str]]
+
+    @classmethod
+    def of(cls, name: str, findings: Findings) -> str:
+        """The name, with the scale and currency that this reading found, if any."""
+        origin = cls(name)
+        origin.units = {kind: said for kind, said in findings.conventions.items() if kind != "decimal"}
+        return origin if origin.units else name
+
+
 @dataclass(frozen=True)
 class Places:
     """Where the rows of a table stand in the user's file."""

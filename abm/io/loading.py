@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar, Unpack
 
@@ -12,12 +13,14 @@ from scipy import sparse
 from abm.errors import InputError, Problem, counted, listed, option_error, warn
 from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
-from abm.io.findings import Findings
+from abm.io.files import Opener
+from abm.io.findings import Findings, Origin
 from abm.io.inputs import Files, Inputs
 from abm.io.layouts import RATIOS
+from abm.io.mappings import refuse_unused
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
-from abm.options.networks import Generation
+from abm.options.networks import Generation, idle_input_notes
 from abm.options.typed import EstimateOptions, LoadOptions
 from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
 
@@ -35,8 +38,9 @@ def load(
     ``banks`` a NetworkX graph or a workbook that holds them all. ``options`` are those of docs/data.md. Anything
     worth knowing about the data is issued as a ``DataWarning`` and kept in the system's ``notes``.
     """
-    system = only(read_systems(Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options)))
-    warn(system.notes)
+    inputs = Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options)
+    system = only(read_systems(inputs, {}))
+    warn([*system.notes, *idle_input_notes(options)])
     return system
 
 
@@ -44,10 +48,10 @@ def load_series(
     banks: Any, exposures: Any = None, holdings: Any = None, **options: Unpack[LoadOptions]
 ) -> dict[str, BankingSystem]:
     """Read tables that have a ``date`` column, as a system for each date, earliest first."""
-    series = read_systems(Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options))
+    series = read_systems(Inputs().replace(banks=banks, exposures=exposures, holdings=holdings, **options), {})
     if None in series:
         raise InputError(Problem(series[None].source, "there is no date column. Use load for a single system."))
-    warn(note for system in series.values() for note in system.notes)
+    warn([*(note for system in series.values() for note in system.notes), *idle_input_notes(options)])
     return {str(date): system for date, system in series.items()}
 
 
@@ -70,15 +74,17 @@ def only(series: dict[str | None, T]) -> T:
     return next(iter(series.values()))
 
 
-def read_systems(inputs: Inputs) -> dict[str | None, BankingSystem]:
-    """A system for each date; the only key is None if there are no dates."""
+def read_systems(inputs: Inputs, later: Mapping[str, Any] | None = None) -> dict[str | None, BankingSystem]:
+    """A system for each date; the only key is None if there are no dates. ``later`` may name side tables."""
     _check_options(inputs)
+    findings = Findings()
     if inputs.network:
         from abm.networks.generation import generated
 
-        return {None: generated(Generation.pick(inputs.given()))}
-    findings = Findings()
-    sources = read_sources(inputs, findings)
+        refuse_unused(Opener(inputs, findings), {}, later)
+        made = generated(Generation.pick(inputs.given()))
+        return {None: replace(made, notes=(*made.notes, *findings.notes)) if findings.notes else made}
+    sources = read_sources(inputs, findings, later)
     built = {date: _system(tables, inputs, findings) for date, tables in sources.items()}
     findings.check()
     return {
@@ -191,7 +197,7 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         holdings=holdings,
         assets=assets,
         details=details,
-        source=home,
+        source=Origin.of(home, findings),
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
         _on_demand=on_demand,
         **sheets,

@@ -1,4 +1,4 @@
-"""Every ``column`` and ``sheet`` that a user names must be read."""
+"""Every ``column`` and ``sheet`` that a user names is read, or else refused or named as unused."""
 
 from __future__ import annotations
 
@@ -8,47 +8,67 @@ from typing import Any
 
 from abm.errors import listed, option_error, quoted, suggestion
 from abm.io import headers, layouts
-from abm.io.files import Opener
+from abm.io.files import Opener, Upload, is_named
 
-SIDE_TABLES = (layouts.LOSSES, layouts.ASSETS, layouts.PDS, layouts.PD_COVARIANCE)
+SIDE_TABLES = (layouts.LOSSES, layouts.ASSETS, layouts.PDS, layouts.VOLATILITIES, layouts.PD_COVARIANCE)
+_SIDE_NAMES = [table.name for table in SIDE_TABLES]
 
 
-def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, Any]) -> None:
-    """Raise for a mapping that no table uses. ``read`` has the source of each table, and ``later`` of side tables."""
-    reading, findings = opener.reading, opener.findings
-    if findings.problems:  # a table that could not be read is the likelier fault
+def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, Any] | None) -> None:
+    """Raise for a mapping that matches nothing. One whose table is not read can do no harm, and gets a note.
+
+    ``read`` has the source of each table so far. ``later`` has the job's options, which name its side tables, or is
+    None if those are not known yet.
+    """
+    if opener.findings.problems:  # a table that could not be read is the likelier fault
         return
-    coming = {table.name: later[table.name] for table in SIDE_TABLES if later.get(table.name) is not None}
-    for name, title in reading.sheet.items():
-        if name not in read and name not in coming:
-            raise option_error("sheet", f"{name}={title} is not used, since no {name} table is read.")
-        source = read[name] if name in read else coming[name]
-        if (name in read or _can_reopen(source)) and not hasattr(opener.open(source), "candidates"):
-            raise option_error("sheet", f"{name}={title} is not used, since the {name} table is not in a workbook.")
-
-    for key, wanted in reading.column.items():
+    coming = {name: later[name] for name in _SIDE_NAMES if later and later.get(name) is not None}
+    unknown = _SIDE_NAMES if later is None else []
+    for name, title in opener.reading.sheet.items():
+        if name not in unknown:
+            _check_sheet(opener, name, title, read, coming)
+    for key, wanted in opener.reading.column.items():
         only, _, field = key.rpartition(".")
         homes = [table for table in layouts.ALL if field in table.fields and only in ("", table.name)]
-        cells = [cell for table in homes for cell in findings.headers.get(table.name, ())]
-        if not wanted or _has(cells, wanted):
-            continue
-        for table in (table for table in homes if table.name in coming):
-            source = coming[table.name]
-            grid = Opener(reading).grid(source, table) if _can_reopen(source) else None
-            cells += headers.best_header(grid, table, reading.column)[1] if grid else [wanted]
-        if not cells:
-            names = " or ".join(table.name for table in homes[:3])
-            raise option_error("column", f"{key}={wanted} is not used, since no {names} table is read by its header.")
-        if not _has(cells, wanted):
-            named = list(dict.fromkeys(filter(None, cells)))
-            hint = suggestion(wanted, named) or f" The columns are {listed(named, 12)}."
-            raise option_error("column", f"there is no {quoted(wanted)} column to take {field} from.{hint}")
+        if wanted and any(table.name not in unknown for table in homes):
+            _check_column(opener, key, homes, coming)
+
+
+def _check_sheet(opener: Opener, name: str, title: str, read: Mapping[str, Any], coming: Mapping[str, Any]) -> None:
+    if name in read or name in coming:
+        source = read[name] if name in read else coming[name]
+        if (name in read or not _is_pipe(source)) and not hasattr(opener.open(source), "candidates"):
+            opener.findings.note(f"sheet {name}={title} is not used, since the {name} table is not in a workbook.")
+    elif name in _SIDE_NAMES:  # naming its sheet does not bring a side table in
+        raise option_error("sheet", f"{name}={title} is not used, since no {name} table is given.")
+    else:
+        opener.findings.note(f"sheet {name}={title} is not used, since no {name} table is read.")
+
+
+def _check_column(opener: Opener, key: str, homes: list[layouts.Layout], coming: Mapping[str, Any]) -> None:
+    reading, wanted = opener.reading, opener.reading.column[key]
+    cells = [cell for table in homes for cell in opener.findings.headers.get(table.name, ())]
+    if _has(cells, wanted):
+        return
+    for table in (table for table in homes if table.name in coming):
+        if _is_pipe(source := coming[table.name]):
+            return
+        if is_named(source) or hasattr(source, "columns"):
+            cells += headers.best_header(Opener(reading).grid(source, table), table, reading.column)[1]
+    if not cells:
+        opener.findings.note(
+            f"column {key}={wanted} is not used, since no {homes[0].name} table is read by its header."
+        )
+    elif not _has(cells, wanted):
+        named = list(dict.fromkeys(filter(None, cells)))
+        hint = suggestion(wanted, named) or f" The columns are {listed(named, 12)}."
+        raise option_error("column", f"there is no {quoted(wanted)} column to take {key} from.{hint}")
 
 
 def _has(header: list[str], wanted: str) -> bool:
     return headers.plain(wanted) in map(headers.plain, header)
 
 
-def _can_reopen(source: Any) -> bool:
+def _is_pipe(source: Any) -> bool:
     """A pipe can be read only once."""
-    return isinstance(source, str | Path) and Path(source).is_file()
+    return is_named(source) and not isinstance(source, Upload) and not Path(source).is_file()

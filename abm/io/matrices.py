@@ -17,10 +17,20 @@ from abm.io.grids import Cells, Grid
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
 from abm.io.margins import is_margin
-from abm.io.matrix_labels import NUMBER, as_banks, body, first_figures, label_row, numbered, without_numbering
+from abm.io.matrix_labels import (
+    NUMBER,
+    as_banks,
+    body,
+    first_figures,
+    label_row,
+    numbered,
+    without_numbering,
+    without_remarks,
+)
 from abm.io.numbers import matches
 from abm.io.tables import Table, parse_cells
-from abm.io.units import check_matrix
+from abm.io.unit_words import stated
+from abm.io.units import Labels, Statement, check_covariance, check_matrix
 
 _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
 
@@ -60,7 +70,9 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         return None
     position, header = found
     columns, header, places = body(grid, position, header)
-    has_header = any(header)
+    top = grid.places.of(position) if position >= 0 else places.name
+    columns, places, units, remarks = without_remarks(columns, places, known)
+    around, first = Labels(grid, position + (not any(header)), remarks=remarks), header[0]
     columns, header = without_numbering(columns, header, names, places)
 
     corner, labelled = "", any(header)
@@ -90,10 +102,14 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
             ]
             columns, across = [columns[k] for k in kept], pa.array([labels[k] for k in kept], pa.large_string())
 
-    if "lender" in layout.fields:
+    said = corner if labelled else first  # the corner of a matrix whose labels only count
+    units.append(Statement(stated(said), said, top))
+    if "lender" not in layout.fields:
+        check_covariance(around, units, places.findings)
+    else:
         banks = np.flatnonzero([label in known for label in down.to_pylist()])
         amounts = [column[banks] for column, label in zip(columns, across.to_pylist(), strict=True) if label in known]
-        check_matrix(grid, position, amounts, places[banks], corner if has_header else None)
+        check_matrix(around, units, amounts, places[banks])
     flip = _is_flipped(orientation, corner, places, labelled)
     table = _cells_as_list(columns, down, across, known, places, layout, reading, flip, grid.delimiter)
     sides = layout.required[1::-1] if flip else layout.required[:2]
@@ -108,7 +124,6 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         rows = places[np.full(len(banks), k) if is_row else banks]
         return is_margin(own[k], cells, wanted, own[k] in crossing, rows, reading, grid.delimiter)
 
-    top = grid.places.of(position) if position >= 0 else places.name
     _check_labels(labels, known, places.of, lambda k: is_sum(k, True), places.findings)
     _check_labels(others, known, lambda _: top, lambda k: is_sum(k, False), places.findings)
     return table

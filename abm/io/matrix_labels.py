@@ -9,7 +9,10 @@ import numpy as np
 
 from abm.io.findings import Places, file_error
 from abm.io.grids import Cells, Grid
+from abm.io.rows import FOOTNOTE
 from abm.io.tables import as_names
+from abm.io.unit_words import Unit, stated, without_unit
+from abm.io.units import Statement
 
 NUMBER = re.compile("[-+]?[0-9.,' \u00a0]+([eE][-+]?\\d+)?|-")
 _COUNTER = re.compile(r"(?i)(?:V|X|Var|Col|Column|Row|\[,?|\.\.\.)?[ _]?(\d+)(?:,?\]|\.0)?")
@@ -61,6 +64,32 @@ def body(grid: Grid, position: int, header: list[str]) -> tuple[list[Cells], lis
     filled = [k for k, column in enumerate(columns) if header[k] or not column.empty().all()]
     inside = slice(filled[0], filled[-1] + 1)
     return columns[inside], header[inside], places
+
+
+def without_remarks(
+    columns: list[Cells], places: Places, known: set[str]
+) -> tuple[list[Cells], Places, list[Statement], list[str]]:
+    """The matrix without a row of units on top or footnotes below; and those units and footnotes."""
+
+    def texts(row: int) -> list[str]:
+        return list(dict.fromkeys(filter(None, (column[row : row + 1].text()[0].as_py() for column in columns))))
+
+    def is_unit(text: str) -> bool:
+        return stated(text) != Unit() and not without_unit(text) and not NUMBER.fullmatch(text)
+
+    start, stop, units, notes = 0, len(places.lines), [], []
+    if stop > 1 and known.isdisjoint(top := [text for text in texts(0) if not re.fullmatch(r"(?i)units?:?", text)]):
+        units = [Statement(stated(text), text, places.of(0)) for text in top] if all(map(is_unit, top)) else []
+    if units:
+        start = 1
+        places.findings.note(f"{places.of(0)}: left out as a second header, of descriptions or units.")
+    while stop > start + 1 and len(last := texts(stop - 1)) == 1 and last[0] not in known:
+        if not (re.search(FOOTNOTE, last[0]) or is_unit(last[0])) or re.fullmatch(r"#\S*", last[0]):
+            break
+        stop -= 1
+        notes += last
+        places.findings.note(f"{places.of(stop)}: left out as a note, since it has no figures.")
+    return [column[start:stop] for column in columns], places[start:stop], units, notes
 
 
 def _counts(labels: list[str]) -> bool:

@@ -14,7 +14,7 @@ from abm.io.unit_words import Unit, stated, without_unit
 from abm.system import Flags
 
 MISSING = r"(?i)^(n/?a|n\.a\.|nan|null|none|)$"
-_FOOTNOTE = (
+FOOTNOTE = (
     r"(?i)^(#|\*|//|sources?\b|notes?\b|quelle\b|fonte\b|fuente\b|generated\b|exported\b|\(?\d+ rows"
     r"|(all )?(amounts|figures|values) (are )?in\b)"
 )
@@ -79,7 +79,7 @@ def data_rows(cells: dict[str, Cells], header: dict[str, str], places: Places) -
             last = int(np.flatnonzero(filled > 1).max(initial=-1))
             gaps = np.flatnonzero(filled[last + 1 :] == 0)
             aside = lone > last + 1 + gaps[0] if len(gaps) and last >= 0 else np.zeros(len(lone), dtype=bool)
-            aside |= np.logical_or.reduce([matches(column[lone].values, _FOOTNOTE) for column in cells.values()])
+            aside |= np.logical_or.reduce([matches(column[lone].values, FOOTNOTE) for column in cells.values()])
             keep[lone[aside]] = False
             for row in lone[aside][:5]:
                 places.findings.note(f"{places.of(row)}: left out as a note, since it has no figures.")

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,7 +23,8 @@ from abm.io.side_tables import read_side_tables
 from abm.io.text import decode
 from abm.options import Options, marks
 from abm.options.analyses import GROUPS
-from abm.options.networks import Estimation, Generation
+from abm.options.needs import not_taken
+from abm.options.networks import Estimation, Generation, idle_input_notes
 from abm.options.sweeps import Repetition
 from abm.options.typed import SetupOptions
 from abm.scenario import Engine, Replication, Scenario
@@ -34,6 +35,8 @@ FORMAT = 1
 
 _GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, Repetition, *GROUPS)
 FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field in group.model_fields.items()}
+
+_EXAMPLES = Path(__file__).resolve().parents[2] / "model_runs" / "examples"
 
 _CODE = ("bank_class", "market_class", "agent_class", "agents", "param", "params", "system", "measure", "measures")
 
@@ -75,6 +78,14 @@ class Setup:
         except InputError as error:
             raise error.located(self.places) from None
 
+    def users_own(self, names: Iterable[str]) -> list[str]:
+        """Those of the options that a user gave. A bundled example serves several commands, so its own are left out."""
+        if not self.path or self.path.resolve().parent != _EXAMPLES:
+            return list(names)
+        return [
+            name for name in names if name in self.values and not self.places.get(name, "").startswith(str(self.path))
+        ]
+
     def files(self) -> dict[str, Path]:
         """The files that the options name."""
         named = {name: Path(value) for name, value in self.values.items() if is_file(name, value)}
@@ -82,7 +93,7 @@ class Setup:
 
     def series(self) -> dict[str | None, BankingSystem]:
         """The system of each date; the only key is None if there are no dates."""
-        return read_systems(Inputs.pick(self.values))
+        return read_systems(Inputs.pick(self.values), self.values)
 
     def scenario(self, system: BankingSystem, findings: Findings) -> Scenario:
         """The shocks and rules, with a losses file read the way the other tables are."""
@@ -101,7 +112,9 @@ def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions
     with setup.blamed():
         system = only(setup.series())
         scenario = setup.scenario(system, findings)
-    warn([*system.notes, *findings.notes])
+    others = [name for name in setup.values if name not in Inputs.model_fields and name not in Scenario.model_fields]
+    unused = not_taken("read_scenario", setup.users_own([*others, *["[grid]"] * bool(setup.grid)]))
+    warn([*system.notes, *findings.notes, *idle_input_notes(setup.values), *unused])
     return system, scenario
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from abm.io.graphs import has_holdings, is_graph, unused_parts
 from abm.io.headers import plain
 from abm.io.holdings import read_holdings
 from abm.io.inputs import Inputs
+from abm.io.mappings import refuse_unused
 from abm.io.matrices import is_labelled_matrix
 from abm.io.on_demand import OnDemand, read_on_demand
 from abm.io.tables import Table, read_table
@@ -36,8 +38,13 @@ class Sources:
     on_demand: tuple[OnDemand, ...] = ()
 
 
-def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
-    """The tables of each date, or of ``inputs.date`` alone. Without a date column, the only key is None."""
+def read_sources(
+    inputs: Inputs, findings: Findings, later: Mapping[str, Any] | None = None
+) -> dict[str | None, Sources]:
+    """The tables of each date, or of ``inputs.date`` alone. Without a date column, the only key is None.
+
+    ``later`` are the options that name side tables, for which some of the column mappings may be meant.
+    """
     opener = Opener(inputs, findings)
     grid = opener.grid(inputs.banks, layouts.BANKS)
     banks = read_table(grid, layouts.BANKS, inputs)
@@ -70,6 +77,7 @@ def read_sources(inputs: Inputs, findings: Findings) -> dict[str | None, Sources
     if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
         findings.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
     _note_unused(opener, taken, names)
+    refuse_unused(opener, taken, later)
     on_demand = tuple(read_on_demand(grid, banks, inputs))
     dated = _by_date(banks, others, inputs, findings)
     return {date: replace(sources, on_demand=on_demand) for date, sources in dated.items()}

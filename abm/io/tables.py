@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -19,11 +18,11 @@ from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.findings import Findings, Places
 from abm.io.grids import FAULT, MERGED, Cells, Grid, as_flags
 from abm.io.inputs import Reading
-from abm.io.layouts import ALL, Field, Layout
+from abm.io.layouts import ALL, ON_DEMAND, Field, Layout
 from abm.io.numbers import matches, parse_numbers
 from abm.io.rows import MISSING, data_rows, second_headers
 from abm.io.totals import totals_rows
-from abm.io.units import Labels, Statement, check_amounts
+from abm.io.units import Labels, Statement, check_amounts, check_covariance
 from abm.system import Flags, Floats, Positions
 
 _NUMERIC = ("amount", "balance", "share", "rate")
@@ -120,16 +119,26 @@ def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
         cells, places = {field: column[rows] for field, column in cells.items()}, places[rows]
     labels = Labels(grid, position, under, remarks)
     money = [field for field in assigned if kinds[field] in ("amount", "balance") and field != "covariance"]
+    # A title's per cent may be about a column of shares, or about one that is not read.
+    has_others = len(assigned) < sum(map(bool, header)) or not {"share", "rate"}.isdisjoint(kinds.values())
+    has_others |= bool(assigned.keys() & ON_DEMAND.keys())
     for field, k in assigned.items():
         if field in money:
-            check_amounts(field, cells[field], places, labels.own(k, field not in _FIELDS), labels.around(k))
+            own = labels.own(k, field not in _FIELDS)
+            check_amounts(field, cells[field], places, own, labels.around(k))
+            labels.check_not_relative(own, has_others, places.findings)
+        elif field == "covariance":
+            check_covariance(labels, labels.own(k), places.findings)
         elif kinds[field] in ("share", "rate"):
-            cells[field] = _with_percent_signs(cells[field], labels.percent(k, bool(money)), places)
-            for said in labels.own(k):
-                if re.search(r"(?i)(?<![a-z])(bps?|basis points?|per mille)\b|‰", said.text):
-                    cause = f"{quoted(said.text)} is not converted. Give {field} as a share or a percentage."
-                    places.findings.problems.append(Problem(said.place, cause))
+            cells[field] = _with_percent_signs(cells[field], labels.percent(k, field, bool(money)), places)
+            labels.check_shares(k, field, bool(money), _is_bare(cells[field]), places.findings)
     return parse_cells(cells, places, layout, reading, grid.delimiter)
+
+
+def _is_bare(cells: Cells) -> bool:
+    """Whether no cell has a per cent sign, in its text or its format."""
+    formats = () if cells.marks is None else pd.unique(cells.marks)
+    return not any("%" in mark for mark in formats) and (cells.is_numeric or not matches(cells.values, "%").any())
 
 
 def _with_percent_signs(cells: Cells, said: Statement | None, places: Places) -> Cells:

@@ -14,6 +14,7 @@ from abm.errors import InputError, Problem
 from abm.io import layouts
 from abm.io.files import Opener
 from abm.io.inputs import Reading
+from abm.io.mappings import refuse_unused
 from abm.io.tables import Table, read_table
 from abm.system import Floats, Positions
 
@@ -39,6 +40,7 @@ def read_trading_days(trades_source: Any, liquidity_source: Any, reading: Readin
         read_table(opener.grid(source, layout), layout, reading)
         for source, layout in ((trades_source, layouts.TRADES), (liquidity_source, layouts.LIQUIDITY))
     )
+    refuse_unused(opener, {"trades": trades_source, "liquidity": liquidity_source}, {})
     opener.findings.check()
     if not len(trades):
         raise InputError(Problem(trades.places.name, "there are no trades below the header."))

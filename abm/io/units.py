@@ -19,6 +19,9 @@ from abm.io.numbers import CURRENCY
 from abm.io.unit_words import SCALES, Unit, same_currency, stated, without_unit
 
 _LETTER = r"[(\[]([a-zA-Z])[)\]]"
+_PERCENT = r"(?i)(\b([ie]n|as|as an?) |[(\[]|, |^)(%|per ?cent)|[^\d\s]\s*%\W*$"
+_BASIS_POINTS = r"(?i)(?<![a-z])(bps?|basis points?|per mille)\b|‰"
+_IN_BASIS_POINTS = r"(?i)(\bin |[(\[]|, |^)((bps|basis points?|per mille)\b|bp\W*$|‰)"
 
 
 class Statement(NamedTuple):
@@ -57,15 +60,47 @@ class Labels:
         cells = [(row[column], place) for row, place in self._above]
         return [Statement(stated(text, True)._replace(percent=False), text, at) for text, at in cells] + self.titles
 
-    def percent(self, column: int, has_amounts: bool) -> Statement | None:
+    def titled(self, says: str, field: str | None = None) -> list[Statement]:
+        """The titles that say this; given a ``field``, only those that say it right after naming that."""
+        about = rf"(?i)\b{field.replace('_', '[ _]')}s?( are)?(?=\W)" if field else "^"
+        return [
+            said
+            for said in self.titles
+            if any(
+                (found := re.search(says, said.text[named.end() :])) and (not field or found.start() <= 1)
+                for named in re.finditer(about, said.text)
+            )
+        ]
+
+    def percent(self, column: int, field: str, has_amounts: bool) -> Statement | None:
         """The statement that a column of shares is in per cent. A title counts if it can mean nothing else."""
         found = [said for said in self.own(column) if said.unit.percent]
         for text, place in ((row[column], place) for row, place in self._above):
             found += [Statement(stated(text), text, place)] if stated(text).percent and not without_unit(text) else []
-        if not has_amounts:
-            says = r"(?i)(\b[ie]n |[(\[]|, |^)(%|per ?cent)"
-            found += [said for said in self.titles if re.search(says, said.text)]
+        found += self.titled(_PERCENT, field if has_amounts else None)
         return found[0] if found else None
+
+    def check_shares(self, column: int, field: str, has_amounts: bool, is_bare: bool, findings: Findings) -> None:
+        """Refuse basis points. If nothing ties a title's per cent to these ``is_bare`` numbers, say so."""
+        own = [said for said in self.own(column) if re.search(_BASIS_POINTS, said.text)]
+        titles = self.titled(_IN_BASIS_POINTS, field if has_amounts else None) if is_bare else []
+        for said in (*own, *titles):
+            cause = f"{quoted(said.text)} is not converted. Give {field} as a share or a percentage."
+            findings.problems.append(Problem(said.place, cause))
+        for said in (self.titled(_PERCENT) + self.titled(_IN_BASIS_POINTS))[:1] if is_bare else ():
+            findings.note(
+                f"{said.place}: {quoted(said.text)} may be about other columns, so {field} is read as a share: "
+                "0.5 is 50%. If it is in per cent, put (%) in its header."
+            )
+
+    def check_not_relative(self, own: list[Statement], has_shares: bool, findings: Findings) -> None:
+        """Refuse figures that are said to be in basis points or, by a title that can mean no others, in per cent."""
+        found = [said for said in own if re.search(_IN_BASIS_POINTS, said.text)]
+        if not has_shares and not any(said.unit.scale or said.unit.currency for said in (*own, *self.titles)):
+            found += self.titled(_PERCENT) + self.titled(_IN_BASIS_POINTS)
+        for said in found:
+            cause = f"{quoted(said.text)} is not converted. Give the figures themselves, and not hundredths or shares."
+            findings.problems.append(Problem(said.place, cause))
 
 
 def _without_lettering(row: list[str]) -> list[str]:
@@ -75,22 +110,31 @@ def _without_lettering(row: list[str]) -> list[str]:
     return [re.sub(_LETTER, "", cell) for cell in row] if is_lettered else row
 
 
-def check_matrix(grid: Grid, position: int, columns: Sequence[Cells], places: Places, corner: str | None) -> None:
-    """Check a matrix of amounts, whose labels are on row ``position``. ``corner`` is None if it has no labels."""
-    is_unlabelled, corner = corner is None, corner or ""
-    labels = Labels(grid, position + 1 if is_unlabelled else position).titles
-    own = Statement(stated(corner), corner, grid.places.of(position) if position >= 0 else places.name)
+def check_matrix(labels: Labels, own: list[Statement], columns: Sequence[Cells], places: Places) -> None:
+    """Check a matrix's units. ``own`` is what its corner and a row of units say."""
+    labels.check_not_relative(own, False, places.findings)
     for cells in columns:
-        check_amounts("the matrix", cells, places, [own], labels)
+        check_amounts("the matrix", cells, places, own, labels.titles)
+
+
+def _refuse_percent(own: list[Statement], findings: Findings, needed: str = "an amount of money") -> None:
+    for said in own:
+        if said.unit.percent:
+            findings.problems.append(
+                Problem(said.place, f"{quoted(said.text)} is a percentage, but {needed} is needed.")
+            )
+
+
+def check_covariance(labels: Labels, own: list[Statement], findings: Findings) -> None:
+    """A covariance in per cent could count hundredths or ten-thousandths."""
+    labels.check_not_relative(own, False, findings)
+    _refuse_percent(own, findings, "a plain number")
 
 
 def check_amounts(name: str, cells: Cells, places: Places, own: list[Statement], around: list[Statement]) -> None:
     """Record a fault if a column of money is in another scale or currency than one read before it, or is no money."""
     findings = places.findings
-    for said in own:
-        if said.unit.percent:
-            cause = f"{quoted(said.text)} is a percentage, but an amount of money is needed."
-            findings.problems.append(Problem(said.place, cause))
+    _refuse_percent(own, findings)
     scales = [s for s in own if s.unit.scale] or [s for s in around if s.unit.scale][:1]
     currencies = [s for s in own if s.unit.currency] or [s for s in around if s.unit.currency][:1]
     in_cells = _signs(cells, places)

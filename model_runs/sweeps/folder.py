@@ -23,7 +23,7 @@ from abm.errors import listed, option_error
 from abm.io.files import Upload
 from abm.io.findings import file_error, fingerprint
 from abm.io.scenario_file import is_file
-from abm.io.writing import check_folder, to_json
+from abm.io.writing import blaming, check_folder, to_json
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
 from model_runs.sweeps.grid import CLASSES, Choice, Grid
 from model_runs.sweeps.identity import in_format_1
@@ -90,11 +90,12 @@ class Folder:
         """A file that takes the target's place once it is whole."""
         draft = self.path / ".drafts" / target.name
         try:
-            with draft.open("wb") as file:
+            with blaming(target), draft.open("wb") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            with blaming(target):
+                draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
 

@@ -71,3 +71,18 @@ def test_redirected_output_is_utf8_whatever_the_code_page(banks):
 @pytest.mark.parametrize("path", [r"data\banks.csv", r"data\new.csv", r"C:\Users\me.csv", r"data\q1.csv"])
 def test_a_backslash_in_double_quotes_gets_a_hint(knockon, write, path):
     assert "single quotes" in knockon("run", write("s.toml", f'banks = "{path}"\n'), status=2).stderr
+
+
+def test_a_locked_result_of_a_sweep_is_named(knockon, monkeypatch):
+    line, replace = "sweep dominoes --axis lgd=0.5,1 --out out", Path.replace
+
+    def unless_locked(source, target):
+        if Path(target).name == "results.csv":
+            raise PermissionError(13, "Access is denied", str(source))
+        replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", unless_locked)
+    error = knockon(line, status=1).stderr
+    assert f"{Path('out', 'results.csv')} cannot be written" in error
+    assert "close it" in error
+    assert ".drafts" not in error

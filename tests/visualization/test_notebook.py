@@ -20,7 +20,9 @@ def test_the_tutorial_is_stored_without_outputs_and_runs_to_its_end(tmp_path):
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
 
     assert all(cell.outputs for cell in code)
-    assert any("image/png" in output.get("data", {}) for cell in code for output in cell.outputs)
+    assert not any(output.get("name") == "stderr" for cell in code for output in cell.outputs)
+    assert "params.share" in code[-1].source
+    assert 'src="data:image/png' in code[-1].outputs[-1].data["text/html"]
 
 
 @pytest.mark.parametrize("analysis", [lambda system: system, partial(abm.run, fail="B"), abm.rank_tables])

@@ -10,6 +10,7 @@ import pandas as pd
 from abm.analysis.explanation import failure_chain, loss_sources
 from abm.analysis.positions import loans, portfolio
 from abm.results import Result
+from visualization.answers import _first_link, _link
 from visualization.app.markup import Markup, aside, button, join, row, tag
 from visualization.app.network import states
 from visualization.app.playback import Playback
@@ -124,22 +125,7 @@ def _sources(now: Result, name: str) -> Markup:
 
 
 def _chain(now: Result, name: str) -> Markup:
-    words = {
-        "trigger": "is the trigger",
-        "shock": "loses {loss} to the shock",
-        "debtor": "loses {loss} on its loan to {through}",
-        "price": "loses {loss} on {through}, which {previous} has been selling",
-        "run": "is asked for {due} by its depositors",
-        "call": "is asked to repay {due} by {through}",
-        "weak from the start": "is too weak from the start",
-        "none": "has to sell from the start",
-    }
-    links, previous = [], ""
-    for link in failure_chain(now, name).to_dict("records"):
-        bank, through = printable(link["bank"]), printable(link["through"])
-        due = amount(link.get("due", 0.0))
-        cause = words[link["cause"]].format(loss=amount(link["loss"]), due=due, through=through, previous=previous)
-        end = "" if pd.isna(link["default_round"]) else f", and fails in round {link['default_round']}"
-        links.append(tag("li", tag("b", bank), f" {cause}{end}."))
-        previous = bank
-    return join(tag("h3", "How the trouble reached it"), tag("ol", links))
+    links = failure_chain(now, name).to_dict("records")
+    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    steps[0] = _first_link(now, links[0]) or steps[0]
+    return join(tag("h3", "How the trouble reached it"), tag("ol", [tag("li", step) for step in steps]))
