@@ -33,7 +33,8 @@ class Result(Displayed):
     ``banks`` has a row per bank, ``rounds`` per round, and ``prices`` per round and asset. ``history``, if it was
     asked for, has every bank in round 0 and after that a row whenever a bank changes; under the ledger it brings
     ``trades`` and ``calls`` too. ``actions`` lists what agents did, if there were any that could act.
-    ``no_channel`` says why, if nothing could have carried a loss from one bank to another.
+    ``no_channel`` says why, if nothing could have carried a loss from one bank to another. Under a rule that values
+    claims below par from the start, ``without_shock`` has the ``defaults`` and ``loss`` that come with no shock at all.
     """
 
     banks: pd.DataFrame
@@ -47,6 +48,7 @@ class Result(Displayed):
     calls: pd.DataFrame | None = None
     actions: pd.DataFrame | None = None
     no_channel: str | None = None
+    without_shock: Mapping[str, float] | None = None
 
     def __repr__(self) -> str:
         caveat = "; no channel can carry a loss" if self.no_channel else ""
@@ -75,6 +77,7 @@ class Result(Displayed):
             **{column: float(self.banks[column].sum()) for column in totals if column in self.banks},
             "prices": dict(zip(last["asset"], last["price"].tolist(), strict=True)),
             **({"no_channel": self.no_channel} if self.no_channel else {}),
+            **{f"{name}_without_shock": figure for name, figure in (self.without_shock or {}).items()},
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -9,8 +9,13 @@ import math
 
 from numba.extending import register_jitable
 
-FIXED, CLEARING, DEBTRANK = 0, 1, 2
+FIXED, CLEARING, DEBTRANK, MERTON, BLACK_COX, MERTON_CLEARING = range(6)
 CODES = {"fixed": FIXED, "clearing": CLEARING, "debtrank": DEBTRANK}
+CODES |= {"merton": MERTON, "black-cox": BLACK_COX, "merton-clearing": MERTON_CLEARING}
+"""From ``DEBTRANK`` on, a claim loses value before its borrower fails. From ``MERTON`` on, by a volatility."""
+
+SAFE = -1.0
+"""The volatility of a bank that cannot fail, so that claims on it keep their value."""
 
 EXPONENTIAL, LINEAR, SQUARE_ROOT = 0, 1, 2
 CURVES = {"exponential": EXPONENTIAL, "linear": LINEAR, "square-root": SQUARE_ROOT}
@@ -129,7 +134,51 @@ def estate(
 
 
 @register_jitable
-def recovery(rule: int, trigger: bool, failed: bool, equity: float, capital: float, lgd: float, slack: float) -> float:
+def normal(x: float) -> float:
+    """The standard normal distribution function."""
+    return 0.5 * math.erfc(-x / math.sqrt(2.0))
+
+
+@register_jitable
+def expected_value(
+    rule: int, equity: float, outside: float, owed: float, volatility: float, lgd: float, slack: float
+) -> float:
+    """What a unit claim is worth today, when the borrower's ``outside`` assets are lognormal with that mean.
+
+    Under ``MERTON`` it defaults if it is insolvent at the horizon, and under ``BLACK_COX`` if it is at any time until
+    then. ``MERTON_CLEARING`` pays pro rata in default. Barucca et al. (2020); Bardoscia et al. (2019).
+    """
+    if volatility == SAFE:
+        return 1.0
+    if rule == BLACK_COX and equity <= slack:
+        return 1.0 - lgd
+    if volatility == 0.0 or outside <= 0.0 or equity >= outside:
+        pd = left = 1.0 * (equity < -slack)
+    else:
+        x = math.log1p(-equity / outside) / volatility
+        pd, left = normal(x + volatility / 2), normal(x - volatility / 2)
+        if rule == BLACK_COX:
+            pd = min(pd + outside / (outside - equity) * left, 1.0)
+    if rule != MERTON_CLEARING or owed <= 0.0:
+        return 1.0 - lgd * pd
+    # In the states of default it has its claims, and on average ``left`` of its outside assets.
+    paid = ((owed + equity - outside) * pd + outside * left) / owed
+    return 1.0 - pd + (1.0 - lgd) * min(max(paid, 0.0), pd)
+
+
+@register_jitable
+def recovery(
+    rule: int,
+    trigger: bool,
+    failed: bool,
+    equity: float,
+    capital: float,
+    lgd: float,
+    slack: float,
+    outside: float = 0.0,
+    owed: float = 0.0,
+    volatility: float = 0.0,
+) -> float:
     """What a unit claim on the bank is worth, or ``PRO_RATA``. A ``trigger`` is a bank failed by the ``fail`` shock."""
     if trigger or (rule == FIXED and failed):
         return 1.0 - lgd
@@ -140,7 +189,7 @@ def recovery(rule: int, trigger: bool, failed: bool, equity: float, capital: flo
             return min(max(equity / capital, 0.0), 1.0)
         # With no capital to measure distress against, it is all or nothing.
         return 0.0 if failed or equity < -slack else 1.0
-    return 1.0
+    return expected_value(rule, equity, outside, owed, volatility, lgd, slack) if rule >= MERTON else 1.0
 
 
 # The ledger, in which banks really trade and pay.

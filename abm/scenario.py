@@ -53,6 +53,10 @@ _Ratios = Annotated[
 _Withdrawals = Annotated[
     float | dict[str, float], PlainValidator(by_name("bank", _is_share, "between 0 and 1", bare=True))
 ]
+_Volatilities = Annotated[
+    float | dict[str, float],
+    PlainValidator(by_name("bank", lambda x: 0 <= x <= 5, "a share from 0 to 5, such as 0.05 for 5%", bare=True)),
+]
 _Depths = Annotated[float | dict[str, float], PlainValidator(by_name("asset", lambda x: x > 0, "above 0", bare=True))]
 _Weights = Annotated[dict[str, float], PlainValidator(by_name("name", lambda x: x >= 0, "zero or more"))]
 
@@ -61,7 +65,7 @@ LEDGER_OPTIONS = ("target_ratio", "fail_ratio", "withdrawal", "run_off", "hoardi
 
 FULL_BOOK_OPTIONS = (
     *("min_ratio", "price_floor", "demand", "depth", "risk_weight", "match_rwa", "deposits_first", "write_off"),
-    *LEDGER_OPTIONS,
+    *("asset_volatility", "equity_volatility", "volatilities", *LEDGER_OPTIONS),
 )
 """The options that act on more of a balance sheet than capital and interbank claims."""
 
@@ -104,7 +108,9 @@ class Shocks(Seeded):
 class Rules(Options):
     """How losses travel."""
 
-    rule: Literal["fixed", "clearing", "debtrank"] = option("fixed", "How claims on a bank in trouble are valued.")
+    rule: Literal["fixed", "clearing", "debtrank", "merton", "merton-clearing", "black-cox"] = option(
+        "fixed", "How claims on a bank in trouble are valued."
+    )
     lgd: _LossRates = option(
         1.0, "Loss given default: the share of a claim on a failed bank that is lost.", "[BANK=]F", many=True
     )
@@ -115,6 +121,14 @@ class Rules(Options):
         1.0, "Clearing: share of an insolvent bank's claims left after bankruptcy costs.", "F", ge=0, le=1
     )
     deposits_first: bool = option(False, "Clearing: an insolvent bank pays its depositors before other banks.")
+    single_hit: bool = option(False, "DebtRank: a bank passes on only its first loss, as in the original.")
+    asset_volatility: _Volatilities | None = option(
+        None, "Merton and Black-Cox rules: volatility of non-interbank assets over the horizon.", "[BANK=]F", many=True
+    )
+    equity_volatility: _Volatilities | None = option(
+        None, "The same rules: volatility of equity, for a bank with no asset volatility.", "[BANK=]F", many=True
+    )
+    volatilities: Source = option(None, "Table of bank and asset_volatility, such as merton.csv.", "FILE")
     min_ratio: _Ratios = option(
         0.0,
         "Least equity over assets: a bank below it sells assets, or fails if that cannot help.",
@@ -178,6 +192,16 @@ class Scenario(Rules, Shocks):
         return Scenario.pick(kept | ({"dynamics": "ledger"} if self._ledger else {}))
 
     @property
+    def _before_default(self) -> bool:
+        """Whether a claim can lose value while its borrower stands."""
+        return self.rule == "debtrank" or self._by_volatility
+
+    @property
+    def _by_volatility(self) -> bool:
+        """Whether a claim is valued by its borrower's chance of default."""
+        return self.rule in ("merton", "merton-clearing", "black-cox")
+
+    @property
     def _ledger(self) -> bool:
         """Whether trades and payments really happen."""
         return self.dynamics == "ledger" or any(getattr(self, name) is not None for name in LEDGER_OPTIONS)
@@ -209,6 +233,8 @@ BY_NAME = (
     "fail_ratio",
     "depth",
     "risk_weight",
+    "asset_volatility",
+    "equity_volatility",
 )
 """The options that can be given by bank or by asset."""
 

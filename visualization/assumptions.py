@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.engines.terms import Funding, by_bank, funding_terms
+from abm.engines.terms import Funding, asset_volatilities, by_bank, funding_terms
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
 from visualization.words import amount, percent
@@ -36,6 +36,7 @@ def _claims(system: BankingSystem, scenario: Scenario) -> Iterator[str]:
     lgd = (
         percent(scenario.lgd) if isinstance(scenario.lgd, float) and not differs else "a share, which differs by bank,"
     )
+    chance = "A claim is marked down by the chance that its borrower is insolvent"
     yield {
         "fixed": f"Lenders lose {lgd} of a claim on a failed bank.",
         "clearing": (
@@ -44,7 +45,14 @@ def _claims(system: BankingSystem, scenario: Scenario) -> Iterator[str]:
             else "An insolvent bank shares what it has among all its creditors, in proportion to what it owes them."
         ),
         "debtrank": "A claim loses value in step with the borrower's equity, even before the borrower fails.",
+        "merton": f"{chance} at the horizon, when lenders would lose {lgd} of it.",
+        "black-cox": f"{chance} at any time before the horizon, when lenders would lose {lgd} of it.",
+        "merton-clearing": f"{chance} at the horizon, when creditors would share its assets, less {lgd} of them.",
     }[scenario.rule]
+    if scenario.single_hit and scenario.rule == "debtrank":
+        yield "A bank passes on only its first loss."
+    if scenario._by_volatility and len(known := (all_ := asset_volatilities(system, scenario))[all_ > 0]):
+        yield f"Over that horizon, non-interbank assets have a volatility of {span(known)}."
     if scenario.rule == "clearing" and min(scenario.external_recovery, scenario.interbank_recovery) < 1:
         costs = percent(1 - scenario.external_recovery), percent(1 - scenario.interbank_recovery)
         yield f"Bankruptcy destroys {costs[0]} of its outside assets and {costs[1]} of its claims."

@@ -75,7 +75,12 @@ class Bank(Actions):
     def recovery_rate(self) -> float | None:
         """What a unit claim on this bank is worth, or None to pay pro rata in the clearing."""
         rule = rules.CODES[self.model.options.rule]
-        rate = rules.recovery(rule, self._trigger, self.failed, self.equity, self.capital, self.lgd, self._slack)
+        risks: tuple[float, ...] = ()
+        if (volatility := self.model._opening.volatility) is not None:
+            risks = self.liquid + self.book + self.other_assets, self.owed, float(volatility[self._position])
+        rate = rules.recovery(
+            rule, self._trigger, self.failed, self.equity, self.capital, self.lgd, self._slack, *risks
+        )
         return None if rate == rules.PRO_RATA else rate
 
     def _fail_or_stand(self) -> None:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 def settle_payments(payers: list[Bank], banks: list[Bank], opening: Opening) -> list[Bank]:
     """Ask each of the payers what it will pay, and solve for those that pay pro rata, which are returned."""
+    if opening.single_hit:
+        payers = [bank for bank in payers if bank.recovery >= 1.0]
     rates = [bank.recovery_rate() for bank in payers]
     insolvent = []
     for bank, rate in zip(payers, rates, strict=True):

@@ -120,7 +120,7 @@ class SleepyRoll(Roll):
                 bank.resize_or_fail()
 
     def payers(self) -> list[Bank]:
-        if self._model.options.rule == "debtrank" or self._model._behaviour.overrides("recovery_rate"):
+        if self._model.options._before_default or self._model._behaviour.overrides("recovery_rate"):
             return self._awake
         return [bank for bank in self._awake if bank.default_round is not None]
 
@@ -174,7 +174,7 @@ class SleepyRoll(Roll):
     def _bearable_losses(self) -> Floats:
         """Short of this, a standard bank surely neither sells nor fails, since its assets never rise in value."""
         model, opening = self._model, self._model._opening
-        if model._behaviour.own or opening.scenario.rule == "debtrank":
+        if model._behaviour.own or opening.scenario._before_default:
             return np.full(len(model._banks), -np.inf)
         spare = np.array([bank.equity - bank.min_ratio * bank._weighted_assets() for bank in model._banks])
         return np.where(opening.trigger | opening.wiped_out, -np.inf, spare - 1e-9 * abs(spare) - 1e3 * opening.slack)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Unpack
 
 from abm.analysis.behaving import behaviour_from, unsaid, varied
@@ -32,15 +33,17 @@ def run(
     """
     behaviour, others = behaviour_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    result = Cascades(system, scenario, varied(behaviour, asked=behaviour.engine)).result(history)
-    warn(_notes(system, result, scenario, behaviour))
-    return result
+    return run_within(system, scenario, varied(behaviour, asked=behaviour.engine), history)
 
 
 def run_within(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, history: bool = False) -> Result:
     """A run that is part of an analysis, on the engine of its other cascades. The scenario's tables have been read."""
     result = Cascades(system, scenario, behaviour).result(history)
     warn(_notes(system, result, scenario, behaviour))
+    if scenario._by_volatility and not behaviour.acts:
+        calm = Cascades(system, scenario._without_shocks(), behaviour).result() if scenario._strikes() else result
+        loss = float(calm.banks[calm._losses].to_numpy().sum())
+        return replace(result, without_shock={"defaults": calm.defaults, "loss": loss})
     return result
 
 

@@ -158,8 +158,8 @@ class _View:
 class _List(list[Any]):
     """A shared list, which must not be changed."""
 
-    append = extend = insert = pop = remove = clear = sort = reverse = _refuse
-    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse  # type: ignore[assignment]
+    append = extend = insert = pop = remove = clear = sort = reverse = _refuse  # type: ignore[assignment]
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
 
 
 _CONTAINERS: dict[type, Callable[[Any], Any]] = {tuple: tuple, list: _List, set: frozenset, frozenset: frozenset}

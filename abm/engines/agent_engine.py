@@ -96,7 +96,7 @@ class AgentTriggers(Triggers):
 
         It cannot if timing matters, or if failing would undo some of the baseline.
         """
-        if self._opening.funding or self._behaviour.acts:
+        if self._opening.timed or self._behaviour.acts:
             return None
         # Other classes may keep state anywhere, so only playing the baseline again restores it.
         model = self._baseline if self._pure else self._from_the_start([])

@@ -11,7 +11,7 @@ import numpy as np
 
 from abm.engines.behaviour import STANDARD, Behaviour
 from abm.engines.shocks import _write_offs
-from abm.engines.terms import by_asset, by_bank
+from abm.engines.terms import by_asset, by_bank, given_volatilities
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
@@ -93,6 +93,11 @@ class Facts:
         return self.held & (by_asset(self.system, self.scenario.price_floor, 1.0, "price_floor") < 1)
 
     @cached_property
+    def lacks_volatility(self) -> Flags:
+        """Has no asset volatility of its own."""
+        return np.isnan(given_volatilities(self.system, self.scenario, "asset_volatility"))
+
+    @cached_property
     def ledger(self) -> bool:
         """Whether trades and payments really happen."""
         return self.scenario._ledger or bool({"target_ratio", "fail_ratio"} & self.system.details.keys())
@@ -132,8 +137,10 @@ class Facts:
     def _claims_can_lose(self) -> bool:
         scenario, owes = self.scenario, self.system.debts > 0
         costly = owes & (self.term("lgd", 1.0) > 0)
-        if scenario.rule == "fixed":
+        if scenario.rule in ("fixed", "merton", "black-cox"):
             return bool(costly.any())
+        if scenario.rule == "merton-clearing":
+            return True
         if (costly & self.triggers).any() or not (owes & self.triggers).any():
             return True
         # The banks that are made to fail repay in full, so a loss has to start elsewhere.

@@ -62,9 +62,9 @@ class KernelTriggers(Triggers):
         self._start = kernel_engine.begin(opening)
         self._baseline = kernel_engine.played(opening, self._start)
         self.baseline_failed = self._baseline.banks["default_round"] >= 0
-        # An equilibrium can go on from the settled baseline. In the ledger timing matters, so each case starts afresh.
+        # An equilibrium can go on from the settled baseline. Where timing matters, each case starts afresh.
         self._home, self._restless = self._baseline, np.empty(0, np.uint32)
-        if opening.funding:
+        if opening.timed:
             self._home, self._restless = state.fork(self._start), self._stirred()
         self._home.banks["flags"] = self._home.terms["queued"] = self._home.terms["reached"] = 0
 
@@ -91,7 +91,8 @@ class KernelTriggers(Triggers):
         while moving:
             moving = kernel_engine.play_round(cascade)
             stirred[cascade.queue[: cascade.terms["queued"][0]]] = True
-        return np.flatnonzero(stirred).astype(np.uint32)
+        stirred |= (cascade.recovery != 1) | self.baseline_failed | (cascade.banks["share_sold"] > 0)
+        return np.flatnonzero(stirred | (cascade.banks["liquid_sold"] > 0)).astype(np.uint32)
 
     def _measure(self, rows: NDArray[np.uint32], harms: bool, split: bool, progress: Progress) -> Measured:
         outcomes, total = np.zeros(len(rows), triggers.OUTCOME), np.zeros(len(self._system) * harms, triggers.HARM)

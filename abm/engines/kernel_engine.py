@@ -46,6 +46,8 @@ def begin(opening: Opening) -> Cascade:
         "external": opening.external_liabilities,
         "owed": opening.external_liabilities + system.debts,
     }
+    if opening.volatility is not None:
+        columns["volatility"] = opening.volatility
     banks = np.zeros(count, state.BANK)
     for start in range(0, count, _BANKS_IN_CACHE):
         part = slice(start, start + _BANKS_IN_CACHE)
@@ -62,6 +64,7 @@ def begin(opening: Opening) -> Cascade:
     terms["rule"], terms["max_rounds"] = rules.CODES[scenario.rule], opening.max_rounds
     terms["demand"], terms["pro_rata"] = rules.CURVES[scenario.demand], scenario.write_off == "pro-rata"
     terms["liquid_weight"], terms["claims_weight"] = opening.weights.liquid, opening.weights.claims
+    terms["single_hit"] = opening.single_hit
     terms["queued"] = terms["reached"] = count
 
     lenders, borrowers = network(system)

@@ -19,7 +19,7 @@ Part = tuple[str, str | None]
 """An option, and which of it: all (None), its general value (``EVERY``), or its value for a bank or an asset."""
 
 _BY_ASSET = ("price_shock", "price_floor", "depth")
-_BY_BANK = ("lgd", "withdrawal", "min_ratio", "target_ratio", "fail_ratio")
+_BY_BANK = ("lgd", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "asset_volatility", "equity_volatility")
 _AS_IF_UNSET = {"price_shock": 0, "risk_weight": 1, "fail_illiquid": True} | dict.fromkeys(
     ("withdrawal", "target_ratio", "run_off", "hoarding", "haircut"), 0
 )
@@ -38,6 +38,12 @@ _CLEARING = Need(lambda f: f.scenario.rule == "clearing", "it needs the clearing
 _RATIOS = Need(lambda f: f.ratios, "no min_ratio or fail_ratio is set")
 _DUE = Need(lambda f: f.due, "nothing makes a payment fall due: give withdrawal or run_off")
 _STANDS = Need(lambda f: ~f.shocked, "a bank that the shock names fails at once")
+_VOLATILE = (
+    Need(lambda f: f.scenario._by_volatility, "it needs the merton, merton-clearing or black-cox rule"),
+    _CREDITORS,
+    Need(lambda f: f.system.debts > 0, "it applies only to banks that owe other banks"),
+    Need(lambda f: f.system.can_fail, "can_fail is false"),
+)
 
 NEEDS: dict[str, tuple[Need, ...]] = {
     "seed": ALWAYS,  # it may have drawn the system, which a scenario cannot know
@@ -53,7 +59,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "lgd": (
         _CREDITORS,
         Need(
-            lambda f: f.triggers | (f.scenario.rule == "fixed"),
+            lambda f: f.triggers | (f.scenario.rule == "fixed") | f.scenario._by_volatility,
             "under the {rule} rule it applies only to banks that are made to fail",
         ),
         Need(lambda f: f.system.debts > 0, "it applies only to banks that owe other banks"),
@@ -70,6 +76,10 @@ NEEDS: dict[str, tuple[Need, ...]] = {
         _CREDITORS,
         Need(lambda f: f.deposits[f.system.debts > 0].any(), "no bank that owes other banks has deposits"),
     ),
+    "single_hit": (Need(lambda f: f.scenario.rule == "debtrank", "it needs the debtrank rule"), _CREDITORS),
+    "asset_volatility": _VOLATILE,
+    "equity_volatility": (*_VOLATILE, Need(lambda f: f.lacks_volatility, "an asset_volatility is given too")),
+    "volatilities": ALWAYS,  # judged as the asset_volatility that it sets
     "min_ratio": (
         _STANDS,
         Need(lambda f: f.system.can_fail | f.saleable | f.ledger, "can_fail is false and there is nothing to sell"),
@@ -177,7 +187,9 @@ def _entries(scenario: Scenario, name: str) -> Mapping[str, Any]:
 
 
 def _in_column(facts: Facts, name: str) -> Flags:
-    return np.asarray(~np.isnan(facts.system.details.get(name, np.nan) if name in _BY_BANK else np.nan))
+    system = facts.system
+    column = {**(system._on_demand if facts.scenario._by_volatility else {}), **system.details}.get(name)
+    return np.asarray(name in _BY_BANK and isinstance(column, np.ndarray) and ~np.isnan(column))
 
 
 def kept_own_notes(facts: Facts) -> dict[str, str]:
@@ -186,5 +198,5 @@ def kept_own_notes(facts: Facts) -> dict[str, str]:
     return {
         name: f"Banks with their own {name} in {source} keep it; a general {name} applies to the others only."
         for name in _BY_BANK
-        if name in facts.system.details and EVERY in _entries(facts.scenario, name) and _in_column(facts, name).any()
+        if EVERY in _entries(facts.scenario, name) and _in_column(facts, name).any()
     }

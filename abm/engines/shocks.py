@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm import rules
-from abm.engines.terms import Funding, Weights, by_asset, by_bank, funding_terms, risk_weights
+from abm.engines.terms import Funding, Weights, asset_volatilities, by_asset, by_bank, funding_terms, risk_weights
 from abm.errors import option_error
 from abm.randomness import stream
 from abm.scenario import Scenario
@@ -63,7 +63,19 @@ class Opening:
     weights: Weights
     funding: Funding | None
     """None unless the dynamics is the ledger."""
+    volatility: Floats | None
+    """None unless the rule needs it."""
     program: Program | None = None
+
+    @property
+    def single_hit(self) -> bool:
+        """Whether a claim keeps the first value below par that it is given."""
+        return self.scenario.single_hit and self.scenario.rule == "debtrank"
+
+    @property
+    def timed(self) -> bool:
+        """Whether the outcome depends on when each loss arrives."""
+        return self.funding is not None or self.single_hit
 
     @property
     def plain(self) -> bool:
@@ -71,14 +83,15 @@ class Opening:
         changed = {
             name for name, value in self.scenario.given().items() if value != Scenario.model_fields[name].default
         }
-        return changed <= _KNOWN_TO_SHORTCUTS and not (self.funding or self.program or self.alpha.any())
+        known = changed <= _KNOWN_TO_SHORTCUTS and self.volatility is None
+        return known and not (self.funding or self.program or self.alpha.any())
 
     @property
     def monotone(self) -> bool:
         """Whether, under the standard rules, a larger loss never helps any bank."""
         heaviest = max(self.weights.claims, self.weights.assets.max(initial=0), np.max(self.weights.other_assets))
         shrinks = self.scenario.write_off == "pro-rata" and self.alpha.any()  # a loss leaves less to dump
-        return self.funding is None and not shrinks and bool(np.max(self.min_ratio) * heaviest <= 1)
+        return not (self.timed or shrinks) and bool(np.max(self.min_ratio) * heaviest <= 1)
 
     @property
     def max_rounds(self) -> int:
@@ -140,6 +153,7 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
         min_ratio=min_ratio,
         weights=risk_weights(system, scenario),
         funding=funding_terms(system, scenario, min_ratio),
+        volatility=asset_volatilities(system, scenario) if scenario._by_volatility else None,
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm import rules
 from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
 from abm.options import EVERY
 from abm.scenario import WEIGHTED_LINES, Scenario
@@ -126,3 +127,34 @@ def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | 
         haircut=scenario.haircut or 0.0,
         fail_illiquid=scenario.fail_illiquid is not False,
     )
+
+
+def given_volatilities(system: BankingSystem, scenario: Scenario, option: str) -> Floats:
+    """``asset_volatility`` or ``equity_volatility`` by name, column or general value; NaN for a bank that has none."""
+    named, column = _named(getattr(scenario, option)), system._on_demand.get(option, np.nan)
+    if isinstance(column, InputError):
+        raise InputError(*column.problems)
+    values = np.where(np.isnan(column), np.full(len(system), named.pop(EVERY, np.nan)), column)
+    values[system._positions(named, option)] = list(named.values())
+    return values
+
+
+def asset_volatilities(system: BankingSystem, scenario: Scenario) -> Floats:
+    """That of each bank's non-interbank assets. Failing one, its equity's is scaled by capital over those assets."""
+    values, outside = given_volatilities(system, scenario, "asset_volatility"), system.total_assets - system.claims
+    needed = system.can_fail & (system.debts > 0) & (outside > system._slack)
+    if (np.isnan(values) & needed).any() or scenario.equity_volatility is not None:
+        of_equity = np.where(np.isnan(values), given_volatilities(system, scenario, "equity_volatility"), np.nan)
+        if (spent := needed & ~np.isnan(of_equity) & (system.capital <= 0)).any():
+            cause = f"this says nothing of the assets of {listed(system.names[spent])}, whose capital is not above 0."
+            raise option_error("equity_volatility", f"{cause} Give an asset_volatility for them.")
+        scaled = of_equity * np.maximum(system.capital, 0) / np.where(outside > system._slack, outside, np.inf)
+        values = np.where(np.isnan(values), scaled, values)
+    if (missing := np.isnan(values) & needed).any():
+        whose = "" if (missing == needed).all() else f" for {listed(system.names[missing])}"
+        raise option_error(
+            "asset_volatility",
+            f"the {scenario.rule} rule needs this{whose}. Give one figure for all, a column of that name in "
+            f"{system.source}, the merton command's table as volatilities, or an equity_volatility.",
+        )
+    return np.where(system.can_fail, np.nan_to_num(values), rules.SAFE)

@@ -38,13 +38,25 @@ def read_side_tables(
     if scenario.assets is not None:
         own = findings or Findings()
         figures = _read_assets(scenario, system, Opener(reading or Reading(), own))
-        scenario = Scenario.pick({name: v for name, v in scenario.given().items() if name != "assets"} | figures)
+        scenario = _in_place_of(scenario, "assets", figures)
         warn([] if findings else own.notes)
+    if scenario.volatilities is not None:
+        cells = read_volatilities(scenario.volatilities, system, reading, findings)
+        scenario = _in_place_of(scenario, "volatilities", {"asset_volatility": _over(cells, scenario.asset_volatility)})
     return scenario
 
 
+def _in_place_of(scenario: Scenario, table: str, figures: Mapping[str, Any]) -> Scenario:
+    return Scenario.pick({name: value for name, value in scenario.given().items() if name != table} | dict(figures))
+
+
+def _over(cells: dict[str, float], given: Any) -> dict[str, float]:
+    """A value given by name beats its cell, which beats a general one."""
+    return cells | (given if isinstance(given, dict) else {} if given is None else {EVERY: given})
+
+
 def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> dict[str, dict[str, float]]:
-    """The options that the table sets. A value given for an asset by name beats its cell, which beats a general one."""
+    """The options that the table sets."""
     table = read_table(opener.grid(scenario.assets, layouts.ASSETS), layouts.ASSETS, opener.reading)
     home, columns = table.places.name, [field for field in layouts.ASSETS.fields if field != "asset"]
     table.refuse_repeats("asset")
@@ -67,9 +79,8 @@ def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> d
     for field in (field for field in columns if field in table):
         known = (*system.assets, *(WEIGHTED_LINES if field == "risk_weight" else ()))
         cells = {a: x for a, x in zip(names, table[field].tolist(), strict=True) if a in known and not np.isnan(x)}
-        given = scenario.given().get(field)
         if cells:
-            figures[field] = cells | (given if isinstance(given, dict) else {} if given is None else {EVERY: given})
+            figures[field] = _over(cells, scenario.given().get(field))
     return figures
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from abm import rules
 from abm.kernels.clearing import clear
 from abm.kernels.compiling import inlined, kernel
-from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_SELL, decide, price_of
-from abm.kernels.state import FAILED, QUEUED, REACHED, UNSHOCKED, Array, Cascade
+from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_SELL, decide, price_of, standard_recovery
+from abm.kernels.state import QUEUED, REACHED, UNSHOCKED, Array, Cascade
 
 _MANY = 16
 
@@ -89,7 +89,7 @@ def _mark_fail_and_resize(c: Cascade) -> None:
                     c.assets[holdings.other[held]].orders += (share - bank.share_sold) * holdings.amount[held]
                 bank.share_sold = share
 
-        if failed or terms.rule == rules.DEBTRANK or (terms.compiled and c.entries[i, RECOVERY_RATE]):
+        if failed or terms.rule >= rules.DEBTRANK or (terms.compiled and c.entries[i, RECOVERY_RATE]):
             offer_recovery(c, i, failed, equity)
         # A user's decision may depend on what the bank has just done.
         if terms.looks_back and before != (bank.share_sold, bank.liquid_sold):
@@ -102,8 +102,9 @@ def _mark_fail_and_resize(c: Cascade) -> None:
 def offer_recovery(c: Cascade, i: int, failed: bool, equity: float) -> None:
     """Set what a claim on the bank is worth, or leave that to ``settle_payments``."""
     terms, bank = c.terms[0], c.banks[i]
-    recovery = rules.recovery(terms.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, bank.slack)
-    recovery = decide(c, i, RECOVERY_RATE, recovery)
+    if terms.single_hit and bank.booked < 1.0:
+        return
+    recovery = decide(c, i, RECOVERY_RATE, standard_recovery(c.terms, c.banks, i, failed, equity))
     if terms.compiled and recovery == rules.PRO_RATA:
         outside, claims = bank.liquid + bank.book + bank.other_assets, bank.claims - bank.loss_credit
         if rules.can_pay_all(outside, claims, bank.owed, terms.external_recovery, terms.interbank_recovery):

@@ -100,6 +100,14 @@ def price_of(terms: Array, assets: Array, program: Array, a: int) -> float:
     return price
 
 
+@inlined
+def standard_recovery(terms: Array, banks: Array, i: int, failed: bool, equity: float) -> float:
+    """What the rule in force makes of a claim on the bank."""
+    bank, rule, outside = banks[i], terms[0].rule, banks[i].liquid + banks[i].book + banks[i].other_assets
+    trigger, capital, lgd = bank.shock >= FAILED, bank.capital, bank.lgd
+    return rules.recovery(rule, trigger, failed, equity, capital, lgd, bank.slack, outside, bank.owed, bank.volatility)
+
+
 @routine
 def _figure(name: int, terms: Array, banks: Array, accounts: Array, assets: Array, holdings: Links, i: int) -> float:
     """One of ``BANK_INPUTS``, from the bank's books as they stand."""
@@ -129,7 +137,7 @@ def _figure(name: int, terms: Array, banks: Array, accounts: Array, assets: Arra
         to_sell = rules.share_sold_after(bank.share_sold, offer)
         to_call = rules.share_to_call(failed, short, rule.run_off, rule.hoarding)
     fails = rules.must_fail(equity, base, ratio, slack, rule.default_at_zero != 0)
-    recovery = rules.recovery(rule.rule, bank.shock >= FAILED, failed, equity, bank.capital, bank.lgd, slack)
+    recovery = standard_recovery(terms, banks, i, failed, equity)
     figures = (
         1.0 * fails, to_sell, to_call, recovery,
         1.0 * failed, 1.0 * bank.can_fail, bank.capital, equity, equity - ratio * base, bank.liquid, bank.book,

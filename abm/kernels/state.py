@@ -27,7 +27,7 @@ BANK = _record(
     i4="default_round",
     u1="shock can_fail insolvent flags",
     f8="loss_credit rounding loss_market buffer slack claims other_assets booked min_ratio other_weight "
-    "capital loss_shock lgd book liquid external owed share_sold liquid_sold",
+    "capital loss_shock lgd book liquid external owed share_sold liquid_sold volatility",
 )
 """``rounding`` is what summing ``loss_credit`` has lost; ``buffer`` is capital less the shock; ``booked`` is
 the recovery that the bank's lenders have written down to.
@@ -40,7 +40,7 @@ ASSET = _record(f8="start alpha supply weight price fill sold orders", i8="entry
 TERMS = _record(
     f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
     "loss_credit loss_market loss_funding paid fault_value",
-    i8="rule demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
+    i8="rule single_hit demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
     "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent",
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""

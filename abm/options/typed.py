@@ -127,6 +127,7 @@ class QuestionOptions(TypedDict, total=False):
     samples: int
     interval: float
     ranking: bool
+    sampler: Literal["mixture", "fitness", "gibbs"]
 
 
 class ReportOptions(AnalysisOptions, QuestionOptions, total=False):

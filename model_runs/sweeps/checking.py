@@ -24,7 +24,7 @@ _BANK_SHAPE = ("equity", "interbank")
 _VALUES_TRIED = 20
 _CHECKED_VALUE_BY_VALUE = (
     *("fail", "wipe_out", "losses", "price_shock", "random_fail"),
-    *("assets", "dynamics", "match_rwa"),
+    *("assets", "dynamics", "match_rwa", "rule", "volatilities"),
 )
 
 

@@ -24,7 +24,8 @@ APART = system_of(capital=[8, 6, 5], total_assets=[100, 100, 100])
 TWO_VALUES = {
     **dict.fromkeys(["price_shock", "withdrawal", "lgd", "run_off", "hoarding", "haircut"], (0.0, 0.7)),
     **dict.fromkeys(["external_recovery", "interbank_recovery", "price_floor", "risk_weight"], (1.0, 0.3)),
-    **dict.fromkeys(["deposits_first", "net", "fail_illiquid"], (False, True)),
+    **dict.fromkeys(["deposits_first", "net", "fail_illiquid", "single_hit"], (False, True)),
+    **dict.fromkeys(["asset_volatility", "equity_volatility"], (0.02, 0.4)),
     "min_ratio": (0.0, 0.009),
     "target_ratio": (0.07, 0.5),
     "fail_ratio": (0.0, 0.3),
@@ -53,7 +54,10 @@ def sparse_case(seed):
     """Few banks, and about half of the options."""
     rng = np.random.default_rng([seed, 9])
     system, options = (random_ledger if seed % 2 else random_case)(seed, int(rng.integers(2, 6)))
-    return system, {name: value for name, value in options.items() if name == "dynamics" or rng.random() < 0.55}
+    options = {name: value for name, value in options.items() if name == "dynamics" or rng.random() < 0.55}
+    if seed % 5 == 0:
+        options |= {"rule": str(rng.choice(["merton", "merton-clearing", "black-cox"])), "asset_volatility": 0.1}
+    return system, options
 
 
 def figures(system, options, ranking):

@@ -130,7 +130,7 @@ def _steadied(trials: Trials, plan: Floats, saved: Flags, bank: int) -> Floats:
     now = trials.run(plan, saved)
     more[bank] += (
         max(now.to_hold[bank], 0)
-        if trials.scenario.rule != "debtrank"
+        if not trials.scenario._before_default
         else max(now.short[bank] + trials.system.capital[bank], 0)
     )
     return more

@@ -136,7 +136,7 @@ class Trials:
     def has_feedback(self) -> bool:
         """Whether capital in a surviving bank may help the others, through its sales, its calls or claims on it."""
         sells = bool(np.any(self.opening.min_ratio) and self.opening.alpha.any())
-        return self.scenario.rule == "debtrank" or sells or not self.predictable
+        return self.scenario._before_default or sells or not self.predictable
 
     def _opening_after(self, injections: Floats) -> Opening:
         opening, lost = self.opening, self._shares * injections
