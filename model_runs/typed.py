@@ -21,6 +21,7 @@ class StudyOptions(typed.SourceOptions, typed.StressOptions, total=False):
     exposures: Any
     estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"] | None
     large: typed.Names
+    systems: int
     rwa_ratio: float
     pd_covariance: Any
     trades: Any

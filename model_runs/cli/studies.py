@@ -9,11 +9,13 @@ from model_runs.cli.command import Threads, command
 from model_runs.studies.options import FIXED_BY_THE_PAPERS, STUDIES, WITHOUT_DATA, options_of
 
 if TYPE_CHECKING:
+    from collections.abc import Hashable, Mapping
+
     from model_runs.cli.job import Job, Outcome
     from model_runs.studies.study import Study
 
 _GROUPS = tuple(dict.fromkeys(group for groups in STUDIES.values() for group in groups))
-_ARGUMENT = ("STUDY", f"One of {', '.join(STUDIES)}. With none, all five run, each into a folder of its own.")
+_ARGUMENT = ("STUDY", f"One of {', '.join(STUDIES)}. With none, all run, each into a folder of its own.")
 
 
 @command(*_GROUPS, Threads, argument=_ARGUMENT, without=FIXED_BY_THE_PAPERS)
@@ -23,11 +25,11 @@ def reproduce(job: Job) -> Outcome:
 
     options = job.given(*_GROUPS)
     if job.argument is None:
-        return _all_five(job, options)
+        return _all_studies(job, options)
     return _outcome(reproducing.reproduce(job.argument, **options, **job.batch()))
 
 
-def _all_five(job: Job, options: dict[str, Any]) -> Outcome:
+def _all_studies(job: Job, options: dict[str, Any]) -> Outcome:
     import pandas as pd
 
     from abm.io.writing import check_folder
@@ -67,7 +69,15 @@ def _screen(study: Study) -> list[Any]:
             items.append(rows.drop(columns="source").rename(columns={"statistic": f"calibration: {source}"}))
     lines = [f"{study.verdict}:"]
     for row in study.findings.to_dict("records"):
-        mark = {True: "holds", False: "DOES NOT HOLD"}.get(row["holds"], "not judged")
-        lines += [f"[{mark}] {row['finding']}", f"    paper: {row['paper']}; ours: {row['ours']}"]
-        lines += [f"    {'Likely reason: ' * (row['holds'] is False)}{row['reason']}"] * bool(row["reason"])
+        lines += _sentences(row)
     return [*items, "\n".join(lines)]
+
+
+def _sentences(row: Mapping[Hashable, Any]) -> list[str]:
+    mark = {True: "holds", False: "DOES NOT HOLD"}.get(row["holds"], "not judged")
+    lines = [f"[{mark}] {row['finding']}", f"    paper: {row['paper']}; ours: {row['ours']}"]
+    if row["systems"] > 1:
+        held, span = round(row["share_holding"] * row["systems"]), f"; range: {row['range']}" * bool(row["range"])
+        lines.append(f"    holds in {held} of {row['systems']} systems{span}")
+    lines += ["    The calibration implies this, so it is no test of the paper."] * row["implied_by_calibration"]
+    return lines + [f"    {'Reason: ' * (row['holds'] is False)}{row['reason']}"] * bool(row["reason"])

@@ -14,20 +14,26 @@ class Networks(Seeded):
     replicates: Whole = option(100, "cifuentes: random networks for each square of a chart.", "N", ge=1, le=2000)
 
 
+class Systems(Seeded):
+    """How many synthetic systems a study's findings are judged over."""
+
+    systems: Whole = option(20, "Synthetic systems that each finding is judged over.", "N", ge=1, le=1000)
+
+
 _SYSTEM = (Files, Estimation, Reading)
 
 STUDIES: dict[str, tuple[type[Options], ...]] = {
     "cifuentes": (Networks,),
-    "lelyveld": (*_SYSTEM, LossRates),
-    "souza": (*_SYSTEM, Indicators),
-    "tannuri": (Settlement, Reading),
+    "lelyveld": (*_SYSTEM, LossRates, Systems),
+    "souza": (*_SYSTEM, Indicators, Systems),
+    "tannuri": (Settlement, Reading, Systems),
     "cont": (*_SYSTEM, MarketShocks),
 }
 
 FIXED_BY_THE_PAPERS = ("loss_rates", "approach", "shares", "clearing_house", "holdings")
 """Options of those groups that no study lets the user set."""
 
-WITHOUT_DATA = ("seed", "replicates", "draws", "rho", "copula", "rwa_ratio")
+WITHOUT_DATA = ("seed", "systems", "replicates", "draws", "rho", "copula", "rwa_ratio")
 """The options that mean something without data of the user's own."""
 
 

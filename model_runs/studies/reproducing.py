@@ -19,15 +19,15 @@ def reproduce(
 ) -> Study:
     """Run a paper's tables and figures, and judge its findings.
 
-    ``study`` is cifuentes, lelyveld, souza, tannuri or cont. The last four run on synthetic data unless ``options``
-    give banks, or trades for tannuri. docs/studies.md lists the options of each.
+    ``study`` is cifuentes, gai-kapadia, lelyveld, souza, tannuri or cont. The last four run on synthetic systems unless
+    ``options`` give banks, or trades for tannuri. docs/studies.md lists the options of each.
     """
     given = {name: value for name, value in options.items() if value is not None}
     check_options(study, given)
     with warnings.catch_warnings():
         if not has_data(given):  # advice on reading and mending data is of no use to someone who gave none
             warnings.simplefilter("ignore", DataWarning)
-        found: Study = import_module(f"model_runs.studies.{study}").run(given, threads, progress)
+        found: Study = import_module(f"model_runs.studies.{study.replace('-', '_')}").run(given, threads, progress)
     return found
 
 
@@ -45,6 +45,8 @@ def check_options(study: str, options: Mapping[str, Any]) -> None:
     for name in options:
         if name not in known:
             problems.append(Problem(name, f"the {study} study has no such option.{suggestion(name, known)}", True))
+        elif name == "systems" and has_data(options):
+            problems.append(Problem(name, "this counts synthetic systems, and data of your own is one system.", True))
         elif name not in WITHOUT_DATA and not has_data(options):
             needed = "trades" if "trades" in known else "banks"
             problems.append(Problem(name, f"this goes with data of your own, so it needs {needed} too.", True))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ABOUT = {
-    "the paper's parameters": "The banks are the paper's own ten, from its published parameters.",
+    "the paper's parameters": "The banks are the paper's own, from its published parameters.",
     "synthetic": "The data is synthetic: the paper's is confidential. It is calibrated to the paper's published "
     "statistics, never to its findings, and describes no real bank.",
     "yours": "The data is yours.",
@@ -36,8 +36,13 @@ class Study:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """A row for each of the paper's findings: finding, paper, ours, holds, reason, criterion."""
+        """A row for each of the paper's findings: what it says, what we got, and whether it holds."""
         return self.tables["findings"]
+
+    @property
+    def systems(self) -> int:
+        """How many systems the findings were judged over. The paper's tables and figures show the first."""
+        return max(int(self.findings["systems"].max()), 1)
 
     @property
     def about(self) -> str:
@@ -50,8 +55,11 @@ class Study:
     def verdict(self) -> str:
         """How many findings hold."""
         holds = self.findings["holds"]
+        implied = (holds & self.findings["implied_by_calibration"]).sum()
         unjudged = f", and {holds.isna().sum()} cannot be judged" if holds.isna().any() else ""
-        return f"{holds.sum()} of {holds.count()} findings hold{unjudged}"
+        where = f" in most of {self.systems} systems" * (self.systems > 1)
+        calibrated = f" ({implied} implied by the calibration)" * bool(implied)
+        return f"{holds.sum()} of {holds.count()} findings hold{where}{calibrated}{unjudged}"
 
     def figures(self) -> Mapping[str, Figure]:
         """The paper's figures by name, newly drawn. Each says so if its data is synthetic."""
@@ -73,5 +81,7 @@ class Study:
             "data": self.data,
             "about_the_data": self.about,
             "unit": self.unit or None,
+            "systems": self.systems,
+            "implied_by_calibration": int(self.findings["implied_by_calibration"].sum()),
             "findings": {name: int(count) for name, count in counts.items()},
         }
