@@ -129,5 +129,5 @@ def _range(across: Sequence[Finding]) -> str:
     spans = []
     for _, values in _figures(across).items():
         ends = dict.fromkeys(each([end], across[0].show) for end in (values.min(), values.max()))
-        spans.append(" to ".join(ends) + ", or none" * (0 < values.count() < len(values)))
+        spans.append(" to ".join(ends) + ", or none" * bool(0 < values.count() < len(values)))
     return "; ".join(spans)
