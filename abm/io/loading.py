@@ -115,13 +115,14 @@ def _check_options(inputs: Inputs) -> None:
         raise option_error(shape[0], "this shapes a generated system, so it needs network too.")
     if inputs.banks is None and not inputs.network:
         raise option_error("banks", "a table of banks is needed, or a network to generate.")
-    if {"estimate", "prior", "large_exposures", "survey", "density"} & set(given):
+    if {"estimate", "prior", "large_exposures", "survey", "density", "known", "reporting_threshold"} & set(given):
         from abm.networks.estimation import check_options
 
         check_options(inputs, inputs.exposures is not None)
 
 
 def _estimated(tables: Sources, inputs: Inputs, findings: Findings) -> tuple[pd.Index, sparse.csr_array]:
+    from abm.io.known import known_cells
     from abm.networks.estimation import balanced, estimate_matrix
 
     banks, home = tables.banks, tables.banks.places.name
@@ -136,11 +137,14 @@ def _estimated(tables: Sources, inputs: Inputs, findings: Findings) -> tuple[pd.
                 np.isnan(banks[field]), lambda _: "an interbank total is empty. Write 0 if there is none."
             )
     reports = {
-        name: claims_matrix(table, banks["bank"], home) for name, table in tables.others.items() if name != "holdings"
+        name: claims_matrix(table, banks["bank"], home)
+        for name, table in tables.others.items()
+        if name not in ("holdings", "known")
     }
+    known = known_cells(tables.others["known"], banks["bank"], home) if "known" in tables.others else None
     findings.check()
     reported = balanced(_names(banks), banks["interbank_assets"], banks["interbank_liabilities"], inputs.balance, home)
-    matrix, notes = estimate_matrix(reported, inputs, reports)
+    matrix, notes = estimate_matrix(reported, inputs, reports, known)
     for note in notes:
         findings.note(note)
     return reported.names, matrix

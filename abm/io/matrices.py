@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import sparse
 
 from abm.errors import quoted, suggestion
@@ -28,9 +29,11 @@ from abm.io.matrix_labels import (
     without_remarks,
 )
 from abm.io.numbers import matches
+from abm.io.rows import MISSING
 from abm.io.tables import Table, parse_cells
 from abm.io.unit_words import stated
 from abm.io.units import Labels, Statement, check_covariance, check_matrix
+from abm.system import Flags, Floats, Positions
 
 _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
 
@@ -45,6 +48,10 @@ def array_table(
         raise file_error(place, "this is not a matrix of numbers.") from None
     if cells.shape != (len(names), len(names)):
         raise file_error(place, f"its shape is {cells.shape}, but there are {len(names):,} banks.")
+    if layout.partial and not sparse.issparse(array):
+        figures: Floats = np.ma.filled(np.ma.asarray(array, dtype=float), np.nan)
+        given = np.nonzero(~np.isnan(figures))
+        cells = sparse.coo_array((figures[given], given), shape=cells.shape)
     places = Places(place, "row", cells.row + 1, findings)
     flip = _is_flipped(orientation, "", places, labelled=False)
     return _as_list(
@@ -184,7 +191,10 @@ def _cells_as_list(
     for k, (label, column) in enumerate(zip(across.to_pylist(), columns, strict=True)):
         if label not in known:
             continue
-        if all_numeric:
+        if layout.partial:
+            column, filled = _given(column, is_bank & (down.to_numpy(zero_copy_only=False) == label), all_numeric)
+            filled = filled[is_bank[filled]]
+        elif all_numeric:
             column = Cells(column.values.cast(pa.float64()).fill_null(0))
             filled = np.flatnonzero((column.values.to_numpy() != 0) & is_bank)
         else:
@@ -202,6 +212,17 @@ def _cells_as_list(
     )
     row, col = np.concatenate(rows), np.concatenate(cols)
     return _as_list(down.take(row), across.take(col), joined, places[row], layout, reading, flip, delimiter)
+
+
+def _given(column: Cells, diagonal: Flags, all_numeric: bool) -> tuple[Cells, Positions]:
+    """A column in which 0 and a dash are figures, and the rows of it that are not empty or NA."""
+    if all_numeric:
+        figures = column.values.cast(pa.float64())
+        return Cells(figures), np.flatnonzero(~np.isnan(figures.to_numpy(zero_copy_only=False)))
+    typed = np.ones(len(diagonal), dtype=bool) if column.is_numeric else column.typed
+    text = pc.replace_substring_regex(column.text(), "^[-–]$", "0")
+    unknown = matches(text, MISSING) | (matches(text, "(?i)^x$") & diagonal)
+    return Cells(text, typed, column.marks), np.flatnonzero(~unknown)
 
 
 def _as_list(

@@ -26,7 +26,7 @@ from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook
 from abm.system import MAX_BANKS
 
-_PAIRS = (layouts.EXPOSURES, layouts.PRIOR, layouts.LARGE_EXPOSURES, layouts.SURVEY)
+_PAIRS = (layouts.EXPOSURES, layouts.PRIOR, layouts.LARGE_EXPOSURES, layouts.SURVEY, layouts.KNOWN)
 
 
 @dataclass(frozen=True)

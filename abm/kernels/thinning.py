@@ -13,9 +13,10 @@ def reroute(
 ) -> None:
     """One sweep: take two links and swap as much as can be between their borrowers, which keeps every total.
 
-    A swap that adds a link is accepted about once a sweep, and any other always. ``cells`` are ``lender * n +
-    borrower``, with room for three times as many, and ``closed`` the sorted cells that must stay empty. ``start`` and
-    ``entry`` list each node's links, as in ``flow.carry``. ``table`` is a hash table filled with -1.
+    A swap that adds no link is accepted. One that does is accepted now and then, and more seldom in a large network,
+    where it is hard to undo. ``cells`` are ``lender * n + borrower``, with room for three times as many, and ``closed``
+    the sorted cells that must stay empty. ``start`` and ``entry`` list each node's links, as in ``flow.carry``.
+    ``table`` is a hash table filled with -1.
     """
     n, links = len(start) // 2, len(entry) // 2
     for link in range(links):
@@ -37,7 +38,7 @@ def reroute(
             moved, change = min(moved, cap - held), change + int(held == 0.0)
         gone = moved * (1 + 1e-13)
         change -= int(amount[first] <= gone) + int(amount[second] <= gone)
-        if moved <= 0.0 or (change > 0 and uniform(state) * links**change > 2.0):
+        if moved <= 0.0 or (change > 0 and uniform(state) * links ** (change + 1) > 20.0):
             continue
         for link in (first, second):
             amount[link] = amount[link] - moved if amount[link] > gone else 0.0

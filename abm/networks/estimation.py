@@ -77,7 +77,10 @@ def estimate_matrix(
     known: Known | None = None,
 ) -> tuple[sparse.csr_array, list[str]]:
     """The exposures, and notes on how they were made. ``reports`` holds the prior, large exposures or survey."""
-    rest = remainder(totals.names, totals.lent, totals.borrowed, known, options.reporting_threshold)
+    try:
+        rest = remainder(totals.names, totals.lent, totals.borrowed, known, options.reporting_threshold)
+    except InputError as error:  # its figures are those after balancing
+        raise InputError(*error.problems, *totals.notes) from None
     n, seed, notes = len(totals.names), options.seed, [*totals.notes, *rest.notes]
     if options.estimate == "max-entropy":
         matrix, how = even(rest), "maximum entropy, which tends to understate contagion"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from abm.networks.fitness import draw_links, fitness, links_wanted
@@ -22,8 +23,25 @@ def even(rest: Remainder) -> sparse.csr_array:
 
 def sparsest(rest: Remainder, seed: int, search: bool = False) -> sparse.csr_array:
     """Minimum density: the greedy network, or the sparsest that a search from it finds."""
-    matrix = min_density(rest.lent, rest.borrowed, seed) if rest.plain else rest.sparse_flow(seed).cleaned()
-    return rest.whole(thinned(matrix, rest.closed, rest.cap, seed) if search else matrix)
+    matrix = min_density(rest.lent, rest.borrowed, seed)
+    if not rest.plain:
+        matrix = rest.mended(matrix, seed).cleaned()
+    if search:
+        start = min(matrix, rest.mended(_equals_first(rest, seed), seed).cleaned(), key=lambda start: start.nnz)
+        matrix = thinned(start, rest.closed, rest.cap, seed)
+    return rest.whole(matrix)
+
+
+def _equals_first(rest: Remainder, seed: int) -> sparse.csr_array:
+    """The greedy network, after pairing lenders and borrowers of equal totals: one link then serves for two."""
+    rng, sides = stream(seed, "min-density pairs"), []
+    for totals in (rest.lent, rest.borrowed):
+        banks = pd.DataFrame({"amount": totals}).sample(frac=1, random_state=rng).reset_index(names="bank")
+        sides.append(banks.assign(turn=banks.groupby("amount").cumcount()))
+    pairs = sides[0].merge(sides[1], on=["amount", "turn"])
+    cells = pairs["bank_x"].to_numpy(), pairs["bank_y"].to_numpy()
+    paired = rest.opened(sparse.coo_array((pairs["amount"].to_numpy(), cells), shape=rest.closed.shape))
+    return tidy(paired + min_density(rest.lent - paired.sum(axis=1), rest.borrowed - paired.sum(axis=0), seed))
 
 
 def by_fitness(rest: Remainder, density: float | None, seed: int, uneven: bool = False) -> sparse.csr_array:

@@ -98,9 +98,9 @@ class Remainder:
         matrix.data[:] = 1
         return matrix
 
-    def sparse_flow(self, seed: int) -> Flow:
-        """The greedy minimum-density links, less what is closed or above the cap, and completed."""
-        start = self.opened(min_density(self.lent, self.borrowed, seed))
+    def mended(self, matrix: sparse.csr_array, seed: int) -> Flow:
+        """The matrix less what is closed or above the cap, which is placed on as few further links as can be."""
+        start = self.opened(matrix)
         start.data = np.minimum(start.data, self.cap)
         return self.completed(start, stream(seed, "known"), margin=1.0)
 
@@ -194,7 +194,7 @@ def _attainable(rest: Remainder, totals: Floats) -> Remainder:
             available = reach[bank] if reach[bank] > 1e-14 * own.sum() else 0.0
             raise OutOfReachError(not side, np.array([bank]), own[bank], available)
     check_links(rest.lent.sum() / rest.cap, "reporting_threshold", "the sparsest estimate", "Raise the threshold.")
-    flow = rest.sparse_flow(0)
+    flow = rest.mended(min_density(rest.lent, rest.borrowed, 0), 0)
     if flow.shortfall <= 1e-14 * rest.lent.sum():
         return rest
     if flow.shortfall > _ROUNDING * totals[0, flow.reached[0]].sum():

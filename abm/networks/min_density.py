@@ -11,7 +11,7 @@ from abm.networks.flows import adjacency
 from abm.randomness import kernel_state
 from abm.system import Floats, tidy
 
-_SWEEPS = 2000
+_SWEEPS, _PATIENCE = 2000, 50
 _MOST_SWAPS = 20_000_000
 
 
@@ -45,12 +45,14 @@ def thinned(matrix: sparse.csr_array, closed: sparse.csr_array, cap: float, seed
     cells, shut = (np.ravel_multi_index(m.tocoo().coords, m.shape).astype(np.int64) for m in (matrix, closed))
     best, amounts = (cells, matrix.data), matrix.data
     shut.sort()
-    for _ in range(min(_SWEEPS, _MOST_SWAPS // max(matrix.nnz, 1))):
+    for sweep in range(min(_SWEEPS, _MOST_SWAPS // max(matrix.nnz, 1))):
         start, entry = adjacency(cells // n, cells % n, n)
         table = np.full(6 * len(cells), -1)
         cells, amounts = (np.append(part, np.zeros(2 * len(part), part.dtype)) for part in (cells, amounts))
         reroute(state, start, entry, cells, amounts, shut, cap, table)
         cells, amounts = cells[amounts > 0], amounts[amounts > 0]
-        if len(cells) < len(best[0]):
+        if len(cells) <= len(best[0]):
             best = cells, amounts
+        elif sweep % _PATIENCE == 0:
+            cells, amounts = best
     return tidy(sparse.coo_array((best[1], np.divmod(best[0], n)), shape=(n, n)))
