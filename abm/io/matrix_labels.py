@@ -80,7 +80,9 @@ def without_remarks(
     start, stop, units, notes = 0, len(places.lines), [], []
     if stop > 1 and known.isdisjoint(top := [text for text in texts(0) if not re.fullmatch(r"(?i)units?:?", text)]):
         units = [Statement(stated(text), text, places.of(0)) for text in top] if all(map(is_unit, top)) else []
-    if units:
+    if units or (
+        stop > 1 and texts(0) in (["-"], ["–"]) and columns[0][:1].empty().all() and len(columns) > len(known)
+    ):
         start = 1
         places.findings.note(f"{places.of(0)}: left out as a second header, of descriptions or units.")
     while stop > start + 1 and len(last := texts(stop - 1)) == 1 and last[0] not in known:

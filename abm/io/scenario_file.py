@@ -21,7 +21,7 @@ from abm.io.inputs import Files, Inputs, Reading
 from abm.io.loading import only, read_systems
 from abm.io.side_tables import read_side_tables
 from abm.io.text import decode
-from abm.options import Options, marks
+from abm.options import Options, as_declared, marks
 from abm.options.analyses import GROUPS
 from abm.options.needs import not_taken
 from abm.options.networks import Estimation, Generation, idle_input_notes
@@ -58,6 +58,13 @@ class Setup:
     grid: dict[str, Any] = field(default_factory=dict)
     description: str = ""
     path: Path | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.values.items():
+            self.values[name] = as_declared(FIELDS.get(name), value)
+        for name, axis in self.grid.items():
+            if isinstance(axis, list | tuple):
+                self.grid[name] = [as_declared(FIELDS.get(name), value) for value in axis]
 
     def overridden(self, values: Mapping[str, Any], places: Mapping[str, str] | None = None) -> Setup:
         """With these options on top. An option that is set this way is no longer an axis of the grid."""

@@ -14,7 +14,7 @@ from abm.errors import listed, suggestion, warn
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
-from abm.io.findings import Findings, file_error
+from abm.io.findings import Findings, Origin, file_error
 from abm.io.inputs import Reading
 from abm.io.tables import Table, read_table
 from abm.options import EVERY
@@ -37,13 +37,19 @@ def read_side_tables(
         scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, findings))
     if scenario.assets is not None:
         own = findings or Findings()
-        figures = _read_assets(scenario, system, Opener(reading or Reading(), own))
+        figures = _read_assets(scenario, system, _in_units_of(system, Opener(reading or Reading(), own)))
         scenario = _in_place_of(scenario, "assets", figures)
         warn([] if findings else own.notes)
     if scenario.volatilities is not None:
         cells = read_volatilities(scenario.volatilities, system, reading, findings)
         scenario = _in_place_of(scenario, "volatilities", {"asset_volatility": _over(cells, scenario.asset_volatility)})
     return scenario
+
+
+def _in_units_of(system: BankingSystem, opener: Opener) -> Opener:
+    if isinstance(system.source, Origin):
+        opener.findings.conventions = system.source.units | opener.findings.conventions
+    return opener
 
 
 def _in_place_of(scenario: Scenario, table: str, figures: Mapping[str, Any]) -> Scenario:
@@ -88,7 +94,7 @@ def read_losses(
     source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
 ) -> dict[str, float]:
     """The losses table as a mapping from bank to loss."""
-    opener = Opener(reading or Reading(), findings)
+    opener = _in_units_of(system, Opener(reading or Reading(), findings))
     table = read_table(opener.grid(source, layouts.LOSSES), layouts.LOSSES, opener.reading)
     table.refuse_repeats("bank")
     table.positions("bank", arrow_names(system), system.source)

@@ -34,6 +34,11 @@ class Workbook:
             book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
             sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
         except (python_calamine.CalamineError, zipfile.BadZipFile) as error:
+            if "Cell limit" in str(error):
+                cause = (
+                    "a sheet spans more than 100 million cells. Delete any stray cell far from the table (Ctrl+End)."
+                )
+                raise file_error(name, cause) from None
             raise file_error(
                 name, f"this workbook cannot be opened; it may be damaged or have a password ({error})."
             ) from None

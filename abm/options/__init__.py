@@ -10,7 +10,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, Self, TypeVar, cast
+from typing import Annotated, Any, NoReturn, Self, TypeVar, cast, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 from pydantic.fields import FieldInfo
@@ -34,14 +34,23 @@ def marks(field: FieldInfo) -> dict[str, Any]:
     return cast(dict[str, Any], field.json_schema_extra)
 
 
+def as_declared(field: FieldInfo | None, value: Any) -> Any:
+    """One of an option's choices, however it is capitalised. Any other value stays as it is."""
+    if field is None or not isinstance(value, str) or value.islower():
+        return value
+    choices = [choice for part in get_args(field.annotation) for choice in get_args(part) or [part]]
+    return value.lower() if value.lower() in choices else value
+
+
 class Options(BaseModel):
     """A frozen, validated group of options. A bad value raises ``InputError``, naming the option."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def __init__(self, **values: Any) -> None:
+        fields = type(self).model_fields
         try:
-            super().__init__(**values)
+            super().__init__(**{name: as_declared(fields.get(name), value) for name, value in values.items()})
         except ValidationError as error:
             raise InputError(*(self._problem(detail) for detail in error.errors())) from None
 

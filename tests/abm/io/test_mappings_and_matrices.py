@@ -1,11 +1,14 @@
 """Every mapping is used or named, and units count in matrices and side tables as they do for the banks."""
 
 import io
+import pickle
+from pathlib import Path
 
 import openpyxl
 import pytest
 
 import abm
+from abm.io.scenario_file import read_setup
 from abm.io.side_tables import read_covariance, read_losses, read_pds, read_side_tables
 
 BANKS = "bank,capital (EUR m),total_assets,illiquid\nA,8,120,10\nB,6,80,10\nC,5,60,10\n"
@@ -122,3 +125,36 @@ def test_a_title_holds_for_the_share_that_it_names(write, banks):
 def test_a_covariance_in_per_cent_is_refused(write, banks, table):
     with pytest.raises(abm.InputError, match="percentage|not converted"):
         read_covariance(write("covariance.csv", table), abm.load(banks))
+
+
+@pytest.mark.parametrize("top", ["{0},{1} ({2})", "{0},{1}\n,{2}", "All in {2}\n{0},{1}"])
+@pytest.mark.parametrize(
+    ("table", "key", "field", "name"), [("losses", "bank", "loss", "A"), ("assets", "asset", "depth", "illiquid")]
+)
+def test_a_side_table_is_in_the_unit_of_the_banks(write, banks, top, table, key, field, name):
+    system = pickle.loads(pickle.dumps(abm.load(banks)))
+
+    def read(unit):
+        file = write("side.csv", top.format(key, field, unit) + f"\n{name},5\n")
+        return read_side_tables(system, abm.Scenario(**{table: file}))
+
+    assert getattr(read("EUR m"), table if table == "losses" else field) == {name: 5}
+    for unit, cause in {"EUR bn": "billions", "USD m": "USD"}.items():
+        with pytest.raises(abm.InputError, match=cause):
+            read(unit)
+
+
+def test_the_format_of_a_loss_counts(write, banks):
+    losses = write("losses.xlsx", workbook([["bank", "loss"], ["A", 1], ["B", 2]], '0 "k€"'))
+    with pytest.raises(abm.InputError, match="thousands"):
+        read_losses(losses, abm.load(banks))
+
+
+def test_a_row_of_dashes_under_a_matrixs_labels_is_left_out(write, banks):
+    assert abm.load(banks, write("m.csv", ",A,B,C\n,-,-,-\n" + ROWS)).claims.tolist() == [0, 20, 1]
+
+
+def test_a_choice_may_be_in_capitals(write):
+    assert abm.Scenario(rule="CLEARING", dynamics="Ledger").given() == {"rule": "clearing", "dynamics": "ledger"}
+    setup = read_setup(Path(write("s.toml", 'network = "Ring"\nfail = "B01"\n[grid]\nrule = ["FIXED", "Clearing"]\n')))
+    assert (setup.values, setup.grid) == ({"network": "ring", "fail": "B01"}, {"rule": ["fixed", "clearing"]})
