@@ -48,3 +48,13 @@ def test_a_series_is_ranked_and_described_by_date(knockon, write):
     knockon("describe --banks banks.csv --exposures e.csv --out out")
     assert pd.read_csv("out/overview.csv")["interbank"].tolist() == [1, 3]
     assert "--date" in knockon("run --banks banks.csv --exposures e.csv", status=2).stderr
+
+
+def test_estimate_keeps_known_exposures_and_shows_the_samplers_diagnostic(knockon, write):
+    write("banks.csv", "bank,capital,interbank_assets,interbank_liabilities\nA,1,3,4.5\nB,1,3.5,2.5\nC,1,5.5,5\n")
+    write("known.csv", "lender,borrower,amount\nA,B,1\n")
+    said = knockon("estimate --banks banks.csv --known known.csv --method gibbs --out out").stderr
+    assert "split R-hat" in " ".join(said.split())
+    assert pd.read_csv("out/exposures.csv")["amount"].tolist() == pytest.approx([1, 2, 0.5, 3, 4, 1.5])
+    refusal = knockon("run --banks banks.csv --estimate fitness --known known.csv --reporting-threshold 3", status=2)
+    assert '"C" must lend 5.5' in " ".join(refusal.stderr.split())
