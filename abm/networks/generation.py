@@ -14,33 +14,39 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import option_error
+from abm.kernels.reciprocal import reciprocal_links
 from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
-from abm.options.networks import Generation
+from abm.options.networks import IDENTICAL_BANKS, USUAL_LINKS, Generation
 from abm.options.typed import GenerateOptions
 from abm.randomness import kernel_state, stream
 from abm.system import BankingSystem, Floats, tidy, totals
 
-_USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
-_IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
+_MOST_RESIZINGS = 10_000
 
 # Tail exponents of borrowers per bank, lenders per bank and exposures: the means in Cont, Moussa and Santos's Table 4.
 _TAILS = (2.46, 2.83, 2.27)
 
 
 def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
-    """A synthetic system. ``options`` are size, links, core, equity, interbank, liquidity_ratio and seed."""
+    """A synthetic system.
+
+    ``options`` are size, links, core, equity, interbank, liquidity_ratio, reciprocal, spread_evenly and seed.
+    """
     return generated(Generation().replace(network=network, **options))
 
 
 def generated(options: Generation) -> BankingSystem:
-    """The system that the options describe. Banks average 100 in total assets."""
+    """The system that the options describe. Banks average 100 in total assets, or start from 100 if spread evenly."""
     links = checked_links(options)
     exposures = _SHAPES[options.network or ""](options, links)
     claims, debts = totals(exposures)
-    if options.network in _IDENTICAL_BANKS:
+    if options.network in IDENTICAL_BANKS:
         size = np.full(options.size, 100.0)
+    elif options.spread_evenly:
+        size = _spread_evenly(exposures, options)
+        claims, debts = totals(exposures)
     else:
         # Each bank is just large enough for its larger interbank side to be the given share of it.
         size = np.maximum(claims, debts) / options.interbank * 100
@@ -49,6 +55,25 @@ def generated(options: Generation) -> BankingSystem:
         exposures.data *= factor
         size, (claims, debts) = size * factor, totals(exposures)
     return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
+
+
+def _spread_evenly(exposures: sparse.csr_array, options: Generation) -> Floats:
+    """Give the links Gai and Kapadia's (2010) amounts, and return the banks' total assets.
+
+    These are 100, unless a bank borrows so much that its deposits would be negative. It then grows, with its capital
+    and its claims in proportion, until they are zero.
+    """
+    borrowers = np.diff(exposures.indptr)
+    exposures.data = options.interbank / np.repeat(borrowers, borrowers)  # per 100 of the lender's assets
+    size, owed = np.full(options.size, 100.0), exposures.T
+    for _ in range(_MOST_RESIZINGS):
+        before, size = size, np.maximum(owed @ size / (100 - options.equity), 100.0)
+        if (size <= before * (1 + 1e-15)).all():
+            exposures.data *= np.repeat(size / 100, borrowers)
+            return size
+    raise option_error(
+        "interbank", f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
+    )
 
 
 def synthetic_system(
@@ -90,18 +115,26 @@ def checked_links(options: Generation) -> float:
         raise option_error(
             "interbank", f"{options.interbank:g} and equity of {options.equity:g} leave no room in 100 for deposits."
         )
-    if options.links is not None and network not in _USUAL_LINKS:
+    if options.links is not None and network not in USUAL_LINKS:
         raise option_error("links", f"the links of a {network} system are fixed by its shape.")
     if options.core is not None and network not in ("money-centre", "core-periphery"):
         raise option_error("core", f"a {network} system has no core.")
     if _core(options) > n:
         raise option_error("core", f"{options.core} is more than the {n:,} banks.")
     most = _core(options) if network == "core-periphery" else n - 1
-    links = min(_USUAL_LINKS.get(network, most), most) if options.links is None else options.links
+    links = min(USUAL_LINKS.get(network, most), most) if options.links is None else options.links
     if links > most:
         raise option_error("links", f"{links:g} is more than the {most:,} banks that each could lend to.")
     if links % 1 and network in ("homogeneous", "ring", "core-periphery"):
         raise option_error("links", f"{links:g} is not a whole number, which a {network} system needs.")
+    if options.reciprocal and network not in ("homogeneous", "complete", "money-centre"):
+        raise option_error("reciprocal", f"this is for a homogeneous system, and the network is {network}.")
+    if options.reciprocal and n * links % 2:
+        raise option_error(
+            "links",
+            f"{n:,} banks cannot each have {links:g} reciprocal links, since every link has two ends. "
+            "Choose an even number of banks or of links.",
+        )
     count = {"money-centre": 2 * n * _core(options), "core-periphery": 2 * n * links + _core(options) ** 2}
     check_links(count.get(network, n * links), "size", f"this {network} system", "Choose fewer banks or links.")
     return links
@@ -128,7 +161,8 @@ def _equal_shares(borrowers: NDArray[Any], options: Generation) -> sparse.csr_ar
 def _homogeneous(options: Generation, links: float) -> sparse.csr_array:
     n, k = options.size, int(links)
     borrowers, linked, order = regular_scratch(n, k)
-    regular_links(kernel_state(options.seed, "network"), borrowers, linked, order)
+    wire = reciprocal_links if options.reciprocal else regular_links
+    wire(kernel_state(options.seed, "network"), borrowers, linked, order)
     return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
 
 

@@ -9,6 +9,8 @@ from abm.options import Number, Seeded, Source, Whole, option
 from abm.options.needs import ALWAYS, Need, no_effect
 
 Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"]
+USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
+IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 
 
 class Estimation(Seeded):
@@ -48,6 +50,8 @@ class Generation(Seeded):
     equity: Number = option(7.0, "Capital of a generated bank, per 100 of assets.", "X", ge=0, lt=100)
     interbank: Number = option(30.0, "Claims on other banks, per 100 of assets (at most).", "X", gt=0, lt=100)
     liquidity_ratio: Number = option(0.5, "Liquid share of a generated bank's other assets.", "F", ge=0, le=1)
+    reciprocal: bool = option(False, "Homogeneous: each bank lends to the very banks that it borrows from.")
+    spread_evenly: bool = option(False, "Every lender splits all of its interbank share equally among its borrowers.")
 
 
 _GENERATED = Need(lambda given: given.get("network"), "no network is generated")
@@ -62,6 +66,11 @@ _LINKED = Need(
 
 def _one_of(name: str, values: tuple[str, ...], otherwise: str) -> Need:
     return Need(lambda given: given.get(name) in values, otherwise)
+
+
+def _all_linked(given: Mapping[str, Any]) -> bool:
+    links = USUAL_LINKS["homogeneous"] if given.get("links") is None else given["links"]
+    return bool(links >= Generation.pick(given).size - 1)
 
 
 NEEDS: dict[str, tuple[Need, ...]] = {
@@ -85,6 +94,16 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "equity": (_GENERATED,),
     "interbank": (_GENERATED, _LINKED),
     "liquidity_ratio": (_GENERATED,),
+    "reciprocal": (
+        _one_of("network", ("homogeneous",), "the network is not homogeneous"),
+        _LINKED,
+        Need(lambda given: not _all_linked(given), "every bank lends to every other"),
+    ),
+    "spread_evenly": (
+        _GENERATED,
+        Need(lambda given: given.get("network") not in IDENTICAL_BANKS, "this network's claims are already equal"),
+        _LINKED,
+    ),
 }
 """When each of these options can matter. One that asks for what cannot be had, a core in a ring, is refused too."""
 

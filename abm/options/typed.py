@@ -162,6 +162,8 @@ class GenerateOptions(TypedDict, total=False):
     equity: float
     interbank: float
     liquidity_ratio: float
+    reciprocal: bool
+    spread_evenly: bool
 
 
 class SourceOptions(ReadingOptions, total=False):

@@ -75,7 +75,7 @@ def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
     """
     values = plan.options(settings)
     simple = (
-        not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net"))
+        not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net") or values.get("reciprocal"))
         and values.get("size", 10) <= MATRIX_LIMIT
     )
     return is_plain(plan) and plan.engine != "agents" and values.get("network") == "homogeneous" and simple

@@ -73,6 +73,7 @@ def _rebuilt(case: Case, name: str, value: Any) -> Case:
     given = case.inputs.given()
     if name == "network":
         given = Generation.pick(given).given() | {"links": None, "core": None}
+        given.pop("reciprocal", None)
     inputs = Inputs(**given | {name: value})
     if name == "size":
         core = inputs.core and min(inputs.core, inputs.size)
