@@ -187,8 +187,18 @@ def doubt(found: EnsembleTables, interval: float) -> str:
         for key, words in (("max_entropy", "maximum entropy"), ("min_density", "minimum density"))
         if key in row
     ]
-    return (
+    said = (
         f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, "
         f"{span} "
         f"{what}; {' and '.join(beside)}. The true network need not look like any of them."
+    )
+    if found.convergence is None:
+        return said
+    chains = found.convergence.to_dict("records")[0]
+    if not chains["draws"]:
+        return said
+    verdict = "has converged" if chains["converged"] else "has not converged, so do not rely on these figures"
+    return (
+        f"{said} The Gibbs sampler {verdict}: its {chains['draws']:,} draws have an effective sample size of "
+        f"{chains['effective_samples']:,.0f} and a split R-hat of {chains['r_hat']:.3f}."
     )

@@ -16,11 +16,14 @@ from abm.engines.facts import Added
 from abm.engines.notes import baseline_note, idle_options
 from abm.engines.threads import Progress, in_threads
 from abm.errors import InputError, Problem, option_error, warn
+from abm.io.known import read_known
 from abm.io.side_tables import read_side_tables
-from abm.networks.fitness import fitness
-from abm.networks.max_entropy import max_entropy
-from abm.networks.min_density import min_density
-from abm.options.analyses import Ensemble
+from abm.networks.estimators import even, sparsest
+from abm.networks.gibbs import Posterior, gibbs
+from abm.networks.known import Remainder, remainder
+from abm.networks.mixture import exponential_fitness, mixture
+from abm.options.analyses import Ensemble, Sampler
+from abm.options.needs import no_effect
 from abm.options.networks import Estimation
 from abm.options.typed import AnalysisOptions
 from abm.randomness import stream
@@ -28,17 +31,22 @@ from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats
 
-_LINKS_PER_BANK = (3, 30)
+_INDEPENDENT = {"mixture": mixture, "fitness": exponential_fitness}
+_OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
 _MOST_FIGURES = 10**8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnsembleTables(Tables):
-    """``ensemble`` has a row per bank, ``overall`` one per figure for the system, ``samples`` one per network."""
+    """``ensemble`` has a row per bank, ``overall`` one per figure for the system, ``samples`` one per network.
+
+    ``convergence`` is the Gibbs sampler's diagnostic, in one row. The other samplers draw independently.
+    """
 
     ensemble: pd.DataFrame
     overall: pd.DataFrame
     samples: pd.DataFrame
+    convergence: pd.DataFrame | None = None
 
 
 def ensemble(
@@ -48,26 +56,42 @@ def ensemble(
     samples: int = 100,
     interval: float = 0.9,
     ranking: bool = False,
+    sampler: Sampler = "mixture",
     density: float | None = None,
+    known: Any = None,
+    reporting_threshold: float | None = None,
+    link_probability: float | None = None,
+    mean_exposure: float | None = None,
+    gibbs_steps: int | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: Unpack[AnalysisOptions],
 ) -> EnsembleTables:
     """Run the scenario, or a ranking, on many networks in which each bank lends and borrows as much as in ``system``.
 
-    Unless ``density`` is given, it too is drawn for each network. With no shock, the banks are ranked.
+    Every network has the ``known`` exposures, and no other above ``reporting_threshold``. Unless ``density`` is given,
+    it too is drawn for each network. With no shock, the banks are ranked.
     """
     behaviour, others = behaviour_from(options)
-    scenario, density = scenario_from(scenario, others), Estimation.pick({"density": density}).density
-    chosen, n = Ensemble.pick({"samples": samples, "interval": interval, "ranking": ranking}), len(system)
+    scenario, n = scenario_from(scenario, others), len(system)
+    chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler)
+    told = Estimation(
+        density=density,
+        known=known,
+        reporting_threshold=reporting_threshold,
+        link_probability=link_probability,
+        mean_exposure=mean_exposure,
+        gibbs_steps=gibbs_steps,
+    )
     if not system.exposures.nnz:
         raise InputError(Problem(system.source, "there are no interbank totals to sample networks from."))
     if chosen.samples * n > _MOST_FIGURES:
         raise option_error("samples", f"samples times banks may be at most {_MOST_FIGURES:,}.")
     given, scenario = scenario, read_side_tables(system, scenario)
     ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
-    lent, borrowed, measure = np.array(system.claims), np.array(system.debts), _ranked if ranking else _shocked
-    cascades = Cascades(system, scenario, behaviour)
+    cells = None if told.known is None else read_known(told.known, system)
+    rest = remainder(system.names, system.claims, system.debts, cells, told.reporting_threshold)
+    cascades, measure = Cascades(system, scenario, behaviour), _ranked if ranking else _shocked
     as_agents = cascades.engine == "agents"
     warn_if_slow(cascades, chosen.samples * (n if ranking else 1), "ask for fewer samples")
 
@@ -75,32 +99,57 @@ def ensemble(
         rewired = Cascades(replace(system, exposures=exposures), scenario, behaviour, threads=1)
         return {"links": np.array([exposures.nnz]), **measure(rewired)}
 
+    posterior = _posterior(rest, chosen, told, scenario.seed, threads)
+
     def sample(number: int) -> dict[str, Floats]:
-        rng = stream(scenario.seed, "ensemble", number)
-        links = np.exp(rng.uniform(*np.log(np.minimum(_LINKS_PER_BANK, [max(0.3 * (n - 1), 1), n - 1]))))
-        return on(fitness(lent, borrowed, density or min(links / (n - 1), 1), int(rng.integers(2**62)), uneven=True))
+        if posterior:
+            return on(posterior.networks[number])
+        return on(_INDEPENDENT[chosen.sampler](rest, told.density, stream(scenario.seed, "ensemble", number)))
 
     drawn = []
     for found in in_threads(sample, range(chosen.samples), 1 if as_agents else threads):
         drawn.append(found)
         if progress:
             progress(len(drawn), chosen.samples)
-    beside = {"min_density": on(min_density(lent, borrowed, scenario.seed))}
-    dense = np.count_nonzero(lent) * np.count_nonzero(borrowed)
-    # Under DebtRank, fire sales or hoarding, each trigger's cascade crosses the whole of a dense network many times.
-    far_reaching = scenario.rule == "debtrank" or scenario.price_floor != 1 or bool(scenario.hoarding)
+    beside = {"min_density": on(sparsest(rest, scenario.seed))}
+    dense = np.count_nonzero(rest.lent) * np.count_nonzero(rest.borrowed)
+    # With losses before default, fire sales or hoarding, each cascade crosses the whole of a dense network many times.
+    far_reaching = scenario._before_default or scenario.price_floor != 1 or bool(scenario.hoarding)
     too_slow = ranking and n * dense > (2e8 if as_agents else 2e9 if far_reaching or behaviour.own else np.inf)
     try:
         if too_slow:
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")
-        beside = {"max_entropy": on(max_entropy(lent, borrowed)), **beside}
+        beside = {"max_entropy": on(even(rest)), **beside}
     except InputError as error:
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
     adds: Added = ("networks", "failures") if ranking else ("networks",)
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour, adds)))
+    warn([*rest.notes, *unsaid(behaviour, idle_options(system, scenario, behaviour, adds))])
     if ranking:
         warn(unsaid(behaviour, baseline_note(scenario, cascades.triggers.baseline_failed)))
-    return _tables(system, drawn, beside, chosen.interval, ranking)
+    elif scenario._by_volatility:
+        warn([f"Under the {scenario.rule} rule, each network's figures include what its claims lose with no shock."])
+    tables = _tables(system, drawn, beside, chosen.interval, ranking)
+    if posterior:
+        diagnostic = ("effective_samples", "r_hat", "converged", "draws", "steps", "link_probability", "mean_exposure")
+        return replace(tables, convergence=pd.DataFrame([{name: getattr(posterior, name) for name in diagnostic}]))
+    return tables
+
+
+def _posterior(rest: Remainder, chosen: Ensemble, told: Estimation, seed: int, threads: int | None) -> Posterior | None:
+    """The Gibbs sampler's networks, if it is the sampler."""
+    if chosen.sampler != "gibbs":
+        warn(no_effect(name, "the sampler is not gibbs") for name in _OF_GIBBS if getattr(told, name) is not None)
+        return None
+    if told.density is not None:
+        raise option_error("density", "the Gibbs sampler cannot hold a density. Its prior takes --link-probability.")
+    try:
+        drawn = gibbs(rest, chosen.samples, seed, told.link_probability, told.mean_exposure, told.gibbs_steps, threads)
+    except InputError as error:
+        raise InputError(
+            *(p._replace(place="sampler") if p.place == "estimate" else p for p in error.problems)
+        ) from None
+    warn([] if drawn.converged else drawn.notes)
+    return drawn
 
 
 def _shocked(cascades: Cascades) -> dict[str, Floats]:

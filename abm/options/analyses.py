@@ -108,12 +108,16 @@ class Rescue(Options):
     )
 
 
+Sampler = Literal["mixture", "fitness", "gibbs"]
+
+
 class Ensemble(Seeded):
     """Sampled networks."""
 
     samples: Whole = option(100, "Networks to sample.", "N", ge=2, le=100_000)
     interval: Number = option(0.9, "Share of the samples that an interval holds.", "F", gt=0, lt=1)
     ranking: bool = option(False, "Rank the banks on each network (the default if there is no shock).")
+    sampler: Sampler = option("mixture", "How networks are drawn. Only mixture allows for heavy-tailed exposures.")
 
 
 GROUPS: tuple[type[Options], ...] = (

@@ -2,45 +2,96 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 import abm
+from model_runs.benchmarks.held_out import HELD_OUT
 
-_SYSTEMS, _BANKS = 30, 60
+_SYSTEMS, _BANKS, _LGD = 200, 60, 0.6
+_SAMPLES = 40  # the 2nd and 39th of 40 enclose 37/41 of their law, as the 5th and 96th of 100 enclose 91/101
+_KNOWN_SHARE = 0.1
 
 
-def _covered(table: pd.DataFrame, name: str, truth: pd.Series[float]) -> pd.Series[bool]:
-    margin = 1e-9 * truth.abs().max()
-    return (table[f"{name}_low"] - margin <= truth) & (truth <= table[f"{name}_high"] + margin)
+def _generated(network: str, size: int, seed: int) -> abm.BankingSystem:
+    return abm.generate(network, size=size, seed=seed)
+
+
+KINDS = {name: partial(_generated, name) for name in ("scale-free", "erdos-renyi", "core-periphery")} | HELD_OUT
+
+
+def scores(system: abm.BankingSystem, seed: int, **sampling: Any) -> pd.DataFrame:
+    """For each figure, the share of its intervals that hold the truth, and their mean width.
+
+    The largest borrower fails, or the banks are ranked. Amounts are in percent of all capital, or of the bank's own.
+    """
+    shock = abm.Scenario(fail=(system.names[int(system.debts.argmax())],), lgd=_LGD, seed=seed)
+    run, shocked = abm.run(system, shock), abm.ensemble(system, shock, **sampling)
+    ranks, ranked = abm.rank(system, lgd=_LGD), abm.ensemble(system, lgd=_LGD, seed=seed, **sampling)
+    true = ranks.set_index("trigger").loc[system.names]
+    true["loss"] = run.banks.set_index("bank")["loss_credit"]
+    true["rank"] = true["default_impact"].astype(np.float32).rank(method="min", ascending=False)
+    banks = shocked.ensemble.set_index("bank").join(ranked.ensemble.set_index("trigger")).loc[system.names]
+    overall = pd.concat([shocked.overall, ranked.overall]).set_index("figure")
+
+    def score(low: Any, high: Any, truth: Any, unit: Any) -> dict[str, float]:
+        margin = 1e-9 * np.max(truth)
+        return {
+            "held": np.mean((low - margin <= truth) & (truth <= high + margin)),
+            "width": np.mean((high - low) / unit),
+        }
+
+    def by_bank(name: str, which: Any, unit: Any = 1) -> dict[str, float]:
+        return score(banks[f"{name}_low"][which], banks[f"{name}_high"][which], true[name][which], unit)
+
+    def whole(name: str, truth: float, unit: float = 1) -> dict[str, float]:
+        return score(overall["low"][name], overall["high"][name], truth, unit)
+
+    # A bank that lends nothing loses nothing, and one that borrows nothing harms no one: neither counts as a hit.
+    lends, borrows, percent = system.claims > 0, system.debts > 0, system.capital.sum() / 100
+    return pd.DataFrame(
+        {
+            "a bank's loss": by_bank("loss", lends, system.capital[lends] / 100),
+            "the system's loss": whole("loss", true["loss"].sum(), percent),
+            "failures": whole("defaults", run.defaults),
+            "a bank's rank": by_bank("rank", borrows),
+            "a trigger's impact": by_bank("default_impact", borrows, percent),
+            "a trigger's failures": by_bank("defaults", borrows),
+            "largest impact": whole("max_default_impact", true["default_impact"].max(), percent),
+            "most failures": whole("max_defaults", true["defaults"].max()),
+        }
+    )
+
+
+def large_exposures(system: abm.BankingSystem) -> dict[str, Any]:
+    """What a supervisor is told, if the threshold is such that at most a tenth of the exposures are above it."""
+    exposures = system.exposures_table()
+    threshold = exposures["amount"].quantile(1 - _KNOWN_SHARE, "higher")
+    return {"known": exposures[exposures["amount"] > threshold], "reporting_threshold": threshold}
+
+
+def column(kind: str, sampler: str, known: bool = False, systems: int = _SYSTEMS) -> pd.DataFrame:
+    """``scores``, averaged over systems of one kind."""
+    found = []
+    for seed in range(systems):
+        system = KINDS[kind](_BANKS, seed)
+        found.append(
+            scores(system, seed, samples=_SAMPLES, sampler=sampler, **(large_exposures(system) if known else {}))
+        )
+    return pd.concat(found).groupby(level=0).mean()
 
 
 def measure() -> pd.DataFrame:
-    """A row for each kind of true network. The largest borrower fails, with a loss rate of 0.6."""
+    """A row for each kind of true network and way of sampling. A cell is the coverage, then the width in brackets."""
+    ways = [(kind, "mixture", False) for kind in KINDS]
+    ways += [("scale-free", "mixture", True), ("scale-free", "fitness", False)]
     rows = []
-    for network in ("scale-free", "erdos-renyi", "core-periphery"):
-        hits = []
-        for seed in range(_SYSTEMS):
-            system = abm.generate(network, size=_BANKS, seed=seed)
-            shock = abm.Scenario(fail=(system.names[int(system.debts.argmax())],), lgd=0.6, seed=seed)
-            true, sampled = abm.run(system, shock), abm.ensemble(system, shock)
-            loss = true.banks.set_index("bank")["loss_credit"]
-            banks, overall = sampled.ensemble.set_index("bank").loc[loss.index], sampled.overall.set_index("figure")
-            impact = abm.rank(system, lgd=0.6).set_index("trigger")["default_impact"]
-            ranks = abm.ensemble(system, lgd=0.6, seed=seed).ensemble.set_index("trigger").loc[impact.index]
-            hits.append(
-                {
-                    "bank's loss": _covered(banks, "loss", loss)[system.claims > 0].mean(),
-                    "system's loss": overall["low"]["loss"] * (1 - 1e-9)
-                    <= loss.sum()
-                    <= overall["high"]["loss"] * (1 + 1e-9),
-                    "failures": overall["low"]["defaults"] <= true.defaults <= overall["high"]["defaults"],
-                    "bank's rank": _covered(
-                        ranks, "rank", impact.astype(np.float32).rank(method="min", ascending=False)
-                    ).mean(),
-                }
-            )
-        rows.append(
-            {"true network": network, **{name: f"{share:.0%}" for name, share in pd.DataFrame(hits).mean().items()}}
-        )
+    for kind, sampler, known in ways:
+        cells = {
+            name: f"{found['held']:.0%} ({found['width']:.1f})" for name, found in column(kind, sampler, known).items()
+        }
+        rows.append({"true network": kind, "sampler": sampler + ", large ones known" * known, **cells})
     return pd.DataFrame(rows)

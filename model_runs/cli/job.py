@@ -22,7 +22,7 @@ from abm.io.scenario_file import FIELDS, Setup, is_file, read_setup
 from abm.io.writing import check_folder, to_json, write_files
 from abm.options import Options
 from abm.options.needs import NO_CHANNEL, not_taken, shocks_aside
-from abm.options.networks import idle_input_notes
+from abm.options.networks import Estimation, idle_input_notes
 from abm.results import stack_by_date
 from abm.scenario import Engine, Scenario, Shocks
 from abm.system import BankingSystem
@@ -127,7 +127,7 @@ class Job:
 
     def system_of_totals(self) -> BankingSystem:
         """A system of which only the interbank totals will be used: its exposures' if it has any, else as reported."""
-        unset = ("estimate", "density", "prior", "large_exposures", "survey")
+        unset = Estimation.model_fields.keys() - {"seed", "balance"}
         values = {name: value for name, value in self.setup.values.items() if name not in unset}
         system = only(Setup(values).series())
         if system.exposures.nnz:

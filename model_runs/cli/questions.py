@@ -84,17 +84,24 @@ def rescue(job: Job) -> Outcome:
     *BEHAVIOUR,
     Threads,
     example="totals",
-    without=("estimate", "prior", "large_exposures", "survey"),
+    without=("estimate", "prior", "large_exposures", "survey", "search"),
 )
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
+    from abm.io.findings import Findings
+    from abm.io.known import read_known
     from model_runs.cli.job import Outcome
     from visualization import answers
 
-    chosen, density = job.options(Ensemble), job.options(Inputs).density
-    system = job.system_of_totals()
+    chosen, inputs, system = job.options(Ensemble), job.options(Inputs), job.system_of_totals()
     options = {name: value for name, value in chosen.given().items() if name != "seed"}
-    found = abm.ensemble(system, job.scenario(system), density=density, **options, **job.batch(), **behaving(job))
+    for name in ("density", "reporting_threshold", "link_probability", "mean_exposure", "gibbs_steps"):
+        options[name] = getattr(inputs, name)
+    if inputs.known is not None:
+        findings = Findings()
+        options["known"] = read_known(inputs.known, system, inputs, findings, inputs.orientation)
+        job.note(*findings.notes)
+    found = abm.ensemble(system, job.scenario(system), **options, **job.batch(), **behaving(job))
     main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
     screen = [answers.doubt(found, chosen.interval), found.overall, main]
     return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})

@@ -70,3 +70,13 @@ def test_the_report_is_one_file_that_loads_nothing_and_keeps_names_as_text(knock
         "Assumptions",
     ):
         assert said in page.text
+
+
+def test_an_ensemble_reads_known_exposures_like_the_other_tables_and_shows_the_gibbs_diagnostic(knockon, tmp_path):
+    banks = "bank,capital,interbank_assets,interbank_liabilities\nA,50,0,10\nB,50,0,10\nC,50,10,0\nD,50,10,0\n"
+    (tmp_path / "banks.csv").write_text(banks)
+    (tmp_path / "known.csv").write_text("lender,borrower,owed\nD,B,6\n")
+    knockon("ensemble --banks banks.csv --known known.csv --column amount=owed --fail A --samples 4 --out out")
+    assert pd.read_csv("out/ensemble.csv").set_index("bank").loc["C", "loss_low"] == pytest.approx(6)
+    said = knockon("ensemble --banks banks.csv --sampler gibbs --reporting-threshold 6 --fail A --samples 4").stdout
+    assert "R-hat" in said
