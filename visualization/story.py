@@ -52,7 +52,7 @@ def outcome(result: Result) -> str:
         said += f" Banks received {amount(summary['support'])} of new capital."
     if (calm := result.without_shock) and calm["loss"]:
         said += " Under this rule claims start below face value: with no shock at all, banks lose "
-        said += f"{amount(calm['loss'])}, and {counted(int(calm['defaults']), 'bank')} would fail."
+        said += f"{amount(calm['loss'])}, and {calm['defaults'] or 'none'} would fail."
     return f"{said} {result.no_channel}" if result.no_channel else said
 
 
