@@ -65,7 +65,7 @@ LEDGER_OPTIONS = ("target_ratio", "fail_ratio", "withdrawal", "run_off", "hoardi
 
 FULL_BOOK_OPTIONS = (
     *("min_ratio", "price_floor", "demand", "depth", "risk_weight", "match_rwa", "deposits_first", "write_off"),
-    *("asset_volatility", "equity_volatility", "volatilities", *LEDGER_OPTIONS),
+    *LEDGER_OPTIONS,
 )
 """The options that act on more of a balance sheet than capital and interbank claims."""
 

@@ -20,16 +20,15 @@ _LONGEST = 1_000
 """Longer walks matter only where the sums are about to overflow, and their binomial weights would underflow."""
 _NEGLIGIBLE = 1e-17
 _MOST_WORK = 3e10
-"""Sparse multiplications that counting round trips may take: about half a minute."""
-_DENSE_GAIN = 16
-"""Dense multiplications that take as long as a sparse one."""
+"""Multiplications that counting round trips may take: about half a minute."""
 _BLOCK = 64
 
 
 def impact_measures(system: BankingSystem) -> pd.DataFrame:
     """A row for each bank; see docs/indicators.md. What cannot be worked out is NaN, with a warning."""
     claims, on = system.exposures.tocoo(), f" on {system.date}" if system.date else ""
-    critical = claims.data >= (system.capital - system._slack)[claims.row]
+    buffers = np.where(system.can_fail, system.capital, np.inf)
+    critical = claims.data >= (buffers - system._slack)[claims.row]
     reached, ends = np.unique([claims.col[critical], claims.row[critical]], return_inverse=True)
     links = sparse.csr_array((np.ones(critical.sum()), tuple(ends.reshape(2, -1))), shape=(len(reached),) * 2)
 
@@ -38,7 +37,7 @@ def impact_measures(system: BankingSystem) -> pd.DataFrame:
         divisors = np.array([links.sum(axis=0), *[links.sum(axis=1)] * 2])
         measures[:, reached] = np.divide(_sums(links, on), divisors, out=np.zeros_like(divisors), where=divisors > 0)
     susceptibility, start, intermediate = measures
-    shares = np.minimum(over_capital(claims.data, system.capital[claims.row]), 1)
+    shares = np.minimum(over_capital(claims.data, buffers[claims.row]), 1)
     return pd.DataFrame(
         {
             "bank": system.names,
@@ -85,7 +84,9 @@ def _sums(links: sparse.csr_array, on: str) -> Floats:
         first[:, cyclic] = _before_returning(arriving[:, cyclic], trips, weights)
         closed[cyclic] = _before_returning(np.arange(terms)[:, None] * trips, trips, weights).sum(axis=0)
     own = returning[1:].sum(axis=0)
-    passing = (weights[1:, 1:] @ first[1:] * leaving[1:]).sum(axis=0)
+    passing, between = np.zeros(links.shape[0]), (arriving[1] > 0) & (leaving[1] > 0)
+    onward = np.einsum("ab,bq->aq", weights[1:, 1:], leaving[1:, between])
+    passing[between] = (first[1:, between] * onward).sum(axis=0)
     return np.array([arriving[1:].sum(axis=0) - own, leaving[1:].sum(axis=0) - own, passing - (closed - own)])
 
 
@@ -124,19 +125,31 @@ def _round_trips(links: sparse.csr_array, terms: int) -> Floats:
         among = links[banks][:, banks].tocoo()
         among.data *= among.row // size == among.col // size
         among.eliminate_zeros()
-        work = min(among.nnz, len(banks) ** 2 / _DENSE_GAIN)
-        if float(work) * size * terms > _MOST_WORK:
-            series[1:, banks] = np.nan
-            continue
-        step, place = among.toarray() if work < among.nnz else among.tocsr(), np.arange(len(banks)) % size
-        for start in range(0, size, _BLOCK):
-            walks = (place[:, None] == np.arange(start, min(start + _BLOCK, size))).astype(float)
-            rows, columns = walks.nonzero()
-            for length in range(1, terms):
-                walks = step @ walks
-                walks *= 1 / length
-                series[length, banks[rows]] = walks[rows, columns]
+        series[1:, banks] = _diagonals(among.tocsr(), size, terms)
     return series
+
+
+def _diagonals(links: sparse.csr_array, size: int, terms: int) -> Floats | float:
+    """Round trips from length 1 on, for components of ``size`` banks each, one after another in ``links``."""
+    found = np.empty((terms, links.shape[0] // size, size))
+    for start in range(0, size, _BLOCK):
+        ends = np.arange(start, min(start + _BLOCK, size))
+        columns, walks = ends - start, np.zeros((*found.shape[1:], len(ends)))
+        walks[:, ends, columns] = 1
+        for length in range(1, terms):
+            if float(links.nnz) * size * length > _MOST_WORK:
+                return np.nan
+            shorter, walks = walks, (links @ walks.reshape(-1, len(ends))).reshape(walks.shape)
+            walks *= 1 / length
+            found[length][:, ends] = latest = walks[:, ends, columns]
+            # Once all walks to a bank grow by one factor, they always will. Among many links that comes early.
+            if length % 8 == 0 and (before := shorter[:, ends, columns]).all():
+                growth = latest / before
+                if np.allclose(walks, shorter * growth[:, None], rtol=1e-13, atol=0):
+                    later = growth * length / np.arange(length + 1, terms)[:, None, None]
+                    found[length + 1 :, :, ends] = latest * np.cumprod(later, axis=0)
+                    break
+    return found[1:].reshape(terms - 1, -1)
 
 
 def _before_returning(series: Floats, trips: Floats, weights: Floats) -> Floats:

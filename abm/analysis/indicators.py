@@ -20,6 +20,7 @@ from abm.analysis.vulnerability import over_capital, vulnerability
 from abm.engines.behaviour import Behaviour
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
+from abm.engines.terms import asset_volatilities
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.io.side_tables import read_covariance
@@ -31,6 +32,7 @@ from abm.system import BankingSystem, Floats, from_capital, no_holdings
 
 _CONTAGION = ["additional_defaults", "total_contagion", "external_contagion"]
 _IN_MONEY = ("contagion", "bailout", "frailty", "capital", "claims")
+_FOR_CLEARING = ("external_recovery", "interbank_recovery")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,8 +71,7 @@ def indicators(
     for date, each in series.items():
         rules = rules_on(each, scenario, others, Indicators)
         _refuse_other_lines(each, rules)
-        judged = rules.replace(rule="clearing") if each.exposures.nnz else rules  # the table has both rules' figures
-        warn(unsaid(behaviour, idle_options(replace(each, _sized=True), judged, behaviour)))
+        warn(unsaid(behaviour, _notes(each, rules, behaviour)))
         dated[date] = _one_date(each, rules, chosen, behaviour, threads, progress if len(series) == 1 else None)
         if progress and len(series) > 1:
             progress(len(dated), len(series))
@@ -84,6 +85,17 @@ def indicators(
     elif chosen.rwa_ratio and "rwa_ratio" in chosen.model_fields_set:
         warn(["rwa_ratio has no effect: it needs an rwa column, and the solvency approach."])
     return IndicatorTables(**stack_by_date(dated))
+
+
+def _notes(system: BankingSystem, scenario: Scenario, behaviour: Behaviour) -> list[str]:
+    """``idle_options`` for tables that have the long term's figures beside those of the rule asked for."""
+    sized = replace(system, _sized=True)
+    if not system.exposures.nnz:
+        return idle_options(sized, scenario, behaviour)
+    if not scenario._before_default:
+        return idle_options(sized, scenario.replace(rule="clearing"), behaviour)
+    own = {name: value for name, value in scenario.given().items() if name not in _FOR_CLEARING}
+    return idle_options(system, Scenario(**own), behaviour)
 
 
 def _refuse_other_lines(system: BankingSystem, scenario: Scenario) -> None:
@@ -106,16 +118,25 @@ def _one_date(
     threads: int | None,
     progress: Progress,
 ) -> dict[str, pd.DataFrame]:
-    system, scenario = _as_in_the_paper(given.netted if scenario.net else given, chosen), scenario.replace(net=False)
+    given, scenario = given.netted if scenario.net else given, scenario.replace(net=False)
+    system = _as_in_the_paper(given, chosen)
     unit = (system.claims.sum() or 1.0) if chosen.shares else 1.0
     if chosen.approach == "liquidity":
         if scenario.rule != "clearing" and "rule" in scenario.model_fields_set:
             raise option_error("rule", "the liquidity approach is always by clearing.")
         scenario = scenario.replace(rule="clearing")
     rules = dict.fromkeys([scenario.rule, *(("fixed", "clearing") if chosen.approach == "solvency" else ())])
-    contagion = {
-        rule: _contagion(Cascades(system, scenario.replace(rule=rule), behaviour, threads), progress) for rule in rules
-    }
+    contagion = {}
+    for rule in rules:
+        under = scenario.replace(rule=rule)
+        played = _at_full_size(given, system.capital, under) if under._by_volatility else system
+        cascades = Cascades(played, under, behaviour, threads)
+        contagion[rule] = _contagion(system, cascades, progress)
+        if under._by_volatility and (failed := cascades.triggers.baseline_failed).any():
+            on = f" on {system.date}" if system.date else ""
+            warn(
+                [f"Failing{on} under the {rule} rule with no trigger, so not counted: {listed(system.names[failed])}."]
+            )
 
     table = pd.DataFrame({"bank": system.names, **contagion[scenario.rule], **_exposure_measures(system)})
     table = table.assign(
@@ -181,8 +202,19 @@ def _as_in_the_paper(system: BankingSystem, chosen: Indicators) -> BankingSystem
     )
 
 
-def _contagion(cascades: Cascades, progress: Progress) -> dict[str, Any]:
-    system, triggers = cascades.system, cascades.triggers
+def _at_full_size(system: BankingSystem, buffer: Floats, scenario: Scenario) -> BankingSystem:
+    """Each bank with its buffer as capital, but with its real assets, since the volatility is theirs."""
+    volatility = np.where(system.debts > 0, asset_volatilities(system, scenario).clip(0), 0)
+    return replace(
+        system,
+        capital=buffer,
+        external_liabilities=system.external_liabilities + (system.capital - buffer),
+        _on_demand={**system._on_demand, "asset_volatility": volatility},
+    )
+
+
+def _contagion(system: BankingSystem, cascades: Cascades, progress: Progress) -> dict[str, Any]:
+    triggers = cascades.triggers
     outcomes = triggers.outcomes(progress=progress)
     failures = triggers.failures(outcomes)
 

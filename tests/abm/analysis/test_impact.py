@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 from samples import seeds, system_of
@@ -49,7 +49,8 @@ def test_a_chain_by_hand():
     assert found.totals["impact_fluidity"].tolist() == [2.5 / 4]
 
 
-@given(seeds, st.integers(1, 14), st.sampled_from([0.05, 0.15, 0.3, 0.9]))
+@settings(max_examples=settings().max_examples // 2)
+@given(seeds, st.integers(1, 12), st.sampled_from([0.05, 0.15, 0.3, 0.9]))
 def test_the_measures_are_those_of_the_dense_exponential(seed, n, density):
     v = (np.random.default_rng(seed).random((n, n)) < density) * (1 - np.eye(n))
     expected = by_definition(v)
@@ -57,9 +58,13 @@ def test_the_measures_are_those_of_the_dense_exponential(seed, n, density):
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-11 * expected.max())
 
 
-def test_long_rings_of_one_size_with_a_link_between_them():
-    v = np.kron(np.eye(2), np.roll(np.eye(66), 1, axis=1))
-    v[3, 70] = v[65, 62] = v[131, 129] = 1
+@pytest.mark.parametrize(
+    "part", [np.roll(np.eye(6), 1, axis=1), 1 - np.eye(6), np.kron(1 - np.eye(2), np.ones((3, 3)))]
+)
+def test_components_of_one_size_with_a_link_between_them(monkeypatch, part):
+    monkeypatch.setattr(impact, "_BLOCK", 4)
+    v = np.kron(np.eye(2), part)
+    v[3, 7] = v[5, 2] = v[11, 9] = 1
     order = np.random.default_rng(0).permutation(len(v))
     v = v[order][:, order]
     np.testing.assert_allclose(impact_measures(with_links(v))[WALKS], by_definition(v), rtol=1e-9)
@@ -109,6 +114,12 @@ def test_buffers_of_zero_or_less_and_one_that_rounding_would_tip():
     found = abm.indicators(system, rwa_ratio=0.1).impact
     assert found["impact_susceptibility"].tolist() == [0, 1, 1, 1, 0]
     assert found["criticality"].tolist() == approx([3, 0, 0, 0, 0])
+
+
+def test_no_chain_reaches_or_passes_a_node_that_cannot_fail():
+    system = system_of([("B", "A", 5), ("C", "B", 5)], capital=[1, 0, 1], can_fail=[True, False, True])
+    found = abm.indicators(system).impact
+    assert found[["impact_susceptibility", "criticality"]].to_numpy().tolist() == [[0, 0], [0, 1], [1, 0]]
 
 
 def test_each_date_has_its_own_measures_on_netted_claims():

@@ -77,6 +77,37 @@ def test_the_long_term_lets_failed_banks_pay_what_they_can():
     )
 
 
+@pytest.mark.filterwarnings("error::abm.DataWarning", "ignore:The buffer is")
+@pytest.mark.parametrize("engine", ["kernel", "agents"])
+@pytest.mark.parametrize(
+    ("column", "option"),
+    [({}, {"asset_volatility": 0.05}), ({"asset_volatility": [0, 0.05, None]}, {}), ({}, {"equity_volatility": 0.25})],
+)
+def test_under_merton_a_bank_that_stands_can_bring_down_its_lender(column, option, engine):
+    # Without A, B keeps 2 of its buffer of 20 - 8, against outside assets of 100. Its pd is N(ln(0.98) / 0.05 + 0.025),
+    # or 35%, so C loses 7 of its 20 and fails, owing 20 - 5 outside. With no trigger the pd is 0.6%.
+    sheets = {"capital": [50, 20, 5], "total_assets": [60, 110, 100], "rwa": [0, 100, 0]}
+    system = system_of([("B", "A", 10), ("C", "B", 20)], **sheets, **column)
+    found = abm.indicators(system, rule="merton", engine=engine, **option)
+    table = found.indicators.set_index("bank").sort_index()
+    assert table[["additional_defaults", "total_contagion"]].to_numpy().tolist() == [[1, 15], [1, 15], [0, 0]]
+    assert found.terms["short_additional_defaults"].tolist() == [0, 1, 0]
+
+
+def test_banks_that_fail_by_volatility_alone_are_named():
+    system = system_of([("B", "A", 20)], capital=[2, 5], total_assets=[100, 100])
+    with pytest.warns(abm.DataWarning, match='no trigger, so not counted: "B"'):
+        found = abm.indicators(system, rule="black-cox", asset_volatility=0.05)
+    assert found.totals["contagious"].tolist() == [0]
+
+
+@pytest.mark.filterwarnings("error::abm.DataWarning")
+def test_single_hit_and_the_long_terms_costs_both_count_as_used():
+    # Under DebtRank, A ruins B, which ruins C: as in the short term.
+    found = abm.indicators(system_of(**SOUZA), rule="debtrank", single_hit=True, external_recovery=0.5)
+    assert found.indicators.loc[0, ["bank", "additional_defaults", "total_contagion"]].tolist() == ["A", 2, 9]
+
+
 def test_the_buffer_shares_and_the_error_of_the_expected_loss():
     system = system_of(SOUZA["exposures"], capital=[13, 10, 11, 16], rwa=[100] * 4)
     covariance = pd.DataFrame({"bank": ["A", "B", "A"], "other": ["A", "B", "B"], "covariance": [0.04, 0.01, 0.01]})
