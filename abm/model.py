@@ -209,8 +209,9 @@ class ContagionModel(mesa.Model):
         if self._behaviour.acts:
             self._may_act = True
             further = [agent for agent in self._further if agent in self.agents]
+            standing = [bank for bank in self.banks if not (bank.failed or bank._aside)]
             with market_left_alone(self):
-                for agent in (*(bank for bank in self.banks if not bank.failed), self.market, *further):
+                for agent in (*standing, self.market, *further):
                     self._turn = agent
                     agent.step()
             self._may_act, self._turn = False, None

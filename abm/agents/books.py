@@ -50,7 +50,7 @@ class Books(mesa.Agent):
         self._lent: list[float] = list(row.lent)
         self._sold = self._realised = self._support = 0.0
         self._loss_funding = self._called = self._paid = self._other_sold = self._due = 0.0
-        self._cause = rules.STANDING
+        self._cause, self._aside = rules.STANDING, position in model._opening.set_aside
 
         # A class attribute or a parameter of one of these names takes the scenario's place.
         if not hasattr(self, "min_ratio"):

@@ -73,6 +73,9 @@ class Desk:
     def decide(self, bank: Bank, funding: Funding) -> None:
         """Settle on this round's sales and calls, and send the orders to the market."""
         self._repay = self._other = 0.0
+        if bank._aside:
+            self.orders = {}
+            return
         if bank.failed:
             bank._due, self.orders = 0.0, dict(bank._held)
         else:

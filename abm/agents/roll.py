@@ -44,11 +44,12 @@ class Roll:
     def resize_or_fail(self) -> None:
         """Have the banks fail, or sell."""
         for bank in self._model.banks:
-            bank.resize_or_fail()
+            if not bank._aside:
+                bank.resize_or_fail()
 
     def payers(self) -> list[Bank]:
         """The banks that must be asked what they will pay."""
-        return self._model._banks
+        return [bank for bank in self._model._banks if not bank._aside]
 
     def close(self, insolvent: list[Bank]) -> None:
         """The banks have decided all that they will in this round, and these have been through the clearing."""
@@ -88,6 +89,7 @@ class SleepyRoll(Roll):
         self._recovery, self._prices = np.ones(count), model._opening.start_price
         self._stirred, self._touched = np.ones(count, dtype=bool), np.ones(count, dtype=bool)
         self._bearable = self._bearable_losses()
+        self._bearable[list(model._opening.set_aside)] = np.inf
         self._positions = np.arange(count)
         self._awake: list[Bank] = []
         self._before: list[Any] = []

@@ -20,7 +20,7 @@ from abm.options.analyses import MarketShocks
 from abm.options.typed import IndexOptions
 from abm.results import Tables
 from abm.scenario import Scenario
-from abm.system import BankingSystem
+from abm.system import BankingSystem, Floats
 
 _MEASURES = (*MEASURES, "contagious_exposures")
 
@@ -46,18 +46,21 @@ def contagion_index(
 ) -> IndexTables:
     """Each bank's Contagion Index and cascade size, with standard errors, and the paper's analyses of them.
 
-    ``options`` are rho, draws, copula, seed, pds and pd, any of the rules, and classes as for ``run``.
+    ``cascade="own"`` counts only the cascade that the bank starts, and ranks banks. ``"all"`` counts those of all that
+    the shock sinks, and gives the other beside it as ``own_index``. The other ``options`` are rho, draws, copula, seed,
+    pds and pd, any of the rules, and classes as for ``run``.
     """
     behaviour, others = behaviour_from(options)
     shocks, scenario = MarketShocks.pick(others), rules_on(system, scenario, others, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
     cascades = Cascades(system, scenario, behaviour, threads)
-    warn_if_slow(cascades, shocks.draws * (len(system) + 2), "ask for fewer draws")
+    kinds = ["own"] if shocks.cascade == "own" else ["all", "own"]
+    warn_if_slow(cascades, shocks.draws * (len(system) * (len(kinds) + 1) + 2), "ask for fewer draws")
     market = cascades.under_stress(pds, shocks)
-    means, errors = market.given_each_default(progress)
+    means, errors = market.given_each_default(kinds, progress)
     triggers = cascades.triggers
     impact = triggers.outcomes()["default_impact"]
-    if (failed := triggers.baseline_failed & (system.debts + system.marketable > 0)).any():
+    if shocks.cascade == "all" and (failed := triggers.baseline_failed & (system.debts + system.marketable > 0)).any():
         warn(
             [
                 f"With no shock at all these fail: {listed(system.names[failed])}. "
@@ -69,15 +72,13 @@ def contagion_index(
     index = pd.DataFrame(
         {
             "bank": system.names,
-            "contagion_index": means[:, 0],
-            "contagion_index_se": errors[:, 0],
-            "cascade_size": means[:, 1],
-            "cascade_size_se": errors[:, 1],
+            **_columns(("contagion_index", "cascade_size"), means[0], errors[0]),
             "default_impact": impact,
             "pd": pds,
             "debts": system.debts,
             "claims": system.claims,
             **vulnerability(system),
+            **(_columns(("own_index", "own_cascade_size"), means[1], errors[1]) if shocks.cascade == "all" else {}),
         }
     )
     capital = float(np.maximum(system.capital, 0).sum())
@@ -85,6 +86,10 @@ def contagion_index(
     return IndexTables(
         ranked, *_under_stress(system, market), regressions(index, capital), compare_medians(index, capital)
     )
+
+
+def _columns(names: tuple[str, str], means: Floats, errors: Floats) -> dict[str, Floats]:
+    return {name + end: values[:, k] for k, name in enumerate(names) for end, values in (("", means), ("_se", errors))}
 
 
 def _under_stress(system: BankingSystem, market: MarketStress) -> tuple[pd.DataFrame, pd.DataFrame]:

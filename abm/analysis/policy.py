@@ -40,13 +40,14 @@ def policy(
     top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
     cascades = Cascades(system, scenario, behaviour)
     opening, most_rows = cascades.opening, 1 + 2 * (len(chosen.floors) + len(chosen.caps))
-    warn_if_slow(cascades, chosen.draws * len(system) * most_rows, "ask for fewer draws, floors and caps")
+    each_row = chosen.draws * len(system) * (2 if chosen.cascade == "own" else 1)
+    warn_if_slow(cascades, each_row * most_rows, "ask for fewer draws, floors and caps")
     warn(unsaid(behaviour, stress_notes(system, scenario, behaviour)))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
         richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, behaviour, threads)
         market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
-        means, errors = market.given_each_default()
+        (means,), (errors,) = market.given_each_default([chosen.cascade], count_sunk=True)
         worst = np.argsort(-means[:, 0], kind="stable")[:top]
         row = {
             "capital_required": (capital - system.capital).sum(),

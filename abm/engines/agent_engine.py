@@ -19,7 +19,7 @@ from abm.engines.recording import Snapshot
 from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
 from abm.kernels.triggers import CHANNELS, FAILURE, HARM, OUTCOME
-from abm.kernels.vectors import FALLEN, STANDING, TRIGGER
+from abm.kernels.vectors import ASIDE, FALLEN, STANDING, TRIGGER
 from abm.model import ContagionModel, is_pure
 from abm.system import BankingSystem, Flags, Floats
 
@@ -135,10 +135,16 @@ class AgentLossBatch(LossBatch):
         self._system, self._behaviour, self._plain = system, behaviour, False
         self._pure = is_pure(behaviour, opening)
 
-    def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
+    def _in_rounds(self, block: NDArray[Any], cases: list[str], rebased: bool = False) -> None:
         for lane in range(len(cases)):
-            opening = apply_shocks(self._system, self._start.scenario, block["loss"][:, lane])
-            opening = replace(opening, trigger=opening.trigger | (block["fate"][:, lane] == TRIGGER))
+            loss, fate = block["loss"][:, lane], block["fate"][:, lane]
+            opening = apply_shocks(self._system, self._start.scenario, loss)
+            aside = frozenset(np.flatnonzero(fate == ASIDE).tolist())
+            opening = replace(opening, trigger=opening.trigger | (fate == TRIGGER), set_aside=aside)
+            if rebased:
+                bygone = loss * (fate == STANDING)
+                poorer = replace(opening.system, capital=opening.system.capital - bygone)
+                opening = replace(opening, system=poorer, loss_shock=opening.loss_shock - bygone)
             end = _played(self._system, opening, self._behaviour, rows_of(opening), self._pure)._settled().banks
             block["equity"][:, lane], block["unpaid"][:, lane] = end.equity, 1 - end.recovery
             block["fate"][:, lane] = np.where(end.default_round >= 0, FALLEN, STANDING)

@@ -153,6 +153,7 @@ class LossBatch:
         self._opening = opening = kernel_engine.begin(start)
         self._network = lanes.Network(opening.terms, opening.banks, opening.borrowers, opening.lenders)
         self._plain, self._start = start.plain, start
+        self._restless = np.flatnonzero((start.min_ratio > 0) | (start.system.capital <= 2 * start.slack))
 
     def settle(
         self, losses: Floats, threads: int | None = None, progress: Progress = None
@@ -183,17 +184,31 @@ class LossBatch:
                 progress(done, len(losses))
         return equity, recovery, failed
 
-    def stress(self, own: Floats, common: Floats, scale: Floats, gaussian: bool, banks: NDArray[Any]) -> Floats:
-        """Settle ``market_shocks.stress``'s draws on this thread. The result is by bank, block, measure and lane."""
-        block, status = self._scratch()
-        out, done = np.zeros(common.shape[:2], market_shocks.TALLY), np.zeros(common.shape[:2], dtype=bool)
-        if self._plain:
-            market_shocks.stress(self._network, block, status, own, common, scale, gaussian, banks, out, done)
+    def stress(self, draws: market_shocks.Draws, cascade: str = "all") -> Floats:
+        """Settle these draws on this thread. The result is by bank, block, measure and lane.
+
+        Under ``own`` it is what the bank's default adds to all that follows from the shock without any such default.
+        """
+        if cascade == "all":
+            return self._stress(draws, market_shocks.ALL)
+        found = self._stress(draws, market_shocks.OWN)
+        if len(self._restless) or not self._plain:
+            found -= self._stress(draws, market_shocks.NONE)
+        return found
+
+    def _stress(self, draws: market_shocks.Draws, starters: int) -> Floats:
+        (block, status), network, shape = self._scratch(), self._network, draws.common.shape[:2]
+        out, done = np.zeros(shape, market_shocks.TALLY), np.zeros(shape, dtype=bool)
+        if self._plain and starters == market_shocks.ALL:
+            market_shocks.stress(network, block, status, draws, out, done)
+        elif self._plain:
+            reached = np.empty(len(block) + 1, np.uint32)
+            market_shocks.stress_nearby(network, block, status, draws, starters, self._restless, reached, out, done)
         for k, b in np.argwhere(~done).tolist():
-            market_shocks.shock(self._network, block, status, own[b], common[k, b], scale, gaussian, banks[k])
-            self._in_rounds(block, ["A cascade under market shocks"] * LANES)
+            market_shocks.shock(network, block, status, draws, k, b, starters)
+            self._in_rounds(block, ["A cascade under market shocks"] * LANES, starters != market_shocks.ALL)
             status[:] = lanes.VALUED
-            market_shocks.tally(self._opening.banks, block, status, out[k], b)
+            market_shocks.tally(self._opening.banks, block, status, out[k], b, starters)
         return out.view(float).reshape(*out.shape, len(market_shocks.MEASURES), LANES)
 
     def _scratch(self) -> tuple[NDArray[Any], NDArray[np.uint8]]:
@@ -201,9 +216,9 @@ class LossBatch:
             self._own.block, self._own.status = lanes.new_block(len(self._names)), np.empty(len(self._names), np.uint8)
         return self._own.block, self._own.status
 
-    def _in_rounds(self, block: NDArray[Any], cases: list[str]) -> None:
+    def _in_rounds(self, block: NDArray[Any], cases: list[str], rebased: bool = False) -> None:
         if not hasattr(self._own, "cascade"):
             self._own.cascade = state.fork(self._opening)
-        if (stuck := lanes.one_by_one(self._own.cascade, self._opening, block)) >= 0:
+        if (stuck := lanes.one_by_one(self._own.cascade, self._opening, block, rebased)) >= 0:
             kernel_engine.check(self._own.cascade, self._start)
             raise not_settled(int(self._opening.terms["max_rounds"][0]), cases[stuck])

@@ -7,7 +7,7 @@ depend on how many threads share the tiles.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.special import ndtr, ndtri
 from abm.engines.kernel_batches import LossBatch
 from abm.engines.threads import Progress, in_threads, slices
 from abm.kernels import market_shocks
+from abm.kernels.market_shocks import Draws
 from abm.kernels.vectors import LANES
 from abm.options.analyses import MarketShocks
 from abm.randomness import mix, stream
@@ -58,27 +59,39 @@ class MarketStress:
         norm = np.hypot(shocks.rho, 1 - shocks.rho) if self._gaussian else 1.0
         self._common, self._own = shocks.rho / norm, (1 - shocks.rho) / norm
 
-    def given_each_default(self, progress: Progress = None) -> tuple[Floats, Floats]:
-        """The means of the first three ``market_shocks.MEASURES`` given each bank's default, and their errors."""
+    def given_each_default(
+        self, cascades: Sequence[str], progress: Progress = None, count_sunk: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The means of the first three ``MEASURES`` given each bank's default, and their errors, by cascade and bank.
+
+        All ``cascades`` face the same draws. Under ``own``, the fundamental defaults are counted only on request.
+        """
         banks = np.flatnonzero(~np.isnan(self._pds))
+        fatal = self._quantile(np.maximum(2 / np.pi * np.arctan(self._scale), 1e-300))
+        fatal[~self._system.can_fail] = -np.inf
 
         def work(tile: int, count: int) -> Floats:
             rng = stream(self._shocks.seed, "index", tile)
             own = self._own_factors(rng, count)
             common = self._given_default(rng, tile, own.shape[0] * LANES)
-            sums = np.zeros((len(self._pds), 3, 2))
+            sums = np.zeros((len(cascades), len(self._pds), 3, 2))
             for group in np.array_split(banks, 1 + len(banks) // 256):
                 # Like draws share a block, so that a few crises do not make every block slow. The own factors are
                 # independent of the common one, so it does not matter which of them a draw meets.
                 factors, order = _nearly_sorted(common[group])
-                factors = factors.reshape(len(group), -1, LANES)
-                found, totals = self._batch.stress(own, factors, self._scale, self._gaussian, group), sums[group]
-                market_shocks.sum_pairs(found, order, count, np.empty(_TILE), totals)
-                sums[group] = totals
+                draws = Draws(own, factors.reshape(len(group), -1, LANES), group, self._scale, self._gaussian)
+                for cascade, by_bank in zip(cascades, sums, strict=True):
+                    found, totals = self._batch.stress(draws, cascade), by_bank[group]
+                    if count_sunk and cascade == "own":
+                        sunk = np.zeros(draws.common.shape)
+                        market_shocks.count_sunk(draws, fatal, sunk)
+                        found[:, :, 2] = sunk
+                    market_shocks.sum_pairs(found, order, count, np.empty(_TILE), totals)
+                    by_bank[group] = totals
             return sums
 
         sums = self._total(work, progress)
-        sums[np.isnan(self._pds)] = np.nan
+        sums[:, np.isnan(self._pds)] = np.nan
         return sums[..., 0] / self.draws, np.sqrt(sums[..., 1]) / self.draws
 
     def in_scenarios(self, worst: float) -> tuple[Floats, Floats, Floats]:
@@ -96,7 +109,7 @@ class MarketStress:
             common = self._common * self._quantile(worst * self._strata(tile, rng.random(len(own) * LANES))).reshape(
                 1, -1, LANES
             )
-            found = self._batch.stress(own, common, self._scale, self._gaussian, np.array([-1]))[0]
+            found = self._batch.stress(Draws(own, common, np.array([-1]), self._scale, self._gaussian))[0]
             measures = found.transpose(1, 0, 2).reshape(len(market_shocks.MEASURES), -1)[:, :count]
             left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(self._pds), -1))
             contagious = np.zeros(count)

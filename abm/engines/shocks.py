@@ -66,6 +66,8 @@ class Opening:
     volatility: Floats | None
     """None unless the rule needs it."""
     program: Program | None = None
+    set_aside: frozenset[int] = frozenset()
+    """The positions of the agents that take no decision, and pay in full whatever they lose."""
 
     @property
     def single_hit(self) -> bool:

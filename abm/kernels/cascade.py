@@ -6,7 +6,7 @@ from abm import rules
 from abm.kernels.clearing import clear
 from abm.kernels.compiling import inlined, kernel
 from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_SELL, decide, price_of, standard_recovery
-from abm.kernels.state import QUEUED, REACHED, UNSHOCKED, Array, Cascade
+from abm.kernels.state import QUEUED, REACHED, SET_ASIDE, UNSHOCKED, Array, Cascade
 
 _MANY = 16
 
@@ -55,6 +55,8 @@ def _mark_fail_and_resize(c: Cascade) -> None:
         i = c.queue[k]
         bank = c.banks[i]
         bank.flags = REACHED
+        if bank.shock == SET_ASIDE:
+            continue
 
         book = weighted_book = 0.0
         if len(c.assets):

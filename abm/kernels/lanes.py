@@ -15,10 +15,10 @@ from abm import rules
 from abm.kernels.cascade import equity_of
 from abm.kernels.compiling import inlined, kernel
 from abm.kernels.rounds import restart, settle
-from abm.kernels.state import FAILED, UNSHOCKED, Array, Cascade, Links
-from abm.kernels.vectors import BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
+from abm.kernels.state import FAILED, SET_ASIDE, UNSHOCKED, Array, Cascade, Links
+from abm.kernels.vectors import ASIDE, BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
 
-_MOST_SWEEPS = 200
+MOST_SWEEPS = 200
 _TILE = 24  # banks transposed at a time, so that they stay in the nearest cache
 _STILL = rules.SETTLED
 
@@ -85,22 +85,28 @@ def unload(block: Array, equity: Array, recovery: Array, failed: Array, rows: Ar
 
 
 @kernel
-def one_by_one(c: Cascade, opening: Cascade, block: Array) -> int:
-    """Settle each lane in rounds, under any rules. Returns one that did not settle, or -1."""
+def one_by_one(c: Cascade, opening: Cascade, block: Array, rebased: bool) -> int:
+    """Settle each lane in rounds, under any rules. Returns one that did not settle, or -1.
+
+    If ``rebased``, a standing bank's loss is bygone: its capital is what the loss has left.
+    """
     for lane in range(LANES):
         restart(c, opening)
         for i in range(len(block)):
-            bank, loss = c.banks[i], block[i].loss[lane]
+            bank, loss, fate = c.banks[i], block[i].loss[lane], block[i].fate[lane]
             bank.buffer -= loss
-            bank.loss_shock += loss
+            if rebased and fate == STANDING:
+                bank.capital -= loss
+            else:
+                bank.loss_shock += loss
             if c.terms[0].pro_rata:
                 excess = _write_off_pro_rata(c, i, loss)
             else:
                 bank.other_assets, excess = rules.write_off(bank.other_assets, loss)
             bank.external += excess
             bank.owed += excess
-            if block[i].fate[lane] == TRIGGER:
-                bank.shock = FAILED
+            if fate != STANDING:
+                bank.shock = FAILED if fate == TRIGGER else SET_ASIDE
         if not settle(c):
             return lane
         for i in range(len(block)):
@@ -131,27 +137,18 @@ def side_by_side(network: Network, block: Array, status: Array) -> bool:
 
     A bank that is not ``DUE`` at the start is taken to pay in full until a borrower pays it less.
     """
-    rule, banks, borrowers, lenders = network.terms[0].rule, network.banks, network.borrowers, network.lenders
+    banks, lenders = network.banks, network.lenders
     for i in range(len(banks)):
         for lane in range(LANES):
             block[i].unpaid[lane] = 0.0
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(MOST_SWEEPS):
         moving = False
         for j in range(len(banks)):
             bits = int(status[j])
             if not bits & DUE or bits & (SPENT | VALUED) == SPENT | VALUED:
                 continue
-            start, stop = borrowers.start[j], borrowers.start[j + (bits & (EXPOSED | SPENT) == EXPOSED)]
             status[j] = bits & ~DUE | VALUED
-            sum_credit_losses(block, j, borrowers.other, borrowers.amount, start, stop)
-            # Naming the rule outright gives each its own loop, free of the others' branches.
-            if rule == rules.FIXED:
-                moved = _revalue(rules.FIXED, network.terms[0], banks[j], block[j])
-            elif rule == rules.CLEARING:
-                moved = _revalue(rules.CLEARING, network.terms[0], banks[j], block[j])
-            else:
-                moved = _revalue(rules.DEBTRANK, network.terms[0], banks[j], block[j])
-            if moved:
+            if revalue(network, block, j, bits & (EXPOSED | SPENT) == EXPOSED, False):
                 moving = True
                 for link in range(lenders.start[j], lenders.start[j + 1]):
                     status[lenders.other[link]] |= DUE | EXPOSED
@@ -161,8 +158,21 @@ def side_by_side(network: Network, block: Array, status: Array) -> bool:
 
 
 @inlined
-def _revalue(rule: int, terms: Any, bank: Any, lanes: Any) -> bool:
-    """Put a bank, whose ``lanes.equity`` holds its credit losses, through the rules. True if it now pays less."""
+def revalue(network: Network, block: Array, j: int, exposed: bool, rebased: bool) -> bool:
+    """Put a bank through the rules, with credit losses only if it is ``exposed``. True if it now pays less."""
+    terms, bank, borrowers = network.terms[0], network.banks[j], network.borrowers
+    sum_credit_losses(block, j, borrowers.other, borrowers.amount, borrowers.start[j], borrowers.start[j + exposed])
+    # Naming the rule outright gives each its own loop, free of the others' branches.
+    if terms.rule == rules.FIXED:
+        return _by_rule(rules.FIXED, terms, bank, block[j], rebased)
+    if terms.rule == rules.CLEARING:
+        return _by_rule(rules.CLEARING, terms, bank, block[j], rebased)
+    return _by_rule(rules.DEBTRANK, terms, bank, block[j], rebased)
+
+
+@inlined
+def _by_rule(rule: int, terms: Any, bank: Any, lanes: Any, rebased: bool) -> bool:
+    """``revalue``, once ``lanes.equity`` holds the bank's credit losses."""
     min_ratio, at_zero = bank.min_ratio, terms.default_at_zero != 0
     external_recovery, interbank_recovery = terms.external_recovery, terms.interbank_recovery
     buffer, face_value, other_assets, owed, slack = bank.buffer, bank.claims, bank.other_assets, bank.owed, bank.slack
@@ -175,11 +185,13 @@ def _revalue(rule: int, terms: Any, bank: Any, lanes: Any) -> bool:
         other, excess = rules.write_off(other_assets, loss)
         trigger = named | (lanes.fate[lane] == TRIGGER)
         failed = trigger | doomed | (can_fail & rules.must_fail(equity, claims + other, min_ratio, slack, at_zero))
-        recovery = rules.recovery(rule, trigger, failed, equity, capital, lgd, slack)
+        recovery = rules.recovery(rule, trigger, failed, equity, capital - loss if rebased else capital, lgd, slack)
         if rule == rules.CLEARING:
             paid = rules.pro_rata(saleable + other, claims, owed + excess, external_recovery, interbank_recovery)
             recovery = max(paid, 0.0) if recovery == rules.PRO_RATA else recovery
+        aside = lanes.fate[lane] == ASIDE
+        recovery = 1.0 if aside else recovery
         moved |= 1.0 - recovery - lanes.unpaid[lane] > _STILL
         lanes.equity[lane], lanes.unpaid[lane] = equity, 1.0 - recovery
-        lanes.fate[lane] = TRIGGER if trigger else FALLEN if failed else STANDING
+        lanes.fate[lane] = ASIDE if aside else TRIGGER if trigger else FALLEN if failed else STANDING
     return moved

@@ -9,7 +9,7 @@ from abm import rules
 from abm.kernels.cascade import equity_of, offer_recovery, reach, settle_payments
 from abm.kernels.compiling import inlined, kernel
 from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, decide, price_of
-from abm.kernels.state import REACHED, UNSHOCKED, Cascade
+from abm.kernels.state import REACHED, SET_ASIDE, UNSHOCKED, Cascade
 
 
 @kernel
@@ -69,6 +69,8 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
     account.withdrawn = account.withdrawal * bank.external if terms.round == 0 else 0.0
     account.due = 0.0 if failed else account.withdrawn + calls
     short = 0.0 if failed else rules.shortfall(account.due, bank.liquid, slack)
+    if bank.shock == SET_ASIDE:
+        return
 
     if not failed and (bank.can_fail or bank.shock != UNSHOCKED):
         base, ratio = (weighted, account.fail_ratio) if account.fail_ratio >= 0.0 else (unsaleable, bank.min_ratio)

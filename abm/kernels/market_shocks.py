@@ -3,20 +3,36 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
 from abm import rules
-from abm.kernels.compiling import kernel, record
+from abm.kernels.compiling import inlined, kernel, record
 from abm.kernels.draws import uniform
-from abm.kernels.lanes import DUE, SPENT, VALUED, Network, side_by_side
+from abm.kernels.lanes import DUE, MOST_SWEEPS, SPENT, VALUED, Network, revalue, side_by_side
 from abm.kernels.state import UNSHOCKED, Array
-from abm.kernels.vectors import LANES, STANDING, TRIGGER
+from abm.kernels.vectors import ASIDE, LANES, STANDING, TRIGGER
 
 MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss")
 TALLY = record([(name, "f8", LANES) for name in MEASURES])
+
+ALL, OWN, NONE = range(3)
+"""Which banks that the shock sinks start a cascade: all, the one in question, or none. The rest are set aside."""
+
+
+class Draws(NamedTuple):
+    """Each bank's own factor by block, bank and lane, and the common one by each of ``banks``, block and lane.
+
+    The draws were made to ensure the default of that one of ``banks``, unless it is -1.
+    """
+
+    own: Array
+    common: Array
+    banks: Array
+    scale: Array
+    gaussian: bool
 
 
 @register_jitable
@@ -48,75 +64,145 @@ def common_given_sum(states: Array, sums: Array, rho: float, common: Array, pend
 
 
 @kernel
-def stress(
-    network: Network,
-    block: Array,
-    status: Array,
-    own: Array,
-    common: Array,
-    scale: Array,
-    gaussian: bool,
-    banks: Array,
-    out: Array,
-    done: Array,
-) -> None:
+def stress(network: Network, block: Array, status: Array, draws: Draws, out: Array, done: Array) -> None:
     """Shock, settle side by side and tally each block b of draws for each ``banks[k]``, into ``out[k, b]``.
 
     ``done[k, b]`` says which settled that way; the caller plays the others in rounds.
     """
-    for b in range(len(own)):
-        for k in range(len(banks)):
-            shock(network, block, status, own[b], common[k, b], scale, gaussian, banks[k])
+    for b in range(len(draws.own)):
+        for k in range(len(draws.banks)):
+            shock(network, block, status, draws, k, b, ALL)
             done[k, b] = side_by_side(network, block, status)
             if done[k, b]:
-                tally(network.banks, block, status, out[k], b)
+                tally(network.banks, block, status, out[k], b, ALL)
 
 
 @kernel
-def shock(
-    network: Network, block: Array, status: Array, own: Array, common: Array, scale: Array, gaussian: bool, bank: int
+def stress_nearby(
+    network: Network,
+    block: Array,
+    status: Array,
+    draws: Draws,
+    starters: int,
+    restless: Array,
+    reached: Array,
+    out: Array,
+    done: Array,
 ) -> None:
-    """Each bank loses a share of its capital: ``scale`` times the severity of its factor, ``common + own``.
+    """``stress`` for ``OWN`` or ``NONE``, where a bank's shock matters only once the cascade has reached it.
 
-    ``bank``, unless it is -1, loses all: the draws were made to ensure it. Then the banks that stay clear of their
-    line in every lane are not made ``DUE``, so ``fundamental_loss`` is complete only for -1.
+    It starts from the bank in question, and from the ``restless``: those that might fail with no credit loss.
     """
-    terms = network.terms[0]
-    all_due = bank < 0 or terms.rule == rules.DEBTRANK
+    lenders = network.lenders
     for i in range(len(block)):
-        opening, lanes, factors = network.banks[i], block[i], own[i]
-        capital, fate = max(opening.capital, 0.0), TRIGGER if opening.can_fail or i == bank else STANDING
-        weight, least = scale[i], 1.0 if i == bank else 0.0
-        if gaussian:
-            for lane in range(LANES):
-                below = 0.5 * math.erfc(-(common[lane] + factors[lane]) / math.sqrt(2.0))
-                lanes.loss[lane] = weight / math.tan(math.pi / 2 * max(below, 1e-300))
-        harmless = opening.capital - opening.min_ratio * (opening.claims + opening.other_assets) - 2 * opening.slack
-        due = all_due or opening.shock != UNSHOCKED or opening.buffer != opening.capital
-        spent = fate == TRIGGER
-        for lane in range(LANES):
-            share = lanes.loss[lane] if gaussian else weight * cauchy_severity(common[lane] + factors[lane])
-            share = min(max(share, least), 1.0)
-            lanes.loss[lane], lanes.fate[lane] = capital * share, fate if share >= 1.0 else STANDING
-            due |= capital * share >= harmless
-            spent &= share >= 1.0
-        status[i] = DUE * due | SPENT * spent
+        _forget(block, status, i)
+    for b in range(len(draws.own)):
+        for k in range(len(draws.banks)):
+            count = _reach(status, reached, 0, draws.banks[k])
+            for i in restless:
+                count = _reach(status, reached, count, i)
+            for _ in range(MOST_SWEEPS):
+                place, done[k, b] = 0, True
+                while place < count:
+                    j, place = int(reached[place]), place + 1
+                    if not status[j] & DUE:
+                        continue
+                    if not status[j] & VALUED:
+                        _shock_bank(network.banks[j], block[j], draws, k, b, j, starters)
+                    status[j] = VALUED
+                    if revalue(network, block, j, True, True):
+                        done[k, b] = False
+                        for link in range(lenders.start[j], lenders.start[j + 1]):
+                            count = _reach(status, reached, count, lenders.other[link])
+                if done[k, b]:
+                    break
+            for i in reached[:count]:
+                if done[k, b]:
+                    _tally_bank(network.banks[i], block[i], out[k, b], starters)
+                _forget(block, status, i)
+
+
+@inlined
+def _reach(status: Array, reached: Array, count: int, i: int) -> int:
+    reached[count], new = i, status[i] == 0
+    status[i] |= DUE
+    return count + int(new)
+
+
+@inlined
+def _forget(block: Array, status: Array, i: int) -> None:
+    status[i] = 0
+    for lane in range(LANES):
+        block[i].unpaid[lane] = 0.0
 
 
 @kernel
-def tally(opening: Array, block: Array, status: Array, tallies: Array, position: int) -> None:
+def shock(network: Network, block: Array, status: Array, draws: Draws, k: int, b: int, starters: int) -> None:
+    """Shock every bank.
+
+    Given one bank's default, those that stay clear of their line in every lane are not made ``DUE``, so
+    ``fundamental_loss`` is complete only for -1.
+    """
+    all_due = draws.banks[k] < 0 or network.terms[0].rule == rules.DEBTRANK
+    for i in range(len(block)):
+        status[i] = _shock_bank(network.banks[i], block[i], draws, k, b, i, starters) | DUE * all_due
+
+
+@inlined
+def _shock_bank(opening: Any, lanes: Any, draws: Draws, k: int, b: int, i: int, starters: int) -> int:
+    """The bank loses a share of its capital, ``scale`` times the severity of its factor. Returns its status."""
+    common, factors, gaussian, given = draws.common[k, b], draws.own[b, i], draws.gaussian, i == draws.banks[k]
+    capital, weight, least = max(opening.capital, 0.0), draws.scale[i], 1.0 if given else 0.0
+    if starters == ALL:
+        fate = TRIGGER if opening.can_fail or given else STANDING
+    else:
+        fate = TRIGGER if given and starters == OWN else ASIDE
+    if gaussian:
+        for lane in range(LANES):
+            below = 0.5 * math.erfc(-(common[lane] + factors[lane]) / math.sqrt(2.0))
+            lanes.loss[lane] = weight / math.tan(math.pi / 2 * max(below, 1e-300))
+    harmless = opening.capital - opening.min_ratio * (opening.claims + opening.other_assets) - 2 * opening.slack
+    due, spent = opening.shock != UNSHOCKED or opening.buffer != opening.capital, fate == TRIGGER
+    for lane in range(LANES):
+        share = lanes.loss[lane] if gaussian else weight * cauchy_severity(common[lane] + factors[lane])
+        share = min(max(share, least), 1.0)
+        lanes.loss[lane], lanes.fate[lane] = capital * share, fate if share >= 1.0 else STANDING
+        due |= capital * share >= harmless
+        spent &= share >= 1.0
+    return int(DUE * due | SPENT * spent)
+
+
+@kernel
+def tally(opening: Array, block: Array, status: Array, tallies: Array, position: int, starters: int) -> None:
     """Add a settled block to one ``TALLY``. Banks that were never ``VALUED`` are left out."""
-    out = tallies[position]
     for i in range(len(opening)):
-        capital, lanes = max(opening[i].capital, 0.0), block[i]
         if status[i] & VALUED:
-            for lane in range(LANES):
-                loss, failed = lanes.loss[lane], 1.0 if lanes.fate[lane] > STANDING else 0.0
-                by_contagion = failed if loss < capital else 0.0
-                out.contagion_loss[lane] += capital - loss - max(lanes.equity[lane], 0.0)
-                out.contagion_defaults[lane] += by_contagion
-                out.fundamental_defaults[lane] += failed - by_contagion
-                out.fundamental_loss[lane] += loss
+            _tally_bank(opening[i], block[i], tallies[position], starters)
+
+
+@inlined
+def _tally_bank(opening: Any, lanes: Any, out: Any, starters: int) -> None:
+    capital = max(opening.capital, 0.0)
+    for lane in range(LANES):
+        loss, failed = lanes.loss[lane], 1.0 if lanes.fate[lane] > STANDING else 0.0
+        by_contagion, lost = failed if loss < capital else 0.0, capital - loss - max(lanes.equity[lane], 0.0)
+        out.contagion_loss[lane] += lost if starters == ALL or loss < capital else 0.0
+        out.contagion_defaults[lane] += by_contagion
+        if starters == ALL:
+            out.fundamental_defaults[lane] += failed - by_contagion
+            out.fundamental_loss[lane] += loss
+
+
+@kernel
+def count_sunk(draws: Draws, fatal: Array, counts: Array) -> None:
+    """Add to ``counts[k, b]`` the banks whose factor is ``fatal`` to them or worse, and the bank in question."""
+    for b in range(len(draws.own)):
+        for k in range(len(draws.banks)):
+            common, out = draws.common[k, b], counts[k, b]
+            for i in range(len(fatal)):
+                factors, line = draws.own[b, i], np.inf if i == draws.banks[k] else fatal[i]
+                for lane in range(LANES):
+                    out[lane] += common[lane] + factors[lane] <= line
 
 
 @kernel

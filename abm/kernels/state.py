@@ -11,8 +11,10 @@ from abm.kernels.compiling import record
 
 Array = NDArray[Any]
 
-UNSHOCKED, WIPED_OUT, FAILED, CHOSEN = 0, 1, 2, 3
-"""A bank's ``shock``. ``FAILED`` is the scenario's ``fail``; ``CHOSEN`` is the same, done by a ranking."""
+UNSHOCKED, WIPED_OUT, FAILED, CHOSEN, SET_ASIDE = 0, 1, 2, 3, 4
+"""A bank's ``shock``. ``FAILED`` is the scenario's ``fail``; ``CHOSEN`` is the same, done by a ranking. A bank that is
+``SET_ASIDE`` takes no decision, and pays in full whatever it loses.
+"""
 
 DENSE_LIMIT = 256
 """The most insolvent banks that clearing solves for by dense elimination."""

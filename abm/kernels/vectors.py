@@ -12,10 +12,10 @@ from numba.extending import intrinsic
 from abm.kernels.compiling import UNCOMPILED, record
 
 LANES = 32
-STANDING, FALLEN, TRIGGER = 0.0, 1.0, 2.0
+ASIDE, STANDING, FALLEN, TRIGGER = -1.0, 0.0, 1.0, 2.0
 
 BANK_LANES = record([("unpaid", "f8", LANES), ("equity", "f8", LANES), ("loss", "f8", LANES), ("fate", "f4", LANES)])
-"""``loss`` goes in, and ``fate`` as ``STANDING`` or ``TRIGGER``; the rest come out. ``unpaid`` is 1 - recovery.
+"""``loss`` goes in, and ``fate`` as any but ``FALLEN``; the rest come out. ``unpaid`` is 1 - recovery.
 
 Within one record the compiler can see that the fields do not overlap, so its loops over lanes need no checks.
 """

@@ -69,6 +69,9 @@ class MarketShocks(Probabilities, Seeded):
     rho: Number = option(0.3, "Weight of the factor that all banks share.", "R", ge=0, le=1)
     draws: Whole = option(10_000, "Draws for each bank.", "N", ge=2, le=10**9)
     copula: Literal["cauchy", "gaussian"] = option("cauchy", "Law of the factors.")
+    cascade: Literal["own", "all"] = option(
+        "all", "Count only the bank's own cascade, which ranks banks, or those of all that the shock sinks."
+    )
 
 
 class Policy(MarketShocks):

@@ -94,6 +94,7 @@ class StressOptions(TypedDict, total=False):
     rho: float
     draws: int
     copula: Literal["cauchy", "gaussian"]
+    cascade: Literal["own", "all"]
 
 
 class IndexOptions(RuleOptions, StressOptions, BehaviourOptions, total=False):

@@ -137,7 +137,16 @@ def index(job: Job) -> Outcome:
         return index_figures(found, job.system.capital.clip(0).sum())
 
     stress = found.stress[[name for name in found.stress.columns if not name.endswith("_se")]]
-    return Outcome([found.index.iloc[:, :6], stress], {}, found.tables(), figures)
+    table = found.index.iloc[:, :6]
+    said = "contagion_index counts only the cascade that the bank itself starts, so it ranks banks."
+    if "own_index" in found.index:
+        table = table.join(found.index[["own_index", "own_index_se"]])
+        said = (
+            "Rank banks by own_index, which counts only the cascade that the bank itself starts; --cascade own sorts "
+            "by it. contagion_index counts the cascades of every bank that the same shock sinks, so it can be high for "
+            "a bank that owes nothing."
+        )
+    return Outcome([said, table, stress], {}, found.tables(), figures)
 
 
 @command(Inputs, Rules, Policy, *BEHAVIOUR, Threads, example="scale-free")
@@ -155,4 +164,6 @@ def policy(job: Job) -> Outcome:
     said = (
         "top_index is the mean Contagion Index of the most systemic banks, once the capital required has been raised."
     )
+    if job.options(Policy).cascade == "all":
+        said += " It counts the cascades of every bank that a shock sinks. To tell banks apart, give --cascade own."
     return Outcome([said, table], {}, {"policy": table}, figures)

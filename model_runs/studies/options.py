@@ -27,13 +27,13 @@ STUDIES: dict[str, tuple[type[Options], ...]] = {
     "lelyveld": (*_SYSTEM, LossRates, Systems),
     "souza": (*_SYSTEM, Indicators, Systems),
     "tannuri": (Settlement, Reading, Systems),
-    "cont": (*_SYSTEM, MarketShocks),
+    "cont": (*_SYSTEM, MarketShocks, Systems),
 }
 
 FIXED_BY_THE_PAPERS = ("loss_rates", "approach", "shares", "clearing_house", "holdings")
 """Options of those groups that no study lets the user set."""
 
-WITHOUT_DATA = ("seed", "systems", "replicates", "draws", "rho", "copula", "rwa_ratio")
+WITHOUT_DATA = ("seed", "systems", "replicates", "draws", "rho", "copula", "cascade", "rwa_ratio")
 """The options that mean something without data of the user's own."""
 
 
