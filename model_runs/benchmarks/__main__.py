@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 
 import abm
-from model_runs.benchmarks import batches, behaviours, browser, coverage, gaps, real_banks, scale
+from model_runs.benchmarks import batches, behaviours, browser, coverage, estimates, gaps, real_banks, scale
 from model_runs.benchmarks.timing import Row
 
 _SPEEDS = {
@@ -18,6 +18,7 @@ _SPEEDS = {
         batches.index,
         batches.grid,
         batches.max_entropy,
+        estimates.gibbs,
         behaviours.compiled,
         behaviours.agents,
         scale.growth,

@@ -17,15 +17,15 @@ _NETWORKS = (("similar", 0.0, 0.1), ("similar", 0.0, 0.03), ("similar", 0.0, 0.5
 
 
 def gibbs() -> Iterator[Row]:
-    """The whole time of a run, burn-in included, scaled to a thousand effective samples of its slowest figure."""
+    """Processor time over all threads, burn-in included, for a thousand effective samples of the slowest figure."""
     for kind, spread, probability in _NETWORKS:
         rng, shape = np.random.default_rng(0), (_BANKS, _BANKS)
         size = rng.lognormal(0, spread, _BANKS)
         x = np.outer(size, size) * rng.exponential(1, shape) * (rng.random(shape) < probability) * (1 - np.eye(_BANKS))
         rest = remainder(pd.RangeIndex(_BANKS), x.sum(axis=1), x.sum(axis=0))
         sampler.gibbs(rest, 1, 0, probability, steps=1)
-        start = time.perf_counter()
+        start = time.process_time()
         drawn = sampler.gibbs(rest, _DRAWS, 0, probability)
-        seconds = (time.perf_counter() - start) * 1000 / drawn.effective_samples
+        seconds = (time.process_time() - start) * 1000 / drawn.effective_samples
         workload = f"1,000 effective Gibbs samples, {_BANKS} {kind} banks, link probability {probability}"
         yield Row(workload, duration(seconds), f"R-hat {drawn.r_hat:.3f}")

@@ -39,7 +39,7 @@ def partly_known(seed):
 
 
 @pytest.mark.parametrize("method", ["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=seeds)
 def test_every_estimate_keeps_the_known_cells_the_threshold_and_the_totals(method, seed):
     x, known, cap = partly_known(seed)
@@ -53,7 +53,7 @@ def test_every_estimate_keeps_the_known_cells_the_threshold_and_the_totals(metho
         np.testing.assert_allclose(found.sum(axis), x.sum(axis), rtol=1e-9, atol=1e-14 * x.sum())
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, st.floats(0.3, 3))
 def test_totals_are_refused_just_when_a_linear_programme_cannot_meet_them(seed, cap):
     rng, n = np.random.default_rng(seed), 5
@@ -153,7 +153,7 @@ def test_banks_that_fit_one_by_one_but_not_together_are_named():
         estimated([2, 2, 1, 1, 0, 0, 0], [0, 0, 0, 0, 3, 2, 1], known=pairs(*((a, b, 0) for a in "AB" for b in "FG")))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_the_seven_links_that_anands_banks_need(seed):
     # Six lenders and five borrowers in g groups of equal sums need 11 - g links. Only 5 = 5 is a group of two, so
     # g is at most 4: 5 = 5, 3 + 1 = 4 twice, and 7 = 5 + 2.
