@@ -18,11 +18,12 @@ from abm.kernels.reciprocal import reciprocal_links
 from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
-from abm.options.networks import IDENTICAL_BANKS, USUAL_LINKS, Generation
+from abm.options.networks import IDENTICAL_BANKS, Generation
 from abm.options.typed import GenerateOptions
 from abm.randomness import kernel_state, stream
 from abm.system import BankingSystem, Floats, tidy, totals
 
+_USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
 _MOST_RESIZINGS = 10_000
 
 # Tail exponents of borrowers per bank, lenders per bank and exposures: the means in Cont, Moussa and Santos's Table 4.
@@ -115,14 +116,14 @@ def checked_links(options: Generation) -> float:
         raise option_error(
             "interbank", f"{options.interbank:g} and equity of {options.equity:g} leave no room in 100 for deposits."
         )
-    if options.links is not None and network not in USUAL_LINKS:
+    if options.links is not None and network not in _USUAL_LINKS:
         raise option_error("links", f"the links of a {network} system are fixed by its shape.")
     if options.core is not None and network not in ("money-centre", "core-periphery"):
         raise option_error("core", f"a {network} system has no core.")
     if _core(options) > n:
         raise option_error("core", f"{options.core} is more than the {n:,} banks.")
     most = _core(options) if network == "core-periphery" else n - 1
-    links = min(USUAL_LINKS.get(network, most), most) if options.links is None else options.links
+    links = min(_USUAL_LINKS.get(network, most), most) if options.links is None else options.links
     if links > most:
         raise option_error("links", f"{links:g} is more than the {most:,} banks that each could lend to.")
     if links % 1 and network in ("homogeneous", "ring", "core-periphery"):

@@ -9,7 +9,6 @@ from abm.options import Number, Seeded, Source, Whole, option
 from abm.options.needs import ALWAYS, Need, no_effect
 
 Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"]
-USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
 IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 
 
@@ -68,11 +67,6 @@ def _one_of(name: str, values: tuple[str, ...], otherwise: str) -> Need:
     return Need(lambda given: given.get(name) in values, otherwise)
 
 
-def _all_linked(given: Mapping[str, Any]) -> bool:
-    links = USUAL_LINKS["homogeneous"] if given.get("links") is None else given["links"]
-    return bool(links >= Generation.pick(given).size - 1)
-
-
 NEEDS: dict[str, tuple[Need, ...]] = {
     "seed": ALWAYS,
     "estimate": ALWAYS,
@@ -94,11 +88,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "equity": (_GENERATED,),
     "interbank": (_GENERATED, _LINKED),
     "liquidity_ratio": (_GENERATED,),
-    "reciprocal": (
-        _one_of("network", ("homogeneous",), "the network is not homogeneous"),
-        _LINKED,
-        Need(lambda given: not _all_linked(given), "every bank lends to every other"),
-    ),
+    "reciprocal": (_one_of("network", ("homogeneous",), "the network is not homogeneous"), _LINKED),
     "spread_evenly": (
         _GENERATED,
         Need(lambda given: given.get("network") not in IDENTICAL_BANKS, "this network's claims are already equal"),

@@ -69,7 +69,6 @@ def test_borrowers_that_would_have_to_grow_for_ever_are_refused():
     [
         ({"network": "homogeneous", "reciprocal": True, "spread_evenly": True}, ["spread_evenly"]),
         ({"network": "money-centre", "reciprocal": True, "spread_evenly": True}, ["reciprocal"]),
-        ({"network": "homogeneous", "size": 4, "reciprocal": True}, ["reciprocal"]),
     ],
 )
 def test_an_option_that_changes_nothing_is_named(options, idle):
@@ -78,8 +77,8 @@ def test_an_option_that_changes_nothing_is_named(options, idle):
 
 def test_a_sweep_runs_the_reciprocal_network_of_each_seed():
     scenario = {"wipe_out": {"B01": 0.3}, "rule": "clearing", "min_ratio": 0.07, "price_floor": 0.5}
-    grid = {"reciprocal": [False, True], "links": [1, 3]}
-    runs = sweep(grid=grid, network="homogeneous", liquidity_ratio=0.7, replicates=8, workers=1, **scenario).results
+    grid = {"reciprocal": [False, True], "links": [0, 1, 3, 9]}
+    runs = sweep(grid=grid, network="homogeneous", liquidity_ratio=0.7, replicates=5, workers=1, **scenario).results
     for row in runs.to_dict("records"):
         shape = {name: row[name] for name in (*grid, "seed")}
         result = abm.run(abm.generate("homogeneous", liquidity_ratio=0.7, **shape), **scenario)
