@@ -1,4 +1,4 @@
-"""Two kinds of true network with a structure that no sampler assumes. They test the samplers and must not shape them."""
+"""Two kinds of true network with a structure that no sampler assumes. They test samplers and must not shape them."""
 
 from __future__ import annotations
 
@@ -38,6 +38,27 @@ def two_way(size: int, seed: int) -> BankingSystem:
     return _system(linked * (strength + strength.T) * rng.lognormal(0, 0.3, (size, size)))
 
 
+def tiered(size: int, seed: int) -> BankingSystem:
+    """Four tiers, each half as numerous as the one below. Money flows up one tier, and from the top to the bottom."""
+    rng = stream(seed, "tiered")
+    tier = np.searchsorted(np.array([8, 12, 14]) / 15, (np.arange(size) + 0.5) / size)
+    amounts = np.zeros((size, size))
+    for bank in range(size):
+        above = np.flatnonzero(tier == (tier[bank] + 1) % 4)
+        count = min(1 + rng.poisson(2 * 2 ** tier[bank]), len(above))
+        amounts[bank, rng.choice(above, count, replace=False)] = rng.gamma(1.5, 1 + tier[bank] % 3, count)
+    return _system(amounts)
+
+
+def neighbours(size: int, seed: int) -> BankingSystem:
+    """Banks scattered over a square, each lending to about five others, the nearer the likelier. Weibull amounts."""
+    rng = stream(seed, "neighbours")
+    place = rng.random((size, 2))
+    odds = np.exp(-np.linalg.norm(place[:, None] - place, axis=2) / 0.1) * (1 - np.eye(size))
+    linked = rng.random((size, size)) < 5 * odds / odds.sum(axis=1, keepdims=True)
+    return _system(linked * rng.weibull(0.7, (size, size)) * rng.lognormal(0, 0.7, (size, 1)))
+
+
 def _system(amounts: Floats) -> BankingSystem:
     """Balance sheets as ``generate`` makes them."""
     options = Generation()
@@ -47,4 +68,9 @@ def _system(amounts: Floats) -> BankingSystem:
     return synthetic_system(exposures, assets * options.equity / 100, assets - amounts.sum(axis=1), options)
 
 
-HELD_OUT: dict[str, Callable[[int, int], BankingSystem]] = {"regional": regional, "two-way": two_way}
+HELD_OUT: dict[str, Callable[[int, int], BankingSystem]] = {
+    "regional": regional,
+    "two-way": two_way,
+    "tiered": tiered,
+    "neighbours": neighbours,
+}

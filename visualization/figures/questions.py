@@ -125,9 +125,10 @@ def rescue_figure(plan: RescuePlan) -> Figure:
 def ensemble_figure(found: EnsembleTables, interval: float) -> Figure:
     """The spread over sampled networks, with the two single estimates beside it."""
     ranking, top = "trigger" in found.ensemble, found.ensemble.head(15)
-    figure, (whole_system, first, second) = panels(
-        f"Over {len(found.samples):,} networks that meet the totals", 1, 3, size=(4.3, 4.2)
-    )
+    title = f"Over {len(found.samples):,} networks that meet the totals"
+    if found.convergence is not None and not found.convergence["converged"].all():
+        title += ", from a Gibbs sampler that has not converged"
+    figure, (whole_system, first, second) = panels(title, 1, 3, size=(4.3, 4.2))
     marks = [
         (key, marker, colour)
         for key, marker, colour in (("max_entropy", "D", ORANGE), ("min_density", "s", GREEN))

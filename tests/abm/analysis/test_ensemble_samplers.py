@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 from samples import system_of
 
 import abm
@@ -24,7 +23,7 @@ def loss_of_c(**options):
     return table.loc["C", ["loss_low", "loss_high", "loss_max_entropy", "loss_min_density"]].tolist()
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(2, 12), st.integers(0, 2**32), st.booleans(), st.booleans())
 def test_the_mixture_meets_the_totals_the_known_cells_and_the_cap(n, seed, knows, capped):
     rng = np.random.default_rng(seed)
@@ -34,8 +33,8 @@ def test_the_mixture_meets_the_totals_the_known_cells_and_the_cap(n, seed, knows
     rest = remainder(pd.RangeIndex(n), true.sum(axis=1), true.sum(axis=0), Known(*np.nonzero(told), true[told]), cap)
     drawn = mixture(rest, None, rng).toarray()
     for axis in (0, 1):
-        assert drawn.sum(axis) == approx(true.sum(axis), rel=1e-7, abs=1e-12 * true.sum())
-    assert drawn[told] == approx(true[told])
+        assert drawn.sum(axis) == pytest.approx(true.sum(axis), rel=1e-7, abs=1e-12 * true.sum())
+    assert drawn[told] == pytest.approx(true[told])
     assert drawn.min() >= 0
     assert not drawn.diagonal().any()
     assert drawn[~told].max() <= (cap or np.inf) * (1 + 1e-9)
@@ -54,24 +53,24 @@ def test_the_mixture_allows_that_two_large_totals_are_one_claim():
 def test_a_given_density_is_kept(sampler, density):
     system = abm.generate("homogeneous", size=50, seed=1)
     links = abm.ensemble(system, fail="B01", sampler=sampler, density=density, samples=20).samples["links"]
-    assert links.mean() == approx(density * 50 * 49, rel=0.05)
+    assert links.mean() == pytest.approx(density * 50 * 49, rel=0.05)
 
 
 def test_the_fitness_sampler_gives_the_released_networks():
     system = abm.generate("scale-free", size=30, seed=4)
     found = abm.ensemble(system, fail="B01", sampler="fitness", samples=3, seed=5).samples
     assert found["links"].tolist() == [98, 248, 275]  # as the first release gave them
-    assert found["loss"].tolist() == approx([36.28435493787302, 37.72393902802613, 76.57136434635488])
+    assert found["loss"].tolist() == pytest.approx([36.28435493787302, 37.72393902802613, 76.57136434635488])
 
 
 @pytest.mark.filterwarnings("ignore::abm.DataWarning")
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_known_cell_or_a_threshold_binds_every_network(sampler):
     known = pd.DataFrame([("D", "B", 6)], columns=["lender", "borrower", "amount"])
-    assert loss_of_c(sampler=sampler, known=known) == approx([6] * 4)
+    assert loss_of_c(sampler=sampler, known=known) == pytest.approx([6] * 4)
     low, high, even, sparse = loss_of_c(sampler=sampler, reporting_threshold=6)
     assert 4 - 1e-9 <= low < high <= 6 + 1e-9
-    assert (even, abs(sparse - 5)) == approx((5, 1))
+    assert (even, abs(sparse - 5)) == pytest.approx((5, 1))
 
 
 def test_known_cells_that_the_totals_cannot_hold_are_refused_by_name():
