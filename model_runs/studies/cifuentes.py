@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,43 +11,46 @@ import pandas as pd
 
 import abm
 from abm.analysis.supply import supply_and_demand
-from abm.engines.shocks import apply_shocks
 from abm.engines.threads import Progress
 from abm.randomness import mix
-from model_runs.studies.cifuentes_findings import CASE, TRIAL, findings, thresholds
-from model_runs.studies.findings import findings_table
-from model_runs.studies.hand_over import hand_over
+from abm.system import Floats
+from model_runs.studies.batches import batches, judged_in_batches
+from model_runs.studies.cifuentes_findings import EXAMPLE_LIQUIDITY, findings, hand_over_finding, thresholds
+from model_runs.studies.cifuentes_readings import (
+    CASES,
+    EXAMPLE,
+    LINKS,
+    LIQUIDITY,
+    Case,
+    Outcomes,
+    Reading,
+    outcomes,
+)
+from model_runs.studies.findings import Finding
 from model_runs.studies.options import Networks
 from model_runs.studies.study import Study
 from model_runs.sweeps.sweeping import sweep
 
-LINKS = list(range(10))
-LIQUIDITY = [step / 20 for step in range(20)]
-EQUITIES = list(range(7, 13))
-
-_EXAMPLE: dict[str, Any] = {"equity": 8, "liquidity_ratio": 0.5}
-"""Charts 3 to 5. The paper gives no liquidity ratio for them; a half is the only one that its text names."""
-
+_MAIN, _HAND_OVER = Reading(), Reading(hand_over=True)
+_EXAMPLE: dict[str, Any] = {"equity": EXAMPLE.equity, "liquidity_ratio": EXAMPLE_LIQUIDITY}
 _MOST_TRACED = 30
 
 
 def run(options: Mapping[str, Any], threads: int | None, progress: Progress) -> Study:
-    """Sweep the paper's grids, with the main model and with the hand-over of section 3.1."""
+    """Sweep the paper's grids, and judge its statements under each reading of its text."""
     chosen = Networks.pick(options)
-    grids = [(loss, floor, [equity], LINKS) for loss, floor, equity in TRIAL]
-    grids.append((0.3, 0.5, [equity for equity in EQUITIES if (0.3, 0.5, equity) not in TRIAL], [0, 5, 9]))
-    swept = []
-    for grid in grids:
-        swept.append(_swept(*grid, chosen, threads))
-        if progress:
-            progress(len(swept), len(grids) + 1)
+    parts = batches(options, chosen.replicates)
     seeds = (mix(chosen.seed, np.arange(chosen.replicates)) >> np.uint64(1)).tolist()
-    failures, handed = pd.concat(swept, ignore_index=True), _handed_over(seeds)
-    system, scenario = abm.generate("homogeneous", links=3, seed=chosen.seed, **_EXAMPLE), _scenario(0.3, 0.5)
+    found = outcomes(seeds, {case: _swept(case, chosen, threads) for case in CASES}, progress)
+    system, scenario = abm.generate("homogeneous", links=3, seed=chosen.seed, **_EXAMPLE), _MAIN.scenario(EXAMPLE)
+    limits = {reading: _thresholds(outcome) for reading, outcome in found.items()}
     tables = {
-        "failures": failures,
-        "hand_over": handed,
-        "thresholds": thresholds(failures, handed),
+        **_verdicts(found, parts),
+        "failures": _squares(found[_MAIN]),
+        "hand_over": _squares(found[_HAND_OVER]),
+        "thresholds": pd.DataFrame({"ours": limits[_MAIN], "hand_over": limits[_HAND_OVER]}).reset_index(),
+        "thresholds_by_reading": _by_reading({reading: each.reset_index() for reading, each in limits.items()}),
+        "failures_by_reading": _by_reading({reading: _squares(outcome) for reading, outcome in found.items()}),
         "rounds": _rounds(seeds[:_MOST_TRACED]),
         "supply_and_demand": supply_and_demand(system, scenario, 401),
         "staircase": abm.run(system, scenario).rounds[["round", "sold", "price"]],
@@ -61,41 +65,64 @@ def run(options: Mapping[str, Any], threads: int | None, progress: Progress) -> 
         name="cifuentes",
         paper="Cifuentes, Ferrucci and Shin (2005), Liquidity risk and contagion",
         data="the paper's parameters",
-        assumptions="a liquidity ratio of a half in Charts 1 and 3 to 5, and equity of 7 in Chart 6.",
-        tables={"findings": findings_table(findings(tables)), **tables},
+        assumptions=f"{_MAIN}, a liquidity ratio of a half in Charts 1 and 3 to 5, and equity of 7 in Chart 6. "
+        "The readings table judges seven other readings.",
+        tables=tables,
         _draw=draw,
     )
 
 
-def _scenario(loss: float, floor: float) -> abm.Scenario:
-    return abm.Scenario(wipe_out={"B01": loss}, rule="clearing", min_ratio=0.07, price_floor=floor)
-
-
-def _swept(
-    loss: float, floor: float, equities: list[int], links: list[int], chosen: Networks, threads: int | None
-) -> pd.DataFrame:
-    """The mean number of other banks that fail, in each square."""
-    grid = {"equity": equities, "links": links, "liquidity_ratio": LIQUIDITY}
-    options = _scenario(loss, floor).given() | vars(chosen)
+def _swept(case: Case, chosen: Networks, threads: int | None) -> Floats:
+    """The number of other banks that fail in the main reading, as ``Outcomes`` has it."""
+    grid = {"equity": [case.equity], "links": CASES[case], "liquidity_ratio": LIQUIDITY}
+    options = _MAIN.scenario(case).given() | vars(chosen)
     runs = sweep(grid=grid, network="homogeneous", workers=threads, **options).results
     if (stuck := runs["error"] != "").any():
         raise abm.NotSettledError(runs["error"][stuck].iloc[0])
-    runs = runs.assign(loss=float(loss), price_floor=float(floor), failures=runs["defaults"].astype(float) - 1)
-    squares = runs.astype({"links": int, "equity": int}).groupby([*CASE, "links", "liquidity_ratio"], as_index=False)
-    return squares.agg(failures=("failures", "mean"))
+    failures = np.full((len(LINKS), len(LIQUIDITY), chosen.replicates), np.nan)
+    failures[CASES[case]] = runs["defaults"].to_numpy(float).reshape(-1, *failures.shape[1:]) - 1
+    return failures
 
 
-def _handed_over(seeds: list[int]) -> pd.DataFrame:
-    """The same for the variant, in the cases with a loss to creditors."""
-    rows = []
-    for links in LINKS:
-        wirings = np.array([abm.generate("homogeneous", links=links, seed=seed).exposures.toarray() for seed in seeds])
-        for loss, floor, equity in (case for case in TRIAL if case[0]):
-            systems = (abm.generate("homogeneous", links=links, equity=equity, liquidity_ratio=r) for r in LIQUIDITY)
-            books = hand_over([apply_shocks(system, _scenario(loss, floor)) for system in systems], wirings)
-            means = (books.failed.sum(axis=1) - 1).reshape(len(LIQUIDITY), -1).mean(axis=1)
-            rows += [(loss, floor, equity, links, *square) for square in zip(LIQUIDITY, means, strict=True)]
-    return pd.DataFrame(rows, columns=[*CASE, "links", "liquidity_ratio", "failures"])
+def _verdicts(found: Mapping[Reading, Outcomes], parts: list[slice]) -> dict[str, pd.DataFrame]:
+    """The main reading's findings, and every reading's side by side."""
+    means = {reading: [outcome.mean(part) for part in parts] for reading, outcome in found.items()}
+    said = {reading: [list(findings(mean)) for mean in means[reading]] for reading in found}
+    readings = _by_reading({reading: judged_in_batches(said[reading])["findings"] for reading in found})
+    holding = readings[readings["holds"]].groupby("finding")["reading"].agg("; or with ".join)
+
+    def explained(finding: Finding) -> Finding:
+        others = holding.get(finding.finding)
+        return replace(finding, reason=f"It holds with {others}." if others else "It holds under none of the readings.")
+
+    main = [
+        [*map(explained, batch), hand_over_finding(without, handed)]
+        for batch, without, handed in zip(said[_MAIN], means[_MAIN], means[_HAND_OVER], strict=True)
+    ]
+    return judged_in_batches(main) | {"readings": readings.drop(columns=["reason", "implied_by_calibration"])}
+
+
+def _by_reading(tables: Mapping[Reading, pd.DataFrame]) -> pd.DataFrame:
+    named = {(str(reading), *reading): table for reading, table in tables.items()}
+    keys = ["reading", *Reading._fields]
+    return pd.concat(named, names=keys).reset_index(keys).reset_index(drop=True)
+
+
+def _squares(outcome: Outcomes) -> pd.DataFrame:
+    """The mean number of other banks that fail, in each square of the heat maps."""
+    rows = [
+        (*case, links, *square)
+        for case, failures in outcome.mean().failures.items()
+        for links in CASES[case]
+        for square in zip(LIQUIDITY, failures[links], strict=True)
+    ]
+    return pd.DataFrame(rows, columns=[*Case._fields, "links", "liquidity_ratio", "failures"])
+
+
+def _thresholds(outcome: Outcomes) -> pd.Series[float]:
+    limits = {case: thresholds(failures) for case, failures in outcome.mean().failures.items()}
+    values = {(*case, links): limits[case][links] for case in sorted(CASES) for links in CASES[case]}
+    return pd.Series(values, name="threshold").rename_axis([*Case._fields, "links"])
 
 
 def _rounds(seeds: list[int]) -> pd.DataFrame:
@@ -104,7 +131,7 @@ def _rounds(seeds: list[int]) -> pd.DataFrame:
     for links in LINKS:
         for seed in seeds:
             system = abm.generate("homogeneous", links=links, seed=seed, **_EXAMPLE)
-            rounds = abm.run(system, _scenario(0.3, 0.5)).rounds
+            rounds = abm.run(system, _MAIN.scenario(EXAMPLE)).rounds
             sold = np.diff(rounds["sold"], prepend=0)
             failing = np.diff(rounds["defaults"], prepend=1)
             traced.append(np.column_stack([np.full(len(rounds), links), rounds["round"], failing, sold]))

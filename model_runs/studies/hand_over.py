@@ -2,7 +2,8 @@
 
 Its creditors share its cash, the proceeds of its illiquid assets, and its interbank claims at face value, and so become
 lenders to its borrowers. In the main model they keep their claim on it instead, valued at what it will pay. Who lends
-to whom changes during a cascade, which neither engine allows, so the variant has its own loop, over many cases at once.
+to whom changes during a cascade, which neither an engine nor an agent's action allows, so the variant has its own loop,
+over many cases at once.
 """
 
 from __future__ import annotations
@@ -55,8 +56,8 @@ class Books:
         self.claims[cases] = claims
 
 
-def hand_over(openings: Sequence[Opening], wirings: Floats) -> Books:
-    """Settle every opening on every wiring, the wirings varying fastest.
+def hand_over(openings: Sequence[Opening], wirings: Floats, last_round: int | None = None) -> Books:
+    """Settle every opening on every wiring, the wirings varying fastest, or play only to ``last_round``.
 
     The openings share one scenario, whose shock is a wipe-out, and their banks hold liquid assets and one illiquid one.
     A wiring is a dense matrix of claims, with the same totals by bank as the openings' own.
@@ -78,7 +79,7 @@ def hand_over(openings: Sequence[Opening], wirings: Floats) -> Books:
     )
     alpha, first = by_case([each.alpha[0] for each in openings]), openings[0]
     ratio, cases = float(np.max(first.min_ratio)), np.arange(len(units))
-    for _ in range(first.max_rounds):
+    for number in range(first.max_rounds):
         equity, claims, price = books.equity(cases), books.claims[cases].sum(axis=2), books.price[cases]
         failing = (first.wiped_out | (equity < ratio * claims - first.slack)) & ~books.failed[cases]
         books.failed[cases] |= failing
@@ -88,7 +89,7 @@ def hand_over(openings: Sequence[Opening], wirings: Floats) -> Books:
         _wind_up_weakest_first(books, cases, failing)
         books.price[cases] = np.exp(-alpha[cases] * books.sold[cases].sum(axis=1))
         cases = cases[failing.any(axis=1) | (price - books.price[cases] > SETTLED)]
-        if not len(cases):
+        if not len(cases) or number == last_round:
             return books
     raise not_settled(first.max_rounds)
 

@@ -19,7 +19,7 @@ _LOSS = "loss 30%, price floor 0.5"
 
 
 def charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
-    """The eight charts, and the thresholds with and without the hand-over of section 3.1."""
+    """The eight charts, and Chart 6's thresholds under each reading of the paper."""
     failures, rounds = tables["failures"], tables["rounds"]
     no_loss, loss = failures[failures["loss"] == 0], failures[failures["loss"] > 0]
     floors = {f"price floor {floor:g}": no_loss[no_loss["price_floor"] == floor] for floor in (1, 0.8, 0.5)}
@@ -34,7 +34,7 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
         "chart6": _heat_maps("Chart 6. Liquidity and counterparties", {f"{_LOSS}, equity 7": equities["equity 7"]}),
         "chart7": _heat_maps(f"Chart 7. Capital buffers: {_LOSS}", equities),
         "chart8": _heat_maps(f"Chart 8. Liquidity against capital: {_LOSS}", links, "equity"),
-        "thresholds": _thresholds(tables["thresholds"]),
+        "thresholds": _thresholds(tables["thresholds_by_reading"]),
     }
 
 
@@ -76,15 +76,17 @@ def _by_round(title: str, rounds: pd.DataFrame, column: str, y: str) -> Figure:
 
 
 def _thresholds(table: pd.DataFrame) -> Figure:
-    cases = list(table.dropna(subset="hand_over").groupby("equity"))
-    title = f"The liquidity ratio from which fewer than five others fail: {_LOSS}"
-    figure, axes = panels(title, 1, len(cases), size=(4, 3.6))
-    for panel, (equity, rows) in zip(axes, cases, strict=True):
-        panel.plot(rows["links"], rows["ours"], "o-", ms=4, color=BLUE, label="main model")
-        panel.plot(rows["links"], rows["hand_over"], "s--", ms=4, color=RED, label="with hand-over")
-        panel.plot(rows["links"], rows["trial"], "o", ms=10, mfc="none", color=GREY, label="NumPy trial")
-        if equity == 7:
-            panel.axvline(5, color=GREY, linestyle=":", label="the paper's peak")
-        panel.set(ylim=(-0.04, 1), xticks=rows["links"])
-        name(panel, f"equity {equity}", "counterparties", "liquidity ratio")
+    chart_6 = table[(table["loss"] > 0) & (table["equity"] == 7)]
+    title = "Chart 6 under each reading: the liquidity from which fewer than five others fail"
+    figure, axes = panels(title, 2, 2, size=(4.4, 2.9), sharex=True, sharey=True)
+    for panel, (_, both) in zip(axes, chart_6.groupby(["reciprocal", "constant_alpha"]), strict=True):
+        kept, handed = both[~both["hand_over"]], both[both["hand_over"]]
+        panel.plot(kept["links"], kept["threshold"], "o-", ms=5, color=BLUE, label="without hand-over")
+        panel.plot(handed["links"], handed["threshold"], "s--", ms=3.5, color=RED, label="with hand-over")
+        panel.axvline(5, color=GREY, linestyle=":", label="the paper's peak")
+        panel.set(ylim=(0, 1), xticks=kept["links"])
+        name(panel, kept["reading"].iloc[0], "counterparties", "liquidity ratio")
+        panel.label_outer()
+        if panel is not axes[1]:
+            panel.legend().remove()
     return figure

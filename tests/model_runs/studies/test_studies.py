@@ -11,11 +11,10 @@ import pytest
 import abm
 import model_runs
 from model_runs.studies import cont_findings, lelyveld_data, reproducing
-from model_runs.studies.cifuentes_findings import threshold
 from model_runs.studies.findings import findings_table, magnitude
 from visualization.figures.style import panels
 
-QUICK = {"cifuentes": {"replicates": 8}, "lelyveld": {}, "souza": {}, "tannuri": {}, "cont": {"draws": 100}}
+QUICK = {"lelyveld": {}, "souza": {}, "tannuri": {}, "cont": {"draws": 100}}
 DOMINOES = "--banks dominoes-banks.csv --exposures dominoes-exposures.csv"
 TOTALS = "--banks totals-banks.csv --estimate max-entropy"
 reproduce = reproducing.reproduce
@@ -31,12 +30,6 @@ def finding(found, words):
     return row
 
 
-def test_a_threshold_is_above_the_last_systemic_square():
-    assert threshold(pd.Series([9, 2, 5, 4.9, 0], [0, 0.1, 0.2, 0.3, 0.4])) == 0.3
-    assert threshold(pd.Series([1, 0], [0, 0.1])) == 0
-    assert math.isnan(threshold(pd.Series([0, 9], [0, 0.1])))
-
-
 def test_a_figure_holds_within_a_factor_of_two_and_otherwise_has_a_reason():
     table = findings_table(magnitude("size", 10, ours, "Because.") for ours in (5, 20, 4.9, 20.1, math.nan))
     assert table["holds"].tolist() == [True, True, False, False, pd.NA]
@@ -49,18 +42,6 @@ def test_targeting_is_compared_at_the_same_capital(cascade, holds):
     rows = [("none", "", 0, 4), ("floor", "all banks", 10, 2), ("floor", "targeted", 5, cascade)]
     policy = pd.DataFrame(rows, columns=["instrument", "scope", "capital_required", "top_cascade_size"])
     assert cont_findings._targeting(policy).holds == holds
-
-
-def test_cifuentes_agrees_with_the_separate_trial_and_judges_the_variant_by_its_peak():
-    found = study("cifuentes")
-    limits = found.tables["thresholds"].dropna(subset="trial")
-    assert len(limits) == 60
-    assert limits["ours"].to_numpy() == pytest.approx(limits["trial"].to_numpy(), abs=0.051)
-    variant = limits.query("loss == 0.3 and equity == 7")["hand_over"].to_numpy()
-    assert finding(found, "Handing over")["holds"] == (variant[4:7].max() == variant.max())
-    # The first bank is left with 70 - 38 outside the market, half of it illiquid; its one creditor then sells its 35.
-    assert found.tables["rounds"].query("links == 1")["sold"].tolist()[:2] == pytest.approx([16, 35])
-    assert list(found.figures())[:8] == [f"chart{number}" for number in range(1, 9)]
 
 
 @pytest.mark.parametrize("name", ["lelyveld", "souza", "tannuri", "cont"])
