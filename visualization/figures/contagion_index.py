@@ -24,13 +24,17 @@ def index_figures(found: IndexTables, capital: float) -> dict[str, Figure]:
 
 
 def _index(index: pd.DataFrame, capital: float) -> Figure:
-    figure, axes = panels("The Contagion Index", 2, 3, size=(4.2, 3.5))
+    beside = "own_index" in index
+    counted = "every cascade that the shock starts" if beside else "each bank's own cascade"
+    figure, axes = panels(f"The Contagion Index, counting {counted}", 2, 3, size=(4.2, 3.5))
     top = index.head(12)
     rows = rows_named(axes[0], top["bank"])
     axes[0].barh(
         rows, top["contagion_index"], xerr=1.96 * top["contagion_index_se"], color=BLUE, label="index, 95% interval"
     )
     axes[0].scatter(top["default_impact"], rows, marker="D", s=16, color=RED, zorder=3, label="Default Impact")
+    if beside:
+        axes[0].scatter(top["own_index"], rows, marker="|", s=90, color=INK, zorder=4, label="own cascade only")
     name(axes[0], "The most systemic", "capital lost by the others")
     for column, colour, words in (("contagion_index", BLUE, "index"), ("default_impact", RED, "Default Impact")):
         values = np.sort(index[column][index[column] > 0].to_numpy())[::-1]
