@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -53,33 +54,61 @@ def clear(claims: sparse.csr_array, outside: Floats, owed: Floats, losses: Float
 
 
 def contagion_index(claims: Floats, capital: Floats, pds: Floats, rho: float, draws: int) -> Floats:
-    """Stratified conditional draws with shared idiosyncratic factors, and each cascade only while it still moves."""
-    rng, n = np.random.default_rng(1), len(capital)
-    scale, by_borrower, index = np.tan(np.pi / 2 * pds), np.ascontiguousarray(claims.T), np.zeros(n)
+    """Every fundamental default spreads, and each cascade is followed only while it still moves."""
+    size, by_borrower, index = np.tan(np.pi / 2 * pds) * capital, np.ascontiguousarray(claims.T), np.zeros(len(pds))
+    for own, common in _market_draws(pds, rho, draws):
+        for bank in range(len(pds)):
+            shocked = _shocked(own + common[bank][:, None], size, capital)
+            shocked[:, bank] = 0
+            failed = shocked == 0
+            index[bank] += _spread(failed @ by_borrower, shocked, failed, by_borrower)
+    return index / draws
+
+
+def own_index(claims: Floats, capital: Floats, pds: Floats, rho: float, draws: int) -> Floats:
+    """Only the bank's own default spreads. The banks beyond its lenders are shocked only in draws where one falls."""
+    size, by_borrower, index = np.tan(np.pi / 2 * pds) * capital, np.ascontiguousarray(claims.T), np.zeros(len(pds))
+    for own, common in _market_draws(pds, rho, draws):
+        by_bank = np.ascontiguousarray(own.T)
+        for bank, debts in enumerate(by_borrower):
+            lenders = np.flatnonzero(debts)
+            owed = debts[lenders, None]
+            near = _shocked(by_bank[lenders] + common[bank], size[lenders, None], capital[lenders, None])
+            spreads = ((near > 0) & (near <= owed)).any(axis=0)
+            index[bank] += np.minimum(near, owed).sum(axis=0) @ ~spreads
+            if spreads.any():
+                shocked = _shocked(own[spreads] + common[bank, spreads, None], size, capital)
+                shocked[:, bank] = 0
+                index[bank] += _spread(np.tile(debts, (len(shocked), 1)), shocked, shocked == 0, by_borrower)
+    return index / draws
+
+
+def _market_draws(pds: Floats, rho: float, draws: int) -> Iterator[tuple[Floats, Floats]]:
+    """Stratified conditional draws of the common factor, with shared idiosyncratic factors."""
+    rng, n = np.random.default_rng(1), len(pds)
     for start in range(0, draws, 1000):
         count = min(1000, draws - start)
         own = (1 - rho) * np.tan(np.pi * (rng.random((count, n)) - 0.5))
         below = pds[:, None] * ((start + np.arange(count)) // 2 + rng.random((n, count))) / (draws // 2)
-        common = _common_factor(rng, (-1 / np.tan(np.pi * below)).ravel(), rho).reshape(n, count)
-        for bank in range(n):
-            factor = own + common[bank][:, None]
-            shocked = np.sqrt(factor * factor + 1)
-            shocked -= factor
-            shocked *= -scale * capital
-            shocked += capital
-            np.maximum(shocked, 0, out=shocked)
-            shocked[:, bank] = 0
-            failed = shocked == 0
-            loss = failed @ by_borrower
-            rows = np.arange(count)
-            new = (loss >= shocked) & ~failed
-            while (moving := new.any(axis=1)).any():
-                rows, new = rows[moving], new[moving]
-                failed[rows] |= new
-                loss[rows] += new @ by_borrower
-                new = (loss[rows] >= shocked[rows]) & ~failed[rows]
-            index[bank] += np.minimum(loss, shocked).sum()
-    return index / draws
+        yield own, _common_factor(rng, (-1 / np.tan(np.pi * below)).ravel(), rho).reshape(n, count)
+
+
+def _shocked(factor: Floats, size: Floats, capital: Floats) -> Floats:
+    shocked = np.sqrt(factor * factor + 1)
+    shocked -= factor
+    shocked *= -size
+    shocked += capital
+    return np.maximum(shocked, 0, out=shocked)
+
+
+def _spread(loss: Floats, shocked: Floats, failed: NDArray[np.bool_], by_borrower: Floats) -> float:
+    rows, new = np.arange(len(loss)), (loss >= shocked) & ~failed
+    while (moving := new.any(axis=1)).any():
+        rows, new = rows[moving], new[moving]
+        failed[rows] |= new
+        loss[rows] += new @ by_borrower
+        new = (loss[rows] >= shocked[rows]) & ~failed[rows]
+    return float(np.minimum(loss, shocked).sum())
 
 
 def _common_factor(rng: np.random.Generator, sums: Floats, rho: float) -> Floats:

@@ -79,13 +79,17 @@ def index() -> Iterator[Row]:
     """The scale-free system, with default probabilities from 1e-4 to 1e-2."""
     system = abm.generate("scale-free", size=125)
     pds = 10 ** np.random.default_rng(0).uniform(-4, -2, 125)
-    ours = partial(abm.contagion_index, system, pds=dict(zip(system.names, pds, strict=True)), rho=0.3, draws=10_000)
-    theirs = partial(baselines.contagion_index, system.exposures.toarray(), system.capital, pds, 0.3, 10_000)
-    found = ours().index.set_index("bank").loc[system.names]
-    np.testing.assert_array_less(
-        np.abs(found["contagion_index"] - theirs()), 5 * np.sqrt(2) * found["contagion_index_se"]
-    )
-    yield from _compared("Contagion Index, 125 banks, 10,000 draws each", ours, theirs, "NumPy", 10, "threads")
+    shocks: dict[str, Any] = {"pds": dict(zip(system.names, pds, strict=True)), "rho": 0.3, "draws": 10_000}
+    for cascade, baseline in (("own", baselines.own_index), ("all", baselines.contagion_index)):
+        shocks["cascade"] = cascade
+        ours = partial(abm.contagion_index, system, **shocks)
+        theirs = partial(baseline, system.exposures.toarray(), system.capital, pds, 0.3, 10_000)
+        found = ours().index.set_index("bank").loc[system.names]
+        np.testing.assert_array_less(
+            np.abs(found["contagion_index"] - theirs()), 5 * np.sqrt(2) * found["contagion_index_se"] + 1e-9
+        )
+        workload = f"Contagion Index, 125 banks, 10,000 draws each, --cascade {cascade}"
+        yield from _compared(workload, ours, theirs, "NumPy", 10, "threads")
 
 
 def grid() -> Iterator[Row]:
