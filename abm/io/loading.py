@@ -102,7 +102,7 @@ def estimated_table(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
         tables.banks.refuse_repeats("bank")
         part = exposures_table(*_estimated(tables, inputs, findings))
         parts.append(part.assign(date=date) if date else part)
-    return pd.concat(parts, ignore_index=True), findings.notes
+    return pd.concat(parts, ignore_index=True), [*findings.notes, *idle_input_notes(inputs.given())]
 
 
 def _check_options(inputs: Inputs) -> None:

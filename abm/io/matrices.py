@@ -72,6 +72,10 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         raise file_error(
             grid.places.of(0), "this list has no header. Put lender, borrower, amount above it, in their order."
         )
+    if layout.partial and _is_bare(grid, rows, len(names)) and not label_row(grid, rows, known):
+        flip = _is_flipped(orientation, "", grid.places, labelled=False)
+        columns = [column.trimmed() for column in grid.columns]
+        return _cells_as_list(columns, names, names, known, grid.places, layout, reading, flip, grid.delimiter)
     found = numbered(grid, rows, known) or label_row(grid, rows, known) or first_figures(rows, len(names))
     if found is None:
         return None
@@ -134,6 +138,12 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
     _check_labels(labels, known, places.of, lambda k: is_sum(k, True), places.findings)
     _check_labels(others, known, lambda _: top, lambda k: is_sum(k, False), places.findings)
     return table
+
+
+def _is_bare(grid: Grid, rows: list[list[str]], banks: int) -> bool:
+    """Whether the grid is just a cell for each pair of banks, however many of them are empty or NA."""
+    square = grid.header is None and len(grid.columns) == len(grid.places.lines) == banks
+    return square and all(NUMBER.fullmatch(cell) or re.match(MISSING, cell) for row in rows for cell in row)
 
 
 def _row_of(columns: list[Cells], row: int) -> Cells:

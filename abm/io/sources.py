@@ -71,7 +71,8 @@ def read_sources(
             if source is not None:
                 taken[layout.name] = source
             if source is not None and not len(table := others[layout.name]):
-                findings.note(f"{table.places.name}: there are no {layout.name} in it.")
+                what = "exposures" if layout.partial else layout.name
+                findings.note(f"{table.places.name}: there are no {what} in it.")
         except InputError as error:
             findings.problems += error.problems
     if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
@@ -145,7 +146,7 @@ def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: F
 
     def on(date: str, name: str, table: Table) -> Table:
         if name in dated and date not in dated[name]:
-            findings.note(f"{table.places.name}: there are no {name} for {date}.")
+            findings.note(f"{table.places.name}: there are no {'exposures' if name == 'known' else name} for {date}.")
         return dated[name].get(date) or table.select(np.empty(0, np.intp)) if name in dated else table
 
     return {

@@ -79,8 +79,8 @@ def estimate_matrix(
     """The exposures, and notes on how they were made. ``reports`` holds the prior, large exposures or survey."""
     try:
         rest = remainder(totals.names, totals.lent, totals.borrowed, known, options.reporting_threshold)
-    except InputError as error:  # its figures are those after balancing
-        raise InputError(*error.problems, *totals.notes) from None
+    except InputError as error:  # after a rescaling, its totals are not those in the user's table
+        raise InputError(*error.problems, *(totals.notes if options.balance == "rescale" else ())) from None
     n, seed, notes = len(totals.names), options.seed, [*totals.notes, *rest.notes]
     if options.estimate == "max-entropy":
         matrix, how = even(rest), "maximum entropy, which tends to understate contagion"

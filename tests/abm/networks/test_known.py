@@ -107,6 +107,8 @@ def test_a_zero_is_known_and_a_gap_is_not_in_every_layout(write):
         write("matrix.csv", ",A,B,C\nA,,0,\nB,,,\nC,,,\n"),
         write("from_r.csv", '"","A","B","C"\n"A",0,0,NA\n"B",NA,0,NA\n"C",NA,NA,0\n'),
         write("dashes.csv", "borrower;A;B;C\nA;x;1,5;\nB;-;x;\nC;;;x\n"),
+        write("bare.csv", ",0,\n,,\n,,\n"),
+        write("bare_from_r.csv", "NA,NA,NA\n1.5,NA,NA\nNA,NA,NA\n"),
         "known.xlsx",
         frame,
         frame.to_numpy(),
@@ -168,3 +170,8 @@ def test_the_search_keeps_to_known_cells_and_the_threshold():
     )
     assert (found[1, 2], found[0, 6], found.max(), np.trace(found)) == (0, 1, 3, 0)
     assert (found.sum(1).tolist(), found.sum(0).tolist()) == ANAND
+
+
+def test_an_option_of_another_method_is_named_as_unused():
+    with pytest.warns(abm.DataWarning, match="search has no effect, because the estimate is not min-density"):
+        abm.estimate(totals(*ANAND), search=True)
