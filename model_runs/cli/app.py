@@ -32,7 +32,7 @@ def app(job: Job) -> Outcome:
     from model_runs.examples import example
     from visualization.app.case import Case
     from visualization.app.server import serve
-    from visualization.app.session import Offer
+    from visualization.app.state import Offer
 
     start = Case.of(job.setup.values, "" if job.flags.keys() - Serving.model_fields.keys() else job.setup.description)
     job.note(*start.notes)

@@ -20,8 +20,10 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from abm.errors import option_error
+from visualization.app.actions.files import MOST_BYTES
 from visualization.app.case import Case
-from visualization.app.session import MOST_BYTES, Offer, Session
+from visualization.app.session import Session
+from visualization.app.state import Offer
 
 _SETTINGS = {
     "SOLARA_APP": "visualization.app.page",

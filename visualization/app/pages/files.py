@@ -1,4 +1,4 @@
-"""The column of controls beside the network."""
+"""Uploading tables, and downloading the run."""
 
 from __future__ import annotations
 
@@ -8,41 +8,14 @@ import solara
 
 from abm.io.scenario_file import FIELDS
 from visualization.app import controls, downloads
+from visualization.app.actions.files import MOST_BYTES, TABLES
 from visualization.app.markup import aside, button, join, tag
-from visualization.app.session import MOST_BYTES, TABLES, Session
-from visualization.app.widgets import Do, Uploads, box, drawing, form, tabs
-
-_DRAWERS = ("Banks", "Shock", "Rules", "Files")
+from visualization.app.session import Session
+from visualization.app.widgets import Do, Uploads, box, drawing, form
 
 
-def drawers(session: Session, do: Do, refused: int) -> Any:
-    """The open drawer, under the tabs that choose it."""
-    case = session.case
-    if session.drawer == "Files":
-        content = _files(session, do)
-    else:
-        shown = {"Banks": controls.bank_controls, "Shock": controls.shock_controls, "Rules": controls.rule_controls}
-        examples = _examples(session) if session.drawer == "Banks" else []
-        content = [form([*examples, *shown[session.drawer](case)], do, "set", refused)]
-    return box("side", tabs(_DRAWERS, session.drawer, do, "open_drawer"), box("scroll", *content).key(session.drawer))
-
-
-def _examples(session: Session) -> list[controls.Control]:
-    examples = session.offer.examples
-    chosen = next((name for name, case in examples.items() if case is session.case), "")
-    control: controls.Control = {
-        "name": "example",
-        "label": "Example",
-        "kind": "choice",
-        "value": chosen,
-        "choices": list(examples),
-    }
-    if not chosen:
-        control |= {"choices": ["", *examples], "labels": {"": "choose one"}}
-    return [control | {"help": "A ready-made system, with its shock and rules. Your own go under Files."}]
-
-
-def _files(session: Session, do: Do) -> list[Any]:
+def files(session: Session, do: Do) -> list[Any]:
+    """The drawer's content."""
     case = session.case
     tables = [
         {

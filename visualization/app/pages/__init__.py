@@ -1,0 +1,1 @@
+"""What is drawn, a module for each part of the app."""

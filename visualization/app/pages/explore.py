@@ -1,0 +1,41 @@
+"""The page of many runs at a glance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from visualization.app.controls import label
+from visualization.app.grid import axes_of
+from visualization.app.markup import aside, join, tag
+from visualization.app.session import Session
+from visualization.app.widgets import Do, box, drawing, form
+
+
+def explore(session: Session, do: Do) -> Any:
+    """The ranking, the route map and the heat map."""
+    ranking, grid = session.ranking, session.grid
+    cards = []
+    if ranking:
+        about = aside(
+            "Each bank fails outright and alone, under the rules set in Watch but without its shocks. Click one."
+        )
+        cards.append(drawing(join(tag("h2", "Whose failure hurts most?"), about, ranking.table), do, "card ranks"))
+        about = aside("The largest net debts that tie the system together, and every debt that could sink its lender.")
+        cards.append(drawing(join(tag("h2", "Which way would it spread?"), about, ranking.routes), do, "card picture"))
+    if grid:
+        labels = {name: label(name) for name in axes_of(grid.case)}
+        axes = [
+            {
+                "name": name,
+                "label": name.title(),
+                "kind": "choice",
+                "value": value,
+                "choices": [*labels],
+                "labels": labels,
+            }
+            for name, value in (("across", grid.across), ("up", grid.down))
+        ]
+        about = aside("Banks that fail in the run set in Watch, as two of its controls vary. Click a cell to watch it.")
+        heading = drawing(join(tag("h2", "Where is the tipping point?"), about), do, "heading")
+        cards.append(box("card grid", heading, form(axes, do, "set_axis"), drawing(grid.heat_map, do, "cells")))
+    return box("explore", *cards)

@@ -1,0 +1,43 @@
+"""The page on which a cascade is set up and played."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from abm.errors import counted
+from visualization.app.bank_panel import bank_panel
+from visualization.app.case import Case
+from visualization.app.charts import charts
+from visualization.app.markup import Markup, aside, button, join, tag
+from visualization.app.pages.drawers import drawers
+from visualization.app.pages.stage import stage
+from visualization.app.scoreboard import differences, scoreboard
+from visualization.app.session import Session
+from visualization.app.widgets import Do, box, drawing
+
+
+def watch(session: Session, do: Do, refused: int) -> Any:
+    """Controls, the stage, and charts or a bank."""
+    playback, pinned = session.watch, session.pinned
+    pins = [
+        button("Pin this run", "pin", class_="plain") if pinned is not session.case else None,
+        button("Unpin", "unpin", class_="plain") if pinned else None,
+    ]
+    head = join(
+        tag("div", scoreboard(playback, pinned), tag("div", pins), class_="scores"),
+        aside(differences(session.case, pinned)) if pinned else None,
+    )
+    detail = charts(playback, pinned) if playback.selected is None else bank_panel(playback, playback.selected, True)
+    return box(
+        "columns",
+        drawers(session, do, refused),
+        stage(session, do, head),
+        drawing(join(_notes(session.case), detail), do, "detail-column"),
+    )
+
+
+def _notes(case: Case) -> Markup | None:
+    if not (notes := case.notes):
+        return None
+    summary = tag("summary", f"{counted(len(notes), 'note')} on this run")
+    return tag("details", summary, (tag("p", note) for note in notes), class_="notes")

@@ -1,0 +1,44 @@
+"""What every part of one browser tab shares."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from visualization.app.case import Case
+from visualization.app.course import Course
+from visualization.app.playback import Playback
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What every new tab starts from: a case, and others to choose by name."""
+
+    start: Case
+    examples: Mapping[str, Case] = field(default_factory=dict)
+
+
+class State:
+    """The case and its playback. Each module of ``actions`` adds its own part."""
+
+    def __init__(self, offer: Offer) -> None:
+        self.offer = offer
+        self.page, self.drawer = "Watch", "Shock"
+        self.watch = Playback(offer.start)
+        self.pinned: Case | None = None
+        self.problems: list[str] = []
+        self.course = Course(0)
+
+    @property
+    def case(self) -> Case:
+        """The case of Watch and Explore. Lessons have their own, and leave it alone."""
+        return self.watch.case
+
+    @property
+    def playback(self) -> Playback:
+        """The cascade on the present page."""
+        return self.course.playback if self.page == "Learn" else self.watch
+
+    def _open(self, case: Case) -> None:
+        case.final  # noqa: B018 (a cascade that never settles is refused here, not halfway through)
+        self.watch, self.page = Playback(case, self.watch), "Watch"
