@@ -31,7 +31,6 @@ from model_runs.cli.command import Agents, Command, Output, Threads, flag
 from model_runs.cli.outcome import Outcome, files_of
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path
-from model_runs.unused import users_own
 
 if TYPE_CHECKING:
     from model_runs.sweeps.plan import Plan
@@ -225,7 +224,7 @@ def _note_what_is_left_aside(job: Job, command: Command, name: str) -> None:
         taken = {"seed", *(key for group in command.groups for key in group.model_fields)}
         unused = [key for key in job.setup.values if key in FIELDS and key not in taken]
         job.note(*shocks_aside(name, [key for key in unused if key in Shocks.model_fields]))
-        job.note(*not_taken(name, users_own(job.setup, [key for key in unused if key not in Shocks.model_fields])))
+        job.note(*not_taken(name, job.setup.users_own([key for key in unused if key not in Shocks.model_fields])))
 
 
 def _say_if_no_channel(job: Job, outcome: Outcome) -> None:

@@ -26,7 +26,6 @@ from model_runs.agent_classes import load_function
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
 from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, build, named_measures
 from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, plain, read_axes
-from model_runs.unused import users_own
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _SYSTEMS_KEPT = 4
@@ -187,7 +186,7 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
         raise option_error("system", f"the function needs {listed(lacking)}, which no axis or option gives.")
     used = (Inputs, Scenario, Engine, Replication, Repetition, group)
     others = [name for name in shared if name in FIELDS and not any(name in each.model_fields for each in used)]
-    warn(not_taken(f"A sweep of {repetition.analysis}", users_own(setup, others)))
+    warn(not_taken(f"A sweep of {repetition.analysis}", setup.users_own(others)))
 
     grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
     engine, functions = Engine.pick(shared).engine, named_measures(measures)
