@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 
 import abm
+from abm.analysis.loss_rates import LossRateScenarios
 from abm.engines.threads import Progress
 from abm.io.loading import only
 from abm.networks.max_entropy import max_entropy
-from abm.options import Seeded
 from abm.options.analyses import LossRates
 from abm.system import BankingSystem
 from model_runs.studies import lelyveld_data
-from model_runs.studies.calibration import calibration_table
-from model_runs.studies.findings import findings_table
+from model_runs.studies.calibration import calibration_table, system_seeds
+from model_runs.studies.findings import judged
 from model_runs.studies.lelyveld_findings import ENTROPY, RATES, findings
 from model_runs.studies.own_data import own_series
 from model_runs.studies.study import Study
@@ -28,26 +28,17 @@ _FINE_RATES = [step / 20 for step in range(1, 21)]
 def run(options: Mapping[str, Any], threads: int | None, progress: Progress) -> Study:
     """Fail every bank and region at each loss rate, on each matrix of exposures."""
     own, large = "banks" in options, LossRates.pick(options).large
-    made: dict[str, pd.DataFrame] = {}
-    if own:
-        systems = _own_systems(options)
-    else:
-        data = lelyveld_data.synthetic_tables(Seeded.pick(options).seed)
-        shared: dict[str, Any] = {"estimate": "cross-entropy", "large_exposures": data["large_exposures"]}
-        systems = {
-            "large exposures": abm.load(data["banks"], **shared),
-            "survey": abm.load(data["survey_banks"], survey=data["survey"], **shared),
-        }
-        large = tuple(data["banks"]["bank"][data["banks"]["group"] == lelyveld_data.LARGE])
-        made = {f"synthetic_{name}": table for name, table in data.items()}
-        made["calibration"] = calibration_table(lelyveld_data.targets(systems))
-    first = next(iter(systems.values()))
-    if ENTROPY not in systems:
-        systems[ENTROPY] = replace(first, exposures=max_entropy(first.claims, first.debts))
-    found = {
-        matrix: abm.loss_rates(system, loss_rates=_FINE_RATES, large=large, threads=threads, progress=progress)
-        for matrix, system in systems.items()
-    }
+    first, *others = [0] if own else system_seeds(options)
+    systems, made = (_own_systems(options), {}) if own else _synthetic(first)
+    large = large if own else lelyveld_data.LARGE_BANKS
+    found = _scenarios(
+        systems, loss_rates=_FINE_RATES, large=large, threads=threads, progress=None if others else progress
+    )
+    by_seed = {first: list(findings(found))}
+    for seed in others:
+        by_seed[seed] = list(findings(_scenarios(_synthetic(seed)[0], loss_rates=RATES, large=large, threads=threads)))
+        if progress:
+            progress(len(by_seed), len(others) + 1)
     tables = {
         name: pd.concat({matrix: each.tables()[name] for matrix, each in found.items()}, names=["matrix"])
         .reset_index("matrix")
@@ -74,9 +65,41 @@ def run(options: Mapping[str, Any], threads: int | None, progress: Progress) -> 
         data="yours" if own else "synthetic",
         assumptions="" if own else lelyveld_data.ASSUMPTIONS,
         unit="" if own else "millions of euro",
-        tables={"findings": findings_table(findings(found), own), **tables, **made},
+        tables={**judged(by_seed, own), **tables, **made},
         _draw=draw,
     )
+
+
+def _synthetic(seed: int) -> tuple[dict[str, BankingSystem], dict[str, pd.DataFrame]]:
+    """One synthetic system under each kind of report, and its data and calibration."""
+    data = lelyveld_data.synthetic_tables(seed)
+    shared: dict[str, Any] = {"estimate": "cross-entropy", "large_exposures": data["large_exposures"]}
+    systems = {
+        "large exposures": abm.load(data["banks"], **shared),
+        "survey": abm.load(data["survey_banks"], survey=data["survey"], **shared),
+    }
+    made = {f"synthetic_{name}": table for name, table in data.items()}
+    return systems, made | {"calibration": calibration_table(lelyveld_data.targets(systems))}
+
+
+def _scenarios(systems: Mapping[str, BankingSystem], **settings: Any) -> dict[str, LossRateScenarios]:
+    """The loss rates on each matrix, and on that of maximum entropy."""
+    if ENTROPY not in systems:
+        systems = {**systems, ENTROPY: uninformed(next(iter(systems.values())))}
+    return {matrix: abm.loss_rates(system, **settings) for matrix, system in systems.items()}
+
+
+def uninformed(system: BankingSystem) -> BankingSystem:
+    """Maximum entropy from the banks' totals alone, as in Table 7.
+
+    The regions' totals come from the reports, so here they lend or borrow only what it takes to balance the market.
+    """
+    lent, borrowed, regions = system.claims, system.debts, ~system.can_fail
+    if regions.any():
+        lent, borrowed = lent * ~regions, borrowed * ~regions
+        market = max(lent.sum(), borrowed.sum(), (lent + borrowed).max())
+        lent, borrowed = (side + regions * (market - side.sum()) / regions.sum() for side in (lent, borrowed))
+    return replace(system, exposures=max_entropy(lent, borrowed))
 
 
 def _own_systems(options: Mapping[str, Any]) -> dict[str, BankingSystem]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from abm.randomness import stream
 from abm.system import BankingSystem, Floats
@@ -13,9 +14,12 @@ from model_runs.studies.calibration import Target, skewed_sample
 
 ASSUMPTIONS = (
     "Europe takes 60% of foreign claims, North America 25% and the other three regions 5% each; a bank's "
-    "balance-sheet items rank nearly alike within its type; larger borrowers are reported more often."
+    "balance-sheet items rank nearly alike within its type; larger borrowers are reported more often; the 18 "
+    "branches that do not report spread their claims by liabilities within each kind of borrower; the regions lend "
+    "the banks whatever the reports leave of their liabilities."
 )
-LARGE = "large bank"
+LARGE, _BRANCH = "large bank", "foreign branch"
+LARGE_BANKS = ("NL01", "NL02", "NL03", "NL04")
 
 _ITEMS = ("interbank_assets", "interbank_liabilities", "capital", "total_assets")
 # Table 2: the number of banks, then the mean and standard deviation of each item.
@@ -23,9 +27,10 @@ _TYPES = {
     LARGE: (4, ((37_220, 15_203), (77_233, 33_778), (14_217, 6_823), (368_560, 210_418))),
     "other Dutch": (22, ((740, 1_094), (932, 1_281), (446, 631), (9_761, 17_077))),
     "foreign subsidiary": (29, ((338, 305), (628, 923), (105, 93), (1_508, 1_852))),
-    "foreign branch": (27, ((682, 1_810), (748, 1_668), (16, 10), (1_045, 2_161))),
+    _BRANCH: (27, ((682, 1_810), (748, 1_668), (16, 10), (1_045, 2_161))),
     "investment firm": (6, ((51, 35), (131, 158), (14, 6), (268, 237))),
 }
+_REPORTING_BRANCHES = 9  # Table 2. Those from the EU report neither capital nor large exposures (footnotes 6 and 10).
 _REPORTS = dict(zip(_TYPES, (277, 341, 341, 111, 26), strict=True))  # Table 3, limits and outstandings together
 _SURVEYED, _SURVEY_ANSWERS = 10, 261  # Table 4
 _BORROWERS = ("foreign regions", "smaller banks", "large banks")
@@ -40,6 +45,8 @@ _SHARES = {
     ),
     "survey": ((90.3, 4.2, 5.5), (19.1, 58.3, 22.7), (45.5, 37.1, 17.4), (15.6, 78.7, 5.6), (18.7, 51.5, 29.8)),
 }
+_SURVEY_TILT = (54.7 / 15.4) / (43.8 / 24.3)  # the mean odds of smaller to large borrowers, Table 6 over Table 5
+_LARGE_ABROAD = {"large exposures": (72.6, 84.6), "survey": (76.3, 99.8)}  # section 4.1: the least and the most
 _REGIONS = {"Europe": 0.6, "North America": 0.25, "Turkey": 0.05, "Asia": 0.05, "Rest of world": 0.05}
 
 
@@ -48,55 +55,89 @@ def synthetic_tables(seed: int) -> dict[str, pd.DataFrame]:
     rng = stream(seed, "lelyveld")
     banks = pd.concat([_balance_sheets(group, rng) for group in _TYPES], ignore_index=True)
     banks.insert(0, "bank", [f"NL{number:02}" for number in range(1, len(banks) + 1)])
-    counts = banks["group"].map({group: _REPORTS[group] / count for group, (count, _) in _TYPES.items()})
-    reports = _reports(banks, counts, "large exposures", rng)
+    reporting = banks.pop("reporting")
+    counts = banks["group"].map(_REPORTS) * reporting / reporting.groupby(banks["group"]).transform("sum")
+    outward = rng.permutation(_TYPES[LARGE][0])
+    reports = _reports(banks, counts, "large exposures", outward, rng)
     surveyed = banks.nlargest(_SURVEYED, "interbank_assets").index
-    survey = _reports(banks, pd.Series(_SURVEY_ANSWERS / _SURVEYED, surveyed), "survey", rng)
-    with_regions = _with_regions(banks, reports)
-    # Left to follow all liabilities, as silent lenders do, the regions would lend to each other.
-    abroad = [(region, *bank) for region in _REGIONS for bank in banks[["bank", "interbank_liabilities"]].to_numpy()]
+    survey = _reports(banks, pd.Series(_SURVEY_ANSWERS / _SURVEYED, surveyed.sort_values()), "survey", outward, rng)
+    both = pd.concat([reports[~reports["lender"].isin(survey["lender"])], survey])
     return {
-        "banks": with_regions,
-        "large_exposures": pd.concat([reports, pd.DataFrame(abroad, columns=reports.columns)], ignore_index=True),
-        "survey": survey,
-        "survey_banks": _with_regions(banks, pd.concat([reports[~reports["lender"].isin(survey["lender"])], survey])),
+        "banks": _with_regions(banks, reports),
+        "large_exposures": pd.concat([reports, _from_abroad(banks, reports)], ignore_index=True),
+        "survey": pd.concat([survey, _from_abroad(banks, both, _SURVEY_TILT)], ignore_index=True),
+        "survey_banks": _with_regions(banks, both),
     }
 
 
 def _balance_sheets(group: str, rng: np.random.Generator) -> pd.DataFrame:
     count, moments = _TYPES[group]
     size, table = rng.standard_normal(count), pd.DataFrame({"group": [group] * count})
+    reporting = rng.permutation(count) < (_REPORTING_BRANCHES if group == _BRANCH else count)
     for item, (mean, sd) in zip(_ITEMS, moments, strict=True):
-        table[item] = skewed_sample(count, mean, sd)[np.argsort(np.argsort(size + rng.normal(0, 0.3, count)))]
+        known, table[item] = reporting | (item != "capital"), float(mean)
+        ranks = np.argsort(np.argsort((size + rng.normal(0, 0.3, count))[known]))
+        table.loc[known, item] = skewed_sample(len(ranks), mean, sd)[ranks]
     least = np.maximum(table["interbank_assets"], table["interbank_liabilities"] + table["capital"])
-    return table.assign(total_assets=np.maximum(table["total_assets"], 1.001 * least), can_fail=True)
+    return table.assign(
+        total_assets=np.maximum(table["total_assets"], 1.001 * least), can_fail=True, reporting=reporting
+    )
 
 
-def _reports(banks: pd.DataFrame, counts: pd.Series[float], source: str, rng: np.random.Generator) -> pd.DataFrame:
-    """About ``counts`` exposures for each lender in its index, split among kinds of borrower as its type's are."""
-    debts, large = banks.set_index("bank")["interbank_liabilities"], (banks["group"] == LARGE).to_numpy()
-    kinds, rows = (pd.Series(_REGIONS), debts[~large], debts[large]), []
-    for group, means in zip(_TYPES, _SHARES[source], strict=True):
-        lenders = banks.loc[counts.index].query("group == @group")
-        shares = _shares(np.array(means) / sum(means), len(lenders), 100 if group == LARGE else 3, rng)
-        for position, own in zip(lenders.index, shares, strict=True):
-            lender, lent = banks["bank"][position], banks["interbank_assets"][position]
-            for kind, part in zip(kinds, own, strict=True):
-                weights = kind.drop(lender, errors="ignore")
-                drawn = rng.choice(weights.index, max(round(counts[position] * part), 1), p=weights / weights.sum())
-                amounts = lent * part * rng.dirichlet(np.ones(len(drawn)))
-                rows += [(lender, *report) for report in zip(drawn, amounts, strict=True)]
-    table = pd.DataFrame(rows, columns=["lender", "borrower", "amount"])
-    return table.groupby(["lender", "borrower"], as_index=False).sum()
+def _reports(
+    banks: pd.DataFrame, counts: pd.Series[float], source: str, outward: ArrayLike, rng: np.random.Generator
+) -> pd.DataFrame:
+    """About ``counts`` exposures for each lender in its index, split among kinds of borrower as its type's are.
+
+    A lender with a count of nought lends to all. ``outward`` ranks the large banks by the share that they lend abroad.
+    """
+    names, lent = np.append(banks["bank"], list(_REGIONS)), banks["interbank_assets"].to_numpy()
+    appeal = np.append(banks["interbank_liabilities"], list(_REGIONS.values()))
+    kinds = np.append(np.where(banks["group"] == LARGE, 2, 1), [0] * len(_REGIONS))
+    claims = np.zeros((len(banks), len(names)))
+    for group, percentages in zip(_TYPES, _SHARES[source], strict=True):
+        lenders, means = counts.index[banks["group"][counts.index] == group], np.array(percentages) / sum(percentages)
+        shares = (
+            _large_shares(means, source)[np.asarray(outward)] if group == LARGE else _shares(means, len(lenders), rng)
+        )
+        for lender, own in zip(lenders, shares, strict=False):
+            for kind, part in enumerate(own):
+                spread = appeal * (kinds == kind) * (np.arange(len(names)) != lender)
+                if counts[lender]:
+                    drawn = rng.choice(len(names), max(round(counts[lender] * part), 1), p=spread / spread.sum())
+                    spread = np.bincount(drawn, rng.exponential(size=len(drawn)), len(names))
+                claims[lender] += lent[lender] * part * spread / spread.sum()
+    rows, columns = np.nonzero(claims)
+    return pd.DataFrame({"lender": names[rows], "borrower": names[columns], "amount": claims[rows, columns]})
 
 
-def _shares(means: Floats, count: int, likeness: float, rng: np.random.Generator) -> Floats:
-    """A row of shares for each lender, with these means. The large banks' are alike, and the others' range widely."""
-    shares = rng.dirichlet(means * likeness, count) + 1e-3
+def _large_shares(means: Floats, source: str) -> Floats:
+    """The four large banks' shares, with the published least, most and mean abroad."""
+    least, most = np.array(_LARGE_ABROAD[source]) / 100
+    middle = (4 * means[0] - least - most) / 2
+    abroad = np.array([least, middle, middle, most])
+    return np.column_stack([abroad, np.outer(1 - abroad, means[1:] / means[1:].sum())])
+
+
+def _shares(means: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """A row of shares for each lender, ranging widely about these means."""
+    shares = rng.dirichlet(means * 3, count) + 1e-3
     for _ in range(50 if count else 0):
         shares *= means / shares.mean(axis=0)
         shares /= shares.sum(axis=1, keepdims=True)
     return shares
+
+
+def _from_abroad(banks: pd.DataFrame, reports: pd.DataFrame, tilt: float = 1) -> pd.DataFrame:
+    """The regions' claims. Left to follow all liabilities, as silent lenders do, they would crowd out the reports.
+
+    They leave room for the claims on smaller banks to be fitted to ``tilt`` times what is reported.
+    """
+    debts = banks.set_index("bank")["interbank_liabilities"]
+    room = debts / np.where(banks["group"] == LARGE, 1, tilt)
+    left = room - reports.groupby("borrower")["amount"].sum().reindex(debts.index, fill_value=0)
+    rows = [(region, *debt) for region in _REGIONS for debt in left.clip(lower=0.01 * debts).items()]
+    return pd.DataFrame(rows, columns=reports.columns)
 
 
 def _with_regions(banks: pd.DataFrame, reports: pd.DataFrame) -> pd.DataFrame:
@@ -119,6 +160,8 @@ def targets(systems: Mapping[str, BankingSystem]) -> Iterator[Target]:
         for (item, values), (mean, sd) in zip(items.items(), moments, strict=True):
             statistic, own = f"{group}: {item.replace('_', ' ')}", values[groups == group]
             yield "Table 2, means", statistic, mean, own.mean()
+            if (group, item) == (_BRANCH, "capital"):
+                own = own[~np.isclose(own, mean)]
             yield "Table 2, standard deviations", statistic, sd, own.std(ddof=1)
     kinds = np.column_stack([~system.can_fail, system.can_fail & (groups != LARGE), groups == LARGE]).astype(float)
     for table, source in (("Table 5", "large exposures"), ("Table 6", "survey")):
@@ -128,3 +171,8 @@ def targets(systems: Mapping[str, BankingSystem]) -> Iterator[Target]:
                 _BORROWERS, means, shares[groups == group].mean(axis=0), strict=True
             ):
                 yield table, f"{group}: % lent to {borrowers}", target, achieved
+        abroad = shares[groups == LARGE, 0]
+        for end, target, achieved in zip(
+            ("least", "most"), _LARGE_ABROAD[source], np.sort(abroad)[[0, -1]], strict=True
+        ):
+            yield table, f"{LARGE}: {end} % lent to foreign regions", target, achieved

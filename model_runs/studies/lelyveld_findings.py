@@ -10,15 +10,13 @@ from scipy import stats
 
 from abm.analysis.loss_rates import LossRateScenarios
 from abm.system import Floats
-from model_runs.studies.findings import Finding, each, share
+from model_runs.studies.findings import Finding, each, magnitude, share
 from visualization.words import amount, percent
 
 RATES = (0.25, 0.5, 0.75, 1.0)
 ENTROPY = "maximum entropy"
 
 _FAILURES = np.array([11, 20, 47, 56]) / 88
-_REGIONS = "The paper gives neither each large bank's capital nor its claims on each region, which decide this."
-_PAIRS = "The paper does not say who lends to whom, nor which banks lend most for their capital."
 
 
 def findings(found: Mapping[str, LossRateScenarios]) -> Iterator[Finding]:
@@ -48,7 +46,8 @@ def _loss_rates(main: LossRateScenarios) -> Iterator[Finding]:
         ours=each(failed, percent),
         criterion="each within a factor of two of the paper's figure",
         holds=((failed >= _FAILURES / 2) & (failed <= _FAILURES * 2)).all(),
-        reason=_PAIRS,
+        figure=failed,
+        show=percent,
     )
     yield Finding(
         finding="At loss rates of 25% and 50% the banks that fail hold few of the assets (Table 7)",
@@ -56,7 +55,8 @@ def _loss_rates(main: LossRateScenarios) -> Iterator[Finding]:
         ours=each(assets[:2], percent),
         criterion="under 10% at both",
         holds=(assets[:2] < 0.1).all(),
-        reason=_REGIONS,
+        figure=assets[:2],
+        show=percent,
     )
     yield Finding(
         finding="At loss rates of 75% and 100% the worst failure takes most of the system (Table 7)",
@@ -64,7 +64,8 @@ def _loss_rates(main: LossRateScenarios) -> Iterator[Finding]:
         ours=each(assets[2:], percent),
         criterion="over half of all assets at both",
         holds=(assets[2:] > 0.5).all(),
-        reason=_REGIONS,
+        figure=assets[2:],
+        show=percent,
     )
     first = main.turning_points["lgd"][~main.turning_points["net"]].min()
     yield Finding(
@@ -73,7 +74,8 @@ def _loss_rates(main: LossRateScenarios) -> Iterator[Finding]:
         ours=each([first], percent),
         criterion="from 50% to 75%",
         holds=0.5 <= first <= 0.75,
-        reason=_REGIONS,
+        figure=first,
+        show=percent,
     )
     gross, netted = (_by_rate(main, "mean_assets", net=net)[-1] for net in (False, True))
     yield Finding(
@@ -82,7 +84,8 @@ def _loss_rates(main: LossRateScenarios) -> Iterator[Finding]:
         ours=f"{percent(share(netted, gross))} of the gross effect",
         criterion="mean assets affected at a total loss fall by more than half",
         holds=netted < gross / 2,
-        reason=_PAIRS,
+        figure=share(netted, gross),
+        show=percent,
         lacking="" if gross else "any contagion to net",
     )
 
@@ -96,7 +99,7 @@ def _triggers(main: LossRateScenarios) -> Iterator[Finding]:
         ours=worst if ranking["failed_assets"].any() else "no trigger causes a failure",
         criterion="at a total loss, the trigger that affects most assets is a region",
         holds=ranking["region"][worst] and ranking["failed_assets"].any(),
-        reason=_REGIONS,
+        implied=True,
         lacking="" if ranking["region"].any() else "foreign regions, which are rows with can_fail false",
     )
     turning, domestic = main.turning_points, _by_rate(main, "max_share_of_assets", regions=False)[-1]
@@ -107,7 +110,9 @@ def _triggers(main: LossRateScenarios) -> Iterator[Finding]:
         ours=f"{toppled} can fall; at most {percent(domestic)} of assets",
         criterion="no large bank fails at any loss rate",
         holds=toppled == 0,
-        reason=_PAIRS,
+        figure=domestic,
+        show=percent,
+        implied=True,
     )
     varied = len(banks) > 2 and banks["size"].nunique() > 1 and banks["failed_assets"].nunique() > 1
     tau, p_value = stats.kendalltau(banks["size"], banks["failed_assets"]) if varied else (np.nan, np.nan)
@@ -117,8 +122,7 @@ def _triggers(main: LossRateScenarios) -> Iterator[Finding]:
         ours=f"Kendall's tau {amount(tau)}, p {p_value:.2g}",
         criterion="no positive rank correlation of size and assets affected at the 5% level",
         holds=tau <= 0 or p_value >= 0.05,
-        reason="Here larger banks borrow more and appear in more reports. The paper's contagious small banks come from "
-        "particular ties that it does not publish, and it judged by eye rather than by a test.",
+        figure=tau,
         lacking="" if varied else "three banks that differ in size and in effect",
     )
 
@@ -131,8 +135,9 @@ def _matrices(main: LossRateScenarios, found: Mapping[str, LossRateScenarios]) -
         ours=f"{each(even)} against {each(informed)}",
         criterion="no higher at any of the three, and lower at one",
         holds=(even <= informed).all() and (even < informed).any(),
-        reason="Spreading claims evenly exposes every thinly capitalised bank to the largest borrower, whereas the "
-        "reports put some of them out of its reach.",
+        figure=even,
+        reason="Without the regions' totals the banks lend only to each other, and a large one's failure spreads "
+        "at 75%. Given those totals, the finding holds in most systems.",
         lacking="exposures other than those of maximum entropy" * (main is found[ENTROPY]),
     )
     reported, surveyed = (_at_total_loss(matrix)["failed_assets"] for matrix in (main, found.get("survey", main)))
@@ -143,7 +148,22 @@ def _matrices(main: LossRateScenarios, found: Mapping[str, LossRateScenarios]) -
         ours=f"{reported.idxmax()} and {surveyed.idxmax()} are worst; rank correlation {each([alike])}",
         criterion="the same worst trigger, and a rank correlation of assets affected of at least 0.7",
         holds=reported.idxmax() == surveyed.idxmax() and alike >= 0.7,
-        reason="The surveyed banks' answers are drawn independently of their reports, so they differ more than real "
-        "ones would.",
+        figure=alike,
+        reason="The surveyed banks' borrowers are drawn anew for the survey. If they keep those of their "
+        "reports, it holds.",
         lacking="both large-exposure reports and a survey" * ("survey" not in found),
+    )
+    most, most_even = (_by_rate(matrix, "max_defaults")[-1] for matrix in (main, found[ENTROPY]))
+    yield Finding(
+        finding="At a total loss maximum entropy overstates the worst number of failures (Table 7)",
+        paper="66 against 56",
+        ours=f"{amount(most_even)} against {amount(most)}",
+        criterion="higher",
+        holds=most_even > most,
+        figure=(most_even, most),
+        lacking="exposures other than those of maximum entropy" * (main is found[ENTROPY]),
+    )
+    assets = _by_rate(found[ENTROPY], "max_share_of_assets")[-1]
+    yield magnitude(
+        "Share of assets affected at a total loss under maximum entropy (Table 7)", 0.76, assets, show=percent
     )

@@ -12,24 +12,29 @@ from model_runs.studies.calibration import Target, normal_scores
 
 ASSUMPTIONS = (
     "banks' sizes are lognormal and they trade at random, 5 million at a time on average; the median bank's bonds are "
-    "ten days of its purchases, with a wide spread, and do not fall in a crisis; volume runs smoothly between the ten "
-    "days that the paper gives."
+    "ten days of its purchases, with a wide spread, and keep their value in reais; volume and the exchange rate run "
+    "smoothly between the ten days that the paper gives."
 )
 
 _BANKS, _DAYS, _MEAN_TRADE = 114, 559, 5.0
-# Table 2: gross volume on ten days.
-_VOLUMES = {
-    "2000-09-05": 4780,
-    "2001-03-28": 3440,
-    "2001-07-02": 1980,
-    "2001-07-12": 2210,
-    "2002-07-01": 1800,
-    "2002-08-13": 1080,
-    "2002-08-19": 610,
-    "2002-09-26": 940,
-    "2002-10-25": 1070,
-    "2002-10-28": 1300,
-}
+TABLE_2 = pd.DataFrame(
+    [
+        ("2000-09-05", 4780, 1210.69, 662.09),
+        ("2001-03-28", 3440, 138.40, 65.40),
+        ("2001-07-02", 1980, 197.78, 85.10),
+        ("2001-07-12", 2210, 260.25, 102.40),
+        ("2002-07-01", 1800, 949.09, 332.00),
+        ("2002-08-13", 1080, 879.16, 274.00),
+        ("2002-08-19", 610, 287.99, 92.50),
+        ("2002-09-26", 940, 503.42, 134.22),
+        ("2002-10-25", 1070, 315.46, 83.00),
+        ("2002-10-28", 1300, 326.48, 87.30),
+    ],
+    columns=["date", "volume", "cost_in_reais", "cost"],
+).set_index("date")
+"""Gross volume and the largest cost. The costs are findings: only their ratio, the exchange rate, is calibrated to."""
+
+_VOLUMES, _REAIS_PER_DOLLAR = TABLE_2["volume"], TABLE_2["cost_in_reais"] / TABLE_2["cost"]
 # The clearing house's share from each date on. It opened on 22 April 2002, and had "more than half" in August.
 _CLEARED = {"2002-04-22": 0.4, "2002-08-01": 0.55, "2002-10-01": 0.6}
 
@@ -37,10 +42,10 @@ _CLEARED = {"2002-04-22": 0.4, "2002-08-01": 0.55, "2002-10-01": 0.6}
 def synthetic_tables(seed: int) -> dict[str, pd.DataFrame]:
     """``trades``, and each bank's ``liquidity`` on each day."""
     rng, dates = stream(seed, "tannuri"), _trading_days()
-    known = np.searchsorted(dates, list(_VOLUMES))
+    known = np.searchsorted(dates, _VOLUMES.index)
     noise = rng.lognormal(0, 0.2, _DAYS)
     noise[known] = 1
-    volume = np.exp(np.interp(np.arange(_DAYS), known, np.log(list(_VOLUMES.values())))) * noise
+    volume = np.exp(np.interp(np.arange(_DAYS), known, np.log(_VOLUMES))) * noise
     size = np.exp(-1.5 * normal_scores(_BANKS))
     size /= size.sum()
     names = np.array([f"FX{number:03}" for number in range(1, _BANKS + 1)])
@@ -54,6 +59,8 @@ def synthetic_tables(seed: int) -> dict[str, pd.DataFrame]:
     trades = {"date": dates[day], "buyer": names[buyer], "seller": names[seller], "amount": amount}
 
     bonds = 10 * size * volume.mean() * rng.lognormal(0, 1.5, _BANKS) * rng.lognormal(0, 0.25, (_DAYS, _BANKS))
+    dollars_per_real = 1 / np.interp(np.arange(_DAYS), known, _REAIS_PER_DOLLAR)
+    bonds *= dollars_per_real[:, None] / dollars_per_real.mean()
     liquidity = {"date": np.repeat(dates, _BANKS), "bank": np.tile(names, _DAYS), "liquid": bonds.ravel()}
     return {
         "trades": pd.DataFrame(trades | {"pvp": rng.random(len(day)) < cleared[day]}),
@@ -64,7 +71,7 @@ def synthetic_tables(seed: int) -> dict[str, pd.DataFrame]:
 def _trading_days() -> np.ndarray:
     """The weekdays of the period, less evenly spaced holidays."""
     weekdays = pd.bdate_range("2000-08-01", "2002-10-31").strftime("%Y-%m-%d").to_numpy(str)
-    ordinary = np.setdiff1d(weekdays, list(_VOLUMES))
+    ordinary = np.setdiff1d(weekdays, _VOLUMES.index)
     return np.setdiff1d(weekdays, ordinary[np.linspace(10, len(ordinary) - 30, len(weekdays) - _DAYS).astype(int)])
 
 
@@ -77,4 +84,4 @@ def targets(trades: pd.DataFrame) -> Iterator[Target]:
         cleared = trades["pvp"][trades["date"].str.startswith(month)].mean()
         yield "Text", f"% of trades in the clearing house, {month}", target, 100 * cleared
     for date, target in _VOLUMES.items():
-        yield "Table 2", f"volume on {date}, US$ million", target, volume[date]
+        yield "Table 2", f"volume on {date}, US$ million", target, volume[str(date)]

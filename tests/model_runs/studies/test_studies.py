@@ -11,10 +11,12 @@ import pytest
 import abm
 import model_runs
 from model_runs.studies import cont_findings, lelyveld_data, reproducing
-from model_runs.studies.findings import findings_table, magnitude
+from model_runs.studies.findings import Finding, findings_table, judged, magnitude
+from model_runs.studies.lelyveld import uninformed
+from model_runs.studies.options import STUDIES
 from visualization.figures.style import panels
 
-QUICK = {"lelyveld": {}, "souza": {}, "tannuri": {}, "cont": {"draws": 100}}
+QUICK = {"lelyveld": {"systems": 2}, "souza": {"systems": 2}, "tannuri": {"systems": 2}, "cont": {"draws": 100}}
 DOMINOES = "--banks dominoes-banks.csv --exposures dominoes-exposures.csv"
 TOTALS = "--banks totals-banks.csv --estimate max-entropy"
 reproduce = reproducing.reproduce
@@ -52,7 +54,53 @@ def test_synthetic_data_is_near_its_targets_and_says_what_it_is(name):
     assert found.summary()["data"] == "synthetic"
     assert all("synthetic" in figure.get_suptitle() for figure in found.figures().values())
     assert found.findings["holds"].notna().all()
-    assert ((found.findings["reason"] == "") == found.findings["holds"]).all()
+    assert (found.findings["reason"][found.findings["holds"]] == "").all()
+
+
+def test_a_finding_holds_in_more_than_half_of_the_systems_that_can_judge_it():
+    def verdict(*figures, own=False):
+        by_seed = {seed: [magnitude("size", 10, ours, "Because.", implied=True)] for seed, ours in enumerate(figures)}
+        return judged(by_seed, own)["findings"].iloc[0]
+
+    most = verdict(30, 6, math.nan, 1, 9, 7)
+    assert most[["ours", "range", "systems", "share_holding", "holds"]].tolist() == ["7", "1 to 30", 5, 0.6, True]
+    assert verdict(1, 6)[["holds", "reason", "implied_by_calibration"]].tolist() == [False, "Because.", True]
+    assert verdict(6, own=True)[["range", "systems", "implied_by_calibration"]].tolist() == ["", 1, False]
+
+
+def test_each_figure_has_its_own_range_which_says_if_some_systems_have_none():
+    figures = [(1, 5, 0), (3, math.nan, 0), (2, 7, 0)]
+    found = [Finding(finding="", paper="", ours="", criterion="", holds=True, figure=each) for each in figures]
+    table = judged({seed: [one] for seed, one in enumerate(found)})["findings"]
+    assert table["range"].tolist() == ["1 to 3; 5 to 7, or none; 0"]
+
+
+def test_any_system_is_drawn_again_by_its_seed():
+    apart = study("tannuri").tables["findings_by_system"]
+    first, second = apart["seed"].unique().tolist()
+    alone = reproduce("tannuri", seed=second, systems=1).findings["ours"].tolist()
+    assert apart["ours"][apart["seed"] == second].tolist() == alone != apart["ours"][apart["seed"] == first].tolist()
+
+
+def test_the_synthetic_market_has_the_balance_sheets_of_souzas_table_1():
+    june = study("souza").tables["indicators"].query("date == date.max()").set_index("bank")
+    columns = ["creditors_full_bailout", "creditors_needed_bailout", "capital", "own_bailout"]
+    assert june.loc["B001", columns].tolist() == pytest.approx([0.1035, 0.0921, 0.003, 0.0015], abs=2e-4)
+    assert june.loc["B005", columns].tolist() == pytest.approx([0.0461, 0.0062, 0.6357, 0], rel=0.01)
+    assert june["claims"][["B002", "B009"]].tolist() == pytest.approx([0.14, 0.12], rel=0.02)
+
+
+def test_bonds_held_in_reais_lose_half_their_value_in_dollars():
+    bonds = study("tannuri").tables["synthetic_liquidity"].pivot(index="date", columns="bank", values="liquid")
+    fall = (bonds.loc["2002-10-25"] / bonds.loc["2000-09-05"]).median()
+    assert fall == pytest.approx(1.83 / 3.80, rel=0.1)
+
+
+def test_maximum_entropy_without_a_prior_has_no_claims_on_regions():
+    banks = {"bank": ["Asia", "A", "B", "C"], "capital": [0, 1, 1, 1], "can_fail": [False, True, True, True]}
+    claims = {"lender": [*"ABC", *["Asia"] * 3], "borrower": [*["Asia"] * 3, *"ABC"], "amount": [2, 2, 2, 6, 6, 6]}
+    even = uninformed(abm.load(pd.DataFrame(banks), pd.DataFrame(claims))).exposures.toarray()
+    assert even == pytest.approx(np.array([[0, 4, 4, 4], [0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]))
 
 
 def test_the_dutch_banks_add_up_to_the_totals_in_the_papers_text():
@@ -60,6 +108,8 @@ def test_the_dutch_banks_add_up_to_the_totals_in_the_papers_text():
     large = banks[banks["group"] == "large bank"]
     assert banks["can_fail"].sum() == 88
     assert large[["interbank_assets", "interbank_liabilities"]].sum().tolist() == pytest.approx([149e3, 309e3], 0.002)
+    branches = banks["capital"][banks["group"] == "foreign branch"]
+    assert (np.isclose(branches, 16).sum(), branches.mean()) == (18, pytest.approx(16))
 
 
 def test_the_synthetic_market_owes_its_outside_creditor_thirteen_per_cent():
@@ -73,11 +123,16 @@ def test_the_synthetic_market_owes_its_outside_creditor_thirteen_per_cent():
     assert (outside.groupby("date").sum() / lent.groupby("date").sum()).mean() == pytest.approx(0.13, abs=0.002)
 
 
-def test_the_same_data_given_as_the_users_own_gives_the_same_verdicts():
-    made = study("cont")
-    given = {name: made.tables[f"synthetic_{name}"] for name in ("banks", "exposures")}
-    own = model_runs.reproduce("cont", **given, **QUICK["cont"])
-    pd.testing.assert_frame_equal(own.findings.drop(columns="reason"), made.findings.drop(columns="reason"))
+def test_the_same_data_given_as_the_users_own_is_one_system_with_the_same_verdicts():
+    made = study("lelyveld").tables
+    given = {name: made[f"synthetic_{name}"] for name in ("banks", "large_exposures")}
+    own = reproduce("lelyveld", **given, large=lelyveld_data.LARGE_BANKS)
+    judged_alike = own.findings["holds"].notna()
+    first = made["findings_by_system"].query("seed == 0")
+    assert judged_alike.sum() == len(first) - 1  # it has no survey
+    pd.testing.assert_frame_equal(*(table[["ours", "holds"]][judged_alike] for table in (own.findings, first)))
+    assert own.systems == 1
+    assert not own.findings["implied_by_calibration"].any()
     assert "calibration" not in own.tables
 
 
@@ -112,24 +167,27 @@ def test_own_data_is_never_called_synthetic_and_says_what_it_cannot_judge(knocko
     assert any(row["holds"] is None and unjudged in row["reason"] for row in summary["tables"]["findings"])
 
 
-def test_all_five_get_a_folder_each_and_one_table_of_findings(knockon, monkeypatch):
+def test_all_studies_get_a_folder_each_and_one_table_of_findings(knockon, monkeypatch):
     def done_already(name, threads=None, progress=None, **options):
-        assert options == QUICK[name]
-        tables = {key: table for key, table in study(name).tables.items() if not key.startswith("synthetic")}
-        return replace(study(name), tables=tables, _draw=lambda: {"figure": panels(name)[0]})
+        assert options.pop("systems") == 2
+        assert options == {"cifuentes": {"replicates": 8}, "gai-kapadia": {"replicates": 8}}.get(name, {})
+        found = study(name if name in ("lelyveld", "souza") else "tannuri")
+        tables = {key: table for key, table in found.tables.items() if not key.startswith("synthetic")}
+        return replace(found, name=name, tables=tables, _draw=lambda: {"figure": panels(name)[0]})
 
     monkeypatch.setattr(reproducing, "reproduce", done_already)
-    printed = knockon("reproduce --replicates 8 --draws 100 --out all").stdout
+    printed = knockon("reproduce --replicates 8 --systems 2 --out all").stdout
     combined = pd.read_csv("all/findings.csv")
-    assert printed.count("The data is synthetic") == 4
-    assert "achieved" in printed
-    for name in QUICK:
+    for words in ("The data is synthetic", "achieved", "holds in 2 of 2 systems; range: ", "calibration implies"):
+        assert words in printed
+    for name in STUDIES:
         own = pd.read_csv(f"all/{name}/findings.csv")
-        assert own.columns.tolist()[:5] == ["finding", "paper", "ours", "holds", "reason"]
+        assert own.columns.tolist()[:6] == ["finding", "paper", "ours", "holds", "reason", "criterion"]
         assert own["holds"].tolist() == combined["holds"][combined["study"] == name].tolist()
-        assert json.loads(Path("all", name, "summary.json").read_text())["findings"]["hold"] == own["holds"].sum()
+        summary = json.loads(Path("all", name, "summary.json").read_text())
+        assert (summary["findings"]["hold"], summary["systems"]) == (own["holds"].sum(), 2)
         assert Path("all", name, "figure.png").exists()
-    knockon("reproduce souza --out one")
+    knockon("reproduce souza --systems 2 --out one")
     assert Path("one/findings.csv").read_text() == Path("all/souza/findings.csv").read_text()
 
 
@@ -144,6 +202,8 @@ def test_all_five_get_a_folder_each_and_one_table_of_findings(knockon, monkeypat
         ("tannuri --trades dominoes-banks.csv", "--liquidity"),
         (f"cont {TOTALS}", "no pd column"),
         ("cifuentes --replicates 0", "--replicates"),
+        ("souza --systems 0", "--systems"),
+        (f"souza {DOMINOES} --systems 5", "data of your own is one system"),
     ],
 )
 def test_bad_usage_is_refused_and_nothing_is_written(knockon, line, said):
