@@ -12,7 +12,7 @@ from model_runs.cli.command import command
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
 
-_EXAMPLES = ("cifuentes", "dominoes", "fire-sale", "scale-free")
+_EXAMPLES = ("dominoes", "fire-sale", "cifuentes", "bank-run", "hoarding", "scale-free")
 
 
 class Serving(Options):
@@ -34,11 +34,14 @@ def app(job: Job) -> Outcome:
     from visualization.app.server import serve
     from visualization.app.state import Offer
 
-    start = Case.of(job.setup.values, "" if job.flags.keys() - Serving.model_fields.keys() else job.setup.description)
-    job.note(*start.notes)
-    start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
     setups = {name: read_setup(example(name)) for name in _EXAMPLES}
     examples = {name: Case.of(setup.values, setup.description) for name, setup in setups.items()}
+    changed = job.flags.keys() - Serving.model_fields.keys()
+    start = examples[_EXAMPLES[0]]
+    if changed or job.argument:
+        start = Case.of(job.setup.values, "" if changed else job.setup.description)
+    job.note(*start.notes)
+    start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
     where = job.options(Serving)
     if where.host not in ("127.0.0.1", "localhost", "::1"):
         job.note(f"The app has no password: anyone who can reach {where.host} can see and download this data.")

@@ -2,102 +2,22 @@
 
 import http.client
 import json
-import os
-import shutil
-import signal
-import subprocess
 import zipfile
 from pathlib import Path
-from types import SimpleNamespace
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
-from processes import started
+from browsing import download, figure, press, upload
+from playwright.sync_api import expect
 
 from visualization.lessons import LESSONS
 from visualization.words import amount
 
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 NASTY, VUE = "<img src=x onerror=alert(1)>", "{{1+1}}"
 BANKS = f"bank,capital,total_assets\n{NASTY},5,100\n{VUE},4,50\nSafe,30,80\n"
 EXPOSURES = f"lender,borrower,amount\n{VUE},{NASTY},10\nSafe,{VUE},6\n"
 
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    """The app as on a user's first day: Solara has no memory of it, and nothing says that this is a test."""
-    home = tmp_path_factory.mktemp("app")
-    calls = home / "calls.txt"
-    calls.touch()
-    env = {name: value for name, value in os.environ.items() if not name.startswith(("SOLARA_", "PYTEST_"))}
-    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), env.get("PYTHONPATH")]))
-    env |= {"SOLARA_HOME": str(home), "CALLS": str(calls), "PYTHONPATH": path}
-    with started("watched_knockon", "app --port 0", env=env, cwd=home, stdout=subprocess.PIPE) as process:
-        address = process.stdout.readline().split()[3]
-        yield SimpleNamespace(address=address, calls=calls)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
-    assert calls.read_text() == ""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET.split(), "--disable-sync"])
-
-
-@pytest.fixture
-def new_tab(browser, server):
-    context, faults = browser.new_context(viewport={"width": 1280, "height": 720}), []
-    own = (f"{server.address}/", f"{server.address.replace('http', 'ws')}/", "blob:", "data:")
-
-    def new_tab():
-        page = context.new_page()
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("requestfailed", faults.append)
-        page.on("response", lambda response: response.status >= 400 and faults.append(response))
-        for event in ("request", "websocket"):
-            page.on(event, lambda request: request.url.startswith(own) or faults.append(request))
-        page.goto(server.address)
-        expect(page.locator(".bank")).to_have_count(10)
-        return page
-
-    yield new_tab
-    found = list(faults)
-    context.close()
-    assert found == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def figure(page, name):
-    return page.locator(f"[data-figure={name}]")
-
-
-def upload(page, table, name, text):
-    page.get_by_label(f"{table} file").set_input_files({"name": name, "mimeType": "text/csv", "buffer": text.encode()})
-    expect(page.locator(f"[data-table={table.lower()}]")).to_have_text(name)
-
-
-def download(page, label):
-    with page.expect_download() as started_download:
-        press(page, label)
-    file = started_download.value
-    file.save_as(Path.cwd() / file.suggested_filename)
-    return file.suggested_filename
-
 
 def test_a_cascade_played_to_its_end_matches_knockon_run(new_tab, knockon):
-    page = new_tab()
+    page = new_tab("cifuentes")
     page.get_by_label("Speed").select_option(label="Fast")
     press(page, "Play")
     expect(page.get_by_role("status")).to_contain_text("the cascade has settled")
@@ -120,7 +40,7 @@ def test_a_cascade_played_to_its_end_matches_knockon_run(new_tab, knockon):
 
 
 def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(new_tab, knockon):
-    page = new_tab()
+    page = new_tab("cifuentes")
     press(page, "Files")
     assert download(page, "Scenario") == "scenario.toml"
     upload(page, "Banks", f"{VUE}.csv", BANKS)
@@ -157,7 +77,7 @@ def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(ne
 
 
 def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab):
-    other, page = new_tab(), new_tab()
+    other, page = new_tab("cifuentes"), new_tab("cifuentes")
     press(page, "Pin this run")
     press(page, "Rules")
     floor = page.get_by_label("Price floor", exact=True)
@@ -192,7 +112,7 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
 
 
 def test_a_lesson_asks_for_a_prediction_and_explains_once_its_runs_are_watched(new_tab):
-    page, lesson = new_tab(), LESSONS[1]
+    page, lesson = new_tab("cifuentes"), LESSONS[1]
     press(page, "Learn")
     press(page, lesson.title)
     expect(page.locator(".question")).to_have_text(lesson.question)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from abm.analysis.supply import supply_and_demand
+from abm.engines.behaviour import KEYWORDS, STANDARD, Behaviour
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
 from abm.engines.shocks import Opening, apply_shocks
@@ -37,6 +38,9 @@ class Case:
     system: BankingSystem
     scenario: Scenario
     description: str = ""
+    behaviour: Behaviour = STANDARD
+    class_flags: tuple[str, ...] = ()
+    """The words that name the behaviour's classes on a command line."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any], description: str = "") -> Case:
@@ -56,9 +60,25 @@ class Case:
         return self.inputs.given() | self.scenario.given()
 
     @property
+    def behaving(self) -> dict[str, Any]:
+        """The user's classes and parameters, as keyword arguments for any analysis of the library."""
+        given = {name: getattr(self.behaviour, "asked" if name == "engine" else name) for name in KEYWORDS}
+        return {name: value for name, value in given.items() if value}
+
+    @property
+    def replay_flags(self) -> list[str]:
+        """What ``knockon run`` needs besides the scenario file, which can name no code."""
+        params = (word for name, value in self.behaviour.params.items() for word in ("--param", f"{name}={value}"))
+        return [*self.class_flags, *params]
+
+    def cascades(self) -> Cascades:
+        """The door to this case's cascades, under the user's classes if there are any."""
+        return Cascades(self.system, self.scenario, self.behaviour)
+
+    @property
     def notes(self) -> list[str]:
         """What a user should know about the data, and about options that have no effect on it."""
-        return [*self.system.notes, *idle_options(self.system, self.scenario)]
+        return [*self.system.notes, *idle_options(self.system, self.scenario, self.behaviour)]
 
     @cached_property
     def opening(self) -> Opening:
@@ -67,8 +87,8 @@ class Case:
 
     @cached_property
     def final(self) -> Result:
-        """How it ends, from the kernel, as ``knockon run`` would have it."""
-        return Cascades(self.system, self.scenario).result()
+        """How it ends, as ``knockon run`` would have it."""
+        return self.cascades().result()
 
     @cached_property
     def curves(self) -> pd.DataFrame:

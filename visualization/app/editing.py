@@ -80,7 +80,7 @@ def _rebuilt(case: Case, name: str, value: Any) -> Case:
         inputs = inputs.replace(links=inputs.links and min(inputs.links, inputs.size - 1), core=core)
     system = build(inputs) if inputs.network or inputs.estimate else case.system
     scenario = case.scenario if system is case.system else _carried_over(case, system)
-    return Case(inputs, system, scenario.replace(seed=inputs.seed))
+    return replace(case, inputs=inputs, system=system, scenario=scenario.replace(seed=inputs.seed), description="")
 
 
 def _carried_over(case: Case, system: BankingSystem) -> Scenario:

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from abm.engines.door import Cascades
 from abm.errors import InputError, NotSettledError
 from visualization.app.case import Case
 from visualization.app.controls import Control, bank_controls, label, rule_controls, shock_controls
@@ -60,8 +59,7 @@ class Grid:
 
     def _defaults(self, cell: int) -> int | str:
         try:
-            case = self.case_at(cell)
-            return int(Cascades(case.system, case.scenario).headline()["defaults"][0])
+            return int(self.case_at(cell).cascades().headline()["defaults"][0])
         except (InputError, NotSettledError) as error:
             return str(error)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -15,7 +16,7 @@ Do: TypeAlias = Callable[..., None]
 
 
 @solara.component_vue("drawing.vue", vuetify=False)
-def _Drawing(markup: str, kind: str, event_act: Callable[[list[Any]], None]) -> None: ...
+def _Drawing(markup: str, kind: str, drawn: float, event_act: Callable[[list[Any]], None]) -> None: ...
 
 
 @solara.component_vue("transport.vue", vuetify=False)
@@ -33,10 +34,11 @@ def Uploads(tables: list[dict[str, Any]], most: int, event_chosen: Callable[...,
 
 
 def drawing(markup: Markup, do: Do, kind: str = "") -> Any:
-    """Escaped HTML or SVG, in which clicks call actions."""
+    """Escaped HTML or SVG, in which clicks, Enter, Space and changed inputs call actions."""
     if not isinstance(markup, Markup):
         raise TypeError("only Markup can be drawn; build it with markup.tag")
-    return _Drawing(markup=str(markup), kind=kind, event_act=lambda call: do(*call)).key(kind)
+    drawn = time.monotonic() if " data-live=" in markup else 0.0
+    return _Drawing(markup=str(markup), kind=kind, drawn=drawn, event_act=lambda call: do(*call)).key(kind)
 
 
 def form(controls: list[Control], do: Do, action: str, refused: int = 0) -> Any:
