@@ -17,11 +17,11 @@ class SweepOptions(typed.SetupOptions, total=False):
 
 class StudyOptions(typed.SourceOptions, typed.StressOptions, total=False):
     replicates: int
+    systems: int
     banks: Any
     exposures: Any
     estimate: Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"] | None
     large: typed.Names
-    systems: int
     rwa_ratio: float
     pd_covariance: Any
     trades: Any

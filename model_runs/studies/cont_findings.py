@@ -10,16 +10,10 @@ import pandas as pd
 from model_runs.studies.findings import Finding, each, magnitude, share
 from visualization.words import amount, percent
 
-_SHOCKS = "The paper gives neither its pds nor the weight of the common factor, and both are assumed here."
-_FLOOR = (
-    "Given one default, the heavy-tailed common factor has often failed many other banks, and the index counts their "
-    "contagion too. That puts a floor under every index, whatever the bank owes. The paper gives neither its pds nor "
-    "the factor's weight, and its regression leaves no room for such a floor."
+_WEAK_FACTOR = (
+    "The common factor that fits Table 7 is weak. With rho 0.3, which does not fit it, this holds in most systems."
 )
-_FRAGILE = (
-    "In Brazil a few lenders with claims of many times their capital were also large borrowers. The published tables "
-    "do not say who they were, and here thin capital falls on banks at random."
-)
+_SAFE_HUBS = "Larger banks are assumed to be safer. With the same pd for all, this holds in most systems."
 
 
 def findings(tables: Mapping[str, pd.DataFrame], capital: float) -> Iterator[Finding]:
@@ -33,13 +27,13 @@ def findings(tables: Mapping[str, pd.DataFrame], capital: float) -> Iterator[Fin
         ours=f"Kendall's tau {amount(tau)}",
         criterion="a negative rank correlation",
         holds=tau < 0,
-        reason="Links are drawn independently here, so many small banks have no two neighbours that are linked.",
+        figure=tau,
         lacking="" if varied else "banks that differ in their links and their clustering",
     )
     yield from _index(tables["index"], capital)
     yield from _stress(tables["stress"].set_index("scenarios"), tables["defaults"])
     yield from _drivers(tables["regressions"], tables["medians"].set_index("of"))
-    yield _targeting(tables["policy"])
+    yield from _targeting(tables["policy"])
 
 
 def _index(index: pd.DataFrame, capital: float) -> Iterator[Finding]:
@@ -51,16 +45,20 @@ def _index(index: pd.DataFrame, capital: float) -> Iterator[Finding]:
         ours=f"median {percent(middle)}, largest {percent(largest)}",
         criterion="a median under 1% of all capital, and a largest index at least ten times the median",
         holds=middle < 0.01 and largest >= 10 * middle > 0,
-        reason=_FLOOR,
+        figure=[middle, largest],
+        show=percent,
+        implied=True,
     )
-    yield magnitude("The largest index, as a share of all capital (Figure 12)", 0.1, largest, _FRAGILE, percent)
+    yield magnitude(
+        "The largest index, as a share of all capital (Figure 12)", 0.1, largest, show=percent, implied=True
+    )
     cascade = index["cascade_size"].max() / len(index)
-    yield magnitude("The largest expected cascade, as a share of banks (Figure 8)", 4 / 125, cascade, _SHOCKS, percent)
+    yield magnitude("The largest expected cascade, as a share of banks (Figure 8)", 4 / 125, cascade, show=percent)
     over_debts, over_impact = (
         (values / index[name].where(index[name] > 0)).max() for name in ("debts", "default_impact")
     )
-    yield magnitude("The largest ratio of the index to interbank debts (Figure 9)", 40, over_debts, _FLOOR)
-    yield magnitude("The largest ratio of the index to Default Impact (Figure 13)", 4, over_impact, _FLOOR)
+    yield magnitude("The largest ratio of the index to interbank debts (Figure 9)", 40, over_debts)
+    yield magnitude("The largest ratio of the index to Default Impact (Figure 13)", 4, over_impact)
 
 
 def _stress(stress: pd.DataFrame, defaults: pd.DataFrame) -> Iterator[Finding]:
@@ -71,10 +69,12 @@ def _stress(stress: pd.DataFrame, defaults: pd.DataFrame) -> Iterator[Finding]:
         ours=f"{each(contagious, percent)} with no shock, on average and in the worst 5%",
         criterion="at least half as many again in the worst 5% as with no shock",
         holds=contagious["worst 5%"] >= 1.5 * contagious["no shock"] and contagious["worst 5%"] > 0,
-        reason=_SHOCKS,
+        figure=contagious.to_numpy(),
+        show=percent,
+        reason=_WEAK_FACTOR,
     )
     ratio = share(stress["fundamental_loss"]["worst 5%"], stress["contagion_loss"]["worst 5%"])
-    yield magnitude("Fundamental loss over loss by contagion, in the worst 5% (Figure 16)", 10, ratio, _SHOCKS)
+    yield magnitude("Fundamental loss over loss by contagion, in the worst 5% (Figure 16)", 10, ratio)
     many = defaults[defaults["scenarios"] == "all"].iloc[3:]
     spread, quiet = many["share_with_contagion"].sum(), many["share_without_contagion"].sum()
     yield Finding(
@@ -83,7 +83,9 @@ def _stress(stress: pd.DataFrame, defaults: pd.DataFrame) -> Iterator[Finding]:
         ours=f"{percent(share(spread, spread + quiet))} of such scenarios",
         criterion="more than half",
         holds=spread > quiet,
-        reason=f"{_SHOCKS} The banks likeliest to fail here are small, and owe little.",
+        figure=share(spread, spread + quiet),
+        show=percent,
+        reason=_SAFE_HUBS,
         lacking="" if spread + quiet else "any scenario with more than two fundamental defaults",
     )
 
@@ -98,7 +100,8 @@ def _drivers(regressions: pd.DataFrame, medians: pd.DataFrame) -> Iterator[Findi
         ours=f"R squared {percent(debts)}",
         criterion="at least 80%",
         holds=debts >= 0.8,
-        reason=_FLOOR,
+        figure=debts,
+        show=percent,
         lacking=too_few * pd.isna(debts),
     )
     yield Finding(
@@ -107,7 +110,8 @@ def _drivers(regressions: pd.DataFrame, medians: pd.DataFrame) -> Iterator[Findi
         ours=f"R squared {percent(claims)} against {percent(debts)}",
         criterion="less than half as much",
         holds=claims < debts / 2,
-        reason=_FLOOR,
+        figure=claims,
+        show=percent,
         lacking=too_few * pd.isna(debts + claims),
     )
     yield Finding(
@@ -116,7 +120,7 @@ def _drivers(regressions: pd.DataFrame, medians: pd.DataFrame) -> Iterator[Findi
         ours="medians " + ", and ".join(f"{amount(a)} against {amount(b)}" for a, b in medians.iloc[:, :2].to_numpy()),
         criterion="both higher, at the 1% level of the rank-sum test",
         holds=((medians["systemic"] > medians["others"]) & (medians["p_value"] < 0.01)).all(),
-        reason=_FLOOR,
+        figure=medians[["systemic", "others"]].to_numpy().ravel(),
         lacking="banks on both sides of an index of 1% of all capital" * bool(medians["p_value"].isna().any()),
     )
     frailty = regressions.query("model == 'logit systemic ~ log debts + log frailty' and term == 'frailty'")
@@ -127,28 +131,38 @@ def _drivers(regressions: pd.DataFrame, medians: pd.DataFrame) -> Iterator[Findi
         ours=f"coefficient {amount(coefficient)}, p {p_value:.2g}",
         criterion="positive, and significant at 5%",
         holds=coefficient > 0 and p_value < 0.05,
-        reason=_FLOOR,
+        figure=coefficient,
         lacking="a finite fit of the logistic regression" * frailty.empty,
     )
 
 
-def _targeting(policy: pd.DataFrame) -> Finding:
+def _targeting(policy: pd.DataFrame) -> Iterator[Finding]:
+    error = policy["top_index_se"].max()
+    for measure, what, margin, by, source in (
+        ("top_cascade_size", "cascades", 0.0, "", "Figure 22"),
+        ("top_index", "indexes", error, ", by more than their standard error,", "Figure 23"),
+    ):
+        gains = _gains(policy, measure)
+        better = sum(gain > margin + 1e-9 for gain in gains)
+        yield Finding(
+            finding="Capital required of the lenders to systemic banks does more than the same capital for all "
+            f"({source})",
+            paper=f"smaller {what} for the same capital",
+            ours=f"smaller under {better} of {len(gains)} requirements",
+            criterion=f"the largest {what} are smaller{by} under more than half of the requirements that bind",
+            holds=better > len(gains) / 2,
+            figure=better,
+            lacking="" if gains else "any lender that the requirements would bind",
+        )
+
+
+def _gains(policy: pd.DataFrame, measure: str) -> list[float]:
     """Each targeted requirement against the same instrument for all banks, interpolated to the same capital."""
     gains: list[float] = []
     for instrument in ("floor", "cap"):
         rows = policy[policy["instrument"].isin(["none", instrument])].sort_values("capital_required")
         targeted, general = rows[rows["scope"] == "targeted"], rows[rows["scope"] != "targeted"]
         targeted = targeted[targeted["capital_required"] > 0]
-        same_cost = np.interp(targeted["capital_required"], general["capital_required"], general["top_cascade_size"])
-        gains += (same_cost - targeted["top_cascade_size"]).tolist()
-    better = sum(gain > 1e-9 for gain in gains)
-    return Finding(
-        finding="Capital required of the lenders to systemic banks does more than the same capital for all (Figure 22)",
-        paper="smaller cascades for the same capital",
-        ours=f"smaller under {better} of {len(gains)} requirements",
-        criterion="the largest cascades are smaller under more than half of the requirements that bind",
-        holds=better > len(gains) / 2,
-        reason="The fragile banks here nearly all lend to one of the most systemic, so targeting saves little capital, "
-        "and the few that it leaves out are cheap to protect.",
-        lacking="" if gains else "any lender that the requirements would bind",
-    )
+        same_cost = np.interp(targeted["capital_required"], general["capital_required"], general[measure])
+        gains += (same_cost - targeted[measure]).tolist()
+    return gains

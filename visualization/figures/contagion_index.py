@@ -36,10 +36,13 @@ def _index(index: pd.DataFrame, capital: float) -> Figure:
     if beside:
         axes[0].scatter(top["own_index"], rows, marker="|", s=90, color=INK, zorder=4, label="own cascade only")
     name(axes[0], "The most systemic", "capital lost by the others")
-    for column, colour, words in (("contagion_index", BLUE, "index"), ("default_impact", RED, "Default Impact")):
+    for column, colour, dot, words in (
+        ("contagion_index", BLUE, 6, "index"),
+        ("default_impact", RED, 2.5, "Default Impact"),
+    ):
         values = np.sort(index[column][index[column] > 0].to_numpy())[::-1]
         axes[1].plot(
-            100 * values / capital, np.arange(1, len(values) + 1) / len(index), "o", ms=3, color=colour, label=words
+            100 * values / capital, np.arange(1, len(values) + 1) / len(index), "o", ms=dot, color=colour, label=words
         )
     if (index["contagion_index"] > 0).any():
         log_axes(axes[1])

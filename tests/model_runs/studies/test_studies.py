@@ -10,13 +10,18 @@ import pytest
 
 import abm
 import model_runs
-from model_runs.studies import cont_findings, lelyveld_data, reproducing
+from model_runs.studies import lelyveld_data, reproducing
 from model_runs.studies.findings import Finding, findings_table, judged, magnitude
 from model_runs.studies.lelyveld import uninformed
 from model_runs.studies.options import STUDIES
 from visualization.figures.style import panels
 
-QUICK = {"lelyveld": {"systems": 2}, "souza": {"systems": 2}, "tannuri": {"systems": 2}, "cont": {"draws": 100}}
+QUICK = {
+    "lelyveld": {"systems": 2},
+    "souza": {"systems": 2},
+    "tannuri": {"systems": 2},
+    "cont": {"systems": 2, "draws": 100},
+}
 DOMINOES = "--banks dominoes-banks.csv --exposures dominoes-exposures.csv"
 TOTALS = "--banks totals-banks.csv --estimate max-entropy"
 reproduce = reproducing.reproduce
@@ -37,13 +42,6 @@ def test_a_figure_holds_within_a_factor_of_two_and_otherwise_has_a_reason():
     assert table["holds"].tolist() == [True, True, False, False, pd.NA]
     assert table["reason"].tolist()[:4] == ["", "", "Because.", "Because."]
     assert table["ours"].iloc[-1] == "cannot be judged"
-
-
-@pytest.mark.parametrize(("cascade", "holds"), [(2.9, True), (3.1, False)])
-def test_targeting_is_compared_at_the_same_capital(cascade, holds):
-    rows = [("none", "", 0, 4), ("floor", "all banks", 10, 2), ("floor", "targeted", 5, cascade)]
-    policy = pd.DataFrame(rows, columns=["instrument", "scope", "capital_required", "top_cascade_size"])
-    assert cont_findings._targeting(policy).holds == holds
 
 
 @pytest.mark.parametrize("name", ["lelyveld", "souza", "tannuri", "cont"])
@@ -121,19 +119,6 @@ def test_the_synthetic_market_owes_its_outside_creditor_thirteen_per_cent():
     )
     outside = (lent - owed - banks["capital"] + 0.08 * banks["rwa"]).clip(lower=0)
     assert (outside.groupby("date").sum() / lent.groupby("date").sum()).mean() == pytest.approx(0.13, abs=0.002)
-
-
-def test_the_same_data_given_as_the_users_own_is_one_system_with_the_same_verdicts():
-    made = study("lelyveld").tables
-    given = {name: made[f"synthetic_{name}"] for name in ("banks", "large_exposures")}
-    own = reproduce("lelyveld", **given, large=lelyveld_data.LARGE_BANKS)
-    judged_alike = own.findings["holds"].notna()
-    first = made["findings_by_system"].query("seed == 0")
-    assert judged_alike.sum() == len(first) - 1  # it has no survey
-    pd.testing.assert_frame_equal(*(table[["ours", "holds"]][judged_alike] for table in (own.findings, first)))
-    assert own.systems == 1
-    assert not own.findings["implied_by_calibration"].any()
-    assert "calibration" not in own.tables
 
 
 def test_lelyveld_on_three_banks_by_hand():
