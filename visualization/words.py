@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -42,6 +43,21 @@ def cell(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     return amount(value) if isinstance(value, float) else printable(value, 300)
+
+
+def is_number(name: str) -> bool:
+    """Whether a name would be taken for a figure, as "17" or "4-021" would."""
+    return any(map(str.isdigit, name)) and not any(map(str.isalpha, name))
+
+
+def bank_name(name: object, most: int = 60) -> str:
+    """A bank's name in a sentence: "Alder", but "bank 17"."""
+    return "bank " * is_number(str(name)) + printable(name, most)
+
+
+def start(sentence: str) -> str:
+    """With a capital letter, unless it begins with a bank's own name."""
+    return sentence[0].upper() + sentence[1:] if re.match(r"(all|bank) \W*\d", sentence) else sentence
 
 
 def names(banks: Iterable[str], most: int = 4) -> str:

@@ -91,10 +91,10 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
     expect(figure(page, "Failed")).to_have_text("1 of 10")
     expect(page.locator(".head")).to_contain_text("pinned: 10 of 10")
 
-    page.locator("[data-bank=B05]").click()
+    page.locator("[data-name=B05]").click()
     press(page, "Make it the trigger")
     press(page, "Step")
-    expect(page.locator("[data-state=failed]")).to_have_attribute("data-bank", "B05")
+    expect(page.locator("[data-state=failed]")).to_have_attribute("data-name", "B05")
 
     press(page, "Explore")
     page.get_by_label("Across").select_option("price_floor")

@@ -190,7 +190,10 @@ def _banks(playback: Playback, where: dict[int, Spot], named: list[int]) -> Iter
             symbol(state[bank], (x, y, r)),
             class_="bank",
             role="button",
-            data_bank=name,
+            data_bank=bank,
+            data_name=name,
+            data_x=x,
+            data_y=y,
             data_state=state[bank],
             **action("select", bank),
         )
