@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from abm.listening import unheard
+
 _MOST_SHOWN = 1000
 
 
@@ -52,7 +54,7 @@ class DataWarning(UserWarning):
 
 def warn(notes: Iterable[str]) -> None:
     """Issue notes to whoever called the public function that calls this."""
-    for note in dict.fromkeys(notes):
+    for note in unheard(dict.fromkeys(notes)):
         warnings.warn(note, DataWarning, stacklevel=3)
 
 

@@ -9,6 +9,8 @@ from typing import TypeAlias, TypeVar
 
 import numba
 
+from abm.listening import passed_on
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -34,7 +36,7 @@ def in_threads(work: Callable[[T], R], items: Iterable[T], threads: int | None) 
     if workers <= 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(workers, initializer=passed_on())
     try:
         yield from pool.map(work, items)
     finally:
