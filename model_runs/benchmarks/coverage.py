@@ -87,11 +87,11 @@ def column(kind: str, sampler: str, known: bool = False, systems: int = _SYSTEMS
 def measure() -> pd.DataFrame:
     """A row for each kind of true network and way of sampling. A cell is the coverage, then the width in brackets."""
     ways = [(kind, "mixture", False) for kind in KINDS]
-    ways += [("scale-free", "mixture", True), ("scale-free", "fitness", False)]
+    ways += [("scale-free", "mixture", True), ("scale-free", "fitness", False), ("two-way", "fitness", False)]
     rows = []
     for kind, sampler, known in ways:
         cells = {
-            name: f"{found['held']:.0%} ({found['width']:.1f})" for name, found in column(kind, sampler, known).items()
+            name: f"{found['held']:.1%} ({found['width']:.1f})" for name, found in column(kind, sampler, known).items()
         }
         rows.append({"true network": kind, "sampler": sampler + ", large ones known" * known, **cells})
     return pd.DataFrame(rows)

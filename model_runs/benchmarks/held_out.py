@@ -1,4 +1,4 @@
-"""Two kinds of true network with a structure that no sampler assumes. They test samplers and must not shape them."""
+"""Kinds of true network with a structure that no sampler assumes. They test samplers and must not shape them."""
 
 from __future__ import annotations
 
