@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -219,6 +219,18 @@ class BankingSystem(Displayed):
                 Problem(self.source, f"{column} is empty for {listed(self.names[empty])}; {purpose} needs it.")
             )
         return self.details[column]
+
+
+class SystemBatch(NamedTuple):
+    """Systems that differ only in their figures, a row each. They have one marketable asset, and no other assets."""
+
+    exposures: Sequence[sparse.csr_array]
+    capital: Floats
+    liquid: Floats
+    held: Floats
+    external_liabilities: Floats
+    claims: Floats
+    debts: Floats
 
 
 def exposures_table(names: pd.Index, exposures: sparse.csr_array) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from abm.engines import kernel_batches, kernel_engine
+from abm.engines import kernel_batches, kernel_engine, replicating
 from abm.engines.behaviour import STANDARD, Behaviour
 from abm.engines.facts import Facts
 from abm.engines.market_stress import MEASURES, MOST_FUNDAMENTAL, MarketStress
@@ -19,19 +19,18 @@ from abm.engines.shocks import Opening, apply_shocks
 from abm.engines.threads import Progress
 from abm.errors import option_error
 from abm.kernels.triggers import CHANNELS
-from abm.kernels.wiring import MATRIX_LIMIT
 from abm.results import Result
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats
 
 if TYPE_CHECKING:
     from abm.options.analyses import MarketShocks
+    from abm.options.networks import Generation
 
 __all__ = [
     "CHANNELS",
     "FIGURES",
     "HEADLINE",
-    "MATRIX_LIMIT",
     "MEASURES",
     "MOST_FUNDAMENTAL",
     "Cascades",
@@ -103,9 +102,14 @@ class Cascades:
         """One row of ``HEADLINE``: what ``result`` would sum up, without its tables."""
         return headline_of(self.settled(), self.system)
 
-    def rewired(self, seeds: NDArray[Any]) -> NDArray[Any]:
-        """``headline`` for a homogeneous system as each seed would wire it; ``rounds`` is -1 where it never settled."""
-        return kernel_batches.regular_headlines(self.system, self.opening, seeds)
+    def replicated(self, seeds: NDArray[Any], generation: Generation | None = None) -> NDArray[Any] | None:
+        """``headline`` under each seed's random shocks, and on its own system if this one came from ``generation``.
+
+        ``rounds`` is -1 where a cascade never settled. None means that the seeds must be run one by one.
+        """
+        if self.engine != "kernel" or (generation and not replicating.can_redraw(self.opening, generation)):
+            return None
+        return replicating.headlines(self.system, self.opening, seeds, generation)
 
     @cached_property
     def triggers(self) -> Triggers:

@@ -13,39 +13,14 @@ from abm.engines.outcomes import Measured, Triggers, not_settled
 from abm.engines.shocks import Opening
 from abm.engines.threads import Progress, in_threads, slices, thread_count
 from abm.errors import InputError, Problem, listed, quoted
-from abm.kernels import dominoes, lanes, market_shocks, replicates, state, triggers
+from abm.kernels import dominoes, lanes, market_shocks, state, triggers
 from abm.kernels.state import Array
 from abm.kernels.vectors import LANES
-from abm.kernels.wiring import regular_scratch
-from abm.randomness import kernel_state
 from abm.system import BankingSystem, Flags, Floats, read_only
 
 _LINKS_WORTH_A_THREAD = 100_000
 _PARTS_WITH_HARMS = 24
 _NO_FAILURES = np.empty(0, triggers.FAILURE)
-
-
-def regular_headlines(system: BankingSystem, opening: Opening, seeds: NDArray[Any]) -> NDArray[Any]:
-    """``headline`` for a homogeneous system as each seed would wire it. Its banks are the same whatever the wiring.
-
-    ``rounds`` is -1 for a cascade that did not settle.
-    """
-    cascade = kernel_engine.begin(opening)
-    borrowers, lenders = np.empty((2, system.exposures.nnz), np.uint32)
-    shared = cascade.borrowers
-    cascade = cascade._replace(
-        borrowers=state.links(shared.start, borrowers.view(np.int32), shared.amount),
-        lenders=state.links(shared.start, lenders.view(np.int32), shared.amount),
-    )
-    found, scratch = (
-        np.zeros(len(seeds), replicates.HEADLINE),
-        regular_scratch(len(system), len(borrowers) // len(system)),
-    )
-    start, states = state.fork(cascade), kernel_state(seeds, "network")
-    replicates.rewire_and_settle(cascade, start, system.total_assets, states, *scratch, borrowers, lenders, found)
-    kernel_engine.check(cascade, opening)
-    found["loss_shock"] = opening.loss_shock.sum()
-    return found
 
 
 class KernelTriggers(Triggers):

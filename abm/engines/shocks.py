@@ -15,7 +15,7 @@ from abm.engines.terms import Funding, Weights, asset_volatilities, by_asset, by
 from abm.errors import option_error
 from abm.randomness import stream
 from abm.scenario import Scenario
-from abm.system import BankingSystem, Flags, Floats
+from abm.system import BankingSystem, Flags, Floats, Positions
 
 _KNOWN_TO_SHORTCUTS = {
     *("seed", "fail", "wipe_out", "losses", "price_shock", "uniform_loss", "random_loss", "random_fail", "net"),
@@ -192,10 +192,15 @@ def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Fl
     if scenario.fail:
         trigger[system._positions(scenario.fail, "fail")] = True
     if scenario.random_fail:
-        others = np.flatnonzero(~trigger & ~wiped_out & system.can_fail)
+        others = left_to_fail(system, trigger, wiped_out)
         if scenario.random_fail > len(others):
             raise option_error(
                 "random_fail", f"{scenario.random_fail} is more than the {len(others)} banks left to fail."
             )
         trigger[stream(scenario.seed, "random_fail").permutation(others)[: scenario.random_fail]] = True
     return trigger
+
+
+def left_to_fail(system: BankingSystem, trigger: Flags, wiped_out: Flags) -> Positions:
+    """The banks among which ``random_fail`` draws."""
+    return np.flatnonzero(~trigger & ~wiped_out & system.can_fail)

@@ -14,7 +14,7 @@ import numpy as np
 from abm import rules
 from abm.kernels.cascade import equity_of
 from abm.kernels.compiling import inlined, kernel
-from abm.kernels.rounds import restart, settle
+from abm.kernels.rounds import restart, settle, write_off
 from abm.kernels.state import FAILED, SET_ASIDE, UNSHOCKED, Array, Cascade, Links
 from abm.kernels.vectors import ASIDE, BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
 
@@ -94,17 +94,9 @@ def one_by_one(c: Cascade, opening: Cascade, block: Array, rebased: bool) -> int
         restart(c, opening)
         for i in range(len(block)):
             bank, loss, fate = c.banks[i], block[i].loss[lane], block[i].fate[lane]
-            bank.buffer -= loss
+            write_off(c, i, loss, c.terms[0].pro_rata != 0)
             if rebased and fate == STANDING:
-                bank.capital -= loss
-            else:
-                bank.loss_shock += loss
-            if c.terms[0].pro_rata:
-                excess = _write_off_pro_rata(c, i, loss)
-            else:
-                bank.other_assets, excess = rules.write_off(bank.other_assets, loss)
-            bank.external += excess
-            bank.owed += excess
+                bank.capital, bank.loss_shock = bank.capital - loss, bank.loss_shock - loss
             if fate != STANDING:
                 bank.shock = FAILED if fate == TRIGGER else SET_ASIDE
         if not settle(c):
@@ -114,21 +106,6 @@ def one_by_one(c: Cascade, opening: Cascade, block: Array, rebased: bool) -> int
             lanes.equity[lane], lanes.unpaid[lane] = equity_of(c.banks, i), 1.0 - c.recovery[i]
             lanes.fate[lane] = FALLEN if c.banks[i].default_round >= 0 else STANDING
     return -1
-
-
-@inlined
-def _write_off_pro_rata(c: Cascade, i: int, loss: float) -> float:
-    """Shrink the bank's assets and return the excess. The price shock comes after, so it hits only what is left."""
-    bank, units = c.banks[i], 0.0
-    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
-        units += c.units[held]
-    kept, excess = rules.write_off_pro_rata(bank.liquid + units + bank.other_assets, loss)
-    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
-        c.units[held] *= kept
-    bank.buffer += (1.0 - kept) * (units - bank.book)
-    bank.loss_shock -= (1.0 - kept) * (units - bank.book)
-    bank.liquid, bank.book, bank.other_assets = kept * bank.liquid, kept * bank.book, kept * bank.other_assets
-    return excess
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""Playing a whole cascade under either dynamics, and putting one back as it was."""
+"""Playing a whole cascade under either dynamics, shocking one further, and putting one back as it was."""
 
 from __future__ import annotations
 
+from abm import rules
 from abm.kernels import cascade, ledger
 from abm.kernels.compiling import inlined, routine
 from abm.kernels.state import Cascade
@@ -44,3 +45,32 @@ def restore_bank(c: Cascade, earlier: Cascade, i: int) -> None:
             books.lent[link] = books.uncalled[link] = books.original[link]
         for link in range(c.lenders.start[i], c.lenders.start[i + 1]):
             books.owing[link] = earlier.ledger.owing[link]
+
+
+@inlined
+def write_off(c: Cascade, i: int, loss: float, pro_rata: bool) -> None:
+    """Add a loss to the shock, before round 0."""
+    bank = c.banks[i]
+    bank.buffer -= loss
+    bank.loss_shock += loss
+    if pro_rata:
+        excess = _write_off_pro_rata(c, i, loss)
+    else:
+        bank.other_assets, excess = rules.write_off(bank.other_assets, loss)
+    bank.external += excess
+    bank.owed += excess
+
+
+@inlined
+def _write_off_pro_rata(c: Cascade, i: int, loss: float) -> float:
+    """Shrink the bank's assets and return the excess. The price shock comes after, so it hits only what is left."""
+    bank, units = c.banks[i], 0.0
+    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
+        units += c.units[held]
+    kept, excess = rules.write_off_pro_rata(bank.liquid + units + bank.other_assets, loss)
+    for held in range(c.holdings.start[i], c.holdings.start[i + 1]):
+        c.units[held] *= kept
+    bank.buffer += (1.0 - kept) * (units - bank.book)
+    bank.loss_shock -= (1.0 - kept) * (units - bank.book)
+    bank.liquid, bank.book, bank.other_assets = kept * bank.liquid, kept * bank.book, kept * bank.other_assets
+    return excess

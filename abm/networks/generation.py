@@ -13,15 +13,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from scipy import sparse
 
-from abm.errors import option_error
+from abm.errors import option_error, warn
 from abm.kernels.reciprocal import reciprocal_links
 from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
-from abm.options.networks import IDENTICAL_BANKS, Generation
+from abm.options.networks import IDENTICAL_BANKS, Generation, idle_input_notes
 from abm.options.typed import GenerateOptions
-from abm.randomness import kernel_state, stream
-from abm.system import BankingSystem, Floats, tidy, totals
+from abm.randomness import kernel_state, stream, streams
+from abm.system import BankingSystem, Floats, SystemBatch, tidy, totals
 
 _USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
 _MOST_RESIZINGS = 10_000
@@ -35,27 +35,50 @@ def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
 
     ``options`` are size, links, core, equity, interbank, liquidity_ratio, reciprocal, spread_evenly and seed.
     """
-    return generated(Generation().replace(network=network, **options))
+    system = generated(Generation().replace(network=network, **options))
+    warn(idle_input_notes({"network": network, **options}))
+    return system
 
 
 def generated(options: Generation) -> BankingSystem:
     """The system that the options describe. Banks average 100 in total assets, or start from 100 if spread evenly."""
-    links = checked_links(options)
-    exposures = _SHAPES[options.network or ""](options, links)
-    claims, debts = totals(exposures)
+    exposures, size = _network(options, checked_links(options), stream(options.seed, "network"))
+    return synthetic_system(exposures, size * options.equity / 100, size - totals(exposures)[0], options)
+
+
+def generated_in_bulk(options: Generation, seeds: NDArray[Any]) -> SystemBatch:
+    """``generated`` for each seed, without the cost of a ``BankingSystem`` each."""
+    links, generators = checked_links(options), streams(seeds, "network")
+    networks, sizes = zip(
+        *(_network(options.model_copy(update={"seed": seed}), links, next(generators)) for seed in seeds.tolist()),
+        strict=True,
+    )
+    claims, debts = np.array([totals(network) for network in networks]).swapaxes(0, 1)
+    capital, outside = np.array(sizes) * options.equity / 100, sizes - claims
+    return SystemBatch(networks, capital, *_other_lines(capital, outside, claims, debts, options), claims, debts)
+
+
+def _network(options: Generation, links: float, rng: np.random.Generator) -> tuple[sparse.csr_array, Floats]:
+    """The claims, and each bank's total assets."""
+    exposures = _SHAPES[options.network or ""](options, links, rng)
     if options.network in IDENTICAL_BANKS:
-        size = np.full(options.size, 100.0)
-    elif options.spread_evenly:
-        size = _spread_evenly(exposures, options)
-        claims, debts = totals(exposures)
-    else:
-        # Each bank is just large enough for its larger interbank side to be the given share of it.
-        size = np.maximum(claims, debts) / options.interbank * 100
-        size[size == 0] = np.median(size[size > 0]) if size.any() else 100
-        factor = 100 / size.mean()
-        exposures.data *= factor
-        size, (claims, debts) = size * factor, totals(exposures)
-    return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
+        return exposures, np.full(options.size, 100.0)
+    if options.spread_evenly:
+        return exposures, _spread_evenly(exposures, options)
+    # Each bank is just large enough for its larger interbank side to be the given share of it.
+    size = np.maximum(*totals(exposures)) / options.interbank * 100
+    size[size == 0] = np.median(size[size > 0]) if size.any() else 100
+    factor = 100 / size.mean()
+    exposures.data *= factor
+    return exposures, size * factor
+
+
+def _other_lines(
+    capital: Floats, outside: Floats, claims: Floats, debts: Floats, options: Generation
+) -> tuple[Floats, Floats, Floats]:
+    """Liquid assets, holdings and deposits."""
+    liquid = outside * options.liquidity_ratio
+    return liquid, np.maximum(outside - liquid, 0), np.maximum(outside + claims - debts - capital, 0)
 
 
 def _spread_evenly(exposures: sparse.csr_array, options: Generation) -> Floats:
@@ -64,14 +87,14 @@ def _spread_evenly(exposures: sparse.csr_array, options: Generation) -> Floats:
     These are 100, unless a bank borrows so much that its deposits would be negative. It then grows, with its capital
     and its claims in proportion, until they are zero.
     """
-    borrowers = np.diff(exposures.indptr)
-    exposures.data = options.interbank / np.repeat(borrowers, borrowers)  # per 100 of the lender's assets
-    size, owed = np.full(options.size, 100.0), exposures.T
+    borrowers, size = np.diff(exposures.indptr), np.full(options.size, 100.0)
+    share = options.interbank / np.maximum(borrowers, 1)  # of each loan, per 100 of the lender's assets
     for _ in range(_MOST_RESIZINGS):
-        before, size = size, np.maximum(owed @ size / (100 - options.equity), 100.0)
+        exposures.data = np.repeat(share * (size / 100), borrowers)
+        debts = np.bincount(exposures.indices, exposures.data, options.size)
+        before, size = size, np.maximum(debts * (100 / (100 - options.equity)), 100.0)
         if (size <= before * (1 + 1e-15)).all():
-            exposures.data *= np.repeat(size / 100, borrowers)
-            return size
+            return before
     raise option_error(
         "interbank", f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
     )
@@ -81,21 +104,17 @@ def synthetic_system(
     exposures: sparse.csr_array, capital: Floats, outside: Floats, options: Generation
 ) -> BankingSystem:
     """Banks with these claims, capital and non-interbank assets; deposits are the rest."""
-    claims, debts = totals(exposures)
-    liquid = outside * options.liquidity_ratio
-    held = outside > liquid
-    starts = np.append(0, np.cumsum(held))
+    liquid, held, deposits = _other_lines(capital, outside, *totals(exposures), options)
+    starts = np.append(0, np.cumsum(held > 0))
     return BankingSystem(
         names=bank_names(len(capital)),
         capital=capital,
         liquid=liquid,
         other_assets=np.zeros(len(capital)),
-        external_liabilities=np.maximum(outside + claims - debts - capital, 0),
+        external_liabilities=deposits,
         exposures=exposures,
         holdings=tidy(
-            sparse.csr_array(
-                ((outside - liquid)[held], np.zeros(starts[-1], np.int32), starts), shape=(len(capital), 1)
-            )
+            sparse.csr_array((held[held > 0], np.zeros(starts[-1], np.int32), starts), shape=(len(capital), 1))
         ),
         assets=("illiquid",),
         source="the generated system",
@@ -159,7 +178,7 @@ def _equal_shares(borrowers: NDArray[Any], options: Generation) -> sparse.csr_ar
     )
 
 
-def _homogeneous(options: Generation, links: float) -> sparse.csr_array:
+def _homogeneous(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
     n, k = options.size, int(links)
     borrowers, linked, order = regular_scratch(n, k)
     wire = reciprocal_links if options.reciprocal else regular_links
@@ -167,23 +186,26 @@ def _homogeneous(options: Generation, links: float) -> sparse.csr_array:
     return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
 
 
-def _ring(options: Generation, links: float) -> sparse.csr_array:
+def _ring(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
     n = options.size
     return _equal_shares(
         (np.arange(n, dtype=np.int32)[:, None] + np.arange(1, int(links) + 1, dtype=np.int32)) % n, options
     )
 
 
-def _erdos_renyi(options: Generation, links: float) -> sparse.csr_array:
-    n, rng = options.size, stream(options.seed, "network")
+def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+    n = options.size
     pairs = n * (n - 1)
     chosen = (
         rng.choice(pairs, rng.binomial(pairs, links / (n - 1)), replace=False, shuffle=False)
         if links
         else np.empty(0, int)
     )
-    lenders, others = np.divmod(chosen, max(n - 1, 1))
-    return _matrix(lenders, others + (others >= lenders), 1.0, n)
+    chosen = np.sort(chosen.astype(np.int32 if pairs < 2**31 else np.int64))
+    lenders = chosen // max(n - 1, 1)
+    others, starts = chosen - lenders * (n - 1), np.zeros(n + 1, np.int32)
+    np.cumsum(np.bincount(lenders, minlength=n), out=starts[1:])
+    return sparse.csr_array((np.ones(len(chosen)), (others + (others >= lenders)).astype(np.int32), starts), (n, n))
 
 
 def _around_core(
@@ -199,14 +221,14 @@ def _around_core(
     return _matrix(lenders, borrowers, np.concatenate([amounts, amounts, within]), n)
 
 
-def _money_centre(options: Generation, links: float) -> sparse.csr_array:
+def _money_centre(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
     outer = options.size - _core(options)
     centres = np.tile(np.arange(_core(options)), (outer, 1))
     return _around_core(options, centres, centres, np.ones(outer))
 
 
-def _core_periphery(options: Generation, links: float) -> sparse.csr_array:
-    core, rng = _core(options), stream(options.seed, "network")
+def _core_periphery(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+    core = _core(options)
     outer, k = options.size - core, int(links)
 
     def partners() -> NDArray[Any]:
@@ -220,9 +242,9 @@ def _core_periphery(options: Generation, links: float) -> sparse.csr_array:
     return _around_core(options, partners(), partners(), rng.lognormal(0, 0.5, outer))
 
 
-def _scale_free(options: Generation, links: float) -> sparse.csr_array:
+def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
     """Links drawn from Pareto-tailed fitnesses, and Pareto-tailed amounts that grow with both banks' fitness."""
-    n, rng = options.size, stream(options.seed, "network")
+    n = options.size
     if not links:
         return sparse.csr_array((n, n))
     standing = (np.arange(n) + 0.5) / n
@@ -235,7 +257,7 @@ def _scale_free(options: Generation, links: float) -> sparse.csr_array:
     return _matrix(lenders, borrowers, amounts, n)
 
 
-_SHAPES: dict[str, Callable[[Generation, float], sparse.csr_array]] = {
+_SHAPES: dict[str, Callable[[Generation, float, np.random.Generator], sparse.csr_array]] = {
     "homogeneous": _homogeneous,
     "complete": _ring,
     "ring": _ring,

@@ -12,15 +12,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.engines.behaviour import Behaviour
-from abm.engines.door import HEADLINE, MATRIX_LIMIT, Cascades
+from abm.engines.door import HEADLINE, Cascades
 from abm.engines.outcomes import not_settled
 from abm.engines.shocks import round_limit
 from abm.errors import DataWarning
 from abm.options.needs import OfOneCase
-from abm.scenario import Scenario
+from abm.options.networks import Generation
 from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import measured
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
+
+_LARGEST_IN_A_BATCH = 100_000
+"""Beyond this many banks, setting a run up costs next to nothing, and a batch would only take more memory."""
 
 
 def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
@@ -32,7 +35,7 @@ def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
         for cell in range(start // grid.replicates, (stop - 1) // grid.replicates + 1):
             rows = slice(max(cell * grid.replicates - start, 0), (cell + 1) * grid.replicates - start)
             behaviour = plan.behaviour(settings := grid.settings(cell))
-            if not _rewired(plan, settings, behaviour, seeds[rows], found[rows], errors[rows]):
+            if not _batched(plan, settings, behaviour, seeds[rows], found[rows], errors[rows]):
                 _one_by_one(plan, settings, behaviour, seeds[rows], found[rows], errors[rows])
             notes |= behaviour.said
     failed = errors != ""
@@ -68,32 +71,30 @@ def is_plain(plan: Plan) -> bool:
     return plan.analysis == "run" and not plan.measures and not callable(plan.system)
 
 
-def rewires_in_kernel(plan: Plan, settings: Mapping[str, Any]) -> bool:
-    """Whether a cell's replicates differ only in the wiring of identical banks, which the kernel can draw itself.
-
-    It settles them in the equilibrium's general round, and knows nothing of the ledger.
-    """
+def in_one_batch(plan: Plan, settings: Mapping[str, Any]) -> bool:
+    """Whether a cell's replicates differ only in what the kernel can vary: their shocks, and a generated network."""
     values = plan.options(settings)
-    simple = (
-        not (Scenario.pick(values)._ledger or has_random_shock(values) or values.get("net") or values.get("reciprocal"))
-        and values.get("size", 10) <= MATRIX_LIMIT
-    )
-    return is_plain(plan) and plan.engine != "agents" and values.get("network") == "homogeneous" and simple
+    if has_random_system(values):
+        varies = "network" in values and not values.get("net") and values.get("size", 10) <= _LARGEST_IN_A_BATCH
+    else:
+        varies = has_random_shock(values)
+    return varies and plan.grid.replicates > 2 and is_plain(plan) and plan.engine != "agents"
 
 
-def _rewired(
+def _batched(
     plan: Plan, settings: Mapping[str, Any], behaviour: Behaviour, seeds: Any, found: Any, errors: Any
 ) -> bool:
-    """Run all of a cell's replicates in the kernel at once, if that can be done."""
-    if not rewires_in_kernel(plan, settings):
+    """Run all of a cell's replicates at once, if that can be done."""
+    if not in_one_batch(plan, settings):
         return False
-    system, scenario = plan.case(settings, plan.grid.seed)
+    values = plan.options(settings)
     try:
-        cascades = Cascades(system, scenario, behaviour)
-        if cascades.engine != "kernel" or cascades.opening.funding:
-            return False
-        headlines = cascades.rewired(seeds)
-    except Exception:  # a class has failed in some replicate, and running them one by one tells which
+        system, scenario = plan.case(settings, plan.grid.seed)
+        generation = Generation.pick(values) if has_random_system(values) else None
+        headlines = Cascades(system, scenario, behaviour).replicated(seeds, generation)
+    except Exception:  # some replicate has failed, and running them one by one tells which
+        return False
+    if headlines is None:
         return False
     for name in found.dtype.names:
         found[name] = headlines["defaults"] / len(system) if name == "default_share" else headlines[name]

@@ -28,6 +28,7 @@ from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, b
 from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, plain, read_axes
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
+_CERTAIN_ESTIMATES = (None, "max-entropy", "cross-entropy")
 _SYSTEMS_KEPT = 4
 GENERAL_OR_BY_NAME = ("lgd", "price_floor", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "depth")
 
@@ -146,7 +147,7 @@ class Plan:
 
 def has_random_system(values: Mapping[str, Any]) -> bool:
     """Whether the seed changes the network."""
-    return values.get("network") in _RANDOM_NETWORKS or values.get("estimate") in ("min-density", "fitness")
+    return values.get("network") in _RANDOM_NETWORKS or values.get("estimate") not in _CERTAIN_ESTIMATES
 
 
 def has_random_shock(values: Mapping[str, Any]) -> bool:

@@ -65,6 +65,7 @@ def _columns(names: list[str], count: Floats, mean: Floats, squares: Floats, thr
     for name, middle, width in zip(names[1:], mean[1:], half[1:], strict=True):
         columns |= {f"{name}_mean": middle, f"{name}_low": middle - width, f"{name}_high": middle + width}
     if threshold is not None:
+        columns |= {end: columns[end].clip(0, 1) for end in ("extent_low", "extent_high")}
         runs, passed = np.where(count[0] > 0, count[0], np.nan), count[-1]
         columns["frequency_low"] = np.where(passed == 0, 0 * runs, betaincinv(passed, runs - passed + 1, 0.025))
         columns["frequency_high"] = np.where(passed == runs, 1, betaincinv(passed + 1, runs - passed, 0.975))

@@ -24,7 +24,7 @@ from model_runs.agent_classes import load_classes, load_function
 from model_runs.examples import scenario_path
 from model_runs.sweeps import executors
 from model_runs.sweeps.checking import Checked, check_plan
-from model_runs.sweeps.chunks import is_plain, rewires_in_kernel
+from model_runs.sweeps.chunks import in_one_batch, is_plain
 from model_runs.sweeps.folder import Folder, claimed, read_manifest, stored_grid
 from model_runs.sweeps.functions import Builder, Measures, arguments
 from model_runs.sweeps.grid import Grid, flattened
@@ -114,7 +114,7 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
             min(thread_count(execution.workers), max(len(chunks), 1)),
             sum(stop - start for start, stop in chunks),
         )
-        in_python = not (rewires_in_kernel(plan, grid.settings(0)) and grid.replicates >= 100) and (
+        in_python = not (in_one_batch(plan, grid.settings(0)) and grid.replicates >= 100) and (
             checked.size < 100_000 or not is_plain(plan)
         )
         if execution.scheduler and chunks:
@@ -185,7 +185,7 @@ def _seconds_a_run(checked: Checked) -> float:
         return checked.seconds
     if checked.as_agents:
         return 5e-3 + 5e-5 * size
-    setting_up = 1e-3 / (plan.grid.replicates if rewires_in_kernel(plan, plan.grid.settings(0)) else 1)
+    setting_up = 1e-3 / (plan.grid.replicates if in_one_batch(plan, plan.grid.settings(0)) else 1)
     return setting_up + 2e-7 * size
 
 
