@@ -125,12 +125,13 @@ def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions
     return system, scenario
 
 
-def read_setup(path: Path, own_axes: bool = False) -> Setup:
+def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) -> Setup:
     """The options in a scenario file. A key that is no option is an error, whichever command is run.
 
-    With ``own_axes``, a function builds the systems, and the grid may have axes that only it knows.
+    With ``own_axes``, a function builds the systems, and the grid may have axes that only it knows. With ``data``
+    as the content, the disk is not touched, and paths stay as they are written.
     """
-    text = decode(read_bytes(path), str(path), None, Findings())
+    text = decode(read_bytes(path) if data is None else data, str(path), None, Findings())
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -156,7 +157,7 @@ def read_setup(path: Path, own_axes: bool = False) -> Setup:
     refuse_unknown([*values, *axes], places)
 
     def resolved(name: str, value: Any) -> Any:
-        if not is_file(name, value):
+        if data is not None or not is_file(name, value):
             return value
         if not value.isprintable() and not (path.parent / value.replace("\0", "")).exists():
             cause = "in double quotes a backslash starts an escape. Use single quotes, or forward slashes."

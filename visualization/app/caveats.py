@@ -1,0 +1,25 @@
+"""The two things without which a result would mislead: that exposures are estimated, and that nothing can spread."""
+
+from __future__ import annotations
+
+from abm.engines.facts import Added, Facts
+from abm.engines.notes import no_channel_note
+from visualization.app.case import Case
+from visualization.app.markup import Markup, join, tag
+
+ESTIMATED = "Exposures are estimated"
+
+
+def estimate_notes(case: Case) -> list[str]:
+    """The note on how the exposures were estimated, if they were."""
+    return [note for note in case.system.notes if note.startswith(ESTIMATED)]
+
+
+def caveat_notes(case: Case, adds: Added = ("failures",)) -> list[str]:
+    """Whichever are due."""
+    return [*estimate_notes(case), *no_channel_note(Facts(case.system, case.scenario, case.behaviour, adds))]
+
+
+def caveats(case: Case) -> Markup:
+    """The same, to stand at the top of a page."""
+    return join(tag("p", note, class_="caveat", role="note") for note in caveat_notes(case))
