@@ -1,22 +1,46 @@
-"""Colours that keep their meaning everywhere. They are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""What each colour means, in every figure and page. The hues follow Okabe and Ito's, for colour-blind readers.
+
+A series that is none of these things takes a neutral colour. Nothing is told by colour alone: bars have a hatching
+too, and lines a marker or a dash.
+"""
 
 from collections.abc import Container
 
-BLUE, ORANGE, RED, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
-GREY, PALE, INK = "#6B7280", "#D1D5DB", "#1F2937"
-SERIES = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+SHOCK = "#6B7280"
+"""Grey: losses to the shock itself."""
+CREDIT = "#0072B2"
+"""Blue: loans between banks, and losses on them."""
+MARKET = "#E69F00"
+"""Orange: marketable assets, their prices and sales, and losses to fire sales."""
+FUNDING = "#CC79A7"
+"""Purple: withdrawals, called loans, and the cost of raising cash."""
+FAILURE = "#B23F00"
+"""Dark red: banks that fail, and what is enough to make them."""
+SUPPORT = "#009E73"
+"""Green: new capital."""
+STANDING = "#56B4E9"
+"""Sky blue: a bank that has not failed, in a picture of the network."""
+
+INK, UMBER, STONE, SAND = "#1F2937", "#6E6252", "#ABA08E", "#E2DCD0"
+NEUTRALS = (INK, STONE, UMBER, SAND)
+FAILURE_SCALE = ("#FCF3EF", "#E39C80", FAILURE, "#5E2100")
+NEUTRAL_SCALE = ("#F7F5F0", STONE, UMBER, INK)
+
+HATCHES = {SHOCK: "...", MARKET: "///", FUNDING: "xxx"}
+BLUE, ORANGE, RED, GREEN, PURPLE, SKY, GREY, PALE = CREDIT, MARKET, FAILURE, SUPPORT, FUNDING, STANDING, SHOCK, SAND
+SERIES = NEUTRALS * 2
 
 CHANNELS = {
-    "loss_shock": ("the shock", GREY),
-    "loss_credit": ("loans to banks", BLUE),
-    "loss_market": ("fire sales", ORANGE),
-    "loss_funding": ("raising cash", PURPLE),
+    "loss_shock": ("the shock", SHOCK),
+    "loss_credit": ("loans to banks", CREDIT),
+    "loss_market": ("fire sales", MARKET),
+    "loss_funding": ("raising cash", FUNDING),
 }
 SOURCES = {
-    "shock": ("shock: {}", GREY),
-    "debtor": ("loan to {}", BLUE),
-    "price": ("fire sale of {}", ORANGE),
-    "funding": ("discount on {}", PURPLE),
+    "shock": ("shock: {}", SHOCK),
+    "debtor": ("loan to {}", CREDIT),
+    "price": ("fire sale of {}", MARKET),
+    "funding": ("discount on {}", FUNDING),
 }
 
 
