@@ -179,9 +179,6 @@ class ContagionModel(mesa.Model):
         """The agent of the bank with this name."""
         return self._banks[self.system._positions([name], "bank")[0]]
 
-    def _result_so_far(self) -> Result:
-        return self._minutes.recorder.result(self._minutes.as_marked())
-
     def _settled(self) -> Settled:
         return Settled(observing.snapshot(self._banks), *observing.market_state(self.market), self.round + 1)
 

@@ -7,12 +7,19 @@ from typing import TYPE_CHECKING
 from abm import _load_on_first_use
 
 if TYPE_CHECKING:
+    from visualization.app.embedding import watch
     from visualization.figures.cascade import cascade_figure, ranking_figure
     from visualization.reporting import report
     from visualization.story import narrate
 
-__all__ = ["cascade_figure", "narrate", "ranking_figure", "report"]
+__all__ = ["cascade_figure", "narrate", "ranking_figure", "report", "watch"]
 
 __getattr__ = _load_on_first_use(
-    globals(), {"figures.cascade": "cascade_figure ranking_figure", "reporting": "report", "story": "narrate"}
+    globals(),
+    {
+        "app.embedding": "watch",
+        "figures.cascade": "cascade_figure ranking_figure",
+        "reporting": "report",
+        "story": "narrate",
+    },
 )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
 from abm.scenario import Scenario
-from model_runs.cli.command import command
+from model_runs.cli.command import Agents, behaving, command, flag
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -24,9 +25,10 @@ class Serving(Options):
     port: Whole = option(8765, "Port to listen on; 0 takes any that is free.", "N", ge=0, le=65535)
 
 
-@command(Serving, Inputs, Scenario, example="cifuentes", without=("out", "json", "format", "top"))
+@command(Serving, Inputs, Scenario, Agents, example="cifuentes", without=("out", "json", "format", "top"))
 def app(job: Job) -> Outcome:
     """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
+    from abm.engines.behaviour import Behaviour
     from abm.io.scenario_file import read_setup
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
@@ -40,6 +42,12 @@ def app(job: Job) -> Outcome:
     start = examples[_EXAMPLES[0]]
     if changed or job.argument:
         start = Case.of(job.setup.values, "" if changed else job.setup.description)
+    if classes := job.given(Agents):
+        named = {option: [value] if isinstance(value, str) else value for option, value in classes.items()}
+        words = [
+            word for option in named if option != "param" for name in named[option] for word in (flag(option), name)
+        ]
+        start = replace(start, behaviour=Behaviour.of(**behaving(job)), class_flags=tuple(words))
     job.note(*start.notes)
     start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
     where = job.options(Serving)

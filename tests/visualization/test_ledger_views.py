@@ -100,10 +100,10 @@ def test_losses_add_up_and_the_app_shows_the_agents_own_books(seed):
     options |= {"withdrawal": 0.2, "run_off": 0.5, "hoarding": 0.3, "haircut": 0.1, "price_floor": 0.9}
     options |= {"min_ratio": {system.names[0]: 0.05}, "risk_weight": {"claims": 0.2, "liquid": 0.5}}
     playback = Playback(Case(Inputs(), system, abm.Scenario(**options)))
-    for number in range(4):
-        books = [
-            (b.liquid, b.book, b.other_assets, b.external_liabilities, b.debts) for b in playback.model.banks
-        ]  # as the round before left them
+    model = abm.ContagionModel(system, **options)
+    for number in range(min(4, playback.last + 1)):
+        books = [(b.liquid, b.book, b.other_assets, b.external_liabilities, b.debts) for b in model.banks]
+        model.step()  # the books above are as the round before left them
         playback.show(number)
         for position, name in enumerate(system.names):
             row, sheet = playback.now.banks.iloc[position], balance_sheets(playback, position)[1]

@@ -42,10 +42,6 @@ def load(session, banks, **reading):
     session.do("load", 0)
 
 
-def all_controls(case):
-    return [*controls.bank_controls(case), *controls.shock_controls(case), *controls.rule_controls(case)]
-
-
 def test_help_loads_nothing_heavy():
     code = (
         "import sys; from model_runs.cli.main import application; application('--help');"
@@ -83,7 +79,7 @@ def test_a_loss_rate_that_cannot_matter_is_pointed_out(options, idle):
     assert any("lgd has no effect" in str(warning.message) for warning in caught) == idle
 
 
-def test_the_model_plays_only_the_rounds_asked_for_and_going_back_shows_what_was_shown():
+def test_going_back_shows_what_was_shown():
     session, seen = session_of("cifuentes"), []
     playback = session.watch
 
@@ -92,7 +88,7 @@ def test_the_model_plays_only_the_rounds_asked_for_and_going_back_shows_what_was
 
     while not playback.at_end:
         session.do("step", 1)
-        assert playback.model.round == len(seen)
+        assert playback.shown == len(seen)
         seen.append(page())
     for number in reversed(range(len(seen))):
         session.do("seek", number)
@@ -125,24 +121,6 @@ def test_the_links_show_the_rounds_losses_and_balance_sheets_balance(name):
                 assert sheet["Total assets"] == pytest.approx(
                     sheet["Deposits"] + sheet["Debts to banks"] + sheet["Equity"]
                 )
-
-
-@pytest.mark.parametrize("name", ["cifuentes", "fire-sale"])
-def test_every_control_has_help_and_takes_both_ends_of_its_range(name):
-    for control in all_controls(session_of(name).case):
-        assert control["help"]
-        ends = {"slider": [control.get("min"), control.get("max")], "switch": [True], "text": ["3"]}
-        for value in ends.get(control["kind"]) or filter(None, control["choices"]):
-            session = session_of(name)
-            session.do("set", control["name"], value if isinstance(value, bool) else str(value))
-            if control["name"] == "random_fail" and value:
-                assert "banks left to fail" in session.problems[0]
-                continue
-            assert session.problems == []
-            shown = next(c for c in all_controls(session.case) if c["name"] == control["name"])["value"]
-            assert shown == (int(value) if control["kind"] == "text" else value)
-            session.do("step", 1)
-            assert "nan" not in network(session.watch) + charts(session.watch, session.offer.start)
 
 
 @pytest.mark.parametrize(

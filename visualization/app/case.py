@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from abm.engines.behaviour import KEYWORDS, STANDARD, Behaviour
 from abm.engines.door import Cascades
 from abm.engines.notes import idle_options
 from abm.engines.shocks import Opening, apply_shocks
-from abm.errors import InputError
+from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload, read_bytes
 from abm.io.findings import Findings
 from abm.io.inputs import Inputs
@@ -26,6 +26,7 @@ from abm.options.networks import Generation
 from abm.results import Result
 from abm.scenario import Scenario
 from abm.system import BankingSystem
+from visualization.app.own_code import blaming
 
 MOST_BANKS, MOST_CLAIMS = 20_000, 1_000_000
 
@@ -71,6 +72,12 @@ class Case:
         params = (word for name, value in self.behaviour.params.items() for word in ("--param", f"{name}={value}"))
         return [*self.class_flags, *params]
 
+    def behaving_as(self, other: Case) -> Case:
+        """This case under the classes and parameters of another."""
+        if other.behaviour is self.behaviour:
+            return self
+        return replace(self, behaviour=other.behaviour, class_flags=other.class_flags)
+
     def cascades(self) -> Cascades:
         """The door to this case's cascades, under the user's classes if there are any."""
         return Cascades(self.system, self.scenario, self.behaviour)
@@ -78,7 +85,7 @@ class Case:
     @property
     def notes(self) -> list[str]:
         """What a user should know about the data, and about options that have no effect on it."""
-        return [*self.system.notes, *idle_options(self.system, self.scenario, self.behaviour)]
+        return [*self.system.notes, *idle_options(self.system, self.scenario, self.behaviour, adds=())]
 
     @cached_property
     def opening(self) -> Opening:
@@ -87,26 +94,34 @@ class Case:
 
     @cached_property
     def final(self) -> Result:
-        """How it ends, as ``knockon run`` would have it."""
-        return self.cascades().result()
+        """The whole cascade with its history, from the engine that ``knockon run`` would use."""
+        behaviour = replace(self.behaviour, asked=self.behaviour.engine)
+        with blaming(behaviour):
+            return Cascades(self.system, self.scenario, behaviour).result(history=True)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """Supply and demand in the fire sale."""
-        return supply_and_demand(self.system, self.scenario, 101 if len(self.system) <= 500 else 31)
+        """Supply and demand in the fire sale. A user's classes may fail at prices that the run never reaches."""
+        points = 11 if self.behaviour.own else 101 if len(self.system) <= 50 else 31
+        try:
+            with blaming(self.behaviour):
+                return supply_and_demand(self.system, self.scenario, points, **self.behaving)
+        except (InputError, NotSettledError):
+            return pd.DataFrame(columns=["price", "supply", "demand"], dtype=float)
 
 
 def build(inputs: Inputs) -> BankingSystem:
     """The system, unless it has more agents and claims than can be stepped while someone waits."""
     if inputs.network:
         links = checked_links(Generation.pick(inputs.given()))
-        _check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
+        check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
     system = only(read_systems(inputs))
-    _check_size(len(system), system.exposures.nnz)
+    check_size(len(system), system.exposures.nnz)
     return system
 
 
-def _check_size(banks: int, claims: int) -> None:
+def check_size(banks: int, claims: int) -> None:
+    """Refuse a system that is too large to wait for."""
     if banks > MOST_BANKS or claims > MOST_CLAIMS:
         raise InputError(
             f"The app takes up to {MOST_BANKS:,} banks and {MOST_CLAIMS:,} claims, and this system has "

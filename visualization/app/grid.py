@@ -9,9 +9,10 @@ import numpy as np
 
 from abm.errors import InputError, NotSettledError
 from visualization.app.case import Case
-from visualization.app.controls import Control, bank_controls, label, rule_controls, shock_controls
+from visualization.app.controls import Control, all_controls, label
 from visualization.app.editing import edited
 from visualization.app.markup import Markup, action, tag
+from visualization.app.own_code import blaming
 from visualization.words import amount
 
 _MOST_STEPS = 10
@@ -20,9 +21,12 @@ _FAVOURITES = ("liquidity_ratio", "links", "price_floor", "min_ratio", "lgd", "u
 
 def axes_of(case: Case) -> dict[str, Control]:
     """The sliders that a grid can vary, those most likely to matter first."""
-    sliders = [c for c in (*bank_controls(case), *shock_controls(case), *rule_controls(case)) if c["kind"] == "slider"]
-    fire_sales = case.opening.alpha.any()
-    favourites = _FAVOURITES if fire_sales else ("lgd", "equity", "uniform_loss")
+    sliders = [control for control in all_controls(case) if control["kind"] == "slider"]
+    names = [control["name"] for control in sliders]
+    favourites = [name for name in names if name.startswith("param.")]
+    if case.scenario.withdrawal is not None:
+        favourites += [*[name for name in names if name.startswith("withdrawal")][:1], "hoarding", "haircut"]
+    favourites += _FAVOURITES if case.opening.alpha.any() else ("lgd", "equity", "uniform_loss")
     order = {name: k for k, name in enumerate(favourites)}
     return {c["name"]: c for c in sorted(sliders, key=lambda c: order.get(c["name"], len(order)))}
 
@@ -59,7 +63,8 @@ class Grid:
 
     def _defaults(self, cell: int) -> int | str:
         try:
-            return int(self.case_at(cell).cascades().headline()["defaults"][0])
+            with blaming(self.case.behaviour):
+                return int(self.case_at(cell).cascades().headline()["defaults"][0])
         except (InputError, NotSettledError) as error:
             return str(error)
 
@@ -81,6 +86,8 @@ _HEAT = ((255, 240, 150), (247, 150, 45), (236, 80, 0))
 def _steps(slider: Control) -> list[float]:
     """Round values along a slider."""
     low, high, step = slider["min"], slider["max"], slider["step"]
-    stride = step * max(math.ceil((high - low) / step / _MOST_STEPS - 1e-9), 1)
+    least = max((high - low) / _MOST_STEPS, step)
+    strides = (each * 10.0 ** math.floor(math.log10(least)) for each in (1, 2, 2.5, 5, 10))
+    stride = next(each for each in strides if each >= least * (1 - 1e-9) and round(each / step, 6).is_integer())
     first, last = math.ceil(low / stride - 1e-9), math.floor(high / stride + 1e-9)
-    return [round(k * stride, 6) for k in range(first, last + 1)]
+    return [float(f"{k * stride:.12g}") for k in range(first, last + 1)] or [low]

@@ -33,7 +33,15 @@ def Layout(children: list[Any]) -> Any:
 @solara.component
 def Page() -> Any:
     """One tab's app."""
-    session = solara.use_memo(_new_session, [])
+    if offer is None:
+        raise RuntimeError("start the app with: knockon app")
+    return solara.Div(children=[solara.Title("Knockon"), App(offer)])
+
+
+@solara.component
+def App(offer: Offer) -> Any:
+    """A session and its pages, in a tab or in a notebook's cell."""
+    session = solara.use_memo(lambda: Session(offer), [])
     _, set_actions = solara.use_state(0)
     refused = solara.use_ref(0)
 
@@ -47,8 +55,7 @@ def Page() -> Any:
     else:
         body = explore(session, do) if session.page == "Explore" else learn(session, do)
     return box(
-        "knockon",
-        solara.Title("Knockon"),
+        "knockon embedded" if offer.embedded else "knockon",
         solara.Style(_STYLE),
         box(
             "top",
@@ -59,12 +66,6 @@ def Page() -> Any:
         drawing(_problems(session.problems), do, "problems"),
         body.key(session.page),
     )
-
-
-def _new_session() -> Session:
-    if offer is None:
-        raise RuntimeError("start the app with: knockon app")
-    return Session(offer)
 
 
 def _about(case: Case) -> Markup:

@@ -1,15 +1,13 @@
-"""A live Mesa model, and the round of it that is on show."""
+"""A finished cascade, and the round of it that is on show."""
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from abm.model import ContagionModel
-from abm.results import LOSSES, Result
+from abm.results import Result
 from abm.system import Floats
 from visualization import story
 from visualization.app.case import Case
@@ -19,57 +17,54 @@ from visualization.assumptions import assumptions
 BEFORE = -1
 """The round on show before the shock."""
 
-_SECONDS_AT_A_STRETCH = 0.5
 _QUIET = 0.005
 
 
 class Playback:
-    """The model only moves forward. Earlier rounds are read from its history.
+    """``now`` is the result as it stood in round ``shown``, and None before the shock. It settles in round ``last``.
 
-    ``now`` is the result as it stood in round ``shown``, and None before the shock. ``pace`` is "paused", "playing" or
-    "rushing"; the browser calls ``tick`` for as long as it is not paused.
+    ``pace`` is "paused", "playing" or "rushing"; the browser calls ``tick`` for as long as it is not paused.
     """
 
     def __init__(self, case: Case, previous: Playback | None = None) -> None:
-        self.case = case
-        self.model = ContagionModel(case.system, case.scenario, history=True)
-        same = previous if previous and previous.case.system is case.system else None
-        self.placement: Placement = same.placement if same and same.placement.whole else place_cascade(case)
-        self.selected: int | None = same.selected if same else None
+        self.case, self.last = case, len(case.final.rounds) - 1
+        alike = previous if previous and previous.case.system.names.equals(case.system.names) else None
+        kept, view = (alike.placement, alike.placement.view) if alike else (None, None)
+        same = alike and alike.case.system is case.system
+        self.placement: Placement = kept if kept and same and kept.whole else place_cascade(case, view)
+        self.selected: int | None = alike.selected if alike else None
         self.pace = "paused"
         self.shown = BEFORE
         self.now: Result | None = None
-        self._recoveries: list[Floats] = []
-        self._paid: list[float] = []
+        self._midway: int | None = None
 
     @property
     def at_end(self) -> bool:
         """Whether the round on show is the one in which the cascade settled."""
-        return self.model.settled and self.shown == self.model.round
+        return self.shown == self.last
 
     def show(self, number: int) -> None:
-        """Go to a round that the model has played, or to the next."""
-        if number > self.model.round:
-            self._play_round()
-        self.shown = max(BEFORE, min(number, self.model.round))
-        self.now = None if self.shown == BEFORE else _as_of(self.model._result_so_far(), self.shown)
+        """Go to a round, or as near to it as there is one."""
+        self.shown = max(BEFORE, min(number, self.last))
+        self.now = None if self.shown == BEFORE else _as_of(self.case.final, self.shown)
+        self._midway = self.shown if BEFORE < self.shown < self.last else None
         if self.at_end:
             self.pace = "paused"
 
+    def moved_to(self, case: Case) -> Playback:
+        """The playback of a changed case: at the round where the user had stopped, or else at its end."""
+        moved = Playback(case, self)
+        moved.pace = self.pace
+        moved.show(moved.last if self._midway is None else self._midway)
+        moved._midway = self._midway  # a slider may pass through a shorter cascade on its way
+        return moved
+
     def tick(self) -> None:
         """Move on at the present pace. Playing passes over rounds in which next to nothing happens."""
-        if self.pace == "paused":
-            return
-        number, deadline = self.shown + 1, time.monotonic() + _SECONDS_AT_A_STRETCH
-        while time.monotonic() < deadline:
-            if number > self.model.round:
-                self._play_round()
-            if self.model.settled and number >= self.model.round:
-                break
-            if self.pace == "playing" and not self._is_quiet(number):
-                break
-            number += 1
-        self.show(number)
+        if self.pace == "playing":
+            self.show(next((number for number in self._eventful() if number > self.shown), self.last))
+        elif self.pace == "rushing":
+            self.show(self.last)
 
     def sentence(self) -> str:
         """What happened in the round on show; before the shock, the rules."""
@@ -81,7 +76,8 @@ class Playback:
     def written_down(self) -> Floats:
         """The share of a claim on each bank that its lenders wrote off in the round on show."""
         whole = np.ones(len(self.case.system))
-        earlier, later = (self._recoveries[k] if k >= 0 else whole for k in (self.shown - 2, self.shown - 1))
+        rounds = (self.shown - 2, self.shown - 1)
+        earlier, later = (self.case.final.at_round(k)["recovery"].to_numpy() if k >= 0 else whole for k in rounds)
         return earlier - later
 
     def prices(self, number: int) -> Floats:
@@ -90,18 +86,16 @@ class Playback:
             return self.case.opening.start_price
         return self.now.prices["price"].to_numpy()[self.now.prices["round"] == number]
 
-    def _play_round(self) -> None:
-        if not self.model.settled:
-            self.model.step()
-            self._recoveries.append(np.array([bank.recovery for bank in self.model.banks]))
-            self._paid.append(self.model._total("_paid"))
-
-    def _is_quiet(self, number: int) -> bool:
-        if number < 2 or self._paid[number] > self._paid[number - 2]:  # a payment, or the loss that follows one
-            return False
-        totals = self.model.datacollector.model_vars  # its first entry is from before round 0
-        before, after = (sum(totals[f"total_{loss}"][k] for loss in LOSSES) for k in (number, number + 1))
-        return bool(totals["defaults"][number + 1] == totals["defaults"][number] and after - before <= _QUIET * after)
+    def _eventful(self) -> list[int]:
+        """The first two rounds, and those with a failure, an action, a payment, the loss after one, or a large loss."""
+        final = self.case.final
+        rounds, lost = final.rounds, final.rounds[final._losses].sum(axis=1)
+        eventful = (rounds["round"] < 2) | (rounds["new_defaults"] > 0) | (lost.diff() > _QUIET * lost)
+        if "paid" in rounds:
+            eventful |= rounds["paid"].diff(2) > 0
+        if final.actions is not None:
+            eventful |= rounds["round"].isin(final.actions["round"])
+        return rounds["round"][eventful].tolist()
 
 
 def _as_of(result: Result, number: int) -> Result:

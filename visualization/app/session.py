@@ -9,6 +9,8 @@ from visualization.app.actions.changing import Changing
 from visualization.app.actions.exploring import Exploring
 from visualization.app.actions.files import Files
 from visualization.app.actions.learning import Learning
+from visualization.app.control_names import spelled_out, told
+from visualization.app.own_code import blaming
 
 
 class Session(Changing, Files, Exploring, Learning):
@@ -19,9 +21,11 @@ class Session(Changing, Files, Exploring, Learning):
         if action != "tick":
             self.problems = []
         try:
-            getattr(self, f"_on_{action}")(*arguments)
+            with blaming(self.case.behaviour):
+                getattr(self, f"_on_{action}")(*arguments)
         except (InputError, NotSettledError) as error:
-            self.problems, self.playback.pace = str(error).splitlines(), "paused"
+            self.problems = told(error) if isinstance(error, InputError) else [spelled_out(str(error))]
+            self.playback.pace = "paused"
         self.course.take_note()
 
     def _on_go(self, page: str) -> None:

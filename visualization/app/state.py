@@ -16,6 +16,8 @@ class Offer:
 
     start: Case
     examples: Mapping[str, Case] = field(default_factory=dict)
+    embedded: bool = False
+    """Whether the app is in a notebook's cell, where the window and its address are not its own."""
 
 
 class State:
@@ -23,7 +25,7 @@ class State:
 
     def __init__(self, offer: Offer) -> None:
         self.offer = offer
-        self.page, self.drawer = "Watch", "Shock"
+        self.page, self.drawer = "Watch", "Rules" if offer.start.behaviour.own else "Shock"
         self.watch = Playback(offer.start)
         self.pinned: Case | None = None
         self.problems: list[str] = []
@@ -40,5 +42,7 @@ class State:
         return self.course.playback if self.page == "Learn" else self.watch
 
     def _open(self, case: Case) -> None:
-        case.final  # noqa: B018 (a cascade that never settles is refused here, not halfway through)
         self.watch, self.page = Playback(case, self.watch), "Watch"
+
+    def _change(self, case: Case) -> None:
+        self.watch = self.watch.moved_to(case)

@@ -1,11 +1,11 @@
 <template>
   <fieldset class="transport" :disabled="state.locked">
     <button class="primary play" @click="act(['pace', moving ? 'paused' : 'playing'])">{{ moving ? "Pause" : "Play" }}</button>
-    <button class="plain" :disabled="state.ended" @click="act(['step', 1])">Step</button>
-    <button class="plain" :disabled="state.ended" @click="act(['pace', 'rushing'])">To the end</button>
+    <button class="plain" :aria-disabled="String(state.ended)" @click="act(['step', 1])">Step</button>
+    <button class="plain" :aria-disabled="String(state.ended)" @click="act(['pace', 'rushing'])">To the end</button>
     <button class="plain" @click="act(['reset', null])">Reset</button>
-    <input type="range" aria-label="Round" min="-1" :max="state.played" :value="dragged === null ? state.shown : dragged"
-           :disabled="state.played < 0" @input="drag" @change="drop">
+    <input type="range" aria-label="Round" min="-1" :max="state.last" :value="dragged === null ? state.shown : dragged"
+           :aria-valuetext="state.shown < 0 ? 'before the shock' : 'round ' + state.shown" @input="drag" @change="drop">
     <select v-model.number="delay" aria-label="Speed">
       <option value="4000">Slow</option>
       <option value="2000">Normal</option>
@@ -29,7 +29,7 @@ module.exports = {
     // The next round is asked for only once the last has arrived, so a slow model builds up no queue.
     wind() {
       clearTimeout(this.timer);
-      const wait = this.state.pace === "rushing" ? 0 : this.state.shown < 0 ? 300 : this.delay;
+      const wait = this.state.shown < 0 ? 300 : this.delay;
       if (this.moving) this.timer = setTimeout(() => this.act(["tick", null]), wait);
       if (this.dragged === this.state.shown || this.moving) this.dragged = null;
     },

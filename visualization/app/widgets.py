@@ -25,7 +25,7 @@ def Transport(state: dict[str, Any], event_act: Callable[[list[Any]], None]) -> 
 
 
 @solara.component_vue("form.vue", vuetify=False)
-def _Form(controls: list[Control], refused: int, event_changed: Callable[[list[Any]], None]) -> None: ...
+def _Form(controls: list[Control], refused: int, drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
 
 
 @solara.component_vue("upload.vue", vuetify=False)
@@ -43,7 +43,9 @@ def drawing(markup: Markup, do: Do, kind: str = "") -> Any:
 
 def form(controls: list[Control], do: Do, action: str, refused: int = 0) -> Any:
     """Controls that call an action with their name and value. A change in ``refused`` puts them back as they were."""
-    return _Form(controls=controls, refused=refused, event_changed=lambda change: do(action, *change))
+    return _Form(
+        controls=controls, refused=refused, drawn=time.monotonic(), event_changed=lambda change: do(action, *change)
+    )
 
 
 def box(kind: str, *children: Any) -> Any:
@@ -54,7 +56,13 @@ def box(kind: str, *children: Any) -> Any:
 def tabs(names: tuple[str, ...], chosen: str, do: Do, action: str) -> Any:
     """A row of buttons, of which one is chosen."""
     buttons = [
-        solara.Button(name, text=True, classes=["chosen"] * (name == chosen), on_click=lambda n=name: do(action, n))
+        solara.Button(
+            name,
+            text=True,
+            classes=["chosen"] * (name == chosen),
+            attributes={"aria-current": str(name == chosen).lower()},
+            on_click=lambda n=name: do(action, n),
+        )
         for name in names
     ]
     return box("tabs", *buttons)

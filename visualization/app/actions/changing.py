@@ -12,7 +12,10 @@ class Changing(State):
     """The shock, the rules, and the run that is pinned beside them."""
 
     def _on_set(self, name: str, value: Any) -> None:
-        self._open(self.offer.examples[value] if name == "example" else edited(self.case, name, value))
+        if name == "example":
+            self._open(self.offer.examples[value].behaving_as(self.case if self.case.behaving else self.offer.start))
+        else:
+            self._change(edited(self.case, name, value))
 
     def _on_make_trigger(self, bank: int) -> None:
         self._on_set("trigger", self.case.system.names[bank])

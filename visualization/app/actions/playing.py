@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from visualization.app.playback import BEFORE, Playback
+from visualization.app.playback import BEFORE
 from visualization.app.state import State
 
 
@@ -26,11 +26,7 @@ class Playing(State):
         self.playback.show(number)
 
     def _on_reset(self, _: None) -> None:
-        fresh = Playback(self.playback.case, self.playback)
-        if self.page == "Learn":
-            self.course.playback = fresh
-        else:
-            self.watch = fresh
+        self._on_seek(BEFORE)
 
     def _on_select(self, bank: int) -> None:
         self.playback.selected = bank if bank < len(self.playback.case.system) else None

@@ -18,7 +18,7 @@ def stage(session: Session, do: Do, head: Markup, locked: bool = False) -> Any:
     title = "Before the shock" if playback.now is None else f"Round {playback.shown}"
     told = playback.sentence()
     fit = min(1.0, max((_LETTERS_THAT_FIT / len(told)) ** 0.5, 0.8))
-    state = {"shown": playback.shown, "played": playback.model.round, "pace": playback.pace, "ended": playback.at_end}
+    state = {"shown": playback.shown, "last": playback.last, "pace": playback.pace, "ended": playback.at_end}
     return box(
         "stage",
         drawing(head, do, "head"),

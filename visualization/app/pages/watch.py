@@ -8,6 +8,7 @@ from abm.errors import counted
 from visualization.app.bank_panel import bank_panel
 from visualization.app.case import Case
 from visualization.app.charts import charts
+from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, aside, button, join, tag
 from visualization.app.pages.drawers import drawers
 from visualization.app.pages.stage import stage
@@ -32,7 +33,20 @@ def watch(session: Session, do: Do, refused: int) -> Any:
         "columns",
         drawers(session, do, refused),
         stage(session, do, head),
-        drawing(join(_notes(session.case), detail), do, "detail-column"),
+        drawing(join(_welcome(session), _notes(session.case), detail), do, "detail-column"),
+    )
+
+
+def _welcome(session: Session) -> Markup | None:
+    """A way into the lessons, for as long as the first example is untouched."""
+    first = next(iter(session.offer.examples.values()), None)
+    if session.case is not first or session.watch.selected is not None:
+        return None
+    return tag(
+        "section",
+        tag("p", tag("b", "New here? "), "Press Play to watch one failure spread, then try a slider under Rules."),
+        button("Start the lessons", "open_lesson", 0, class_="primary"),
+        class_="welcome",
     )
 
 
@@ -40,4 +54,4 @@ def _notes(case: Case) -> Markup | None:
     if not (notes := case.notes):
         return None
     summary = tag("summary", f"{counted(len(notes), 'note')} on this run")
-    return tag("details", summary, (tag("p", note) for note in notes), class_="notes")
+    return tag("details", summary, (tag("p", spelled_out(note)) for note in notes), class_="notes")

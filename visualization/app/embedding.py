@@ -1,0 +1,46 @@
+"""The app in a notebook's cell."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+from abm.analysis.behaving import behaviour_from
+from abm.io.files import Upload
+from abm.io.inputs import Inputs
+from abm.io.side_tables import read_side_tables
+from abm.io.writing import csv_bytes
+from abm.options.typed import AnalysisOptions
+from abm.scenario import Scenario, scenario_from
+from abm.system import BankingSystem
+from visualization.app.case import Case, check_size
+from visualization.app.state import Offer
+
+
+def watch(system: BankingSystem, scenario: Scenario | None = None, **options: Unpack[AnalysisOptions]) -> Any:
+    """The app as a Jupyter widget, opened on this run. The arguments are those of ``abm.run``."""
+    import reacton
+
+    from visualization.app.page import App
+
+    offer = Offer(case_of(system, scenario, options), embedded=True)
+    # Solara wraps an element that is displayed in a layout that calls home. It leaves a widget alone.
+    return reacton.render(App(offer), handle_error=False)[0]
+
+
+def case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
+    """A case whose tables are the system's, so that it can be downloaded like any other."""
+    check_size(len(system), system.exposures.nnz)
+    behaviour, others = behaviour_from(options)
+    tables = {name: Upload(f"{name}.csv", csv_bytes(table)) for name, table in system.tables().items() if len(table)}
+    scenario = read_side_tables(system, scenario_from(scenario, others))
+    flags = [
+        word
+        for flag, classes in (
+            ("--bank-class", behaviour.bank_classes),
+            ("--market-class", [behaviour.market_class]),
+            ("--agent-class", behaviour.agents),
+        )
+        for cls in filter(None, classes)
+        for word in (flag, f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}")
+    ]
+    return Case(Inputs.pick(tables | {"seed": scenario.seed}), system, scenario, "", behaviour, tuple(flags))
