@@ -21,6 +21,7 @@ from abm.io.side_tables import read_side_tables
 from abm.networks.estimators import even, sparsest
 from abm.networks.gibbs import Posterior, gibbs
 from abm.networks.known import Remainder, remainder
+from abm.networks.limits import check_links
 from abm.networks.mixture import exponential_fitness, mixture
 from abm.options.analyses import Ensemble, Sampler
 from abm.options.needs import no_effect
@@ -29,7 +30,7 @@ from abm.options.typed import AnalysisOptions
 from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
-from abm.system import BankingSystem, Floats
+from abm.system import BankingSystem, Floats, exposures_table
 
 _INDEPENDENT = {"mixture": mixture, "fitness": exponential_fitness}
 _OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
@@ -41,12 +42,14 @@ class EnsembleTables(Tables):
     """``ensemble`` has a row per bank, ``overall`` one per figure for the system, ``samples`` one per network.
 
     ``convergence`` is the Gibbs sampler's diagnostic, in one row. The other samplers draw independently.
+    ``networks``, if they were to be kept, has every exposure of every sample.
     """
 
     ensemble: pd.DataFrame
     overall: pd.DataFrame
     samples: pd.DataFrame
     convergence: pd.DataFrame | None = None
+    networks: pd.DataFrame | None = None
 
 
 def ensemble(
@@ -57,6 +60,7 @@ def ensemble(
     interval: float = 0.9,
     ranking: bool = False,
     sampler: Sampler = "mixture",
+    keep_networks: bool = False,
     density: float | None = None,
     known: Any = None,
     reporting_threshold: float | None = None,
@@ -74,7 +78,7 @@ def ensemble(
     """
     behaviour, others = behaviour_from(options)
     scenario, n = scenario_from(scenario, others), len(system)
-    chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler)
+    chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler, keep_networks=keep_networks)
     told = Estimation(
         density=density,
         known=known,
@@ -101,14 +105,19 @@ def ensemble(
 
     posterior = _posterior(rest, chosen, told, scenario.seed, threads)
 
-    def sample(number: int) -> dict[str, Floats]:
+    def sample(number: int) -> tuple[sparse.csr_array, dict[str, Floats]]:
         if posterior:
-            return on(posterior.networks[number])
-        return on(_INDEPENDENT[chosen.sampler](rest, told.density, stream(scenario.seed, "ensemble", number)))
+            exposures = posterior.networks[number]
+        else:
+            exposures = _INDEPENDENT[chosen.sampler](rest, told.density, stream(scenario.seed, "ensemble", number))
+        return exposures, on(exposures)
 
-    drawn = []
-    for found in in_threads(sample, range(chosen.samples), 1 if as_agents else threads):
+    drawn, kept = [], []
+    for exposures, found in in_threads(sample, range(chosen.samples), 1 if as_agents else threads):
         drawn.append(found)
+        if chosen.keep_networks:
+            check_links(exposures.nnz * chosen.samples, "keep_networks", "keeping them", "Ask for fewer samples.")
+            kept.append(exposures_table(system.names, exposures))
         if progress:
             progress(len(drawn), chosen.samples)
     beside = {"min_density": on(sparsest(rest, scenario.seed))}
@@ -129,6 +138,9 @@ def ensemble(
     elif scenario._by_volatility:
         warn([f"Under the {scenario.rule} rule, each network's figures include what its claims lose with no shock."])
     tables = _tables(system, drawn, beside, chosen.interval, ranking)
+    if kept:
+        networks = pd.concat(dict(enumerate(kept)), names=["sample"]).reset_index(level="sample")
+        tables = replace(tables, networks=networks.reset_index(drop=True))
     if posterior:
         diagnostic = ("effective_samples", "r_hat", "converged", "draws", "steps", "link_probability", "mean_exposure")
         return replace(tables, convergence=pd.DataFrame([{name: getattr(posterior, name) for name in diagnostic}]))

@@ -121,6 +121,7 @@ class Ensemble(Seeded):
     interval: Number = option(0.9, "Share of the samples that an interval holds.", "F", gt=0, lt=1)
     ranking: bool = option(False, "Rank the banks on each network (the default if there is no shock).")
     sampler: Sampler = option("mixture", "How networks are drawn. Only mixture allows for heavy-tailed exposures.")
+    keep_networks: bool = option(False, "Also give the sampled networks themselves, as one table.")
 
 
 GROUPS: tuple[type[Options], ...] = (

@@ -129,6 +129,7 @@ class QuestionOptions(TypedDict, total=False):
     interval: float
     ranking: bool
     sampler: Literal["mixture", "fitness", "gibbs"]
+    keep_networks: bool
 
 
 class ReportOptions(AnalysisOptions, QuestionOptions, total=False):

@@ -117,7 +117,7 @@ def ensemble(job: Job) -> Outcome:
     Rescue,
     Ensemble,
     example="cifuentes",
-    without=("format", "top"),
+    without=("format", "top", "keep_networks"),
 )
 def report(job: Job) -> Outcome:
     """Write a scenario's report as one HTML file. --out is that file, or a folder for it; report.html by default."""

@@ -92,3 +92,13 @@ def test_an_option_of_another_sampler_is_refused_or_named():
         loss_of_c(sampler="gibbs", density=0.5)
     with pytest.warns(abm.DataWarning, match="gibbs_steps has no effect"):
         loss_of_c(gibbs_steps=10)
+
+
+def test_kept_networks_meet_the_totals_and_give_their_samples_figures():
+    system = abm.generate("erdos-renyi", size=8, links=3)
+    found = abm.ensemble(system, fail="B1", samples=3, keep_networks=True)
+    for number, network in found.networks.groupby("sample"):
+        rewired = abm.load(system.banks_table(), network.drop(columns="sample"))
+        assert rewired.claims == pytest.approx(system.claims)
+        assert abm.run(rewired, fail="B1").defaults == found.samples["defaults"][number]
+    assert found.networks["sample"].nunique() == 3
