@@ -1,4 +1,4 @@
-"""The three pages. Solara looks here for ``Page`` and ``Layout``."""
+"""The pages. Solara looks here for ``Page`` and ``Layout``."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import solara
 from abm.errors import counted
 from visualization.app.case import Case
 from visualization.app.markup import Markup, button, join, tag
+from visualization.app.pages.analyse import analyse
+from visualization.app.pages.data import data
 from visualization.app.pages.explore import explore
 from visualization.app.pages.learn import learn
 from visualization.app.pages.watch import watch
@@ -22,6 +24,7 @@ offer: Offer | None = None
 
 _STYLE = "".join(path.read_text(encoding="utf-8") for path in sorted(Path(__file__).with_name("styles").glob("*.css")))
 _MOST_PROBLEMS = 50
+_PAGES = {"Explore": explore, "Analyse": analyse, "Data": data, "Learn": learn}
 
 
 @solara.component
@@ -53,17 +56,18 @@ def App(offer: Offer) -> Any:
     if session.page == "Watch":
         body = watch(session, do, refused.current)
     else:
-        body = explore(session, do) if session.page == "Explore" else learn(session, do)
+        body = _PAGES[session.page](session, do)
     return box(
         "knockon embedded" if offer.embedded else "knockon",
         solara.Style(_STYLE),
         box(
             "top",
             drawing(tag("h1", "Knockon"), do, "brand"),
-            tabs(("Watch", "Explore", "Learn"), session.page, do, "go"),
+            tabs(("Watch", *_PAGES), session.page, do, "go"),
             drawing(_about(session.playback.case), do, "about"),
         ),
         drawing(_problems(session.problems), do, "problems"),
+        drawing(_notice(session.notice), do, "told"),
         body.key(session.page),
     )
 
@@ -74,6 +78,11 @@ def _about(case: Case) -> Markup:
         f"{counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}, from {system.source}."
     )
     return tag("p", text, title=text)
+
+
+def _notice(lines: tuple[str, ...]) -> Markup:
+    close = button("×", "dismiss_notice", aria_label="Dismiss the notice", class_="close")
+    return tag("section", tag("div", (tag("p", line) for line in lines)), close, role="note") if lines else join()
 
 
 def _problems(problems: list[str]) -> Markup:

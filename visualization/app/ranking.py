@@ -26,7 +26,7 @@ class Ranking:
 
     def __init__(self, case: Case) -> None:
         self.case = without_shocks(case)
-        self.ranks = rank(case.system, self.case.scenario)
+        self.ranks = rank(case.system, self.case.scenario, **case.behaving)
         self._order = case.system._positions(self.ranks["trigger"], "trigger")
 
     @cached_property

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from abm.errors import InputError, NotSettledError
+from visualization.app.actions.analysing import Analysing
 from visualization.app.actions.changing import Changing
 from visualization.app.actions.exploring import Exploring
-from visualization.app.actions.files import Files
 from visualization.app.actions.learning import Learning
 from visualization.app.control_names import spelled_out, told
 from visualization.app.own_code import blaming
 
 
-class Session(Changing, Files, Exploring, Learning):
+class Session(Changing, Analysing, Exploring, Learning):
     """The page calls ``do``. An action that fails leaves the run as it was, and says why in ``problems``."""
 
     def do(self, action: str, *arguments: Any) -> None:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from abm.errors import counted, quoted
 from visualization.app.actions.playing import Playing
-from visualization.app.editing import edited
+from visualization.app.actions.telling import Telling
+from visualization.app.editing import edited, triggers
 from visualization.app.grid import Grid, axes_of
 from visualization.app.ranking import Ranking
 from visualization.app.state import Offer
+from visualization.words import names
 
 
-class Exploring(Playing):
+class Exploring(Telling, Playing):
     """Both are worked out when their page is opened."""
 
     def __init__(self, offer: Offer) -> None:
@@ -40,6 +43,19 @@ class Exploring(Playing):
             self._on_pace("playing")
 
     def _on_open_trigger(self, bank: int) -> None:
-        if self.ranking:
-            self._open(edited(self.ranking.case, "trigger", self.ranking.case.system.names[bank]))
-            self._on_pace("playing")
+        if not self.ranking:
+            return
+        name = self.ranking.case.system.names[bank]
+        follow = self.ranking.ranks.set_index("trigger")["defaults"][name]
+        replaced = [other for other in triggers(self.case) if other != name]
+        self._open(edited(self.case, "trigger", name))
+        self._on_pace("playing")
+        scenario, said = self.case.scenario, []
+        if len(replaced) > 1:
+            said.append(f"{quoted(name)} takes the place of {names(replaced)} as the trigger.")
+        if scenario.replace(fail=(), price_shock={k: v for k, v in scenario.price_shock.items() if v})._strikes():
+            said.append(
+                f"Your shock is kept. The ranking leaves it out: there, {quoted(name)} fails outright and alone, and "
+                f"brings down {counted(follow, 'bank')}."
+            )
+        self._tell(*said)

@@ -1,43 +1,176 @@
-"""The user's own tables."""
+"""The user's own tables, and the app's own downloads."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from abm.errors import InputError
+from abm.errors import InputError, counted, listed, quoted
 from abm.io.files import Upload
-from abm.io.scenario_file import FIELDS
-from visualization.app.editing import from_tables
-from visualization.app.state import Offer, State
+from abm.io.findings import Findings
+from abm.io.inputs import Inputs
+from abm.io.side_tables import read_side_tables
+from abm.io.writing import csv_bytes
+from abm.options.networks import Generation
+from abm.scenario import Scenario
+from abm.system import BankingSystem
+from visualization.app.actions.telling import Telling
+from visualization.app.case import Case, build
+from visualization.app.downloads import classes_of
+from visualization.app.keeping import Figures, by_name, under, with_figures
+from visualization.app.opening import MOST_BYTES, opened
+from visualization.app.previews import LAYOUTS, Tables
+from visualization.app.state import Offer
+from visualization.app.wording import called, in_words, worded
 
-TABLES = ("banks", "exposures", "holdings")
-MOST_BYTES = 100_000_000
+READING = (
+    "negative_exposures",
+    "stretch",
+    "date",
+    "orientation",
+    "decimal",
+    "date_order",
+    "total_rows",
+    "encoding",
+    "no_deposits",
+)
+ESTIMATING = ("estimate", "balance")
+_SHEETS_LEFT = ": sheets not used: "
 
 
-class Files(State):
+class Files(Telling):
     """Uploads, and how to read them."""
 
     def __init__(self, offer: Offer) -> None:
         super().__init__(offer)
-        self.uploads: dict[str, Upload] = {}
-        self.reading: dict[str, Any] = {}
+        self.tables = Tables()
+        self._figures: Figures = {}
+        self._stand_in: tuple[str, ...] = ()
 
     def _on_upload(self, table: str, name: str, size: int, data: bytes) -> None:
-        self.uploads.pop(table, None)
         if size > MOST_BYTES:
             raise InputError(f"{name}: the app takes files of up to {MOST_BYTES // 10**6} MB. Use knockon run for it.")
+        if table == "download":
+            return self._open_download(Upload(name, data))
+        self.tables.files.pop(table, None)
         if name:
-            self.uploads[table] = Upload(name, data)
+            self.tables.files[table] = Upload(name, data)
+        if table == "banks":  # what an opened scenario set, and no control shows, goes with its banks
+            self.tables.options = {k: v for k, v in self.tables.options.items() if k in (*READING, *ESTIMATING)}
+        return self.tables.refresh()
+
+    def _on_choose_sheet(self, table: str, sheet: str) -> None:
+        self.tables.sheets[table] = sheet
+        self.tables.refresh()
+
+    def _on_choose_column(self, field: str, position: str) -> None:
+        table, _, name = field.partition(".")
+        if (preview := self.tables.previews.get(table)) and position in ("", *map(str, range(len(preview.header)))):
+            self.tables.choose_column(table, name, preview.header[int(position)] if position else "")
+            self.tables.refresh()
 
     def _on_read_as(self, name: str, value: Any) -> None:
-        self.reading[name] = value
+        if name in (*READING, *ESTIMATING):
+            with in_words():
+                Inputs(**{name: value} if value else {})
+            self.tables.options.pop(name, None)
+            if value and value != Inputs.model_fields[name].default:
+                self.tables.options[name] = value
+            self.tables.refresh()
 
     def _on_load(self, _: int) -> None:
-        if "banks" not in self.uploads:
-            raise InputError("Choose a table of banks first: it needs the columns bank and capital.")
-        options = {
-            name: [part for part in value.split(";") if part.strip()] if FIELDS[name].default == {} else value
-            for name, value in self.reading.items()
-            if value and value != FIELDS[name].default
+        tables, old = self.tables, self.case
+        if not any(map(tables.used, ("banks", "losses", "assets"))) and "banks" not in tables.files:
+            raise InputError("Choose a table of banks first: it needs a name and capital for each.")
+        with in_words():
+            self._check_choices()
+            inputs = self._inputs() if "banks" in tables.files else old.inputs
+            system = old.system if inputs is old.inputs else build(inputs)
+            figures, notes = self._side_figures(system)
+        is_example = inputs is not old.inputs and any(
+            old.values == each.values for each in self.offer.examples.values()
+        )
+        given = {} if is_example else old.scenario.given()
+        if "losses" in figures and given.get("fail") == self._stand_in:
+            del given["fail"]
+        given, lost = by_name(with_figures(given, self._figures, figures), system)
+        system = replace(system, notes=tuple(dict.fromkeys([*self._notes(system), *notes])))
+        case, refused = under(replace(old, inputs=inputs, system=system, scenario=Scenario(), description=""), given)
+        said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
+        said += [f"The {called(name).lower()} are applied." for name in ("losses", "assets") if tables.used(name)]
+        if not is_example:
+            said.append(f"The {'rest of the ' * bool(lost or refused)}shock and the rules are as they were.")
+        stand_in = self._stand_in
+        if not case.scenario._strikes():
+            sizes, why = (
+                (system.debts, "owes other banks most") if system.debts.any() else (system.total_assets, "is largest")
+            )
+            stand_in = (system.names[int((sizes * system.can_fail).argmax())],)
+            case = replace(case, scenario=case.scenario.replace(fail=stand_in))
+            said.append(f"As there is no shock yet, {quoted(stand_in[0])}, which {why}, is made to fail.")
+        self._open(case)
+        self._figures, self._stand_in = figures, stand_in
+        self._tell(" ".join(said), *lost, *refused)
+
+    def _check_choices(self) -> None:
+        """No file is passed over, and no sheet is guessed."""
+        for table, preview in self.tables.previews.items():
+            if preview.fault:
+                raise preview.fault
+            if not preview.is_read and (preview.found or table in self.tables.files):
+                raise InputError(f"{preview.file}: under {called(table)}, choose one of {listed(preview.sheets, 12)}.")
+            if table in ("exposures", "holdings") and "banks" not in self.tables.files:
+                raise InputError(f"{preview.file}: choose the table of banks that goes with it.")
+
+    def _inputs(self) -> Inputs:
+        tables = self.tables
+        estimating = bool(tables.options.get("estimate"))
+        names = ("banks", "exposures", "holdings", *["known"] * estimating)
+        files = {name: preview.file for name in names if (preview := tables.used(name))}
+        options = {name: value for name, value in tables.options.items() if estimating or name != "balance"}
+        seed = {name: value for name, value in self.case.scenario.given().items() if name == "seed"}
+        return Inputs(**options | files | tables.reading(names).given() | seed)
+
+    def _side_figures(self, system: BankingSystem) -> tuple[Figures, list[str]]:
+        files = {name: preview.file for name in ("losses", "assets") if (preview := self.tables.used(name))}
+        findings = Findings()
+        read = read_side_tables(system, Scenario.pick(files), self.tables.reading(files), findings)
+        return read.given(), [worded(note) for note in findings.notes]
+
+    def _notes(self, system: BankingSystem) -> list[str]:
+        """The reader's notes. It does not know of the sheets that hold side tables, so those are counted here."""
+        notes = [worded(note) for note in system.notes if _SHEETS_LEFT not in note]
+        if banks := self.tables.used("banks"):
+            used = {preview.sheet for preview in self.tables.previews.values() if preview.file == banks.file}
+            if left := [sheet for sheet in banks.sheets if sheet not in used]:
+                notes.append(f"{banks.file}{_SHEETS_LEFT}{listed(left)}.")
+        return notes
+
+    def _open_download(self, file: Upload) -> None:
+        with in_words():
+            found = opened(file)
+            with found.setup.blamed():
+                read = Case.of(found.setup.values, found.setup.description)
+                system = replace(read.system, notes=(*map(worded, read.system.notes), *found.carried))
+                case = replace(self.case, inputs=read.inputs, system=system, scenario=read.scenario)
+                self._open(replace(case, description=read.description))
+        self.tables, values = Tables(), found.setup.values
+        self.tables.files = {name: values[name] for name in LAYOUTS if isinstance(values.get(name), Upload)}
+        self.tables.sheets, self.tables.columns = dict(case.inputs.sheet), dict(case.inputs.column)
+        self.tables.sheets |= {
+            name: "" for name in ("losses", "assets", "known") if name not in values | case.inputs.sheet
         }
-        self._open(from_tables(options | self.uploads))
+        shown = (*LAYOUTS, "sheet", "column", *Generation.model_fields)
+        self.tables.options = {name: value for name, value in case.inputs.given().items() if name not in shown}
+        self.tables.refresh()
+        self._figures, self._stand_in = self._side_figures(system)[0], ()
+        said = f"Opened {file}."
+        if found.results is not None:
+            same = found.results == csv_bytes(self.case.final.banks)
+            said += " Run again, it gives the results " + (
+                "in the zip." if same else "shown here, which differ from the zip's."
+            )
+        if found.classes != (classes := classes_of(self.case)):
+            said += f" It was saved under {found.classes or 'the standard banks'}, but a file brings no code or"
+            said += f" parameters, so this run is under {classes or 'the standard banks'}."
+        self._tell(said, *found.notes)

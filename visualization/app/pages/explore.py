@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from visualization.app.caveats import caveats
 from visualization.app.controls import label
 from visualization.app.grid import axes_of
 from visualization.app.markup import aside, join, tag
@@ -17,7 +18,8 @@ def explore(session: Session, do: Do) -> Any:
     cards = []
     if ranking:
         about = aside(
-            "Each bank fails outright and alone, under the rules set in Watch but without its shocks. Click one."
+            "Each bank fails outright and alone, under the rules set in Watch but without its shocks. "
+            "Click one to make it the trigger there."
         )
         cards.append(drawing(join(tag("h2", "Whose failure hurts most?"), about, ranking.table), do, "card ranks"))
         about = aside("The largest net debts that tie the system together, and every debt that could sink its lender.")
@@ -38,4 +40,4 @@ def explore(session: Session, do: Do) -> Any:
         about = aside("Banks that fail in the run set in Watch, as two of its controls vary. Click a cell to watch it.")
         heading = drawing(join(tag("h2", "Where is the tipping point?"), about), do, "heading")
         cards.append(box("card grid", heading, form(axes, do, "set_axis"), drawing(grid.heat_map, do, "cells")))
-    return box("explore", *cards)
+    return box("paper", drawing(caveats(session.case), do, "caveats"), box("explore", *cards))

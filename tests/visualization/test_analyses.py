@@ -1,0 +1,159 @@
+"""The Analyse page, without a browser."""
+
+import io
+import threading
+import warnings
+import zipfile
+from dataclasses import replace
+
+import pytest
+from supervising import load, send
+
+import abm
+from abm.engines.behaviour import Behaviour
+from abm.engines.threads import in_threads
+from abm.errors import warn
+from abm.io.scenario_file import read_setup
+from model_runs.examples import example
+from visualization.app import downloads
+from visualization.app.case import Case
+from visualization.app.session import Session
+from visualization.app.state import Offer
+from visualization.app.tasks import Answer, Task
+
+BANKS = "bank,capital,total_assets\nNorth,5,100\nSouth,4,50\nWest,5,80\n"
+LOANS = "lender,borrower,amount\nSouth,North,10\nWest,South,6\n"
+
+
+@pytest.fixture
+def session():
+    start = Case.of(read_setup(example("dominoes")).values)
+    session = Session(Offer(start, {"dominoes": start}))
+    load(session, banks=BANKS, exposures=LOANS)
+    return session
+
+
+def asked(session, question, **options):
+    session.do("ask", question)
+    for name, value in options.items():
+        session.do("ask_with", name, value)
+    session.do("analyse", 0)
+    session.tasks[question].wait()
+    return session.tasks[question]
+
+
+def test_a_rescue_opens_in_watch_and_its_download_repeats_it(session):
+    answer = asked(session, "Rescue").answer
+    assert answer.tables["rescue"].set_index("bank")["injection"].to_dict() == pytest.approx(
+        {"South": 6, "North": 0, "West": 0}
+    )
+    assert {"rescue.csv", "figure.png", "answer.txt"} < {*zipfile.ZipFile(io.BytesIO(answer.file())).namelist()}
+    assert session.staleness(answer) == ""
+    session.do("watch_answer", 0)
+    assert (session.page, session.case.final.defaults) == ("Watch", 1)
+    assert session.staleness(answer) == "The banks have changed"
+    send(session, "download", downloads.results_file(session.case), "results.zip")
+    assert "the results in the zip" in session.notice[0]
+    session.do("restore", 0)
+    assert (session.case.final.defaults, session.staleness(answer)) == (3, "")
+
+
+def test_a_breaking_point_opens_on_either_side_and_goes_stale(session):
+    answer = asked(session, "Breaking point", defaults="3").answer
+    assert answer.tables["breaking_point"]["threshold"][0] == pytest.approx(5 / 6, abs=1e-6)  # West: 5 against 6
+    session.do("ask_with", "defaults", "2")
+    assert session.staleness(answer) == "The options have changed"
+    for run, failures in ((0, 3), (1, 2)):
+        session.do("watch_answer", run)
+        assert session.case.final.defaults == failures
+    assert session.staleness(answer) == "The shock or the rules have changed"
+
+
+def test_varying_every_price_opens_the_run_that_was_searched(session):
+    load(session, holdings="bank,asset,amount\nSouth,bonds,10\nSouth,gold,10\n")
+    session.do("set", "trigger", "")
+    session.do("set", "price_shock.gold", "0.01")
+    task = asked(session, "Breaking point", vary="price_shock", defaults="1")
+    assert not any("--" in note for note in task.answer.notes)
+    session.do("watch_answer", 0)
+    assert session.case.scenario.price_shock == pytest.approx({"*": 0.2}, abs=1e-6)  # capital of 4 against 20
+
+
+def test_the_ranking_has_vulnerability_and_runs_under_the_users_classes(session):
+    found = asked(session, "Ranking").answer.tables
+    assert found["rank"].set_index("trigger")["defaults"].to_dict() == {"North": 2, "South": 1, "West": 0}
+    assert found["vulnerability"].set_index("bank")["vulnerability"].to_dict() == {"West": 1, "South": 0.5, "North": 0}
+
+    class Secured(abm.Bank):
+        lgd = 0.1
+
+    session._open(replace(session.case, behaviour=Behaviour.of(bank_class=Secured)))
+    assert asked(session, "Ranking").answer.tables["rank"]["defaults"].max() == 0
+    plain = Session(session.offer)
+    send(plain, "download", downloads.scenario_file(session.case), "scenario.zip")
+    assert "saved under Secured (lgd = 0.1)" in plain.notice[0]
+
+
+def test_the_index_counts_the_banks_own_cascade_with_the_uploaded_probabilities(session):
+    send(session, "pds", "bank,pd\nNorth,0.02\nSouth,0.03\n")
+    assert 'no pd for "West"' in asked(session, "Index", draws="50").problems[0]
+    answer = asked(session, "Index", pd="4%").answer
+    index = answer.tables["index"].set_index("bank")
+    assert index["pd"].to_dict() == {"North": 0.02, "South": 0.03, "West": 0.04}
+    assert index["contagion_index"]["West"] == 0  # it owes nothing
+    assert any("shocks aside" in note for note in answer.notes)
+
+
+def test_an_ensemble_keeps_known_exposures_and_says_that_the_rest_are_estimated(session):
+    session.do("upload", "exposures", "", 0, b"")
+    session.do("read_as", "estimate", "max-entropy")
+    totals = "bank,capital,interbank_assets,interbank_liabilities\nNorth,1,5,4\nSouth,2,4,5\nWest,9,3,3\n"
+    load(session, banks=totals, known="lender,borrower,amount\nSouth,North,3\n")
+    answer = asked(session, "Ensemble", samples="5").answer
+    assert answer.tables["ensemble"].set_index("bank")["failure_share"]["South"] == 1  # 3 against capital of 2
+    assert answer.notes[0].startswith("Exposures are estimated")
+
+
+def test_a_bad_option_is_named_and_the_last_answer_stays(session):
+    answer = asked(session, "Rescue", budget="0,5").answer
+    task = asked(session, "Rescue", budget="much")
+    assert (task.problems, task.answer) == (['Budget: "much" is not a number.'], answer)
+
+
+def test_cancelling_stops_the_work_at_its_next_report_and_gives_no_answer():
+    begun, cancelled, reached = threading.Event(), threading.Event(), []
+
+    def work(progress):
+        progress(1, 4)
+        begun.set()
+        cancelled.wait()
+        progress(2, 4)
+        reached.append("the end")
+
+    task = Task(work, None, None)
+    begun.wait()
+    assert (task.busy, task.share) == (True, 0.25)
+    task.cancel()
+    assert not task.busy
+    cancelled.set()
+    task.wait()
+    assert (task.answer, task.problems, reached) == (None, [], [])
+
+
+def test_two_tabs_at_once_each_hear_their_own_warnings_and_their_workers(session):
+    together = threading.Barrier(2)
+
+    def saying(word):
+        def work(_):
+            together.wait()
+            list(in_threads(lambda k: warn([f"{word} {k}"]), range(2), 2))
+            together.wait()
+            return Answer(session.case, [])
+
+        return Task(work, None, None)
+
+    with warnings.catch_warnings(action="ignore"):
+        tasks = {word: saying(word) for word in ("one", "other")}
+        for word, task in tasks.items():
+            task.wait()
+            assert sorted(task.answer.notes) == [f"{word} 0", f"{word} 1"]

@@ -1,0 +1,71 @@
+"""Keeping a shock and its rules when the tables change, and saying what could not be kept."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from abm.errors import InputError, NotSettledError, listed
+from abm.options import EVERY
+from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.system import BankingSystem
+from visualization.app.case import Case
+from visualization.app.wording import called, worded
+
+_BY_ASSET = ("price_shock", "price_floor", "depth", "risk_weight")
+
+Figures = Mapping[str, Mapping[str, float]]
+"""What the tables of losses and assets set: by option, then by bank or asset."""
+
+
+def with_figures(given: Mapping[str, Any], old: Figures, new: Figures) -> dict[str, Any]:
+    """The options with a table's new figures in place of its old. One changed by hand stays, if its cell is the same."""
+    merged = dict(given)
+    for option in old.keys() | new.keys():
+        value, before = merged.pop(option, None), old.get(option, {})
+        entries = dict(value) if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
+        by_hand = {name: figure for name, figure in entries.items() if before.get(name) != figure}
+        cells = {k: cell for k, cell in new.get(option, {}).items() if k not in by_hand or before.get(k) != cell}
+        if entries := (dict(new[option]) if option == "losses" and option in new else by_hand | cells):
+            merged[option] = entries
+    return merged
+
+
+def by_name(given: Mapping[str, Any], system: BankingSystem) -> tuple[dict[str, Any], list[str]]:
+    """The options without the banks and assets that this system lacks, and a sentence on each that loses some."""
+    kept, lost = dict(given), []
+    for option, value in given.items():
+        if isinstance(value, Mapping | tuple):
+            known = {EVERY, *((*system.assets, *WEIGHTED_LINES) if option in _BY_ASSET else system.names)}
+            if gone := [name for name in value if name not in known]:
+                where = "which no bank holds" if option in _BY_ASSET else f"not in {system.source}"
+                lost.append(f"Not kept: “{called(option)}” for {listed(gone)}, {where}.")
+                left = [name for name in value if name in known]
+                kept[option] = {name: value[name] for name in left} if isinstance(value, Mapping) else tuple(left)
+                if not left:
+                    del kept[option]
+    return kept, lost
+
+
+def under(case: Case, given: Mapping[str, Any]) -> tuple[Case, list[str]]:
+    """The case under as many of these options as its system allows, and a sentence on each of the others."""
+
+    def tried(options: Mapping[str, Any]) -> Case:
+        made = replace(case, scenario=Scenario(**options))
+        made.opening  # noqa: B018 (it refuses an option that the tables cannot serve)
+        return made
+
+    try:
+        return tried(given), []
+    except (InputError, NotSettledError):
+        kept: dict[str, Any] = {}
+    refused: dict[str, str] = {}
+    for option in [*given] * 2:  # twice, since one may need another that comes later
+        try:
+            case = tried(kept | {option: given[option]})
+            kept[option] = given[option]
+            refused.pop(option, None)
+        except InputError as error:
+            refused[option] = f"Not kept: “{called(option)}”. {worded(str(error.problems[0]))}"
+    return case, list(refused.values())

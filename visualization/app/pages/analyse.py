@@ -1,0 +1,138 @@
+"""The page of the longer questions."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+import solara
+
+from visualization.app.caveats import caveat_notes, caveats
+from visualization.app.markup import Markup, action, aside, button, join, tag
+from visualization.app.pages.files import download
+from visualization.app.questions import QUESTIONS
+from visualization.app.session import Session
+from visualization.app.tasks import Answer, Task
+from visualization.app.widgets import Do, box, drawing, form
+from visualization.assumptions import assumptions
+from visualization.words import cell
+
+_MOST_ROWS = 200
+
+
+@solara.component_vue("../task.vue", vuetify=False)
+def _Runner(state: dict[str, Any], event_act: Callable[[list[Any]], None], event_look: Callable[..., None]) -> None: ...
+
+
+@solara.component
+def analyse(session: Session, do: Do) -> Any:
+    """The questions and their controls, beside the answer to the open one."""
+    looks, set_looks = solara.use_state(0)
+    name, task = session.question, session.tasks.get(session.question)
+    busy = {question for question, each in session.tasks.items() if each.busy}  # read first: an answer may be arriving
+    state = {"busy": name in busy, "watching": bool(busy), "looks": looks, "share": task.share if task else 0}
+    questions = [
+        tag(
+            "button",
+            question,
+            tag("small", "working…") if question in busy else None,
+            **action("ask"),
+            data_name=question,
+            aria_pressed=str(question == name).lower(),
+        )
+        for question in QUESTIONS
+    ]
+    side = box(
+        "asking",
+        drawing(tag("nav", questions, aria_label="Analyses"), do, "questions"),
+        form(session.question_controls(), do, "ask_with").key(name),
+        _Runner(
+            state=state | {"said": _said(task, name in busy)},
+            event_act=lambda call: do(*call),
+            event_look=lambda *_: set_looks(lambda count: count + 1),
+        ),
+    )
+    heading = drawing(join(tag("h2", QUESTIONS[name].about), _problems(task)), do, "question")
+    if task and task.answer:
+        file = "report.html" if task.answer.page else f"{name.lower().replace(' ', '-')}.zip"
+        parts = _answer(task.answer, session.staleness(task.answer), file, do)
+    else:
+        rules = assumptions(session.case.system, session.case.scenario)
+        start = tag("p", "Press Run. The question is put to the banks, the shock and the rules set in Watch.")
+        parts = [drawing(join(start, tag("ul", (tag("li", rule) for rule in rules))), do, "unanswered")]
+    return box(
+        "paper",
+        drawing(caveats(session.case), do, "caveats"),
+        box("analyse", side, box("card answer", heading, *parts)),
+    )
+
+
+def _said(task: Task | None, busy: bool) -> str:
+    if not task:
+        return ""
+    if busy:
+        return "Waiting for the last analysis" if task.state == "waiting" else "Working"
+    return "Cancelled" if task.cancelled else "No answer" if task.problems else "Done"
+
+
+def _problems(task: Task | None) -> Markup | None:
+    if not task or not task.problems or task.cancelled:
+        return None
+    listed = tag("ul", (tag("li", problem) for problem in task.problems[:20]))
+    return tag("div", tag("b", "That did not work"), listed, class_="fault", role="alert")
+
+
+def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
+    stale = tag(
+        "p",
+        tag("span", tag("b", "Out of date. "), f"{changed} since this answer. Run it again, or"),
+        button("Go back to what was asked", "restore", class_="plain"),
+        class_="stale",
+    )
+    above = [] if changed else caveat_notes(answer.case)
+    notes = [note for note in answer.notes if note not in above]
+    words = join(
+        stale if changed else None,
+        tag("p", answer.words[0], class_="lead"),
+        (tag("p", more) for more in answer.words[1:]),
+        tag("ul", (tag("li", note) for note in notes), class_="notes", aria_label="Warnings") if notes else None,
+    )
+    runs = join(button(label, "watch_answer", k, class_="plain") for k, label in enumerate(answer.runs))
+    return [
+        drawing(words, do, "words"),
+        box(
+            "downloads",
+            download("Download the report" if answer.page else "Download", file, answer.file),
+            drawing(runs, do, "runs"),
+        ),
+        drawing(_evidence(answer), do, "evidence old" if changed else "evidence"),
+    ]
+
+
+@lru_cache(maxsize=4)
+def _evidence(answer: Answer) -> Markup:
+    source = f"data:image/png;base64,{base64.b64encode(answer.figure).decode()}"
+    return join(
+        tag("img", src=source, alt=f"A chart of the answer. {answer.words[0]}") if answer.figure else None,
+        (_table(caption, table) for caption, table in answer.shown.items() if len(table)),
+        aside("The download holds every table in full, and the scenario with its data.") if answer.tables else None,
+    )
+
+
+def _table(caption: str, table: pd.DataFrame) -> Markup:
+    heads = tag("tr", (tag("th", str(column).replace("_", " "), scope="col") for column in table))
+    rows = (
+        tag(
+            "tr",
+            (tag("td", f"{x:.7g}" if column == "value" else cell(x)) for column, x in zip(table, values, strict=True)),
+        )
+        for values in table.head(_MOST_ROWS).itertuples(index=False)
+    )
+    return join(
+        tag("h3", caption),
+        tag("div", tag("table", heads, rows), class_="sheet", tabindex=0, role="region", aria_label=caption),
+        aside(f"The first {_MOST_ROWS} of {len(table):,} rows.") if len(table) > _MOST_ROWS else None,
+    )
