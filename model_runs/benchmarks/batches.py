@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ import abm
 import model_runs
 from abm.randomness import kernel_state
 from model_runs.benchmarks import baselines
-from model_runs.benchmarks.timing import Row, at_least, best_times
+from model_runs.benchmarks.timing import Row, at_least, best_times, compared
 
 
 def random_system(banks: int) -> abm.BankingSystem:
@@ -25,18 +25,6 @@ def random_system(banks: int) -> abm.BankingSystem:
     return abm.load(pd.DataFrame({"capital": 0.09 * total, "total_assets": total, "illiquid": 0.2 * total}), claims)
 
 
-def _compared(
-    workload: str, ours: Callable[..., Any], theirs: Callable[[], Any], what: str, target: float, threads: str | None
-) -> Iterator[Row]:
-    if threads is None:
-        time, baseline = best_times(ours, theirs)
-        yield at_least(workload, time, baseline, what, target)
-        return
-    two, one, baseline = best_times(partial(ours, **{threads: 2}), partial(ours, **{threads: 1}), theirs, seconds=10)
-    yield at_least(workload, two, baseline, what, target)
-    yield at_least("The same, two threads against one", two, one, "one thread", 1.7)
-
-
 def ranking() -> Iterator[Row]:
     """Every bank fails in turn, with a loss rate of 1."""
     for banks in (1_000, 100_000):
@@ -46,7 +34,7 @@ def ranking() -> Iterator[Row]:
         np.testing.assert_allclose(
             abm.rank(system).set_index("trigger").loc[expected.index, expected.columns], expected, rtol=1e-9
         )
-        yield from _compared(
+        yield from compared(
             f"Rank {banks:,} banks",
             partial(abm.rank, system),
             theirs,
@@ -72,7 +60,7 @@ def clearing() -> Iterator[Row]:
     found, (recovery, equity) = ours(), theirs()
     np.testing.assert_allclose(found.recovery, recovery, atol=1e-9)
     np.testing.assert_allclose(found.equity, equity, atol=1e-8)
-    yield from _compared("Clear 10,000 loss scenarios on 1,000 banks", ours, theirs, "SciPy iteration", 5, "threads")
+    yield from compared("Clear 10,000 loss scenarios on 1,000 banks", ours, theirs, "SciPy iteration", 5, "threads")
 
 
 def index() -> Iterator[Row]:
@@ -89,7 +77,7 @@ def index() -> Iterator[Row]:
             np.abs(found["contagion_index"] - theirs()), 5 * np.sqrt(2) * found["contagion_index_se"] + 1e-9
         )
         workload = f"Contagion Index, 125 banks, 10,000 draws each, --cascade {cascade}"
-        yield from _compared(workload, ours, theirs, "NumPy", 10, "threads")
+        yield from compared(workload, ours, theirs, "NumPy", 10, "threads")
 
 
 def grid() -> Iterator[Row]:
@@ -107,7 +95,7 @@ def grid() -> Iterator[Row]:
         )
 
     np.testing.assert_array_equal(runs["defaults"], theirs())
-    yield from _compared("The Cifuentes grid, 100,000 runs", ours, theirs, "NumPy", 10, "workers")
+    yield from compared("The Cifuentes grid, 100,000 runs", ours, theirs, "NumPy", 10, "workers")
 
     sample = runs[::500]
     cases = zip(sample["links"], sample["liquidity_ratio"], sample["seed"], strict=True)
@@ -132,4 +120,4 @@ def max_entropy() -> Iterator[Row]:
     ours, theirs = partial(abm.fit_max_entropy, lent, borrowed), partial(baselines.dense_ras, lent, borrowed)
     found, expected = (np.outer(u[:200], v) for u, v in (ours(), theirs()))
     np.testing.assert_allclose(found, expected, rtol=1e-9)
-    yield from _compared("Maximum-entropy fit, 4,548 banks", ours, theirs, "dense RAS", 100, None)
+    yield from compared("Maximum-entropy fit, 4,548 banks", ours, theirs, "dense RAS", 100, None)

@@ -6,9 +6,10 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 
-from model_runs.benchmarks.real_banks import DATA, WORLD
+from model_runs.benchmarks.real_banks import WORLD
 from model_runs.benchmarks.timing import Row, duration, verdict
 
 _STEPS = 4
@@ -27,7 +28,7 @@ _CLICK = """name => new Promise(done => {
 })"""
 
 
-def app() -> Iterator[Row]:
+def app(data: Path | None) -> Iterator[Row]:
     """The first rounds of a cascade, five times over, with the server and Chromium on the same cores."""
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         return
@@ -39,8 +40,8 @@ def app() -> Iterator[Row]:
         target="under 200 ms",
         met=verdict(max(steps) < 0.2),
     )
-    if DATA.exists():
-        steps = _steps(chromium, WORLD)
+    if data:
+        steps = _steps(chromium, [flag.format(data=data) for flag in WORLD])
         yield Row("The same, 4,548 real banks", f"{duration(median(steps))}, at worst {duration(max(steps))}")
 
 

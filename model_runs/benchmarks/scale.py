@@ -18,8 +18,8 @@ import abm
 import model_runs
 import visualization
 from abm.io.writing import write_files
-from model_runs.benchmarks.real_banks import DATA, WORLD
-from model_runs.benchmarks.timing import Row, best_times, duration, verdict
+from model_runs.benchmarks.real_banks import WORLD
+from model_runs.benchmarks.timing import Row, at_most, best_times, duration, verdict
 
 _CASCADE = {"rule": "clearing", "random_loss": 0.075, "min_ratio": 0.03, "price_floor": 0.9}
 _MILLION = "run --network homogeneous --size 1000000 --links 10 " + " ".join(
@@ -64,6 +64,9 @@ def growth() -> Iterator[Row]:
             "at most 13x",
             verdict(large <= 13 * small),
         )
+        few, many = (len(run().rounds) for run in runs)
+        each = large / many, small / few
+        yield at_most(f"The same, for each of its {many} and {few} rounds", *each, "a tenth of the banks", 13)
         yield Row(
             "The same, memory",
             f"{peaks[1]:.1f} MB",
@@ -93,13 +96,13 @@ def memory() -> Iterator[Row]:
     )
 
 
-def start_up() -> Iterator[Row]:
+def start_up(data: Path | None) -> Iterator[Row]:
     """The command from start to exit, on the real banks if they are at hand."""
     for package in (abm, model_runs, visualization):  # as an install does
         compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
-        files, kind = WORLD, "real"
-        if not DATA.exists():
+        files, kind = [flag.format(data=data) for flag in WORLD], "real"
+        if not data:
             tables = abm.generate("scale-free", size=4548, links=2.6).tables()
             write_files(Path(scratch), {f"{name}.csv": table for name, table in tables.items()})
             files, kind = [f"--{name}={scratch}/{name}.csv" for name in tables], "synthetic"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from visualization.words import amount
@@ -60,6 +61,19 @@ def at_most(workload: str, ours: float, theirs: float, what: str, target: float)
         f"at most {target:g}x",
         verdict(ours <= target * theirs),
     )
+
+
+def compared(
+    workload: str, ours: Callable[..., Any], theirs: Callable[[], Any], what: str, target: float, threads: str | None
+) -> Iterator[Row]:
+    """Rows for a speed-up and, if ``threads`` names the argument that sets them, for two threads against one."""
+    if threads is None:
+        time, baseline = best_times(ours, theirs)
+        yield at_least(workload, time, baseline, what, target)
+        return
+    two, one, baseline = best_times(partial(ours, **{threads: 2}), partial(ours, **{threads: 1}), theirs, seconds=10)
+    yield at_least(workload, two, baseline, what, target)
+    yield at_least("The same, two threads against one", two, one, "one thread", 1.7)
 
 
 def verdict(met: bool) -> str:
