@@ -42,6 +42,8 @@ class Case:
     behaviour: Behaviour = STANDARD
     class_flags: tuple[str, ...] = ()
     """The words that name the behaviour's classes on a command line."""
+    side_tables: tuple[Upload, ...] = ()
+    """The user's files whose figures are in the scenario."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any], description: str = "") -> Case:
@@ -53,7 +55,8 @@ class Case:
         }
         inputs = Inputs.pick(held)
         system = build(inputs)
-        return cls(inputs, system, Setup(held).scenario(system, Findings()), description)
+        side_tables = tuple(v for name, v in held.items() if name in Scenario.model_fields and isinstance(v, Upload))
+        return cls(inputs, system, Setup(held).scenario(system, Findings()), description, side_tables=side_tables)
 
     @property
     def values(self) -> dict[str, Any]:

@@ -9,6 +9,8 @@ from visualization.app.case import Case
 from visualization.app.course import Course
 from visualization.app.playback import Playback
 
+PAGES = ("Watch", "Explore", "Analyse", "Data", "Learn")
+
 
 @dataclass(frozen=True)
 class Offer:
