@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from abm.analysis.single_run import run_within
 from abm.analysis.supply import supply_and_demand
 from abm.engines.behaviour import KEYWORDS, STANDARD, Behaviour
 from abm.engines.door import Cascades
-from abm.engines.notes import idle_options
 from abm.engines.shocks import Opening, apply_shocks
 from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload, read_bytes
@@ -21,6 +21,7 @@ from abm.io.findings import Findings
 from abm.io.inputs import Inputs
 from abm.io.loading import only, read_systems
 from abm.io.scenario_file import Setup, is_file
+from abm.listening import listening
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
 from abm.results import Result
@@ -87,27 +88,31 @@ class Case:
 
     @property
     def notes(self) -> list[str]:
-        """What a user should know about the data, and about options that have no effect on it."""
-        return [*self.system.notes, *idle_options(self.system, self.scenario, self.behaviour, adds=())]
+        """What a user should know about the data, the run, and options that have no effect on it."""
+        return list(dict.fromkeys([*self.system.notes, *self._run[1]]))
 
     @cached_property
     def opening(self) -> Opening:
         """The position just after the shock."""
         return apply_shocks(self.system, self.scenario)
 
-    @cached_property
+    @property
     def final(self) -> Result:
-        """The whole cascade with its history, from the engine that ``knockon run`` would use."""
+        """The whole cascade with its history, as ``knockon run`` would have it."""
+        return self._run[0]
+
+    @cached_property
+    def _run(self) -> tuple[Result, list[str]]:
         behaviour = replace(self.behaviour, asked=self.behaviour.engine)
-        with blaming(behaviour):
-            return Cascades(self.system, self.scenario, behaviour).result(history=True)
+        with blaming(behaviour), listening() as notes:
+            return run_within(self.system, self.scenario, behaviour, history=True), notes
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Supply and demand in the fire sale. A user's classes may fail at prices that the run never reaches."""
         points = 11 if self.behaviour.own else 101 if len(self.system) <= 50 else 31
         try:
-            with blaming(self.behaviour):
+            with blaming(self.behaviour), listening():
                 return supply_and_demand(self.system, self.scenario, points, **self.behaving)
         except (InputError, NotSettledError):
             return pd.DataFrame(columns=["price", "supply", "demand"], dtype=float)

@@ -20,6 +20,6 @@ def caveat_notes(case: Case, adds: Added = ("failures",)) -> list[str]:
     return [*estimate_notes(case), *no_channel_note(Facts(case.system, case.scenario, case.behaviour, adds))]
 
 
-def caveats(case: Case) -> Markup:
+def caveats(case: Case, adds: Added = ("failures",)) -> Markup:
     """The same, to stand at the top of a page."""
-    return join(tag("p", note, class_="caveat", role="note") for note in caveat_notes(case))
+    return join(tag("p", note, class_="caveat", role="note") for note in caveat_notes(case, adds))

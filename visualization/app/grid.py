@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from abm.errors import InputError, NotSettledError
+from abm.listening import listening
 from visualization.app.case import Case
 from visualization.app.controls import Control, all_controls, label
 from visualization.app.editing import edited
 from visualization.app.markup import Markup, action, tag
 from visualization.app.own_code import blaming
+from visualization.palette import FAILURE_SCALE
 from visualization.words import amount
 
 _MOST_STEPS = 10
@@ -63,7 +65,7 @@ class Grid:
 
     def _defaults(self, cell: int) -> int | str:
         try:
-            with blaming(self.case.behaviour):
+            with blaming(self.case.behaviour), listening():
                 return int(self.case_at(cell).cascades().headline()["defaults"][0])
         except (InputError, NotSettledError) as error:
             return str(error)
@@ -73,14 +75,22 @@ class Grid:
         if isinstance(found, str):
             return tag("td", "–", title=found)
         heat = found / most
-        colour = ",".join(f"{np.interp(heat, (0, 0.5, 1), stops):.0f}" for stops in _HEAT)
+        colour = ",".join(f"{np.interp(heat, np.linspace(0, 1, len(stops)), stops):.0f}" for stops in _HEAT)
         down, across = divmod(cell, len(self.columns))
         where = f"{label(self.across)} {amount(self.columns[across])}, {label(self.down)} {amount(self.rows[down])}"
-        style = f"background:rgb({colour});color:{'#fff' if heat > 0.65 else '#1F2937'}"
-        return tag("td", found, style=style, title=where, role="button", **action("open_cell", cell))
+        style = f"background:rgb({colour});color:{'#fff' if heat > 0.5 else '#1F2937'}"
+        return tag(
+            "td",
+            found,
+            style=style,
+            title=where,
+            aria_label=f"{where}: {found} fail",
+            role="button",
+            **action("open_cell", cell),
+        )
 
 
-_HEAT = ((255, 240, 150), (247, 150, 45), (236, 80, 0))
+_HEAT = np.transpose([list(bytes.fromhex(colour[1:])) for colour in FAILURE_SCALE])
 
 
 def _steps(slider: Control) -> list[float]:

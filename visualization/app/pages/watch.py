@@ -7,6 +7,7 @@ from typing import Any
 from abm.errors import counted
 from visualization.app.bank_panel import bank_panel
 from visualization.app.case import Case
+from visualization.app.caveats import caveat_notes, caveats
 from visualization.app.charts import charts
 from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, aside, button, join, tag
@@ -27,6 +28,7 @@ def watch(session: Session, do: Do, refused: int) -> Any:
     head = join(
         tag("div", scoreboard(playback, pinned), tag("div", pins), class_="scores"),
         aside(differences(session.case, pinned)) if pinned else None,
+        caveats(session.case, adds=()),
     )
     detail = charts(playback, pinned) if playback.selected is None else bank_panel(playback, playback.selected, True)
     return box(
@@ -51,7 +53,8 @@ def _welcome(session: Session) -> Markup | None:
 
 
 def _notes(case: Case) -> Markup | None:
-    if not (notes := case.notes):
+    said = caveat_notes(case, adds=())
+    if not (notes := [note for note in case.notes if note not in said]):
         return None
     summary = tag("summary", f"{counted(len(notes), 'note')} on this run")
     return tag("details", summary, (tag("p", spelled_out(note)) for note in notes), class_="notes")
