@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from abm.io.inputs import Inputs
-from abm.options import Options, Whole, option
+from abm.options import Names, Options, Whole, option
 from abm.scenario import Scenario
 from model_runs.cli.command import Agents, behaving, command, flag
 
@@ -17,12 +17,13 @@ _EXAMPLES = ("dominoes", "fire-sale", "cifuentes", "bank-run", "hoarding", "scal
 
 
 class Serving(Options):
-    """Where the app listens."""
+    """Where the app listens, and the lessons that it adds."""
 
     host: str = option(
         "127.0.0.1", "Address to listen on. Anyone who can reach it can see the data.", "ADDRESS", min_length=1
     )
     port: Whole = option(8765, "Port to listen on; 0 takes any that is free.", "N", ge=0, le=65535)
+    lesson: Names = option((), "A lesson file of your own. The app opens on the first.", "FILE", many=True)
 
 
 @command(Serving, Inputs, Scenario, Agents, example="cifuentes", without=("out", "json", "format", "top"))
@@ -33,8 +34,10 @@ def app(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
     from visualization.app.case import Case
+    from visualization.app.lesson_runs import rehearse
     from visualization.app.server import serve
     from visualization.app.state import Offer
+    from visualization.lessons import find_lesson, with_own
 
     setups = {name: read_setup(example(name)) for name in _EXAMPLES}
     examples = {name: Case.of(setup.values, setup.description) for name, setup in setups.items()}
@@ -51,10 +54,14 @@ def app(job: Job) -> Outcome:
     job.note(*start.notes)
     start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
     where = job.options(Serving)
+    own = [find_lesson(name) for name in where.lesson]
+    lessons = with_own(own)
+    job.note(*(warning for lesson in own for warning in rehearse(lesson)))
+    first = [lesson.name for lesson in lessons].index(own[0].name) if own else None
     if where.host not in ("127.0.0.1", "localhost", "::1"):
         job.note(f"The app has no password: anyone who can reach {where.host} can see and download this data.")
     serve(
-        Offer(start, examples),
+        Offer(start, examples, lessons=lessons, first_lesson=first),
         where.host,
         where.port,
         lambda address: print(f"Knockon is at {address} (Ctrl+C stops it)", flush=True),

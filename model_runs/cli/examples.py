@@ -1,9 +1,12 @@
-"""``examples``."""
+"""``examples`` and ``lessons``."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from abm.errors import option_error
 from model_runs.cli.command import command
 
 if TYPE_CHECKING:
@@ -13,19 +16,50 @@ if TYPE_CHECKING:
 @command(argument=("NAME", "An example to show, or with --out to copy."), without=("format", "top"))
 def examples(job: Job) -> Outcome:
     """List the bundled examples, or copy one to start your own from."""
-    from abm.errors import option_error
     from abm.io.scenario_file import read_setup
     from model_runs import examples as bundled
     from model_runs.cli.job import Outcome
 
     paths = {job.argument: bundled.example(job.argument)} if job.argument else bundled.examples()
     setups = {name: read_setup(path) for name, path in paths.items()}
-    files = {path.name: path.read_bytes() for setup in setups.values() for path in setup.files().values()}
+    files = _copies(job, (path for setup in setups.values() for path in setup.files().values()))
+    described = {name: setup.description for name, setup in setups.items()}
+    screen = [paths[job.argument].read_text(encoding="utf-8")] if job.argument else list(described.items())
+    return Outcome(screen, {"examples": described}, files=files, bare=True)
+
+
+@command(
+    argument=("NAME", "A lesson to show, or with --out to copy; or a lesson file to check."), without=("format", "top")
+)
+def lessons(job: Job) -> Outcome:
+    """List the app's lessons, copy one to start your own from, or check a lesson file and see how its runs end."""
+    from model_runs.cli.job import Outcome
+    from visualization.lessons import LESSONS, find_lesson
+
+    chosen = [find_lesson(job.argument)] if job.argument else LESSONS
+    titles = {lesson.name: lesson.words.title for lesson in chosen}
+    if chosen[0] in LESSONS:
+        files = _copies(job, (path for lesson in chosen for path in (lesson.path, *lesson.tables)))
+        screen = [chosen[0].path.read_text(encoding="utf-8")] if job.argument else list(titles.items())
+        return Outcome(screen, {"lessons": titles}, files=files, bare=True)
+    if job.out:
+        raise option_error("out", "this copies a bundled lesson. To check a file of your own, leave it out.")
+
+    import pandas as pd
+
+    from visualization.app.lesson_runs import outcomes, rehearse
+
+    job.note(*rehearse(chosen[0]))
+    ends = outcomes(chosen[0])
+    table = pd.DataFrame({"run": list(ends), "outcome": list(ends.values())})
+    return Outcome([chosen[0].words.title, table], {"lessons": titles, "runs": ends})
+
+
+def _copies(job: Job, paths: Iterable[Path]) -> dict[str, bytes]:
+    files = {path.name: path.read_bytes() for path in paths}
     for name, content in files.items():
         if job.out and (job.out / name).is_file() and (job.out / name).read_bytes() != content:
             raise option_error(
                 "out", f"{job.out / name} is there already, and has been changed. Choose another folder."
             )
-    described = {name: setup.description for name, setup in setups.items()}
-    screen = [paths[job.argument].read_text(encoding="utf-8")] if job.argument else list(described.items())
-    return Outcome(screen, {"examples": described}, files=files, bare=True)
+    return files

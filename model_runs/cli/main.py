@@ -32,6 +32,7 @@ _COMMANDS = {
     "sweep": "sweeps",
     "reproduce": "studies",
     "examples": "examples",
+    "lessons": "examples",
 }
 
 

@@ -11,7 +11,7 @@ from visualization.app import lesson_runs
 from visualization.app.lesson_runs import OWN_PLAN, RESCUE, Run
 from visualization.app.playback import Playback
 from visualization.app.typed_numbers import parsed_number
-from visualization.lessons import LESSONS, Lesson
+from visualization.lessons import Lesson
 from visualization.lessons.lesson import steps
 
 SAVED = ("lesson", "slider", "plan")
@@ -36,7 +36,7 @@ class Course:
     ``plan`` is the student's capital for each recipient, in steps.
     """
 
-    def __init__(self, number: int, lessons: Sequence[Lesson] = LESSONS) -> None:
+    def __init__(self, number: int, lessons: Sequence[Lesson]) -> None:
         self.lessons, self.number, self.lesson = lessons, number, lessons[number]
         self.labels = [*self.lesson.runs, *(OWN_PLAN, RESCUE) * bool(self.lesson.capital)]
         self.own_plan = len(self.lesson.runs) if self.lesson.capital else None

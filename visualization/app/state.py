@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from visualization.app.case import Case
 from visualization.app.course import Course
 from visualization.app.playback import Playback
+from visualization.lessons import LESSONS, Lesson
 
 PAGES = ("Watch", "Explore", "Analyse", "Data", "Learn")
 
@@ -20,6 +21,9 @@ class Offer:
     examples: Mapping[str, Case] = field(default_factory=dict)
     embedded: bool = False
     """Whether the app is in a notebook's cell, where the window and its address are not its own."""
+    lessons: tuple[Lesson, ...] = LESSONS
+    first_lesson: int | None = None
+    """The position of the lesson on which a new tab opens, if it opens on one."""
 
 
 class State:
@@ -31,7 +35,9 @@ class State:
         self.watch = Playback(offer.start)
         self.pinned: Case | None = None
         self.problems: list[str] = []
-        self.course = Course(0)
+        self.course = Course(offer.first_lesson or 0, offer.lessons)
+        if offer.first_lesson is not None:
+            self.page = "Learn"
 
     @property
     def case(self) -> Case:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import solara
+
 from visualization.app.bank_panel import bank_panel
 from visualization.app.charts import charts
+from visualization.app.lesson_sheet import sheet, tray, verdict
 from visualization.app.markup import join, tag
 from visualization.app.pages.stage import stage
 from visualization.app.scoreboard import scoreboard
@@ -13,18 +16,23 @@ from visualization.app.session import Session
 from visualization.app.widgets import Do, box, drawing
 
 
+@solara.component_vue("../cue.vue", vuetify=False)
+def _Cue(cue: dict[str, Any]) -> None: ...
+
+
 def learn(session: Session, do: Do) -> Any:
     """The lesson, the stage, and the explanation."""
     course = session.course
-    playback, first = course.playback, course.cases[0] if course.run and 0 in course.watched else None
+    playback, first = course.playback, course.watched[0].case if course.run != 0 and 0 in course.watched else None
     if playback.selected is not None:
         detail = bank_panel(playback, playback.selected, False)
     else:
-        detail = join(course.verdict() if course.finished else None, charts(playback, first))
-    head = tag("div", scoreboard(playback, first, "first run"), class_="scores")
+        detail = join(verdict(course) if course.finished else None, charts(playback, first))
+    head = join(tray(course), tag("div", scoreboard(playback, first, "first run"), class_="scores"))
     return box(
         "columns learn",
-        drawing(course.sheet(), do, "side lesson"),
+        drawing(sheet(course), do, "side lesson"),
         stage(session, do, head, locked=course.prediction is None),
         drawing(detail, do, "detail-column"),
+        _Cue(cue=course.cue._asdict()),
     )
