@@ -16,9 +16,12 @@ def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
     """The rules in force, a sentence each."""
     least = by_bank(system, scenario.min_ratio, 0.0, "min_ratio")
     funding = funding_terms(system, scenario, least)
-    said = [*_claims(system, scenario), *_capital(scenario, least, funding), *_market(scenario)]
-    if funding:
-        said += _funding(funding)
+    said = [
+        *(_claims(system, scenario) if system.exposures.nnz else ()),
+        *_capital(scenario, least, funding),
+        *(_market(scenario) if system.assets else ()),
+        *(_funding(system, funding) if funding else ()),
+    ]
     if scenario.write_off == "pro-rata":
         said.append("A write-off shrinks all of a bank's assets in proportion, except its loans to banks.")
     if scenario.net:
@@ -90,13 +93,15 @@ def _market(scenario: Scenario) -> Iterator[str]:
         yield f"Selling lowers prices{curve}: if everything were sold, they would fall by {percent(1 - floor)}."
 
 
-def _funding(funding: Funding) -> Iterator[str]:
+def _funding(system: BankingSystem, funding: Funding) -> Iterator[str]:
     yield "Sales and payments really happen, round by round."
-    if funding.run_off:
+    calls = bool(funding.run_off and system.exposures.nnz)
+    if calls:
         yield f"A failed bank calls in {percent(funding.run_off)} of its loans."
-    if funding.hoarding:
+    if funding.hoarding and system.exposures.nnz:
         yield f"A bank that is short of cash hoards: it calls in {percent(funding.hoarding)} of its loans."
-    if funding.run_off or np.any(funding.withdrawal):
+    if calls or np.any(funding.withdrawal):
         price = f"a discount of {percent(funding.haircut)}" if funding.haircut else "face value"
-        yield f"To pay what is due, a bank uses its cash, then marketable assets, then other assets at {price}."
+        marketable = "then marketable assets, " * bool(system.assets)
+        yield f"To pay what is due, a bank uses its cash, {marketable}then other assets at {price}."
         yield "A bank that cannot pay fails." if funding.fail_illiquid else "No bank fails for want of cash."

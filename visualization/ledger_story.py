@@ -10,8 +10,8 @@ import pandas as pd
 from abm.analysis.positions import withdrawals
 from abm.engines.shocks import Opening
 from abm.results import Result
-from visualization.subjects import by_bank, in_all, start, tell, who
-from visualization.words import amount, percent
+from visualization.subjects import by_bank, in_all, tell, who
+from visualization.words import amount, percent, start
 
 
 def _due(result: Result, opening: Opening, number: int) -> pd.Series[float]:

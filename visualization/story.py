@@ -15,8 +15,9 @@ from abm.errors import counted
 from abm.results import Result
 from visualization import ledger_story
 from visualization.assumptions import span
-from visualization.subjects import in_all, start, tell, who
-from visualization.words import amount, names, percent, printable
+from visualization.fates import causes
+from visualization.subjects import costs, in_all, tell, who
+from visualization.words import amount, bank_name, names, percent, printable, start
 
 _MOST_ROUNDS_TOLD = 20
 _CRUMB = 1e-4
@@ -39,21 +40,29 @@ def outcome(result: Result) -> str:
         said += f", {summary['contagion_defaults']:,} of them {'after round 0' if struck else 'by contagion'}"
     if "cause" in banks and (illiquid := int((banks["cause"] == "illiquid").sum())):
         said += f"; {illiquid:,} ran out of cash"
-    lost = {column: summary[column] for column in result._losses if column != "loss_funding" or summary[column]}
-    if any(lost.values()):
-        *first, last = (f"{amount(loss)} {_LOST_TO[column]}" for column, loss in lost.items())
-        said += f". Banks lost {amount(sum(lost.values()))}: {', '.join(first)} and {last}."
-        said += " A negative loss is a gain." * (min(lost.values()) < 0)
-    else:
-        said += ". No bank lost anything."
+    said += f". {_lost(result, summary)}"
     if "paid" in banks and banks["paid"].any():
         said += f" Withdrawals and called loans of {amount(banks['paid'].sum())} were paid."
     if summary.get("support"):
         said += f" Banks received {amount(summary['support'])} of new capital."
-    if (calm := result.without_shock) and calm["loss"]:
+    if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
+        said += " There was no shock: under this rule claims start below face value."
+    elif (calm := result.without_shock) and calm["loss"]:
         said += " Under this rule claims start below face value: with no shock at all, banks lose "
         said += f"{amount(calm['loss'])}, and {calm['defaults'] or 'none'} would fail."
     return f"{said} {result.no_channel}" if result.no_channel else said
+
+
+def _lost(result: Result, summary: dict[str, Any]) -> str:
+    """The total, and each channel that carried any of it."""
+    noise = result.system._slack.min()
+    lost = {column: summary[column] for column in result._losses if abs(summary[column]) > noise}
+    if not lost:
+        return "No bank lost anything."
+    *first, last = (f"{amount(loss)} {_LOST_TO[column]}" for column, loss in lost.items())
+    parts = f": {', '.join(first)} and {last}" if first else f", all {_LOST_TO[next(iter(lost))]}"
+    gain = " A negative loss is a gain." * (min(lost.values()) < 0)
+    return f"Banks lost {amount(sum(summary[column] for column in result._losses))}{parts}.{gain}"
 
 
 def bank_table(result: Result) -> pd.DataFrame:
@@ -111,13 +120,16 @@ def tell_round(result: Result, number: int, last: bool) -> str:
         *_sales(result, opening, now, before, change),
         *ledger_story.dealings(result, opening, number, now, change),
         *_prices(result, opening, number),
-        *_recoveries(now, change),
+        *_recoveries(opening, now, change),
     ]
+    if sentences and not number and result.scenario._by_volatility and not result.scenario._strikes():
+        sentences.insert(0, "There is no shock, but lenders allow for the chance of default.")
     if last and number:
         sentences.append("Nothing more moves: the cascade has settled.")
     if opening.funding or result.actions is not None:
         return " ".join(sentences) or "Nothing of note happens."
-    return " ".join(sentences) or ("Losses barely grow." if number else "There is no shock, and no bank fails.")
+    calm = "The shock costs nothing" if result.scenario._strikes() else "There is no shock"
+    return " ".join(sentences) or ("Losses barely grow." if number else f"{calm}, and no bank fails.")
 
 
 def _shock(result: Result, opening: Opening, now: pd.DataFrame) -> Iterator[str]:
@@ -130,7 +142,7 @@ def _shock(result: Result, opening: Opening, now: pd.DataFrame) -> Iterator[str]
     if len(falls) > 4:
         yield "Other prices drop too."
     if (now["loss_shock"] > 0).any():
-        yield f"The shock costs {who(result, now['loss_shock'])} {in_all(now['loss_shock'])}."
+        yield f"The shock costs {costs(result, now['loss_shock'])}."
     yield from tell(result, -now["loss_shock"], "gains/gain", " from outside")
     yield from ledger_story.runs(result, opening)
 
@@ -148,7 +160,7 @@ def _losses(result: Result, opening: Opening, number: int, change: pd.DataFrame,
         ("loss_shock", "A further shock costs"),
     ):
         if column in change and (change[column] > 0).any():
-            yield f"{cause} {who(result, change[column])} {in_all(change[column])}."
+            yield f"{cause} {costs(result, change[column])}."
     yield from tell(result, -change["loss_credit"], "writes back/write back", " of earlier losses on loans")
     yield from tell(result, -change["loss_market"], "gains/gain", " on marketable assets")
     yield from tell(result, -change["loss_shock"], "gains/gain", " from outside")
@@ -156,35 +168,30 @@ def _losses(result: Result, opening: Opening, number: int, change: pd.DataFrame,
 
 def _failures(result: Result, opening: Opening, number: int, now: pd.DataFrame) -> Iterator[str]:
     new = (now["default_round"] == number).fillna(False).astype(bool)
-    cause = now["cause"] if opening.funding else pd.Series("", index=now.index)
-    illiquid = new & (cause == "illiquid")
-    insolvent = new & ~illiquid & (now["equity"] < -1e-9 * now["capital"].abs())
-    named = new & (opening.trigger | (~insolvent & opening.wiped_out))
-    insolvent &= ~named
-    short = new & ~named & ~insolvent & ~illiquid
-    if named.any():
+    if not new.any():
+        return
+    cause = pd.Series(causes(result, opening)).where(new, "")
+    if (named := cause == "trigger").any():
         yield start(f"{who(result, named * 1.0, 'is/are')} made to fail.")
-    if insolvent.any():
+    if (insolvent := cause == "insolvent").any():
         deficit = -now["equity"].where(insolvent, 0)
         yield start(f"{who(result, deficit, 'fails: it owes/fail: they owe')} {amount(deficit.sum())} more than ") + (
             "it has." if insolvent.sum() == 1 else "they have."
         )
     least = np.broadcast_to(opening.min_ratio, len(now))
     closure = np.broadcast_to(opening.funding.fail_ratio if opening.funding else -1.0, len(now))
-    chosen = short & (cause == "decision")
-    closed, bound = short & ~chosen & (closure > 0), short & ~chosen & (closure < 0) & (least > 0)
     for banks, ratios, verbs, why in (
-        (closed, closure, "is closed/are closed", "there is too little for the closure ratio of {}"),
-        (bound, least, "fails/fail", "even selling everything cannot restore the {} ratio"),
+        (cause == "closed", closure, "is closed/are closed", "there is too little for the closure ratio of {}"),
+        (cause == "ratio", least, "fails/fail", "even selling everything cannot restore the {} ratio"),
     ):
         if banks.any():
             left = f"{amount(now['equity'][banks].sum())}{' between them' * int(banks.sum() > 1)}"
             yield start(f"{who(result, banks * 1.0, verbs)}: with equity of {left}, {why.format(span(ratios[banks]))}.")
-    if (rest := short & ~chosen & ~closed & ~bound).any():
-        yield start(f"{who(result, rest * 1.0, 'fails/fail')}, with too little equity left.")
-    if chosen.any():
+    if (thin := cause == "thin").any():
+        yield start(f"{who(result, thin * 1.0, 'fails/fail')}, with too little equity left.")
+    if (chosen := cause == "decision").any():
         yield start(f"{who(result, chosen * 1.0, 'fails by a rule of its own/fail by rules of their own')}.")
-    yield from ledger_story.illiquid(result, opening, number, illiquid)
+    yield from ledger_story.illiquid(result, opening, number, cause == "illiquid")
 
 
 def _sales(
@@ -217,14 +224,14 @@ def _prices(result: Result, opening: Opening, number: int) -> Iterator[str]:
             yield f"{asset} {'falls' if fall[k] > 0 else 'rises'} from {ends[0]:.{digits}f} to {ends[1]:.{digits}f}."
 
 
-def _recoveries(now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:
-    moved = now[change["recovery"].abs() > 0.0005]
+def _recoveries(opening: Opening, now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:
+    moved = now[(change["recovery"].abs() > 0.0005) & (opening.system.debts > 0)]
     if len(moved):
         low, high = (percent(round(rate, 3)) for rate in (moved["recovery"].min(), moved["recovery"].max()))
         worth = (
             "nothing" if high == "0%" else f"{low} of face value" if low == high else f"{low} to {high} of face value"
         )
-        yield f"Claims on {names(moved['bank'])} are now worth {worth}."
+        yield f"Claims on {names(map(bank_name, moved['bank'].tolist()))} are now worth {worth}."
 
 
 def _in_brief(result: Result, first: int, last: int) -> str:
@@ -237,10 +244,9 @@ def _in_brief(result: Result, first: int, last: int) -> str:
             f"Banks lose {amount(lost)}{' more' * bool(first)}." if lost > 0 else f"Banks gain {amount(-lost)}."
         )
     if sold := change["sold"]:
-        said.append(
-            f"They {'sell' if sold > 0 else 'buy'} {amount(abs(sold))}, "
-            f"and prices end at {result.rounds['price'].iloc[last]:.3f} on average."
-        )
+        price = result.rounds["price"].iloc[last]
+        prices = f", and prices end at {price:.3f} on average" * bool(price != 1)
+        said.append(f"They {'sell' if sold > 0 else 'buy'} {amount(abs(sold))} of marketable assets{prices}.")
     if change.get("paid"):
         said.append(f"Withdrawals and called loans of {amount(change['paid'])} are paid.")
     if change.get("support"):

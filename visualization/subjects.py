@@ -5,13 +5,13 @@ from __future__ import annotations
 import pandas as pd
 
 from abm.results import Result
-from visualization.words import amount, names
+from visualization.words import amount, bank_name, is_number, names, start
 
 
 def who(result: Result, sizes: pd.Series[float], verbs: str = "") -> str:
     """The banks with a size above zero, largest first, and the form of "sells/sell" that goes with them."""
     banks = result.system.names[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
-    subject = f"all {len(banks):,} banks" if len(banks) == len(sizes) > 4 else names(banks)
+    subject = f"all {len(banks):,} banks" if len(banks) == len(sizes) > 4 else names(map(bank_name, banks.tolist()))
     return f"{subject} {verbs.split('/')[len(banks) > 1]}" if verbs else subject
 
 
@@ -20,9 +20,12 @@ def in_all(sizes: pd.Series[float]) -> str:
     return amount(sizes[sizes > 0].sum()) + " in all" * int((sizes > 0).sum() > 1)
 
 
-def start(sentence: str) -> str:
-    """With a capital letter, unless it begins with a bank's name."""
-    return "A" + sentence[1:] if sentence.startswith("all ") else sentence
+def costs(result: Result, sizes: pd.Series[float]) -> str:
+    """Who pays how much, as in "Alder 5". A name that ends in a number is kept apart from the amount."""
+    banks = who(result, sizes)
+    if is_number(banks.rpartition(" ")[2]):
+        return f"{banks} a total of {amount(sizes[sizes > 0].sum())}"
+    return f"{banks} {in_all(sizes)}"
 
 
 def tell(result: Result, sizes: pd.Series[float], verbs: str, rest: str, opening: str = "") -> list[str]:

@@ -47,7 +47,7 @@ def test_the_story_of_a_run(three):
         "B fails: it owes 15 more than it has.",
         "C fails for want of cash: it cannot pay the 15 that is due.",
         "B writes off 15 on loans to C.",
-        "Banks lost 55: 0 to the shock, 15 on loans to each other, 0 to fire sales and 40 on assets sold",
+        "Banks lost 55: 15 on loans to each other and 40 on assets sold",
     ):
         assert sentence in told
 

@@ -7,23 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.explanation import failure_chain, loss_sources
+from abm.analysis.explanation import loss_sources
 from abm.analysis.positions import loans, portfolio
 from abm.results import Result
-from visualization.answers import _first_link, _link
+from visualization.answers import chain
 from visualization.app.markup import Markup, aside, button, join, row, tag
-from visualization.app.network import states
 from visualization.app.playback import Playback
+from visualization.app.scene import Scene, share
+from visualization.app.shapes import gauge
+from visualization.fates import at_failure
 from visualization.palette import SOURCES
-from visualization.words import amount, percent, printable
+from visualization.words import amount, bank_name, percent, printable, start
 
 _MOST_ROWS = 6
 
 
 def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
     """The panel of the bank at this position, in the round on show."""
-    name, now, state = playback.case.system.names[bank], playback.now, states(playback)[bank]
-    failed = now and state == "failed" and f"failed in round {now.banks['default_round'].iloc[bank]}"
+    scene = Scene.of(playback)
+    name, now, state = playback.case.system.names[bank], playback.now, scene.states[bank]
+    failed = state == "failed" and f"failed in round {scene.failed_in[bank]}"
+    badge = failed or ("has had to sell" if state == "selling" else "standing")
     before, after = balance_sheets(playback, bank)
     rows = [
         row(item, *(_shown(item, sheet[item]) for sheet in (before, after)), class_=item.split()[0].lower())
@@ -32,13 +36,40 @@ def bank_panel(playback: Playback, bank: int, editable: bool) -> Markup:
     ]
     return tag(
         "section",
-        tag("header", tag("h2", name), button("×", "deselect", aria_label="Close", class_="close")),
-        tag("p", tag("span", failed or state, class_=f"badge {state}"), _trigger_button(bank) if editable else None),
+        tag(
+            "header",
+            tag("h2", start(bank_name(name, 300))),
+            button("×", "deselect", aria_label="Close", class_="close"),
+        ),
+        tag("p", tag("span", badge, class_=f"badge {state}"), _trigger_button(bank) if editable else None),
+        tag("p", _why(scene, now, bank), class_="why") if now and failed else None,
+        tag("p", f"Capital left: {share(scene.left[bank])}", gauge(scene.left[bank]))
+        if scene.left[bank] >= 0
+        else None,
         tag("table", row("", "Before", "Now", kind="th"), rows, class_="sheet"),
         aside(note) if (note := _how_to_read(playback, bool(after["of which sold"]))) else None,
         (_sources(now, name), _chain(now, name) if failed else None) if now else None,
         class_="bank-panel",
     )
+
+
+def _why(scene: Scene, now: Result, bank: int) -> str:
+    """The reason for a failure, with the figures of the round in which it came."""
+    opening, equity = scene.opening, round(float(at_failure(now, "equity")[bank]), 9)
+    had = f"equity of {amount(equity)}"
+    least, closure = (
+        percent(np.broadcast_to(ratios, len(scene.equity))[bank])
+        for ratios in (opening.min_ratio, opening.funding.fail_ratio if opening.funding else 0.0)
+    )
+    return {
+        "trigger": "It was made to fail: the shock "
+        + ("wipes out its capital." if opening.wiped_out[bank] else "names it, whatever its equity."),
+        "insolvent": f"It was insolvent: it owed {amount(-equity)} more than it had.",
+        "illiquid": f"It ran out of cash: with {had}, it could not raise what it had to pay.",
+        "closed": f"It was closed on its ratio: {had} was too little for the closure ratio of {closure}.",
+        "ratio": f"It failed on its ratio: with {had}, even selling everything could not restore {least}.",
+        "decision": f"It failed by a rule of its own class, with {had}.",
+    }.get(scene.causes[bank], f"It failed with {had}.")
 
 
 def _how_to_read(playback: Playback, has_sold: bool) -> str:
@@ -59,12 +90,12 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
     system, weights = opening.system, opening.weights
 
     def sheet(
-        assets: list[Any], owed: list[Any], equity: float, liquid_sold: float = 0, share: float = 0
+        assets: list[Any], owed: list[Any], equity: float, liquid_sold: float = 0, part: float = 0
     ) -> dict[str, float]:
         liquid, book, claims, other = assets
         weighted = (
             weights.liquid * (liquid - liquid_sold)
-            + (1 - share) * book @ weights.assets
+            + (1 - part) * book @ weights.assets
             + weights.claims * claims
             + np.broadcast_to(weights.other_assets, len(system))[bank] * other
         )
@@ -75,7 +106,7 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
             "Loans to banks": claims,
             "Other assets": other,
             "Total assets": total,
-            "of which sold": liquid_sold + share * book.sum(),
+            "of which sold": liquid_sold + part * book.sum(),
             "Deposits": owed[0],
             "Debts to banks": owed[1],
             "Equity": equity,
@@ -116,7 +147,12 @@ def _sources(now: Result, name: str) -> Markup:
     if sources.empty:
         return aside("It has lost nothing.")
     rows = [
-        row(SOURCES[source][0].capitalize().format(printable(what)), amount(loss))
+        row(
+            SOURCES.get(source, ("{}",))[0]
+            .capitalize()
+            .format(bank_name(what) if source == "debtor" else printable(what)),
+            amount(loss),
+        )
         for source, what, loss in sources.head(_MOST_ROWS).itertuples(index=False)
     ]
     if len(rest := sources[_MOST_ROWS:]):
@@ -125,7 +161,5 @@ def _sources(now: Result, name: str) -> Markup:
 
 
 def _chain(now: Result, name: str) -> Markup:
-    links = failure_chain(now, name).to_dict("records")
-    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
-    steps[0] = _first_link(now, links[0]) or steps[0]
+    steps = chain(now, name)
     return join(tag("h3", "How the trouble reached it"), tag("ol", [tag("li", step) for step in steps]))

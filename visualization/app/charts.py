@@ -14,7 +14,7 @@ from visualization.app.case import Case
 from visualization.app.markup import Markup, aside, join, tag
 from visualization.app.playback import Playback
 from visualization.app.shapes import short
-from visualization.palette import BLUE, CHANNELS, INK, ORANGE, PURPLE, RED, channels_in
+from visualization.palette import CHANNELS, FAILURE, FUNDING, INK, MARKET, STONE, channels_in
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 300, 140, 40, 12, 7, 18
 _MOST_POINTS = 200
@@ -25,6 +25,7 @@ class _Axes:
     right: float
     low: float
     high: float
+    counts: bool = False
 
     def points(self, xs: Any, ys: Any) -> str:
         xs, ys = np.asarray(xs, dtype=float), np.asarray(ys, dtype=float)
@@ -50,6 +51,7 @@ class _Axes:
                 tag("text", short(level), x=_LEFT - 5, y=self.y(level) + 4, text_anchor="end"),
             )
             for level in (self.low, (self.low + self.high) / 2, self.high)
+            if not (self.counts and level % 1)
         ]
         ticks = [
             tag("text", text, x=self.x(share * self.right), y=_HEIGHT - 3, text_anchor=anchor)
@@ -66,14 +68,19 @@ def charts(playback: Playback, pinned: Case | None) -> Markup:
     rounds = playback.now.rounds if playback.now else case.final.rounds.iloc[:0]
     last = max(5, playback.shown, 0 if other is None else _last_eventful(other))
     other = None if other is None else other.reindex(range(last + 1)).ffill().assign(round=range(last + 1))
-    drawn = [_failures(rounds, other, last, len(case.system)), _losses(rounds, other, last)]
-    if case.system.assets:
+    cases = [case, pinned] if pinned else [case]
+    carried = {column: key for column, key in channels_in(rounds).items() if case.final.rounds[column].any()}
+    drawn = [_failures(rounds, other, last, max(len(each.system) for each in cases))]
+    drawn.append(_losses(rounds, other, last, carried))
+    if "paid" in rounds and case.final.rounds["paid"].any():
+        drawn.append(_paid(rounds, other if other is not None and "paid" in other else None, last))
+    if any(each.opening.alpha.any() or (each.opening.start_price < 1).any() for each in cases):
         drawn.append(_price(rounds, other, last))
-    if len(case.curves):
-        return join(drawn, _staircase(case.curves, rounds))
     if case.opening.alpha.any():
-        return join(drawn)
-    return join(drawn, aside("Selling moves no price in this run, so there is no fire sale to draw."))
+        return join(drawn, _staircase(case.curves, rounds) if len(case.curves) else None)
+    if case.final.rounds["sold"].any():
+        return join(drawn, aside("Selling moves no price in this run, so there is no fire sale to draw."))
+    return join(drawn)
 
 
 def _last_eventful(rounds: pd.DataFrame) -> int:
@@ -102,16 +109,23 @@ def _series(axes: _Axes, rounds: pd.DataFrame, other: pd.DataFrame | None, colum
 
 def _failures(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int, banks: int) -> Markup:
     high = _ceiling(_both(rounds, other, ["defaults"]), min(banks, 10))
-    axes = _Axes(last, 0, high + high % 2)
-    return axes.chart("Failed banks", {}, "round", _series(axes, rounds, other, "defaults", RED))
+    axes = _Axes(last, 0, min(high + high % 2, banks), counts=True)
+    return axes.chart("Failed banks", {}, "round", _series(axes, rounds, other, "defaults", FAILURE))
 
 
-def _losses(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int) -> Markup:
+def _paid(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int) -> Markup:
+    totals = [total for total in _both(rounds, other, ["paid"]) if total > 0]
+    axes = _Axes(last, 0, _ceiling(totals, min(totals, default=1)))
+    return axes.chart("Withdrawals and calls paid", {}, "round", _series(axes, rounds, other, "paid", FUNDING))
+
+
+def _losses(
+    rounds: pd.DataFrame, other: pd.DataFrame | None, last: int, channels: dict[str, tuple[str, str]]
+) -> Markup:
     totals = [total for total in _both(rounds, other, list(CHANNELS)) if total > 0]
     axes, marks = _Axes(last, 0, _ceiling(totals, min(totals, default=1))), []
     # Each round is a step, so that round 0 has a width and losses do not seem to arrive between rounds.
     xs = np.clip(np.repeat(np.arange(len(rounds)), 2) + np.tile([-0.5, 0.5], len(rounds)), 0, last)
-    channels = channels_in(rounds)
     stacked = rounds[list(channels)].astype(float).cumsum(axis=1)
     for column, (_, colour) in reversed(channels.items()) if len(rounds) else ():
         outline = axes.points([xs[0], *xs, xs[-1]], [0, *np.repeat(stacked[column].to_numpy(), 2), 0])
@@ -127,18 +141,18 @@ def _floor(prices: Sequence[float]) -> float:
 
 def _price(rounds: pd.DataFrame, other: pd.DataFrame | None, last: int) -> Markup:
     axes = _Axes(last, _floor(_both(rounds, other, ["price"])), 1)
-    return axes.chart("Price of marketable assets", {}, "round", _series(axes, rounds, other, "price", ORANGE))
+    return axes.chart("Price of marketable assets", {}, "round", _series(axes, rounds, other, "price", MARKET))
 
 
 def _staircase(curves: pd.DataFrame, rounds: pd.DataFrame) -> Markup:
     """Cifuentes et al.'s Chart 1: at each price banks must sell so much, which leads to the next price."""
     axes = _Axes(float(curves["demand"].max()), _floor(curves["price"].tolist()), 1)
     marks = [
-        axes.line(curves[curve], curves["price"], colour) for curve, colour in (("demand", BLUE), ("supply", PURPLE))
+        axes.line(curves[curve], curves["price"], colour) for curve, colour in (("demand", INK), ("supply", MARKET))
     ]
     if len(rounds):
         sold, prices = [0, *rounds["sold"]], [curves["price"].iloc[0], *rounds["price"]]
-        marks.append(axes.line(np.repeat(sold, 2)[1:], np.repeat(prices, 2)[:-1], INK, "line steps"))
-        marks.append(axes.dot(sold[-1], prices[-1], INK))
-    keys = {"supply": PURPLE, "demand": BLUE, "rounds": INK}
+        marks.append(axes.line(np.repeat(sold, 2)[1:], np.repeat(prices, 2)[:-1], STONE, "line steps"))
+        marks.append(axes.dot(sold[-1], prices[-1], STONE))
+    keys = {"supply": MARKET, "demand": INK, "rounds": STONE}
     return axes.chart("Fire sale", keys, "units sold, against price", marks)

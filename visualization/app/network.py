@@ -1,216 +1,170 @@
-"""The network in the round on show. Arrows run from borrower to lender, the way that losses travel."""
+"""The network in the round on show, or the whole cascade once it has ended."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.analysis.positions import loans, portfolio
+from visualization.app.lettering import Labels, around
+from visualization.app.links import KINDS, MOST_TIES, Links
 from visualization.app.markup import Markup, action, aside, join, tag
-from visualization.app.placement import HEIGHT, WIDTH
-from visualization.app.playback import Playback
-from visualization.app.shapes import Spot, arrow, canvas, caption, figures, legend, short, spots, symbol
-from visualization.words import amount, printable
+from visualization.app.placement import HOLDINGS
+from visualization.app.scene import REASONS, Scene, share
+from visualization.app.shapes import KEY_SPOT, Key, Spot, canvas, legend_of, link_key, spots, symbol
+from visualization.words import amount, bank_name, printable, start
 
-_MOST_LINKS, _MOST_LOSSES, _MOST_NAMES, _MOST_MARKETS = 250, 150, 10, 3
+if TYPE_CHECKING:
+    from visualization.app.playback import Playback
 
-
-class _Link(NamedTuple):
-    start: Spot
-    end: Spot
-    size: float
-    kind: str
-    tip: str
-
-
-def states(playback: Playback) -> NDArray[np.str_]:
-    """Each bank as "healthy", "selling" (it has had to sell) or "failed"."""
-    if playback.now is None:
-        return np.full(len(playback.case.system), "healthy")
-    banks = playback.now.banks
-    sold = banks.filter(["sold", "liquid_sold", "other_sold"]).sum(axis=1)
-    return np.select([banks["defaulted"], sold > 0], ["failed", "selling"], "healthy")
+_ALL_NAMED, _MOST_NAMED, _LEAST_NAMED, _FEW, _SHORT_NAME = 60, 40, 10, 12, 8
+_SCALES = {"wide": 1.0, "narrow": 1.65}
+"""Labels are laid out twice, and the style sheet shows the larger ones on a phone."""
 
 
 def network(playback: Playback) -> Markup:
     """The drawing, its legend, and what it leaves out."""
-    case, placement = playback.case, playback.placement
-    where, markets = spots(placement), _markets(playback)
-    claims, losses = _claims(playback, where)
-    held, marked_down = _holdings(playback, where, markets)
-    losses = sorted([*losses, *marked_down], key=lambda link: -link.size)
-
-    faint = " faint" * (len(claims) > 40)
-    largest = max((link.size for link in (*claims, *held)), default=1.0)
-    thickest = 2.6 if len(claims) <= 12 else 1.3
-    quiet = [
-        arrow(link.start, link.end, 0.4 + thickest * (link.size / largest) ** 0.5, link.kind + faint, link.tip)
-        for link in (*claims, *held)
-    ]
-    # A round's last crumbs must not look like its first blows.
-    heavy = max([0.2 * float(np.median(np.abs(case.system.capital))), *(link.size for link in losses)])
-    thickest = 3.6 if len(losses) <= 12 else 2.2
-    lit = [
-        arrow(link.start, link.end, 0.6 + thickest * (link.size / heavy) ** 0.5, link.kind, link.tip) for link in losses
-    ]
-    labels = [
-        (at, f"−{short(link.size)}", link.kind)
-        for (_, at), link in zip(lit, losses, strict=True)
-        if link.size > 0.03 * losses[0].size
-    ]
-    if len(claims) <= 12:
-        labels += [(at, short(link.size), "claim") for (_, at), link in zip(quiet, claims, strict=False)]
-
-    named, taken = _named(playback, where), [(x, y + dy) for x, y, _ in markets for dy in (-14, 14)]
-    if placement.roomy:
-        taken += [(x, y + dy) for x, y, r in where.values() for dy in (-r / 2, r / 2)]
-    else:
-        labels = [(at, text, f"{kind} small") for at, text, kind in labels[:12]]
-        taken = [(x, y + dy) for x, y, r in map(where.__getitem__, named) for dy in (0, r + 6)]
-
-    keys = {"claim": "owes", "credit": "loss on a loan"} if case.system.exposures.nnz else {}
-    return join(
-        canvas(
-            placement,
-            "The banks and their claims on each other",
-            (drawn for drawn, _ in (*quiet, *lit[::-1])),
-            _market_boxes(playback, markets),
-            _banks(playback, where, named),
-            figures(labels, 20 if placement.roomy else 8, taken),
-        ),
-        legend(
-            {
-                "healthy": "healthy",
-                "selling": "selling",
-                "failed": "failed",
-                "fresh": "fails now" if playback.now else "trigger",
-            },
-            keys | ({"market": "loss on prices"} if markets else {}),
-        ),
-        _left_out(playback, len(claims)),
-    )
+    drawing = Network(Scene.of(playback))
+    notes = drawing.notes()
+    return join(drawing.canvas(), legend_of(drawing.keys()), aside(notes) if notes else None)
 
 
-def _claims(playback: Playback, where: dict[int, Spot]) -> tuple[list[_Link], list[_Link]]:
-    """The largest claims among the banks drawn, and those on which most was lost in this round."""
-    system, drawn = playback.case.opening.system, playback.placement.banks
-    lent = loans(playback.now, playback.case.opening, playback.shown) if playback.now else system.exposures
-    among = lent[drawn][:, drawn].tocoo()
-    lenders, borrowers, names = drawn[among.row], drawn[among.col], system.names
-    lost = among.data * playback.written_down()[borrowers]
+class Network:
+    """The parts of the picture of a scene. Unless it is ``live``, its banks are not buttons."""
 
-    def largest(sizes: NDArray[np.float64], most: int, kind: str, tip: str) -> list[_Link]:
-        return [
-            _Link(
-                where[borrowers[k]],
-                where[lenders[k]],
-                float(sizes[k]),
-                kind,
-                tip and tip.format(lender=names[lenders[k]], borrower=names[borrowers[k]], size=amount(sizes[k])),
-            )
-            for k in np.argsort(-sizes, kind="stable")[:most]
-            if sizes[k] > 1e-9 * among.data[k]
-        ]
+    def __init__(self, scene: Scene, live: bool = True) -> None:
+        self._scene, self._live, self._links = scene, live, Links(scene)
+        self._where = spots(scene.placement)
+        self._names = dict(zip(self._where, scene.opening.system.names[scene.placement.banks].tolist(), strict=True))
+        self._numbered = scene.ended and scene.failed_in[scene.placement.banks].max() > 0
 
-    return (
-        largest(among.data, _MOST_LINKS, "claim", "{borrower} owes {lender} {size}" * playback.placement.roomy),
-        largest(lost, _MOST_LOSSES, "credit", "{lender} writes off {size} on {borrower}"),
-    )
-
-
-def _markets(playback: Playback) -> list[Spot]:
-    """A spot in the middle of the ring for each asset, if their prices can move and there is room."""
-    opening, count = playback.case.opening, len(playback.case.system.assets)
-    moves = opening.alpha.any() or (opening.start_price < 1).any()
-    if not (moves and playback.placement.roomy and count <= _MOST_MARKETS):
-        return []
-    return [(WIDTH / 2 + 104 * (k - (count - 1) / 2), HEIGHT / 2, 24.0) for k in range(count)]
-
-
-def _holdings(playback: Playback, where: dict[int, Spot], markets: list[Spot]) -> tuple[list[_Link], list[_Link]]:
-    """Who holds what, where there are no claims to draw instead, and what prices cost each holder in this round."""
-    opening, number = playback.case.opening, playback.shown
-    system, held, lost = opening.system, [], []
-    for bank, spot in where.items() if markets else ():
-        holdings = first = opening.holdings[[bank]].toarray()[0]
-        losses = first * (1 - opening.start_price) * (number == 0)
-        if playback.now and number > 0:
-            earlier, later = (portfolio(playback.now, opening, bank, k) for k in (number - 1, number))
-            holdings, losses = later.units, later.losses - earlier.losses
-        for asset, units in enumerate(holdings.tolist()):
-            name, kind, loss = system.names[bank], system.assets[asset], float(losses[asset])
-            if units and not system.exposures.nnz:
-                held.append(_Link(markets[asset], spot, units, "holding", f"{name} holds {amount(units)} of {kind}"))
-            if loss > 1e-4 * first[asset]:
-                lost.append(_Link(markets[asset], spot, loss, "market", f"{name} loses {amount(loss)} on {kind}"))
-    return held, lost
-
-
-def _market_boxes(playback: Playback, markets: list[Spot]) -> Iterator[Markup]:
-    prices = playback.prices(playback.shown) if playback.now else np.ones(len(markets))
-    for (x, y, _), asset, price in zip(markets, playback.case.system.assets, prices, strict=False):
-        yield tag(
-            "g",
-            tag("title", f"The price of {asset}"),
-            tag("rect", x=x - 42, y=y - 22, width=84, height=44, rx=10),
-            tag("text", printable(asset, 11), x=x, y=y - 5, class_="detail"),
-            tag("text", f"{price:.3f}", x=x, y=y + 14),
-            class_="market-box",
+    def canvas(self) -> Markup:
+        """Ties, flows, assets, banks and labels, from back to front."""
+        links, ties = self._links, "their holdings" if self._scene.placement.view == HOLDINGS else "their loans"
+        return canvas(
+            self._scene.placement,
+            f"The banks and {ties}",
+            [link.drawn for link in (*links.ties, *links.flows[::-1])],
+            links.asset_boxes(),
+            (self._bank(bank, spot) for bank, spot in self._where.items()),
+            (tag("g", self._labels(scale), class_=f"labels {screen}") for screen, scale in _SCALES.items()),
         )
 
+    def keys(self) -> Iterator[Key]:
+        """A key for each mark that is drawn, and for no other."""
+        scene, drawn = self._scene, self._scene.placement.banks
+        for state, text in (("healthy", "capital left"), ("selling", "has had to sell")):
+            if state in scene.states[drawn]:
+                yield Key(symbol(state, KEY_SPOT, 0.6), 18, text)
+        for cause, text in REASONS.items():
+            if cause in scene.causes[drawn]:
+                yield Key(symbol("failed", KEY_SPOT, cause=cause), 18, text)
+        if scene.fresh[drawn].any():
+            yield Key(symbol("fresh", KEY_SPOT), 18, "fails now" if scene.now else "trigger")
+        if self._numbered:
+            yield Key(_round_mark(9.0, 9.0, 8.0, 1), 18, "round of failure")
+        kinds = {link.kind for link in (*self._links.ties, *self._links.flows)}
+        yield from (Key(link_key(kind), 28, words[0]) for kind, words in KINDS.items() if kind in kinds)
 
-def _named(playback: Playback, where: dict[int, Spot]) -> list[int]:
-    """The banks whose names are written out: in a crowd, the chosen one, the triggers and the largest."""
-    struck = playback.case.opening.trigger | playback.case.opening.wiped_out
-    by_note = sorted(where, key=lambda bank: (bank != playback.selected, not struck[bank], -where[bank][2]))
-    return by_note if len(where) <= 40 else by_note[:_MOST_NAMES]
+    def notes(self) -> str:
+        """How to read the last frame, and what is left out."""
+        scene, links, system = self._scene, self._links, self._scene.opening.system
+        holdings, said = scene.placement.view == HOLDINGS, []
+        if scene.ended and links.flows:
+            said.append("All rounds together" + ("; strong arrows lead to the failures." if links.path else "."))
+        if not scene.placement.whole:
+            said.append(
+                f"Showing {len(self._where):,} of {len(system):,} banks: triggers, each round's largest failures, and "
+                "the largest losers. Figures count all banks."
+            )
+        elif not links.all_ties:
+            ties = (system.holdings if holdings else system.exposures).nnz
+            said.append(f"Showing the {MOST_TIES} largest of {ties:,} {'holdings' if holdings else 'claims'}.")
+        if holdings and len(links.assets) < len(system.assets):
+            said.append(f"Showing {len(links.assets)} of {len(system.assets):,} assets.")
+        if not links.all_flows:
+            said.append("The smallest arrows are left out.")
+        return " ".join(said)
 
-
-def _banks(playback: Playback, where: dict[int, Spot], named: list[int]) -> Iterator[Markup]:
-    system, opening, now = playback.case.system, playback.case.opening, playback.now
-    state, names = states(playback), system.names[list(where)].tolist()
-    equity = system.capital if now is None else now.banks["equity"].to_numpy()
-    fresh = (
-        opening.trigger | opening.wiped_out
-        if now is None
-        else now.banks["default_round"].fillna(-1).to_numpy() == playback.shown
-    )
-    captions = []
-    for (bank, spot), name in zip(where.items(), names, strict=True):
-        x, y, r = spot
-        r = r if state[bank] == "healthy" else max(r, 7.5)
-        ring = "chosen" if bank == playback.selected else "fresh" if fresh[bank] else None
-        yield tag(
+    def _bank(self, bank: int, spot: Spot) -> Markup:
+        scene, (x, y, r) = self._scene, spot
+        state, cause, left = str(scene.states[bank]), str(scene.causes[bank]), float(scene.left[bank])
+        ring = "chosen" if bank == scene.selected else "fresh" if scene.fresh[bank] else None
+        how = f"{REASONS[cause]} in round {scene.failed_in[bank]}" if cause else f"{share(left)} of its capital"
+        said = f"{state.replace('healthy', 'standing')}, equity {amount(scene.equity[bank])}"
+        name = start(bank_name(self._names[bank], 300))
+        small = 8.0 if scene.placement.roomy else 5.5
+        return tag(
             "g",
-            tag("title", f"{name}: {state[bank]}, equity {amount(equity[bank])}"),
+            tag("title", f"{name}: {said}" + f" ({how})" * bool(cause or left >= 0)),
             ring and tag("circle", cx=x, cy=y, r=1.25 * r + 3, class_=ring),
-            symbol(state[bank], (x, y, r)),
+            symbol(state, spot, left if left >= 0 else float(scene.equity[bank] > 0), cause),
+            _round_mark(x + r, y - r + small / 2, small, scene.failed_in[bank]) if cause and self._numbered else None,
             class_="bank",
-            role="button",
             data_bank=bank,
-            data_name=name,
+            data_name=printable(self._names[bank], 300),
+            data_state=state,
             data_x=x,
             data_y=y,
-            data_state=state[bank],
-            **action("select", bank),
+            **({"role": "button", **action("select", bank)} if self._live else {}),
         )
-        if bank in named:
-            captions.append(caption(spot, playback.placement, name, f"equity {amount(round(float(equity[bank]), 9))}"))
-    yield from captions
+
+    def _labels(self, scale: float) -> list[Markup]:
+        """Names of the banks in trouble, then figures, then other names. In a ring, every name comes first."""
+        scene, links, roomy = self._scene, self._links, self._scene.placement.roomy
+        runs = [around((*link.start[:2], 2.0)) for link in links.flows if link.kind == "run"]
+        labels = Labels(scene.placement, [*map(around, self._reach.values()), *links.boxes, *runs], scale)
+        order, failed, troubled = self._by_note
+        first = len(order) if roomy else troubled if len(order) <= _ALL_NAMED else min(troubled, _MOST_NAMED)
+        for k, bank in enumerate(order[:first]):
+            told = roomy or troubled <= _FEW or (k < failed <= _FEW) or k == 0
+            detail = scene.standing(bank) if scene.now else f"capital {amount(scene.equity[bank])}"
+            labels.name(self._reach[bank], self._names[bank], detail * told, insist=told)
+        self._figures(labels, 8 if roomy else 5)
+        for k, bank in enumerate(order[first : len(order) if len(order) <= _ALL_NAMED else _LEAST_NAMED]):
+            if first + k < _LEAST_NAMED or len(self._names[bank]) <= _SHORT_NAME:
+                labels.name(self._reach[bank], self._names[bank], "", insist=False)
+        return labels.drawn
+
+    def _figures(self, labels: Labels, most: int) -> None:
+        """On the weightiest flows, no figure more than twice; and on the ties, if they are few."""
+        scene, links, written = self._scene, self._links, Counter[str]()
+        for link in links.flows[:30]:
+            if link.label and written.total() < most and written[link.label] < 2:
+                written[link.label] += labels.figure(link.places(), link.label, link.kind)
+        if scene.placement.roomy and len(links.ties) + len(links.flows) <= 12 and not (scene.ended and links.flows):
+            for tie in links.ties:
+                labels.figure(tie.places(), tie.label, "claim")
+
+    @cached_property
+    def _reach(self) -> dict[int, Spot]:
+        """Each bank's spot, with room for the corners of a triangle or for the round of its failure."""
+        more = {"healthy": 0.0, "selling": 2.0, "failed": 4.0 * self._numbered}
+        return {bank: (x, y, r + more[self._scene.states[bank]]) for bank, (x, y, r) in self._where.items()}
+
+    @cached_property
+    def _by_note(self) -> tuple[list[int], int, int]:
+        """The chosen bank, triggers, failed banks, sellers, the most drained; and where the last two begin."""
+        scene, drawn = self._scene, self._scene.placement.banks
+        ranks = [
+            drawn == scene.selected,
+            (scene.opening.trigger | scene.opening.wiped_out)[drawn],
+            scene.fresh[drawn],
+            scene.states[drawn] == "failed",
+            scene.states[drawn] == "selling",
+        ]
+        rank = np.select(ranks, range(len(ranks)), len(ranks))
+        left = np.where(rank == len(ranks), np.nan_to_num(scene.left[drawn]).round(1), 0)
+        order = np.lexsort((-scene.opening.system.total_assets[drawn], left, rank))
+        return drawn[order].tolist(), int((rank < len(ranks) - 1).sum()), int((rank < len(ranks)).sum())
 
 
-def _left_out(playback: Playback, claims_drawn: int) -> Markup | None:
-    system, placement = playback.case.opening.system, playback.placement
-    if not placement.whole:
-        return aside(
-            f"Showing {len(placement.banks):,} of {len(system):,} banks: triggers, each round's largest failures, and "
-            "the largest losers. Figures count all banks."
-        )
-    if _MOST_LINKS == claims_drawn < system.exposures.nnz:
-        return aside(
-            f"Showing the {claims_drawn:,} largest of {system.exposures.nnz:,} claims, and the round's losses."
-        )
-    return None
+def _round_mark(x: float, y: float, r: float, number: int) -> Markup:
+    size = r * (1.45 if number < 10 else 1.15 if number < 100 else 0.85)
+    return Markup(
+        f'<g class="round"><circle cx="{x:.1f}" cy="{y:.1f}" r="{r}"/>'
+        f'<text x="{x:.1f}" y="{y + 0.36 * size:.1f}" font-size="{size:.1f}">{number}</text></g>'
+    )

@@ -9,11 +9,12 @@ from visualization.app.actions.analysing import Analysing
 from visualization.app.actions.changing import Changing
 from visualization.app.actions.exploring import Exploring
 from visualization.app.actions.learning import Learning
+from visualization.app.actions.looking import Looking
 from visualization.app.control_names import spelled_out, told
 from visualization.app.own_code import blaming
 
 
-class Session(Changing, Analysing, Exploring, Learning):
+class Session(Changing, Analysing, Exploring, Learning, Looking):
     """The page calls ``do``. An action that fails leaves the run as it was, and says why in ``problems``."""
 
     def do(self, action: str, *arguments: Any) -> None:

@@ -4,17 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
-from visualization.app.markup import Markup, tag
+import numpy as np
+
+from visualization.app.markup import Markup, join, tag
 from visualization.app.placement import WIDTH, Placement
 from visualization.words import amount, printable
 
 Spot = tuple[float, float, float]
 """A centre and a radius."""
 
+Point = tuple[float, float]
+
+BEND = 0.09
+KEY_SPOT = (9.0, 9.0, 7.5)
+SIGNS = {"trigger": "!", "illiquid": "$", "closed": "%", "ratio": "%", "decision": "?"}
+"""What a failed bank's square holds in place of a cross."""
+
+_HALF_ANGLES = np.linspace(0, np.pi, 65)
+_SEGMENT_AREAS = (_HALF_ANGLES - np.sin(2 * _HALF_ANGLES) / 2) / np.pi
 _LETTER = 0.59
 """The width of an average letter in a bank's name, over the font's size."""
+
+
+class Key(NamedTuple):
+    """One entry of a legend. The mark is 18 high."""
+
+    mark: Markup
+    width: int
+    text: str
 
 
 def spots(placement: Placement) -> dict[int, Spot]:
@@ -29,26 +49,49 @@ def canvas(placement: Placement, description: str, *layers: Any) -> Markup:
     return tag("svg", *layers, viewBox=frame, class_="network", role="group", aria_label=description)
 
 
-def symbol(state: str, spot: Spot) -> Markup:
-    """A circle if healthy, a triangle if selling, and a crossed square if failed."""
+def symbol(state: str, spot: Spot, left: float = 1.0, cause: str = "") -> Markup:
+    """A circle if healthy or a triangle if selling, as full as the share of its capital that is ``left``.
+
+    A failed bank is a square, with a sign for the ``cause``.
+    """
     x, y, r = spot
-    if state == "selling":
-        corners = f"M{x - 1.15 * r:.1f} {y - 0.8 * r:.1f}h{2.3 * r:.1f}L{x:.1f} {y + 1.15 * r:.1f}z"
-        return tag("path", d=corners, class_="selling")
     if state == "failed":
         side, arm = 0.88 * r, 0.45 * r
+        square = tag("rect", x=x - side, y=y - side, width=2 * side, height=2 * side, rx=r / 6, class_="failed")
+        if cause in SIGNS:
+            return join(square, tag("text", SIGNS[cause], x=x, y=y + 0.53 * r, font_size=1.5 * r, class_="sign"))
         cross = (
             f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 {-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}"
         )
-        square = tag("rect", x=x - side, y=y - side, width=2 * side, height=2 * side, rx=r / 6, class_="failed")
-        return tag("g", square, tag("path", d=cross, class_="cross", stroke_width=max(r / 6, 1.3)))
-    return tag("circle", cx=x, cy=y, r=r, class_=state)
+        return join(square, tag("path", d=cross, class_="cross", stroke_width=max(r / 6, 1.3)))
+    if state not in ("healthy", "selling"):
+        return tag("circle", cx=x, cy=y, r=r, class_=state)
+    filled = _triangle if state == "selling" else _segment
+    if left >= 0.995:
+        return Markup(f'<path d="{filled(spot, 1)}" class="{state}"/>')
+    level = f'<path d="{filled(spot, left)}" class="{state} level"/>' if left > 0 else ""
+    return Markup(f'<path d="{filled(spot, 1)}" class="{state} drained"/>{level}')
 
 
-def arrow(start: Spot, end: Spot, width: float, kind: str, tip: str = "") -> tuple[Markup, tuple[float, float]]:
+def _triangle(spot: Spot, share: float) -> str:
+    """That share of the area of a triangle that stands on its tip."""
+    x, y, r = spot
+    wide, high = 1.15 * r * share**0.5, 1.95 * r * share**0.5
+    return f"M{x:.1f} {y + 1.15 * r:.1f}l{-wide:.1f} {-high:.1f}h{2 * wide:.1f}z"
+
+
+def _segment(spot: Spot, share: float) -> str:
+    """That share of the area of a circle, from the bottom up."""
+    x, y, r = spot
+    angle = float(np.interp(share, _SEGMENT_AREAS, _HALF_ANGLES))
+    wide, level, arc = r * math.sin(angle), y + r * math.cos(angle), f"A{r:.2f} {r:.2f} 0 0 0"
+    return f"M{x - wide:.2f} {level:.2f}{arc} {x:.2f} {y + r:.2f}{arc} {x + wide:.2f} {level:.2f}z"
+
+
+def arrow(start: Spot, end: Spot, width: float, kind: str, tip: str = "", bend: float = BEND) -> tuple[Markup, Point]:
     """An arrow, bent so that it misses the one coming back, and the point where its label belongs."""
     (x0, y0, r0), (x1, y1, r1) = start, end
-    cx, cy = (x0 + x1) / 2 + 0.09 * (y1 - y0), (y0 + y1) / 2 - 0.09 * (x1 - x0)
+    cx, cy = (x0 + x1) / 2 + bend * (y1 - y0), (y0 + y1) / 2 - bend * (x1 - x0)
     out, back = math.hypot(cx - x0, cy - y0) or 1, math.hypot(x1 - cx, y1 - cy) or 1
     ux, uy, head = (x1 - cx) / back, (y1 - cy) / back, 3.5 + 2.2 * width
     x0, y0 = x0 + (cx - x0) * r0 / out, y0 + (cy - y0) * r0 / out
@@ -56,8 +99,14 @@ def arrow(start: Spot, end: Spot, width: float, kind: str, tip: str = "") -> tup
     x1, y1, wx, wy = px - ux * head, py - uy * head, 0.42 * head * uy, 0.42 * head * ux
     line = f'<path d="M{x0:.0f} {y0:.0f}Q{cx:.0f} {cy:.0f} {x1:.1f} {y1:.1f}" stroke-width="{width:.1f}"/>'
     point = f'<polygon points="{px:.1f},{py:.1f} {x1 + wx:.1f},{y1 - wy:.1f} {x1 - wx:.1f},{y1 + wy:.1f}"/>'
-    drawn = tag("g", tag("title", tip) if tip else None, Markup(line + point), class_=f"link {kind}")
-    return drawn, (0.16 * x0 + 0.48 * cx + 0.36 * x1, 0.16 * y0 + 0.48 * cy + 0.36 * y1)
+    drawn = Markup(f'<g class="link {escape(kind)}">{tip and f"<title>{escape(tip)}</title>"}{line}{point}</g>')
+    return drawn, along(start, end, 0.6, bend)
+
+
+def along(start: Spot, end: Spot, share: float, bend: float = BEND) -> Point:
+    """The point that share of the way along an arrow."""
+    dx, dy, bulge = end[0] - start[0], end[1] - start[1], 2 * share * (1 - share) * bend
+    return start[0] + share * dx + bulge * dy, start[1] + share * dy - bulge * dx
 
 
 def caption(spot: Spot, placement: Placement, name: str, detail: str = "", font: int = 15) -> Markup:
@@ -79,30 +128,31 @@ def caption(spot: Spot, placement: Placement, name: str, detail: str = "", font:
             18,
         )
     lines = tag("tspan", printable(name, most), x=x), tag("tspan", detail, x=x, dy=14, class_="detail")
-    return tag("text", lines, y=y, class_="name", text_anchor=anchor)
+    return tag("text", lines, y=y, class_="name", text_anchor=anchor, font_size=font)
 
 
-def figures(
-    labels: Iterable[tuple[tuple[float, float], str, str]], most: int, taken: list[tuple[float, float]]
-) -> list[Markup]:
-    """Labels for links, in order of importance. One that would cover another, or a ``taken`` point, is left out."""
-    taken = list(taken)
-    drawn: list[Markup] = []
-    for (x, y), text, kind in labels:
-        if len(drawn) < most and all(abs(x - a) > 7 * len(text) or abs(y - b) > 14 for a, b in taken):
-            taken.append((x, y))
-            drawn.append(tag("text", text, x=x, y=y + 4, class_=f"figure {kind}"))
-    return drawn
+def gauge(left: float) -> Markup:
+    """A bar as full as the share of capital that is left, to stand beside its figure."""
+    return tag("span", tag("i", style=f"width:{100 * min(left, 1) if left > 0 else 0:.0f}%"), class_="gauge")
+
+
+def link_key(kind: str) -> Markup:
+    """A short arrow for a legend."""
+    return arrow((0, 10, 0), (31, 10, 0), 2, kind)[0]
 
 
 def legend(states: dict[str, str], links: dict[str, str]) -> Markup:
     """The words for each symbol and each kind of arrow."""
-    keys = [(tag("svg", symbol(state, (9.0, 9.0, 7.0)), viewBox="0 0 18 18"), text) for state, text in states.items()]
-    keys += [
-        (tag("svg", arrow((0, 10, 0), (31, 10, 0), 2, kind)[0], viewBox="0 0 28 18"), text)
-        for kind, text in links.items()
-    ]
-    return tag("div", (tag("span", key) for key in keys), class_="legend")
+    keys = [Key(symbol(state, KEY_SPOT), 18, text) for state, text in states.items()]
+    return legend_of([*keys, *(Key(link_key(kind), 28, text) for kind, text in links.items())])
+
+
+def legend_of(keys: Iterable[Key]) -> Markup:
+    """A legend that wraps to the room it is given."""
+    drawn = (
+        tag("span", tag("svg", key.mark, viewBox=f"0 0 {key.width} 18", aria_hidden="true"), key.text) for key in keys
+    )
+    return tag("div", drawn, class_="legend")
 
 
 def short(value: float) -> str:

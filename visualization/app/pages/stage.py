@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from visualization.app.markup import Markup, tag
-from visualization.app.network import network
+from visualization.app.pages.picture import picture
 from visualization.app.session import Session
 from visualization.app.widgets import Do, Transport, box, drawing
 
@@ -22,7 +22,7 @@ def stage(session: Session, do: Do, head: Markup, locked: bool = False) -> Any:
     return box(
         "stage",
         drawing(head, do, "head"),
-        drawing(network(playback), do, "picture"),
+        picture(session, do),
         drawing(tag("p", tag("b", f"{title}. "), told, role="status", style=f"font-size:{fit:.2f}em"), do, "sentence"),
         Transport(state=state | {"locked": locked}, event_act=lambda call: do(*call)),
     )
