@@ -1,7 +1,7 @@
 """Edits of a banking system that keep every bank's books balanced.
 
-Other assets take up a change among a bank's assets, and deposits a change on the other side, so its size holds. When one
-of the two runs out, the other grows.
+Other assets take up a change among a bank's assets, and deposits a change on the other side, so its size holds. When
+one of the two runs out, the other grows.
 """
 
 from __future__ import annotations

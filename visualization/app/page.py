@@ -8,6 +8,7 @@ from typing import Any
 import solara
 
 from abm.errors import counted
+from visualization.app.arrival import Tab, address
 from visualization.app.case import Case
 from visualization.app.markup import Markup, button, join, tag
 from visualization.app.pages.analyse import analyse
@@ -16,7 +17,7 @@ from visualization.app.pages.explore import explore
 from visualization.app.pages.learn import learn
 from visualization.app.pages.watch import watch
 from visualization.app.session import Session
-from visualization.app.state import Offer
+from visualization.app.state import PAGES, Offer
 from visualization.app.widgets import box, drawing, tabs
 
 offer: Offer | None = None
@@ -38,13 +39,13 @@ def Page() -> Any:
     """One tab's app."""
     if offer is None:
         raise RuntimeError("start the app with: knockon app")
-    return solara.Div(children=[solara.Title("Knockon"), App(offer)])
+    return solara.Div(children=[solara.Title("Knockon"), Tab(offer, lambda session: App(offer, session))])
 
 
 @solara.component
-def App(offer: Offer) -> Any:
+def App(offer: Offer, arrived: Session | None = None) -> Any:
     """A session and its pages, in a tab or in a notebook's cell."""
-    session = solara.use_memo(lambda: Session(offer), [])
+    session = solara.use_memo(lambda: arrived or Session(offer), [])
     _, set_actions = solara.use_state(0)
     refused = solara.use_ref(0)
 
@@ -63,8 +64,9 @@ def App(offer: Offer) -> Any:
         box(
             "top",
             drawing(tag("h1", "Knockon"), do, "brand"),
-            tabs(("Watch", *_PAGES), session.page, do, "go"),
+            tabs(PAGES, session.page, do, "go"),
             drawing(_about(session.playback.case), do, "about"),
+            address(session, do),
         ),
         drawing(_problems(session.problems), do, "problems"),
         drawing(_notice(session.notice), do, "told"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from abm.errors import InputError, NotSettledError
+from visualization.app.actions.addressing import Addressing
 from visualization.app.actions.analysing import Analysing
 from visualization.app.actions.changing import Changing
 from visualization.app.actions.exploring import Exploring
@@ -14,7 +15,7 @@ from visualization.app.control_names import spelled_out, told
 from visualization.app.own_code import blaming
 
 
-class Session(Changing, Analysing, Exploring, Learning, Looking):
+class Session(Addressing, Changing, Analysing, Exploring, Learning, Looking):
     """The page calls ``do``. An action that fails leaves the run as it was, and says why in ``problems``."""
 
     def do(self, action: str, *arguments: Any) -> None:
@@ -28,6 +29,7 @@ class Session(Changing, Analysing, Exploring, Learning, Looking):
             self.problems = told(error) if isinstance(error, InputError) else [spelled_out(str(error))]
             self.playback.pace = "paused"
         self.course.take_note()
+        self._take_stock(action, arguments)
 
     def _on_go(self, page: str) -> None:
         self.playback.pace = "paused"

@@ -80,34 +80,36 @@ class Files(Telling):
 
     def _on_load(self, _: int) -> None:
         tables, old = self.tables, self.case
-        if not any(map(tables.used, ("banks", "losses", "assets"))) and "banks" not in tables.files:
+        sides = {name: preview.file for name in _SIDE_TABLES if (preview := tables.used(name))}
+        if not sides and "banks" not in tables.files:
             raise InputError("Choose a table of banks first: it needs a name and capital for each.")
         with in_words():
             self._check_choices()
             inputs = self._inputs() if "banks" in tables.files else old.inputs
-            system = old.system if inputs is old.inputs else build(inputs)
+            system = old.system if inputs is old.inputs else self._noted(build(inputs))
             figures, notes = self._side_figures(system)
-        is_example = inputs is not old.inputs and any(
-            old.values == each.values for each in self.offer.examples.values()
-        )
-        given = {} if is_example else old.scenario.given()
+        afresh = inputs is not old.inputs and any(old.values == each.values for each in self.offer.examples.values())
+        given = {} if afresh else old.scenario.given()
         if "losses" in figures and given.get("fail") == self._stand_in:
             del given["fail"]
         given, lost = by_name(with_figures(given, self._figures, figures), system)
-        system = replace(system, notes=tuple(dict.fromkeys([*self._notes(system), *notes])))
-        case, refused = under(replace(old, inputs=inputs, system=system, scenario=Scenario(), description=""), given)
+        system = replace(system, notes=tuple(dict.fromkeys([*system.notes, *notes])))
+        case = replace(old, inputs=inputs, system=system, scenario=Scenario(), description="")
+        case, refused = under(replace(case, side_tables=tuple(sides.values()) or old.side_tables), given)
+
         said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
-        said += [f"The {called(name).lower()} are applied." for name in ("losses", "assets") if tables.used(name)]
-        if not is_example:
-            said.append(f"The {'rest of the ' * bool(lost or refused)}shock and the rules are as they were.")
+        said += [f"The table of {called(name).lower()} is applied." for name in sides]
+        kept = f"The shock and the rules are {'otherwise ' * bool(sides or lost or refused)}as they were."
+        said.append(
+            "Other rules are at their defaults." if afresh and "assets" in sides else _AFRESH if afresh else kept
+        )
         stand_in = self._stand_in
         if not case.scenario._strikes():
-            sizes, why = (
-                (system.debts, "owes other banks most") if system.debts.any() else (system.total_assets, "is largest")
-            )
-            stand_in = (system.names[int((sizes * system.can_fail).argmax())],)
-            case = replace(case, scenario=case.scenario.replace(fail=stand_in))
-            said.append(f"As there is no shock yet, {quoted(stand_in[0])}, which {why}, is made to fail.")
+            lends = system.debts.any()
+            bank = system.names[int(((system.debts if lends else system.total_assets) * system.can_fail).argmax())]
+            why = "owes other banks most" if lends else "is the largest"
+            said.append(f"As there is no shock yet, {quoted(bank)}, which {why}, is made to fail.")
+            case, stand_in = replace(case, scenario=case.scenario.replace(fail=(bank,))), (bank,)
         self._open(case)
         self._figures, self._stand_in = figures, stand_in
         self._tell(" ".join(said), *lost, *refused)
@@ -153,7 +155,7 @@ class Files(Telling):
                 read = Case.of(found.setup.values, found.setup.description)
                 system = replace(read.system, notes=(*map(worded, read.system.notes), *found.carried))
                 case = replace(self.case, inputs=read.inputs, system=system, scenario=read.scenario)
-                self._open(replace(case, description=read.description))
+                self._open(replace(case, description=read.description, side_tables=(file,)))
         self.tables, values = Tables(), found.setup.values
         self.tables.files = {name: values[name] for name in LAYOUTS if isinstance(values.get(name), Upload)}
         self.tables.sheets, self.tables.columns = dict(case.inputs.sheet), dict(case.inputs.column)

@@ -1,0 +1,232 @@
+"""Editing the system in place, with undo, and moving its banks about."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from abm.errors import InputError, Problem, quoted, suggestion
+from abm.scenario import Scenario
+from abm.system import BankingSystem
+from visualization.app import books
+from visualization.app.case import Case
+from visualization.app.placement import LOANS, Placement, place_cascade
+from visualization.app.privacy import has_public_banks
+from visualization.app.rewriting import followed, rewritten
+from visualization.app.state import Offer, State
+from visualization.app.typed_numbers import parsed_number
+from visualization.words import amount, printable
+
+Moves = Mapping[str, Mapping[str, tuple[int, int]]]
+"""Where banks were dragged to: by view, then by name."""
+
+MOST_EDITS, _MOST_FIGURES = 100, 5_000_000
+_LEAST, _MOST = 1e-9, 1e18
+_MOST_TOLD = 4
+
+
+@dataclass(frozen=True)
+class Step:
+    """A way from one case to another. ``names`` has the new name of a bank that it renames."""
+
+    start: Case
+    end: Case
+    names: Mapping[str, str]
+    what: str
+    selected: int | None
+
+    def reversed(self) -> Step:
+        """The way back."""
+        return replace(self, start=self.end, end=self.start, names={new: old for old, new in self.names.items()})
+
+    def taken_from(self, case: Case) -> Case:
+        """Where it ends, with any control that has been moved since left where it is."""
+        then, now = self.start.scenario.given(), case.scenario.given()
+        moved = {option for option in then.keys() | now.keys() if then.get(option) != now.get(option)}
+        if not moved:
+            return light(self.end).behaving_as(case)
+        options = {option: value for option, value in self.end.scenario.given().items() if option not in moved}
+        carried = followed(Scenario.pick({name: now[name] for name in moved & now.keys()}), self.end.system, self.names)
+        inputs = self.end.inputs
+        if not (inputs.network or inputs.estimate):  # or the seed is part of the system
+            inputs = inputs.replace(seed=case.inputs.seed)
+        scenario = Scenario.pick(options | carried.given() | {"seed": inputs.seed})
+        return replace(case, inputs=inputs, system=self.end.system, scenario=scenario, description="")
+
+
+class Revising(State):
+    """Edits are to the selected bank. ``said`` tells what the last one did, and which lines took it up."""
+
+    def __init__(self, offer: Offer) -> None:
+        super().__init__(offer)
+        self.editing, self.said = False, ""
+        self.refusals = 0
+        self.counterparty: str | None = None
+        self.moves: Moves = {}
+        self._undo: list[Step] = []
+        self._redo: list[Step] = []
+        self._arranged: tuple[BankingSystem, Placement] = self.case.system, self.watch.placement
+
+    @property
+    def edited_bank(self) -> int:
+        """The position of the bank in the editor."""
+        return self.watch.selected or 0
+
+    @property
+    def to_undo(self) -> Step | None:
+        """The last edit, backwards, if it led to the system on show."""
+        return self._undo[-1] if self._undo and self._undo[-1].start.system is self.case.system else None
+
+    @property
+    def to_redo(self) -> Step | None:
+        """The edit that was undone to reach the system on show."""
+        return self._redo[-1] if self._redo and self._redo[-1].start.system is self.case.system else None
+
+    def _on_edit(self, wanted: int) -> None:
+        self.editing, self.said = bool(wanted), ""
+        self.watch.selected = self.edited_bank if wanted else None
+
+    def _on_edit_bank(self, _: int, name: str) -> None:
+        self.watch.selected = self._position(name, "Bank")
+
+    def _on_add_counterparty(self, _: int, name: str) -> None:
+        other = self._position(name, "Another bank")
+        if other == self.edited_bank:
+            raise InputError(Problem("Another bank", "a bank cannot lend to itself."))
+        self.counterparty = self.case.system.names[other]
+
+    def _on_set_line(self, line: str, typed: str) -> None:
+        figure, bank = _figure(typed, books.LINES[line]), self.edited_bank
+        what = f"{books.LINES[line]} of {self._name(bank)} set to {amount(figure)}"
+        self._edit(books.with_line(self.case.system, bank, line, figure), what, edited=(bank, line))
+
+    def _on_lend(self, other: int, typed: str) -> None:
+        self._set_loan(self.edited_bank, other, _figure(typed.strip() or "0", f"Lent to {self._name(other)}"))
+
+    def _on_borrow(self, other: int, typed: str) -> None:
+        self._set_loan(other, self.edited_bank, _figure(typed.strip() or "0", f"Borrowed from {self._name(other)}"))
+
+    def _on_hold(self, asset: int, typed: str) -> None:
+        system, name = self.case.system, printable(self.case.system.assets[asset])
+        figure = _figure(typed.strip() or "0", f"Holding of {name}")
+        what = f"{self._name(self.edited_bank)}’s holding of {name} set to {amount(figure)}"
+        self._edit(books.with_holding(system, self.edited_bank, asset, figure), what)
+
+    def _on_add_asset(self, _: int, name: str) -> None:
+        system = books.with_asset(self.case.system, name)
+        self._edit(system, f"Asset {system.assets[-1]} added")
+
+    def _on_rename(self, _: int, name: str) -> None:
+        system, bank = books.renamed(self.case.system, self.edited_bank, name), self.edited_bank
+        old, new = self.case.system.names[bank], system.names[bank]
+        self._edit(system, f"{self._name(bank)} renamed {new}", {old: new})
+
+    def _on_add_bank(self, _: int) -> None:
+        system = books.with_bank(self.case.system)
+        self._edit(system, f"{system.names[-1]} added")
+        self.watch.selected = len(system) - 1
+
+    def _on_remove_bank(self, _: int) -> None:
+        bank, before = self.edited_bank, self.case.scenario
+        self._edit(books.without_bank(self.case.system, bank), f"{self._name(bank)} removed")
+        self.watch.selected = min(bank, len(self.case.system) - 1)
+        if before._strikes() and not self.case.scenario._strikes():
+            self.said += " The shock went with it: choose another under Shock."
+
+    def _on_undo(self, _: int) -> None:
+        if step := self.to_undo:
+            self._redo = [*self._redo * bool(self.to_redo), self._take(step, f"Undone: {step.what}.")]
+            self._undo.pop()
+
+    def _on_redo(self, _: int) -> None:
+        if step := self.to_redo:
+            self._undo = [*self._undo * bool(self.to_undo), self._take(step, f"Redone: {step.what}.")]
+            self._redo.pop()
+
+    def _on_move(self, bank: int, x: float, y: float) -> None:
+        placement = self.watch.placement.moved({bank: (x, y)})
+        for centre in placement.centres[placement.banks == bank].round().astype(int).tolist():
+            moved = {**self.moves.get(_layout(placement), {}), self.case.system.names[bank]: (centre[0], centre[1])}
+            self._place({**self.moves, _layout(placement): moved})
+
+    def _on_put_back(self, _: int) -> None:
+        self.watch.placement = place_cascade(self.case, self.watch.placement.view)
+        self._place({})
+
+    def _keep_places(self) -> None:
+        """Put dragged banks in their places in a new drawing. Places are forgotten when other banks are opened."""
+        system, placement = self._arranged
+        if self.case.system is not system:
+            self.said = ""
+        if self.watch.placement is not placement or self.case.system is not system:
+            self._place(self.moves if self.case.system.names.equals(system.names) else {})
+
+    def _place(self, moves: Moves) -> None:
+        names, placement = self.case.system.names, self.watch.placement
+        if here := {name: to for name, to in moves.get(_layout(placement), {}).items() if name in names}:
+            banks = self.case.system._positions(here, "bank").tolist()
+            self.watch.placement = placement.moved(dict(zip(banks, here.values(), strict=True)))
+        self.moves, self._arranged = moves, (self.case.system, self.watch.placement)
+
+    def _set_loan(self, lender: int, borrower: int, figure: float) -> None:
+        what = f"{self._name(lender)}’s loan to {self._name(borrower)} set to {amount(figure)}"
+        self._edit(books.with_loan(self.case.system, lender, borrower, figure), what)
+
+    def _edit(
+        self,
+        system: BankingSystem,
+        what: str,
+        names: Mapping[str, str] | None = None,
+        edited: tuple[int, str] | None = None,
+    ) -> None:
+        case = rewritten(self.case, system, not has_public_banks(self.case, self.offer), names or {})
+        moved = books.taken_up(self.case.system, case.system, edited)
+        if len(moved) > _MOST_TOLD:
+            moved[_MOST_TOLD - 1 :] = [f"{len(moved) - _MOST_TOLD + 1:,} more such lines moved"]
+        said = f"{what}." + f" To balance the books, {'; '.join(moved)}." * bool(moved)
+        earlier = self._undo * bool(self.to_undo)
+        back = self._take(Step(self.case, case, names or {}, what, self.edited_bank), said)
+        most = min(MOST_EDITS, 1 + _MOST_FIGURES // (10 * len(system) + system.exposures.nnz + system.holdings.nnz))
+        self._undo, self._redo = [*earlier, back][-most:], []
+
+    def _take(self, step: Step, said: str) -> Step:
+        """Go that way, and give the way back."""
+        start, old = self.case, self.watch.placement
+        self._change(step.taken_from(start))
+        new = self.watch.placement
+        if new.view == old.view and len(new.banks) == len(old.banks) and (new.banks == old.banks).all():
+            self.watch.placement = replace(new, centres=old.centres)
+        self._place({view: {step.names.get(k, k): to for k, to in at.items()} for view, at in self.moves.items()})
+        if self.editing and step.selected is not None:
+            self.watch.selected = min(step.selected, len(self.case.system) - 1)
+        self.said = said
+        return replace(step, start=light(start), end=light(self.case)).reversed()
+
+    def _name(self, bank: int) -> str:
+        return printable(self.case.system.names[bank])
+
+    def _position(self, typed: str, field: str) -> int:
+        names = self.case.system.names
+        for name in (typed, typed.strip()):
+            if name in names:
+                return int(self.case.system._positions([name], field)[0])
+        raise InputError(Problem(field, f"there is no bank {quoted(typed)}.{suggestion(typed, names)}"))
+
+
+def light(case: Case) -> Case:
+    """The case without the results that it has worked out, to keep for later. A ready-made one is shared as it is."""
+    return case if case.description else replace(case)
+
+
+def _layout(placement: Placement) -> str:
+    """One ring serves both views."""
+    return LOANS if placement.roomy else placement.view
+
+
+def _figure(typed: str, field: str) -> float:
+    figure = float(parsed_number(typed, field, "amount"))
+    if figure < 0:
+        raise InputError(Problem(field, f"{quoted(typed)} is below zero."))
+    if figure and not _LEAST <= figure <= _MOST:
+        raise InputError(Problem(field, f"{quoted(typed)} is out of range: give 0, or from {_LEAST:g} to {_MOST:g}."))
+    return abs(figure)
