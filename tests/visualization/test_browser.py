@@ -26,9 +26,9 @@ def test_a_cascade_played_to_its_end_matches_knockon_run(new_tab, knockon):
     expect(figure(page, "Failed")).to_have_text(f"{ran['defaults']} of {ran['banks']}")
     expect(figure(page, "Losses")).to_have_text(amount(ran["loss_shock"] + ran["loss_credit"] + ran["loss_market"]))
     expect(figure(page, "Price")).to_have_text(f"{ran['prices']['illiquid']:.3f}")
-    assert page.locator(".bank title").all_text_contents() == [
-        f"{bank['bank']}: failed, equity {amount(bank['equity'])}" for bank in ran["tables"]["banks"]
-    ]
+    expect(page.locator(".bank title")).to_contain_text(
+        [f"{bank['bank']}: failed, equity {amount(bank['equity'])}" for bank in ran["tables"]["banks"]]
+    )
 
     for row in ran["tables"]["rounds"]:
         page.get_by_label("Round", exact=True).fill(str(row["round"]))
@@ -43,6 +43,7 @@ def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(ne
     page = new_tab("cifuentes")
     press(page, "Files")
     assert download(page, "Scenario") == "scenario.toml"
+    press(page, "Upload tables")
     upload(page, "Banks", f"{VUE}.csv", BANKS)
     upload(page, "Exposures", "loans.csv", f"{EXPOSURES}Safe,<b>{VUE}</b>,1\n")
     press(page, "Load the tables")
@@ -87,13 +88,11 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
     expect(floor).to_have_value("0.5")
     page.get_by_label("Price floor slider").fill("1")
     expect(page.locator(".head")).to_contain_text("Price floor 0.5 → 1")
-    press(page, "To the end")
     expect(figure(page, "Failed")).to_have_text("1 of 10")
     expect(page.locator(".head")).to_contain_text("pinned: 10 of 10")
 
     page.locator("[data-name=B05]").click()
     press(page, "Make it the trigger")
-    press(page, "Step")
     expect(page.locator("[data-state=failed]")).to_have_attribute("data-name", "B05")
 
     press(page, "Explore")

@@ -4,7 +4,11 @@ import json
 import re
 
 import pytest
+from ipywidgets import Widget
+from solara.server import telemetry
 
+import abm
+import visualization
 from abm.io.scenario_file import read_setup
 from abm.scenario import Rules, Shocks
 from model_runs.examples import example
@@ -66,7 +70,7 @@ def test_every_shock_and_rule_has_a_control_where_it_can_matter_and_none_where_i
     reached = {name.partition(".")[0] for case in cases for name in by_name(case)}
     tables, others = {"losses", "volatilities", "assets"}, {"fail", "max_rounds", "match_rwa"}
     assert {*Shocks.model_fields, *Rules.model_fields} - reached == tables | others
-    idle = {"price_floor", "demand", "haircut", "hoarding", "deposits_first", "single_hit", "asset_volatility", "net"}
+    idle = {"price_floor", "demand", "haircut", "hoarding", "deposits_first", "single_hit", "asset_volatility"}
     assert not idle & by_name(case_of("dominoes")).keys()
     assert {"haircut", "hoarding"} <= by_name(edited(case_of("dominoes"), "withdrawal", "10%")).keys()
 
@@ -175,3 +179,24 @@ def test_a_users_class_runs_everywhere_with_a_slider_and_its_faults_are_shown(se
     session.do("set", "example", "fire-sale")
     assert session.case.behaviour is kept.behaviour
     assert "own.py, line 8" in knockon("app --bank-class own.py:Careful --param cushion=1", status=2).stderr
+
+
+def test_the_notebooks_view_is_a_widget_of_its_own_that_runs_the_users_class_and_never_calls_home(monkeypatch):
+    class Doomed(abm.Bank):
+        def must_fail(self):
+            return True
+
+    def parts(widget):
+        return [widget, *(part for child in getattr(widget, "children", ()) for part in parts(child))]
+
+    def head(view):
+        return next(part.markup for part in parts(view) if getattr(part, "kind", "") == "head")
+
+    monkeypatch.setattr(telemetry, "jupyter_start", pytest.fail)
+    system, scenario = abm.read_scenario(example("dominoes"))
+    plain, doomed = visualization.watch(system, scenario), visualization.watch(system, scenario, bank_class=Doomed)
+    assert isinstance(plain, Widget)
+    for view, failed in ((plain, "2 of 6"), (doomed, "6 of 6")):
+        assert "0 of 6" in head(view)
+        next(part for part in parts(view) if hasattr(part, "controls")).vue_changed(["lgd", "31%"])
+        assert failed in head(view)

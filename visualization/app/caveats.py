@@ -5,6 +5,7 @@ from __future__ import annotations
 from abm.engines.facts import Added, Facts
 from abm.engines.notes import no_channel_note
 from visualization.app.case import Case
+from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, join, tag
 
 ESTIMATED = "Exposures are estimated"
@@ -22,4 +23,4 @@ def caveat_notes(case: Case, adds: Added = ("failures",)) -> list[str]:
 
 def caveats(case: Case, adds: Added = ("failures",)) -> Markup:
     """The same, to stand at the top of a page."""
-    return join(tag("p", note, class_="caveat", role="note") for note in caveat_notes(case, adds))
+    return join(tag("p", spelled_out(note), class_="caveat", role="note") for note in caveat_notes(case, adds))

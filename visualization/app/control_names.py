@@ -60,6 +60,7 @@ HELP = {
     "trigger": "The bank that goes first. You can also click one in the network.",
     "wipe_out": "Its debts less its assets, as a share of its former size.",
     "withdrawal": "The share of its deposits that must be paid out at once.",
+    "lgd": "The share of a claim on a failed bank that is lost.",
     "run_on": "Whose depositors run.",
     "price_floor": "Share of its price that an asset keeps if every bank sells it; 1 means no fire sales.",
     "depth": "Sales that take the price to its floor. Empty means all that the banks hold.",

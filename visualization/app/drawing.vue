@@ -1,5 +1,5 @@
 <template>
-  <div :class="kind" tabindex="-1" @click="call" @keydown="key" @change="pass" @input="slide"></div>
+  <div :class="kind" tabindex="-1" @click="call" @keydown="key" @change="pass" @input="slide" @focusin="enter"></div>
 </template>
 
 <script>
@@ -52,9 +52,12 @@ module.exports = {
       if (!held || (focused === document.activeElement && !focused.disabled && identity(focused) === held)) return;
       const usable = [...this.$el.querySelectorAll("[data-action]:not(:disabled)")];
       const successor = usable.find(node => identity(node) === held) || usable.find(node => node === focused);
-      (successor || this.$el).focus({ preventScroll: true });
+      const back = !this.markup && this.before && this.before.isConnected && this.before;
+      (successor || back || this.$el).focus({ preventScroll: true });
     },
-    subject(target) { return target.dataset.name === undefined ? Number(target.dataset.value) : target.dataset.name; },
+    enter({ relatedTarget }) { if (!this.$el.contains(relatedTarget)) this.before = relatedTarget; },
+    // A bank has a name too, but goes by its position.
+    subject({ dataset }) { return "name" in dataset && !("bank" in dataset) ? dataset.name : Number(dataset.value); },
     call(event) {
       const target = event.target.closest("[data-action]");
       if (target && !target.disabled && !event.target.matches(FIELD)) this.act([target.dataset.action, this.subject(target)]);

@@ -47,15 +47,15 @@ def App(offer: Offer, arrived: Session | None = None) -> Any:
     """A session and its pages, in a tab or in a notebook's cell."""
     session = solara.use_memo(lambda: arrived or Session(offer), [])
     _, set_actions = solara.use_state(0)
-    refused = solara.use_ref(0)
 
     def do(action: str, *arguments: Any) -> None:
-        session.do(action, *arguments)
-        refused.current += bool(session.problems) and action != "tick"
-        set_actions(lambda count: count + 1)
+        try:
+            session.do(action, *arguments)
+        finally:  # a slider sends no more until it has been drawn
+            set_actions(lambda count: count + 1)
 
     if session.page == "Watch":
-        body = watch(session, do, refused.current)
+        body = watch(session, do)
     else:
         body = _PAGES[session.page](session, do)
     return box(

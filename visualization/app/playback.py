@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from abm.results import Result
-from abm.system import Floats
 from visualization import story
 from visualization.app.case import Case
+from visualization.app.control_names import spelled_out
 from visualization.app.placement import Placement, place_cascade
 from visualization.assumptions import assumptions
 
@@ -71,20 +69,10 @@ class Playback:
         if self.now is None:
             return " ".join(assumptions(self.case.system, self.case.scenario))
         told = story.tell_round(self.now, self.shown, self.at_end)
-        return f"{told} {story.outcome(self.now)}" if self.at_end else told
-
-    def written_down(self) -> Floats:
-        """The share of a claim on each bank that its lenders wrote off in the round on show."""
-        whole = np.ones(len(self.case.system))
-        rounds = (self.shown - 2, self.shown - 1)
-        earlier, later = (self.case.final.at_round(k)["recovery"].to_numpy() if k >= 0 else whole for k in rounds)
-        return earlier - later
-
-    def prices(self, number: int) -> Floats:
-        """Each asset's price after the sales of a round up to the one on show. Before round 0, its shocked price."""
-        if self.now is None or number < 0:
-            return self.case.opening.start_price
-        return self.now.prices["price"].to_numpy()[self.now.prices["round"] == number]
+        if not self.at_end:
+            return told
+        closed = self.now.no_channel and spelled_out(self.now.no_channel)
+        return f"{told} {story.outcome(replace(self.now, no_channel=closed))}"
 
     def _eventful(self) -> list[int]:
         """The first two rounds, and those with a failure, an action, a payment, the loss after one, or a large loss."""

@@ -25,7 +25,7 @@ def Transport(state: dict[str, Any], event_act: Callable[[list[Any]], None]) -> 
 
 
 @solara.component_vue("form.vue", vuetify=False)
-def _Form(controls: list[Control], refused: int, drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
+def _Form(controls: list[Control], drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
 
 
 @solara.component_vue("upload.vue", vuetify=False)
@@ -41,11 +41,9 @@ def drawing(markup: Markup, do: Do, kind: str = "") -> Any:
     return _Drawing(markup=str(markup), kind=kind, drawn=drawn, event_act=lambda call: do(*call)).key(kind)
 
 
-def form(controls: list[Control], do: Do, action: str, refused: int = 0) -> Any:
-    """Controls that call an action with their name and value. A change in ``refused`` puts them back as they were."""
-    return _Form(
-        controls=controls, refused=refused, drawn=time.monotonic(), event_changed=lambda change: do(action, *change)
-    )
+def form(controls: list[Control], do: Do, action: str) -> Any:
+    """Controls that call an action with their name and value. A slider calls it while it is dragged."""
+    return _Form(controls=controls, drawn=time.monotonic(), event_changed=lambda change: do(action, *change))
 
 
 def box(kind: str, *children: Any) -> Any:

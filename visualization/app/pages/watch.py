@@ -18,7 +18,7 @@ from visualization.app.session import Session
 from visualization.app.widgets import Do, box, drawing
 
 
-def watch(session: Session, do: Do, refused: int) -> Any:
+def watch(session: Session, do: Do) -> Any:
     """Controls, the stage, and charts or a bank."""
     playback, pinned = session.watch, session.pinned
     pins = [
@@ -33,16 +33,16 @@ def watch(session: Session, do: Do, refused: int) -> Any:
     detail = charts(playback, pinned) if playback.selected is None else bank_panel(playback, playback.selected, True)
     return box(
         "columns",
-        drawers(session, do, refused),
+        drawers(session, do),
         stage(session, do, head),
         drawing(join(_welcome(session), _notes(session.case), detail), do, "detail-column"),
     )
 
 
 def _welcome(session: Session) -> Markup | None:
-    """A way into the lessons, for as long as the first example is untouched."""
+    """A way into the lessons, for as long as the first example is on show."""
     first = next(iter(session.offer.examples.values()), None)
-    if session.case is not first or session.watch.selected is not None:
+    if not first or session.case.description != first.description or session.watch.selected is not None:
         return None
     return tag(
         "section",
