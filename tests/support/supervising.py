@@ -1,7 +1,7 @@
 """A supervisor's workbook, with headers and sheet titles that the reader does not know.
 
-Worked by hand: North's failure costs South 10 against capital of 4, and South's then costs West 6 against 5. With 6 more
-in South, nobody follows North.
+Worked by hand: North's failure costs South 10 against capital of 4, and South's then costs West 6 against 5. With 6
+more in South, nobody follows North.
 """
 
 import io

@@ -48,7 +48,7 @@ def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(ne
     upload(page, "Exposures", "loans.csv", f"{EXPOSURES}Safe,<b>{VUE}</b>,1\n")
     press(page, "Load the tables")
     expect(page.get_by_role("alert")).to_contain_text(f'loans.csv, line 4: borrower "<b>{VUE}</b>" is not in {VUE}.csv')
-    expect(page.locator(".bank")).to_have_count(10)
+    expect(page.locator(".about")).to_contain_text("The ten identical")
 
     upload(page, "Exposures", "mended.csv", EXPOSURES)
     press(page, "Load the tables")

@@ -27,7 +27,7 @@ def test_from_an_uploaded_workbook_to_a_rescue_and_a_report(new_tab):
         expect(page.locator(f'.set [aria-label="{control}"]')).to_be_visible()
     expect(page.locator(".table-banks .preview tr").first).to_have_text("BankTotal assetsCapital")
     press(page, "Load the tables")
-    expect(page.locator(".told")).to_contain_text("Loaded 3 banks and 2 claims. The stress losses are applied.")
+    expect(page.locator(".told")).to_contain_text("3 banks and 2 claims. The table of stress losses is applied.")
 
     press(page, "Analyse")
     press(page, "Rescue")

@@ -147,9 +147,9 @@ def test_uploads_are_checked_and_read_with_the_options_chosen():
     assert "huge.csv: the app takes files of up to 100 MB" in session.problems[0]
     load(session, "")
     assert "the file is empty" in session.problems[0]
-    load(session, "Who,Cushion\nA,1\n", column="bank=Who; capital=Cushion")
+    load(session, "bank;capital\nA;1,234\n", decimal="comma")
     assert session.problems == []
-    assert finish(session).banks["bank"].tolist() == ["A"]
+    assert finish(session).banks["capital"].tolist() == [1.234]
 
 
 @pytest.mark.parametrize("source", ["generated", "files", "losses", "upload"])
@@ -160,8 +160,8 @@ def test_the_downloaded_scenario_repeats_the_run_on_the_command_line(source, kno
     else:
         session = session_of("fire-sale" if source == "files" else "cifuentes")
     if source == "upload":
-        totals = "Who,capital,interbank_assets,interbank_liabilities\nA,1,5,4\nB,2,4,5\nC,9,3,3\n"
-        load(session, totals, column="bank=Who", estimate="fitness")
+        totals = "bank,capital,interbank_assets,interbank_liabilities\nA,1,5,4\nB,2,4,5\nC,9,3,3\n"
+        load(session, totals, estimate="fitness")
     for name, value in (("seed", "4"), ("random_loss", "0.01"), ("lgd", "0.7")):
         session.do("set", name, value)
         assert session.problems == []

@@ -18,13 +18,13 @@ from abm.io.known import read_known
 from abm.io.side_tables import read_pds
 from abm.options.networks import Generation
 from abm.scenario import Scenario, with_settings
-from visualization import answers, reporting, story
+from visualization import answers, edges, reporting, story
 from visualization.app.case import Case
 from visualization.app.rewriting import rewritten
 from visualization.app.tasks import Answer
 from visualization.figures import questions
+from visualization.figures.cascade import ranking_figure
 from visualization.figures.contagion_index import index_figures
-from visualization.figures.ranking import ranking_figure
 from visualization.figures.style import png
 from visualization.words import amount, percent, printable
 
@@ -58,7 +58,7 @@ def breaking_point(case: Case, options: Options, progress: Progress) -> Answer:
     figure = png(questions.breaking_point_figure(found))
     steps = found.curve[found.curve["defaults"].diff() != 0]
     shown = {"The values tried at which the number of failures changes": steps}
-    return Answer(case, [answers.edge(found.breaking_point)], shown, found.tables(), figure, runs=runs)
+    return Answer(case, [edges.edge(found.breaking_point, found.curve)], shown, found.tables(), figure, runs=runs)
 
 
 def rescue(case: Case, options: Options, progress: Progress) -> Answer:

@@ -25,21 +25,6 @@ from visualization.words import names
 
 Control: TypeAlias = dict[str, Any]
 
-READING = (
-    "column",
-    "estimate",
-    "negative_exposures",
-    "orientation",
-    "date",
-    "decimal",
-    "date_order",
-    "total_rows",
-    "sheet",
-    "encoding",
-    "stretch",
-    "no_deposits",
-)
-
 # A slider covers the part of an option's range that is worth sliding over; the box beside it takes any allowed value.
 _SLIDES = {
     "size": (1, 150, 1),
@@ -148,20 +133,6 @@ def slider(case: Case, name: str) -> Control:
     if not entry and option != "wipe_out" and (apart := named(case, option)):
         control["help"] += f" Set apart: {names(apart)}."
     return control | {"kind": "slider", "min": low, "max": max(low, high), "step": step}
-
-
-def reading_controls(chosen: Mapping[str, Any]) -> list[Control]:
-    """How to read uploaded tables."""
-    controls = []
-    for name in READING:
-        default = FIELDS[name].default
-        control = _control(name, chosen.get(name, default if isinstance(default, bool) else default or ""))
-        if control["kind"] == "choice" and not default:
-            control["choices"].insert(0, "")
-        if isinstance(default, dict):
-            control["help"] += f" Write {'capital=Equity; bank=Name' if name == 'column' else 'banks=Sheet1'}."
-        controls.append(control)
-    return controls
 
 
 def _relevant(case: Case, controls: Iterable[str]) -> list[Control]:

@@ -145,13 +145,6 @@ def without_shocks(case: Case) -> Case:
     return replace(case, scenario=Scenario.pick({**rules, "seed": case.scenario.seed}), description="")
 
 
-def from_tables(options: Mapping[str, Any]) -> Case:
-    """A user's banks under the default rules. The one that owes other banks most is made to fail."""
-    inputs = Inputs(**options)
-    system = build(inputs)
-    return Case(inputs, system, Scenario(fail=(system.names[int(system.debts.argmax())],)))
-
-
 def _rebuilt(case: Case, name: str, value: Any) -> Case:
     """A change to the generator, or to the seed. Other options give way where they would no longer fit."""
     given = case.inputs.given()

@@ -8,19 +8,18 @@ from typing import Any
 
 from abm.errors import InputError, NotSettledError, listed
 from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.scenario import Scenario
 from abm.system import BankingSystem
 from visualization.app.case import Case
-from visualization.app.wording import called, worded
-
-_BY_ASSET = ("price_shock", "price_floor", "depth", "risk_weight")
+from visualization.app.control_names import label, told
+from visualization.app.rewriting import BY_ASSET, followed
 
 Figures = Mapping[str, Mapping[str, float]]
 """What the tables of losses and assets set: by option, then by bank or asset."""
 
 
 def with_figures(given: Mapping[str, Any], old: Figures, new: Figures) -> dict[str, Any]:
-    """The options with a table's new figures in place of its old. One changed by hand stays, if its cell is the same."""
+    """The options with a table's new figures in place of its old. One set by hand stays if its cell is the same."""
     merged = dict(given)
     for option in old.keys() | new.keys():
         value, before = merged.pop(option, None), old.get(option, {})
@@ -34,17 +33,15 @@ def with_figures(given: Mapping[str, Any], old: Figures, new: Figures) -> dict[s
 
 def by_name(given: Mapping[str, Any], system: BankingSystem) -> tuple[dict[str, Any], list[str]]:
     """The options without the banks and assets that this system lacks, and a sentence on each that loses some."""
-    kept, lost = dict(given), []
-    for option, value in given.items():
+    scenario = Scenario(**given)
+    kept, lost = followed(scenario, system, {}).given(), []
+    for option, value in scenario.given().items():
+        left = kept.get(option, ())
         if isinstance(value, Mapping | tuple):
-            known = {EVERY, *((*system.assets, *WEIGHTED_LINES) if option in _BY_ASSET else system.names)}
+            known = {*left} if isinstance(left, Mapping | tuple) else {EVERY}
             if gone := [name for name in value if name not in known]:
-                where = "which no bank holds" if option in _BY_ASSET else f"not in {system.source}"
-                lost.append(f"Not kept: “{called(option)}” for {listed(gone)}, {where}.")
-                left = [name for name in value if name in known]
-                kept[option] = {name: value[name] for name in left} if isinstance(value, Mapping) else tuple(left)
-                if not left:
-                    del kept[option]
+                where = "which no bank holds" if option in BY_ASSET else f"not in {system.source}"
+                lost.append(f"Not kept: “{label(option)}” for {listed(gone)}, {where}.")
     return kept, lost
 
 
@@ -67,5 +64,5 @@ def under(case: Case, given: Mapping[str, Any]) -> tuple[Case, list[str]]:
             kept[option] = given[option]
             refused.pop(option, None)
         except InputError as error:
-            refused[option] = f"Not kept: “{called(option)}”. {worded(str(error.problems[0]))}"
+            refused[option] = f"Not kept: “{label(option)}”. {told(error)[0]}"
     return case, list(refused.values())

@@ -35,6 +35,7 @@ READING = (
     "no_deposits",
 )
 ESTIMATING = ("estimate", "balance")
+_SIDE_TABLES = ("losses", "assets")
 _SHEETS_LEFT = ": sheets not used: "
 
 
@@ -100,9 +101,7 @@ class Files(Telling):
         said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
         said += [f"The table of {called(name).lower()} is applied." for name in sides]
         kept = f"The shock and the rules are {'otherwise ' * bool(sides or lost or refused)}as they were."
-        said.append(
-            "Other rules are at their defaults." if afresh and "assets" in sides else _AFRESH if afresh else kept
-        )
+        said.append("The example's shock and rules are put away." if afresh else kept)
         stand_in = self._stand_in
         if not case.scenario._strikes():
             lends = system.debts.any()
@@ -131,22 +130,22 @@ class Files(Telling):
         files = {name: preview.file for name in names if (preview := tables.used(name))}
         options = {name: value for name, value in tables.options.items() if estimating or name != "balance"}
         seed = {name: value for name, value in self.case.scenario.given().items() if name == "seed"}
-        return Inputs(**options | files | tables.reading(names).given() | seed)
+        return Inputs.pick(options | files | tables.reading(names).given() | seed)
 
     def _side_figures(self, system: BankingSystem) -> tuple[Figures, list[str]]:
-        files = {name: preview.file for name in ("losses", "assets") if (preview := self.tables.used(name))}
+        files = {name: preview.file for name in _SIDE_TABLES if (preview := self.tables.used(name))}
         findings = Findings()
         read = read_side_tables(system, Scenario.pick(files), self.tables.reading(files), findings)
         return read.given(), [worded(note) for note in findings.notes]
 
-    def _notes(self, system: BankingSystem) -> list[str]:
-        """The reader's notes. It does not know of the sheets that hold side tables, so those are counted here."""
+    def _noted(self, system: BankingSystem) -> BankingSystem:
+        """With its notes in the app's words. The reader does not know which sheets hold side tables."""
         notes = [worded(note) for note in system.notes if _SHEETS_LEFT not in note]
         if banks := self.tables.used("banks"):
             used = {preview.sheet for preview in self.tables.previews.values() if preview.file == banks.file}
             if left := [sheet for sheet in banks.sheets if sheet not in used]:
                 notes.append(f"{banks.file}{_SHEETS_LEFT}{listed(left)}.")
-        return notes
+        return replace(system, notes=tuple(notes))
 
     def _open_download(self, file: Upload) -> None:
         with in_words():
@@ -154,8 +153,8 @@ class Files(Telling):
             with found.setup.blamed():
                 read = Case.of(found.setup.values, found.setup.description)
                 system = replace(read.system, notes=(*map(worded, read.system.notes), *found.carried))
-                case = replace(self.case, inputs=read.inputs, system=system, scenario=read.scenario)
-                self._open(replace(case, description=read.description, side_tables=(file,)))
+                case = replace(read, system=system, side_tables=(file,)).behaving_as(self.case)
+                self._open(case)
         self.tables, values = Tables(), found.setup.values
         self.tables.files = {name: values[name] for name in LAYOUTS if isinstance(values.get(name), Upload)}
         self.tables.sheets, self.tables.columns = dict(case.inputs.sheet), dict(case.inputs.column)
