@@ -38,9 +38,10 @@ module.exports = {
     },
   },
   mounted() { this.draw(); },
-  beforeDestroy() {
-    const app = this.$el.contains(document.activeElement) && this.$el.closest(".knockon");
-    if (app) setTimeout(() => document.activeElement === document.body && app.querySelector(".top .chosen").focus());
+  destroyed() {
+    // An action in this drawing has opened another page, so focus goes to that page's tab.
+    const tab = () => this.app && document.activeElement === document.body && this.app.querySelector(".top .chosen");
+    setTimeout(() => tab() && tab().focus({ preventScroll: true }));
   },
   methods: {
     draw() {
@@ -55,7 +56,10 @@ module.exports = {
       const back = !this.markup && this.before && this.before.isConnected && this.before;
       (successor || back || this.$el).focus({ preventScroll: true });
     },
-    enter({ relatedTarget }) { if (!this.$el.contains(relatedTarget)) this.before = relatedTarget; },
+    enter({ relatedTarget }) {
+      this.app = this.$el.closest(".knockon");
+      if (!this.$el.contains(relatedTarget)) this.before = relatedTarget;
+    },
     // A bank has a name too, but goes by its position.
     subject({ dataset }) { return "name" in dataset && !("bank" in dataset) ? dataset.name : Number(dataset.value); },
     call(event) {

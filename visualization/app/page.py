@@ -54,10 +54,7 @@ def App(offer: Offer, arrived: Session | None = None) -> Any:
         finally:  # a slider sends no more until it has been drawn
             set_actions(lambda count: count + 1)
 
-    if session.page == "Watch":
-        body = watch(session, do)
-    else:
-        body = _PAGES[session.page](session, do)
+    body = {"Watch": watch, **_PAGES}[session.page](session, do)
     return box(
         "knockon embedded" if offer.embedded else "knockon",
         solara.Style(_STYLE),
