@@ -224,7 +224,10 @@ def _layout(placement: Placement) -> str:
 
 
 def _figure(typed: str, field: str) -> float:
-    figure = float(parsed_number(typed, field, "amount"))
+    try:
+        figure = float(parsed_number(typed, field, "amount"))
+    except InputError as error:  # the field is no option, and its name stands as it is
+        raise InputError(Problem(field, error.problems[0].cause)) from None
     if figure < 0:
         raise InputError(Problem(field, f"{quoted(typed)} is below zero."))
     if figure and not _LEAST <= figure <= _MOST:

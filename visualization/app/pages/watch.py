@@ -12,6 +12,7 @@ from visualization.app.charts import charts
 from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, aside, button, join, tag
 from visualization.app.pages.drawers import drawers
+from visualization.app.pages.editor import dragging, edit_bar, editor
 from visualization.app.pages.stage import stage
 from visualization.app.scoreboard import differences, scoreboard
 from visualization.app.session import Session
@@ -30,12 +31,18 @@ def watch(session: Session, do: Do) -> Any:
         aside(differences(session.case, pinned)) if pinned else None,
         caveats(session.case, adds=()),
     )
-    detail = charts(playback, pinned) if playback.selected is None else bank_panel(playback, playback.selected, True)
+    if session.editing:
+        detail = editor(session)
+    elif playback.selected is None:
+        detail = charts(playback, pinned)
+    else:
+        detail = bank_panel(playback, playback.selected, True)
     return box(
         "columns",
         drawers(session, do),
         stage(session, do, head),
-        drawing(join(_welcome(session), _notes(session.case), detail), do, "detail-column"),
+        drawing(join(_welcome(session), edit_bar(session), _notes(session.case), detail), do, "detail-column"),
+        dragging(do),
     )
 
 
