@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from abm.analysis.explanation import loss_sources
+from abm.analysis.explanation import failure_chain, loss_sources
 from abm.engines.behaviour import Behaviour, parameters
 from abm.errors import counted
 from visualization.palette import SOURCES
-from visualization.words import amount, names, percent, printable
+from visualization.words import amount, bank_name, names, percent, printable, start
 
 if TYPE_CHECKING:
     from abm.analysis.ensemble import EnsembleTables
@@ -28,15 +28,20 @@ def why(found: Explanation) -> str:
     fate = f"fails in round {row['default_round']}" if row["defaulted"] else "survives"
     support = row.get("support", 0.0)
     said = (
-        f"{printable(found.bank)} {fate}. It had capital of {amount(row['capital'])} and "
+        f"{start(bank_name(found.bank))} {fate}. It had capital of {amount(row['capital'])} and "
         f"loses {amount(found.losses['loss'][found.losses['source'] != 'support'].sum())}."
     ) + f" It is given {amount(support)} of new capital." * bool(support)
-    links = found.chain.to_dict("records")
-    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
-    steps[0] = _first_link(found.result, links[0]) or steps[0]
+    steps = chain(found.result, found.bank)
     if len(steps) > _LONGEST_CHAIN:
         steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
     return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
+
+
+def chain(result: Result, bank: str) -> list[str]:
+    """How the trouble reached a bank, in a sentence for each link. The result needs its history."""
+    links = failure_chain(result, bank).to_dict("records")
+    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    return [start(step) for step in [_first_link(result, links[0]) or steps[0], *steps[1:]]]
 
 
 def drawable(found: Explanation) -> Explanation:
@@ -64,13 +69,14 @@ def _first_link(result: Result, link: dict[Any, Any]) -> str:
         return ""
     kinds = set(later["source"])
     sold = result.at_round(number - 1).set_index("bank")["sold"][link["bank"]] > 0
-    how = f" on {names(later['name'])}" + ", which it has been selling itself," * bool(sold and kinds == {"price"})
+    lost_on = [bank_name(name) if source == "debtor" else name for source, name, _ in later.itertuples(index=False)]
+    how = f" on {names(lost_on)}" + ", which it has been selling itself," * bool(sold and kinds == {"price"})
     first = f"survives a loss of {amount(link['loss'])} to the shock, then " * bool(link["loss"])
-    return f"{printable(link['bank'])} {first}loses {amount(later['loss'].sum())}{how} and fails in round {number}."
+    return f"{bank_name(link['bank'])} {first}loses {amount(later['loss'].sum())}{how} and fails in round {number}."
 
 
 def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
-    bank, loss, previous = printable(link["bank"]), amount(link["loss"]), printable(before["bank"]) if before else ""
+    bank, loss, previous = bank_name(link["bank"]), amount(link["loss"]), bank_name(before["bank"]) if before else ""
     fate = "" if pd.isna(link["default_round"]) else f" and fails in round {link['default_round']}"
     due = amount(link.get("due", 0.0))
     cost = f" loses {loss} raising cash" if link["loss"] else ""
@@ -107,36 +113,6 @@ def channels(table: pd.DataFrame) -> str:
     return said
 
 
-def edge(table: pd.DataFrame) -> str:
-    """The breaking point."""
-    row = table.to_dict("records")[0]
-    parameter, wanted = printable(row["parameter"]), counted(row["wanted"], "bank")
-    scanned = row.get("search") == "scan"
-    caveat = " Here a larger shock need not do more harm, so values were scanned" if scanned else ""
-    if row["status"] == "no value":
-        return (
-            f"No {'scanned ' * scanned}value of {parameter} makes {wanted} fail. At the most severe, "
-            f"{row['milder_value']:.3g}, the number is {row['defaults_at_milder_value']:,}."
-            f"{caveat}{', and one between them might be enough.' * scanned}"
-        )
-    if row["status"] == "every value":
-        which = "The mildest value" if scanned else "Every value"
-        return (
-            f"{which} of {parameter} makes {wanted} fail. {'At' if scanned else 'Even at the mildest,'} "
-            f"{row['threshold']:g}, the number is {row['defaults_at_threshold']:,}."
-            f"{caveat}{', and a more severe one may bring down fewer.' * scanned}"
-        )
-    fewer = f"only {row['defaults_at_milder_value']:,}" if row["defaults_at_milder_value"] else "none"
-    return (
-        f"The breaking point is {parameter} = {row['threshold']:.6g}. There, "
-        f"{counted(row['defaults_at_threshold'], 'bank')} "
-        f"fail{'s' * (row['defaults_at_threshold'] == 1)}; "
-        f"with a value milder by {abs(row['threshold'] - row['milder_value']):.1g}, "
-        f"{fewer}."
-        f"{caveat}{' before bisecting, and this is the first crossing found.' * scanned}"
-    )
-
-
 def worst(sets: pd.DataFrame) -> str:
     """The worst banks to lose together."""
     row = sets.to_dict("records")[0]
@@ -145,10 +121,22 @@ def worst(sets: pd.DataFrame) -> str:
         if row["method"] == "exact"
         else "This comes from a heuristic search; a worse set may exist."
     )
-    banks = names(sets.filter(like="bank_").iloc[0], 12)
+    banks = names(map(bank_name, sets.filter(like="bank_").iloc[0]), 12)
     return (
         f"The worst to fail together: {banks}. Then {counted(row['defaults'], 'more bank')} would fail, "
         f"and the others lose {amount(row['default_impact'])} of capital. {how}"
+    )
+
+
+def harmful(ranking: pd.DataFrame) -> str:
+    """Whose failure costs the others most."""
+    top = ranking.to_dict("records")[0]
+    if top["default_impact"] <= 0:
+        return "No bank's failure alone would cost the others anything."
+    follow = f"{top['defaults']:,}" if top["defaults"] else "none"
+    return (
+        f"The failure of {bank_name(top['trigger'])} alone would cost the other banks most: "
+        f"{amount(top['default_impact'])} of capital, and {follow} of them would fail."
     )
 
 
@@ -158,7 +146,7 @@ def vulnerable(table: pd.DataFrame) -> str:
     top = table.nlargest(1, "vulnerability").to_dict("records")[0]
     if top["vulnerability"] > 0:
         when = f" on {top['date']}" if "date" in top else ""
-        said += f" It is greatest for {printable(top['bank'])}{when}, at {percent(top['vulnerability'])}."
+        said += f" It is greatest for {bank_name(top['bank'])}{when}, at {percent(top['vulnerability'])}."
     return said
 
 
@@ -177,21 +165,24 @@ def remedy(plan: RescuePlan) -> str:
     )
 
 
+def spread(found: EnsembleTables, interval: float) -> str:
+    """The range of failures over the sampled networks, as a sentence without its full stop."""
+    row = found.overall.to_dict("records")[0]
+    span = " to ".join(dict.fromkeys(amount(row[end]) for end in ("low", "high")))
+    banks, s = ("bank", "s") if span == "1" else ("banks", "")
+    what = f"fail{s}" if row["figure"] == "defaults" else f"follow{s} the worst trigger"
+    return f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, {span} {banks} {what}"
+
+
 def doubt(found: EnsembleTables, interval: float) -> str:
     """What the sampled networks say."""
     row = found.overall.to_dict("records")[0]
-    what = "banks fail" if row["figure"] == "defaults" else "banks follow the worst trigger"
-    span = " to ".join(dict.fromkeys(amount(row[end]) for end in ("low", "high")))
     beside = [
         f"{words} gives {amount(row[key])}"
         for key, words in (("max_entropy", "maximum entropy"), ("min_density", "minimum density"))
         if key in row
     ]
-    said = (
-        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, "
-        f"{span} "
-        f"{what}; {' and '.join(beside)}. The true network need not look like any of them."
-    )
+    said = f"{spread(found, interval)}; {' and '.join(beside)}. The true network need not look like any of them."
     if found.convergence is None:
         return said
     chains = found.convergence.to_dict("records")[0]

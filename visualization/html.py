@@ -14,15 +14,27 @@ from visualization.words import cell
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1F2937; max-width: 62rem; margin: 2rem auto; padding: 0 1.25rem; }
-h1 { margin-bottom: 0.25rem; } h2 { margin-top: 2.5rem; border-bottom: 1px solid #D1D5DB; }
-p, li { max-width: 50rem; overflow-wrap: anywhere; } .lead { font-size: 1.15rem; } .aside { color: #6B7280; font-size:
-0.9rem; }
-nav a { margin-right: 1rem; color: #0072B2; white-space: nowrap; } img { max-width: 100%; height: auto; display: block;
-margin: 1rem 0; }
-.table { overflow-x: auto; margin: 1rem 0; } table { border-collapse: collapse; font-size: 0.88rem; }
+h1 { margin-bottom: 0.25rem; line-height: 1.2; overflow-wrap: anywhere; }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #D1D5DB; }
+p, li { max-width: 50rem; overflow-wrap: anywhere; } ul { padding-left: 1.25rem; } li { margin: 0.3rem 0; }
+.lead { font-size: 1.15rem; } .aside { color: #5B6472; font-size: 0.9rem; } .swipe { display: none; }
+.caveats { max-width: 48rem; background: #F7F5F0; border-left: 0.3rem solid #1F2937; padding: 0.5rem 0.9rem; }
+.caveats ul { margin: 0; }
+nav a { display: inline-block; margin: 0.3rem 1rem 0.3rem 0; color: inherit; }
+img { max-width: 100%; height: auto; display: block; } .table, .figure { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; font-size: 0.88rem; }
 th, td { padding: 0.2rem 0.6rem; text-align: left; border-bottom: 1px solid #E5E7EB; vertical-align: bottom; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }
-@media print { nav { display: none; } img, tr { break-inside: avoid; } h2 { break-after: avoid; } }
+@media screen and (max-width: 640px) {
+  body { margin-top: 1rem; padding: 0 0.9rem; } h1 { font-size: 1.6rem; } .lead { font-size: 1.05rem; }
+  .figure img { max-width: none; width: calc(0.75 * var(--width)); } .swipe { display: block; margin-top: -0.75rem; }
+}
+@media print {
+  body { font-size: 10.5pt; margin: 0; padding: 0; } .lead { font-size: 1.1em; } nav { display: none; }
+  .table, .figure { overflow: visible; } .figure img { max-height: 12.5cm; object-fit: contain; }
+  table { font-size: 8pt; } th, td { padding: 0.1rem 0.3rem; } td:not(.number) { overflow-wrap: break-word; }
+  .figure, .caveats, tr { break-inside: avoid; } h2 { break-after: avoid; margin-top: 1.5rem; }
+}
 """
 # The page can load nothing and run nothing, whatever is in it.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -49,16 +61,31 @@ def table(frame: pd.DataFrame, most: int) -> str:
             + "</tr>"
         )
 
-    rows = [row("th", (str(column).replace("_", " ") for column in frame))]
-    rows += [row("td", map(cell, values)) for values in frame.head(most).itertuples(index=False)]
+    head = row("th", (str(column).replace("_", " ") for column in frame))
+    rows = [row("td", map(cell, values)) for values in frame.head(most).itertuples(index=False)]
     rest = paragraph(f"The first {most:,} of {len(frame):,} rows." * (len(frame) > most), kind="aside")
-    return f'<div class="table"><table>{"".join(rows)}</table></div>{rest}' if len(frame) else ""
+    return f'<div class="table"><table><thead>{head}</thead>{"".join(rows)}</table></div>{rest}' if len(frame) else ""
+
+
+def caveats(items: list[str]) -> str:
+    """A box of what a reader must know, if there is anything."""
+    return f'<div class="caveats" role="note"><b>Read this with care</b>{bullets(items)}</div>' if items else ""
 
 
 def picture(figure: Figure, description: str) -> str:
     """A figure, held in the page itself."""
-    content, width = base64.b64encode(png(figure, 120)).decode(), round(figure.get_figwidth() * 90)
-    return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{content}">'
+    return _image("png", png(figure, 120), round(figure.get_figwidth() * 90), description)
+
+
+def drawing(svg: str, description: str) -> str:
+    """An SVG document as an image, in which nothing can run."""
+    return _image("svg+xml", svg.encode(), 800, description)
+
+
+def _image(kind: str, content: bytes, width: int, description: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+    image = f'<img alt="{escape(description)}" width="{width}" style="--width:{width}px" src="{source}">'
+    return f'<div class="figure">{image}</div><p class="aside swipe" hidden>Scroll sideways for the rest.</p>'
 
 
 def page(title: str, opening: Iterable[str], sections: dict[str, list[str]]) -> str:

@@ -46,7 +46,7 @@ def _figures(value: object) -> Iterator[Figure]:
     if isinstance(value, Result):
         yield cascade.cascade_figure(value)
     elif isinstance(value, RankTables):
-        yield cascade.ranking_figure(value.rank)
+        yield cascade.ranking_figure(value.rank, value.vulnerability)
     elif isinstance(value, Explanation):
         yield questions.explanation_figure(answers.drawable(value))
     elif isinstance(value, BreakingPointTables):

@@ -12,6 +12,7 @@ from abm.analysis.behaving import behaviour_from
 from abm.analysis.channels import by_channel
 from abm.analysis.positions import loans, portfolio, withdrawals
 from abm.analysis.single_run import run_within
+from abm.engines.door import Cascades
 from abm.engines.shocks import Opening, apply_shocks
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
@@ -129,7 +130,9 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         if step is None or (not failed and shock > step.link["loss"] and "due" not in step.link):
             start = "shock" if shock else "none"
             if failed and not shock:
-                start = "own rule" if acts and number else "weak from the start"
+                start = (
+                    "own rule" if (acts if number else not _fails_at_once(result, position)) else "weak from the start"
+                )
             start = "trigger" if opening.trigger[position] else start
             step = _Step({"cause": start, "through": "", "loss": shock}, None, 0)
         links.append(link | step.link)
@@ -137,6 +140,13 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
             chain = pd.DataFrame(links[::-1]).astype({"default_round": "Int64"})
             return chain.assign(due=[each.get("due", 0.0) for each in links[::-1]]) if opening.funding else chain
         position, number = step.bank, step.number
+
+
+def _fails_at_once(result: Result, position: int) -> bool:
+    """Whether the standard rules, too, would fail the bank in round 0."""
+    scenario = result.scenario.model_copy(update={"max_rounds": None})
+    rounds = Cascades(result.system, scenario).result().banks["default_round"]
+    return bool(rounds.fillna(-1).iloc[position] == 0)
 
 
 def _step_back(result: Result, opening: Opening, position: int, number: int, seen: Flags, passed: str) -> _Step | None:

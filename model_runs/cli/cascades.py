@@ -94,7 +94,13 @@ def rank(job: Job) -> Outcome:
             alone["rank"],
         ]
         summary["without_shocks"] = alone["rank"].head(job.top)
-    return Outcome(screen, summary, tables)
+
+    def figures() -> dict[str, Any]:
+        from visualization.figures.cascade import ranking_figure
+
+        return {"rank": ranking_figure(ranking, tables["vulnerability"])}
+
+    return Outcome(screen, summary, tables, figures)
 
 
 def _ranked_under(job: Job, system: abm.BankingSystem) -> Scenario:

@@ -41,7 +41,7 @@ def explain(job: Job) -> Outcome:
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
     from model_runs.cli.job import Outcome
-    from visualization import answers
+    from visualization import answers, edges
 
     edge, together = job.options(BreakingPoint), job.options(WorstSet).together
     if not (edge.given() or together):
@@ -52,7 +52,7 @@ def breaking_point(job: Job) -> Outcome:
     tables, figures = dict[str, Any](), dict[str, Any]()
     if edge.given():
         found = abm.breaking_point(job.system, job.scenario(), **vars(edge), progress=job.progress, **behaving(job))
-        screen.append(answers.edge(found.breaking_point))
+        screen.append(edges.edge(found.breaking_point, found.curve))
         tables |= found.tables()
         figures["breaking_point"] = lambda: _figures().breaking_point_figure(found)
     if together:

@@ -14,7 +14,14 @@ def test_a_rescued_system_is_written_so_that_it_can_be_run_again(knockon):
     assert json.loads(knockon("run dominoes --banks out/rescued_banks.csv --json").stdout)["defaults"] == 1
 
 
-@pytest.mark.parametrize(("defaults", "said"), [(2, "lgd = 0.3."), (6, "No value of lgd"), (1, "Every value of lgd")])
+@pytest.mark.parametrize(
+    ("defaults", "said"),
+    [
+        (2, "default of just over 30% on"),
+        (6, "Not even a loss given default of 100%"),
+        (1, "1 bank would fail even"),
+    ],
+)
 def test_the_breaking_point_is_put_in_words(knockon, defaults, said):
     assert said in knockon(f"breaking-point dominoes --vary lgd --defaults {defaults}").stdout
 
@@ -61,7 +68,7 @@ def test_the_report_is_one_file_that_loads_nothing_and_keeps_names_as_text(knock
     page = Page(Path("report.html").read_text())
     addresses = [value for _, attributes in page.tags for name, value in attributes.items() if name in ("src", "href")]
     assert all(re.match("data:|#", address) for address in addresses)
-    assert sum(tag == "img" for tag, _ in page.tags) == 7
+    assert sum(tag == "img" for tag, _ in page.tags) == 8
     for said in (
         f"{HOSTILE} is made to fail",
         "3 of 3 banks failed",
@@ -80,3 +87,8 @@ def test_an_ensemble_reads_known_exposures_like_the_other_tables_and_shows_the_g
     assert pd.read_csv("out/ensemble.csv").set_index("bank").loc["C", "loss_low"] == pytest.approx(6)
     said = knockon("ensemble --banks banks.csv --sampler gibbs --reporting-threshold 6 --fail A --samples 4").stdout
     assert "R-hat" in said
+
+
+def test_rank_draws_a_figure(knockon):
+    knockon("rank dominoes --out out")
+    assert Path("out/rank.png").read_bytes().startswith(b"\x89PNG")

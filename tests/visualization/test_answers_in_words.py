@@ -6,7 +6,7 @@ from pytest import approx  # noqa: PT013
 from samples import system_of
 
 import abm
-from visualization import answers
+from visualization import answers, edges
 from visualization.story import narrate
 
 HOLDER = {"holdings": [("A", "x", 30), ("A", "y", 70)], "capital": [10]}
@@ -19,7 +19,7 @@ def test_a_breaking_point_that_replaces_a_tables_cells_says_how_to_run_it():
     value = float(re.search(r"--price-shock NAME=(\S+)\. ", " ".join(str(each.message) for each in said))[1])
     assert value == approx(0.1)
     assert abm.run(system, assets=assets, price_shock=dict.fromkeys("*xy", value)).defaults == 1
-    assert "There, 1 bank fails;" in answers.edge(found)
+    assert "just over 10% in the price of every marketable asset would bring down 1 bank," in edges.edge(found)
 
 
 def test_a_bank_that_its_own_sales_bring_down_is_not_said_to_fail_on_the_shock():

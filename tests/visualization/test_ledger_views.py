@@ -12,7 +12,7 @@ import abm
 import visualization
 from abm.analysis.explanation import failure_chain, loss_sources
 from abm.io.inputs import Inputs
-from visualization import answers, story
+from visualization import answers, edges, story
 from visualization.app import controls, downloads
 from visualization.app.bank_panel import balance_sheets, bank_panel
 from visualization.app.case import Case
@@ -142,8 +142,9 @@ def test_the_report_knows_of_runs_and_vulnerability(three):
 def test_a_scanned_breaking_point_claims_no_more_than_was_seen(status):
     row = {"parameter": "haircut", "wanted": 2, "status": status, "threshold": 0.5, "milder_value": 0.4}
     table = pd.DataFrame([row | {"defaults_at_threshold": 2, "defaults_at_milder_value": 1}])
-    said = answers.edge(table.assign(search="scan"))
+    said = edges.edge(table.assign(search="scan"))
     assert "need not do more harm" in said
     assert ("first crossing" in said) == (status == "found")
-    assert not said.startswith(("No value", "Every value"))
-    assert "scanned" not in answers.edge(table)
+    assert not said.startswith("Not even")
+    assert "no proof" in said
+    assert "scanned" not in edges.edge(table)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from abm.errors import counted
 from abm.results import Result
-from visualization.figures.style import label, name, panels, rows_named, say, whole
-from visualization.palette import BLUE, GREEN, INK, PURPLE, RED, SERIES, channels_in
+from visualization.figures.style import fill, label, name, panels, rows_named, say, stack_rows, whole
+from visualization.palette import CHANNELS, FAILURE, FUNDING, INK, MARKET, STONE, SUPPORT, channels_in
 from visualization.words import printable
 
 _MOST_BANKS = 15
-_FLOWS = {"paid": ("withdrawals and called loans", PURPLE), "support": ("new capital", GREEN)}
+_FLOWS = {"paid": ("withdrawals and called loans", FUNDING, "o-"), "support": ("new capital", SUPPORT, "s--")}
 
 
 def cascade_figure(result: Result) -> Figure:
@@ -29,19 +34,19 @@ def cascade_figure(result: Result) -> Figure:
         axes.pop().remove()
 
     if len(rounds) <= 60:
-        axes[0].bar(rounds["round"], rounds["new_defaults"], color=RED, label="in the round")
+        axes[0].bar(rounds["round"], rounds["new_defaults"], color=FAILURE, label="in the round")
     axes[0].plot(
         rounds["round"], rounds["defaults"], color=INK, marker="o" if len(rounds) <= 60 else "", ms=3, label="so far"
     )
-    axes[0].set_ylim(0, max(result.defaults, 1) * 1.08)
+    axes[0].set_ylim(0, max(result.defaults, 1) * 1.3)
     name(axes[0], "Failures", "round", "banks")
     whole(axes[0].xaxis, axes[0].yaxis, axes[1].xaxis)
     _losses(axes[1], rounds)
     _banks(axes[-1], result.banks)
     if flows:
         for column in flows:
-            words, colour = _FLOWS[column]
-            axes[-2].plot(rounds["round"], rounds[column], ".-", color=colour, label=words)
+            words, colour, style = _FLOWS[column]
+            axes[-2].plot(rounds["round"], rounds[column], style, ms=3, color=colour, label=words)
         axes[-2].set_ylim(0, rounds[flows].to_numpy().max() * 1.3)
         whole(axes[-2].xaxis)
         name(axes[-2], "Payments so far", "round", "amount")
@@ -49,18 +54,17 @@ def cascade_figure(result: Result) -> Figure:
         prices = result.prices[result.prices["round"] < len(rounds)].pivot(
             index="round", columns="asset", values="price"
         )
-        for asset, colour in zip(prices.iloc[-1].nsmallest(6).index, SERIES, strict=False):
-            axes[2].plot(
-                prices.index,
-                prices[asset],
-                color=colour,
-                marker="o" if len(rounds) <= 60 else "",
-                ms=3,
-                label=label(asset),
-            )
+        for asset, marker, dashes in zip(prices.iloc[-1].nsmallest(6).index, "os^DvP", cycle(("-", "--", ":"))):
+            look: dict[str, Any] = {"marker": marker, "markevery": len(rounds) // 30 + 1, "linestyle": dashes}
+            axes[2].plot(prices.index, prices[asset], color=MARKET, mec=INK, mew=0.5, ms=5, label=label(asset), **look)
         axes[2].set_ylim(top=max(prices.to_numpy().max(), 1) + 0.01)
         whole(axes[2].xaxis)
-        name(axes[2], "Prices after each round's sales", "round", "price (1 before the shock)")
+        name(
+            axes[2],
+            "Prices after each round's sales" + ", the six lowest" * (prices.shape[1] > 6),
+            "round",
+            "price (1 before the shock)",
+        )
     return figure
 
 
@@ -79,9 +83,9 @@ def _losses(panel: Axes, rounds: pd.DataFrame) -> None:
             loss = rounds[column].to_numpy()
             base = np.where(loss < 0, gained, below)
             if len(rounds) <= 60:
-                panel.bar(rounds["round"], loss, bottom=base, color=colour, label=channel)
+                panel.bar(rounds["round"], loss, bottom=base, label=channel, **fill(colour))
             else:
-                panel.fill_between(rounds["round"], base, base + loss, color=colour, label=channel)
+                panel.fill_between(rounds["round"], base, base + loss, label=channel, **fill(colour))
             below, gained = below + loss.clip(min=0), gained + loss.clip(max=0)
     if below.any() or gained.any():
         panel.set_ylim(gained.min() * 1.1, below.max() * 1.4)
@@ -97,26 +101,55 @@ def _banks(panel: Axes, banks: pd.DataFrame) -> None:
         [printable(bank, 20) + " ✕" * failed for bank, failed in zip(worst["bank"], worst["defaulted"], strict=True)],
         60,
     )
-    left = np.zeros(len(worst))
-    for column, (_, colour) in channels_in(worst).items():
-        panel.barh(rows, worst[column], left=left * (worst[column] >= 0), color=colour)
-        left = left + worst[column].to_numpy().clip(min=0)
+    stack_rows(panel, rows, {key: worst[column] for column, key in channels_in(worst).items()})
     support = worst.get("support", 0.0)
     key = "capital, with new capital" if np.any(support) else "capital"
     panel.scatter(worst["capital"] + support, rows, marker="|", s=130, linewidths=2, color=INK, label=key, zorder=3)
     name(panel, f"{'Loss by bank' if len(worst) == len(banks) else 'Largest losses'} (✕ failed)", "loss")
 
 
-def ranking_figure(ranking: pd.DataFrame) -> Figure:
-    """The triggers that cost the other banks most."""
-    top = ranking.head(_MOST_BANKS)
-    figure, (impact, defaults) = panels(
-        "What each bank's failure does to the others", 1, 2, size=(4.8, 1.3 + 0.22 * len(top))
+def ranking_figure(ranking: pd.DataFrame, vulnerability: pd.DataFrame | None = None) -> Figure:
+    """The triggers that cost the other banks most and, given ``rank_tables``' other table, the banks most at risk.
+
+    Bars are split by channel where the tables are. Of several dates, the last is drawn.
+    """
+    top, when = _latest(ranking), f", {ranking['date'].max()}" if "date" in ranking else ""
+    figure, (impact, defaults, *rest) = panels(
+        f"What each bank's failure does to the others{when}",
+        1,
+        2 if vulnerability is None else 3,
+        size=(4.8 if vulnerability is None else 3.9, 1.7 + 0.22 * len(top)),
+        width_ratios=(3, 2, 3)[: 2 if vulnerability is None else 3],
     )
-    impact.barh(rows_named(impact, top["trigger"]), top["default_impact"], color=BLUE)
-    defaults.barh(rows_named(defaults, [""] * len(top)), top["defaults"], color=RED)
-    defaults.set_xlim(0, max(top["defaults"].max(), 1) * 1.05)
-    whole(defaults.xaxis)
-    name(impact, "Capital lost", "default impact")
+    keys = _by_channel(impact, top["trigger"], top["default_impact"], top.filter(regex="^impact_"))
+    bars = defaults.barh(rows_named(defaults, [""] * len(top)), top["defaults"], color=FAILURE)
+    defaults.bar_label(bars, [f"{count:,}" for count in top["defaults"]], padding=3, fontsize=8.5)
+    defaults.set_xlim(0, max(top["defaults"].max(), 1) * 1.2)
+    defaults.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    name(impact, "The most harmful", "capital that the other banks lose")
     name(defaults, "Further failures", "banks")
+    if vulnerability is not None:
+        hurt = _latest(vulnerability)
+        parts = 100 * hurt.filter(regex="^vulnerability_")
+        keys |= _by_channel(rest[0], hurt["bank"], 100 * hurt["vulnerability"], parts)
+        name(rest[0], "The most vulnerable", "% of its capital lost, mean over triggers")
+    if keys:
+        handles = [Patch(label=words, **fill(colour)) for words, colour in keys]
+        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
+
+
+def _latest(table: pd.DataFrame) -> pd.DataFrame:
+    return (table[table["date"] == table["date"].max()] if "date" in table else table).head(_MOST_BANKS)
+
+
+def _by_channel(panel: Axes, banks: Any, totals: Any, parts: pd.DataFrame) -> dict[tuple[str, str], Any]:
+    """A bar for each bank, in parts if there are any. Returns those."""
+    split = {CHANNELS[f"loss_{str(column).partition('_')[2]}"]: part for column, part in parts.items() if part.any()}
+    if totals.any():
+        stack_rows(panel, rows_named(panel, banks), split or {("", STONE): totals})
+        panel.xaxis.set_major_locator(MaxNLocator(4))
+    else:
+        rows_named(panel, banks)
+        say(panel, "no bank loses anything")
+    return split

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import cycle, groupby
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from visualization.figures.style import name, panels, whole
+from visualization.figures.style import name, nth_line, panels, whole
 from visualization.figures.sweeps import heat_map
-from visualization.palette import BLUE, GREY, INK, RED, SERIES
+from visualization.palette import INK, MARKET, STONE, UMBER
 
 _AXES = {"links": "counterparties", "equity": "equity, per 100 of assets"}
 _EXAMPLE = "loss 30%, price floor 0.5, equity 8, liquidity ratio 0.5"
@@ -40,10 +40,12 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
 
 def _staircase(curves: pd.DataFrame, steps: pd.DataFrame) -> Figure:
     figure, (panel,) = panels("Chart 1. Sales amplify a shock", size=(6.5, 4.4))
-    panel.plot(curves["demand"], curves["price"], color=BLUE, label="d(p): what the market takes at that price")
-    panel.plot(curves["supply"], curves["price"], color=RED, label="s(p): what banks must sell at that price")
+    panel.plot(
+        curves["demand"], curves["price"], color=INK, linestyle="--", label="d(p): what the market takes at that price"
+    )
+    panel.plot(curves["supply"], curves["price"], color=MARKET, lw=2, label="s(p): what banks must sell at that price")
     sold, price = np.repeat(np.append(0, steps["sold"]), 2)[1:], np.repeat(np.append(1, steps["price"]), 2)[:-1]
-    panel.plot(sold, price, color=INK, lw=1, label="the rounds of the cascade")
+    panel.plot(sold, price, color=STONE, lw=1.2, label="the rounds of the cascade")
     panel.plot(sold[-1], price[-1], "o", color=INK, label="where it settles")
     name(panel, f"3 counterparties, {_EXAMPLE}", "units of the illiquid asset sold", "price")
     return figure
@@ -66,10 +68,10 @@ def _by_round(title: str, rounds: pd.DataFrame, column: str, y: str) -> Figure:
     runs = [
         list(run) for _, run in groupby(table.columns[1:], lambda links: np.asarray(table[links]).round(6).tolist())
     ]
-    for run, colour, marker in zip(runs, cycle(SERIES), cycle("os^Dv")):  # lines that coincide are drawn as one
+    for k, run in enumerate(runs):  # lines that coincide are drawn as one
         count = f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0])
         words = f"{count} counterpart{'y' if count == '1' else 'ies'}"
-        panel.plot(table.index, table[run[0]], marker=marker, ms=4, lw=1.2, color=colour, label=words)
+        panel.plot(table.index, table[run[0]], ms=5, lw=1.2, label=words, **nth_line(k))
     whole(panel.xaxis)
     name(panel, _EXAMPLE, "round", y)
     return figure
@@ -81,9 +83,9 @@ def _thresholds(table: pd.DataFrame) -> Figure:
     figure, axes = panels(title, 2, 2, size=(4.4, 2.9), sharex=True, sharey=True)
     for panel, (_, both) in zip(axes, chart_6.groupby(["reciprocal", "constant_alpha"]), strict=True):
         kept, handed = both[~both["hand_over"]], both[both["hand_over"]]
-        panel.plot(kept["links"], kept["threshold"], "o-", ms=5, color=BLUE, label="without hand-over")
-        panel.plot(handed["links"], handed["threshold"], "s--", ms=3.5, color=RED, label="with hand-over")
-        panel.axvline(5, color=GREY, linestyle=":", label="the paper's peak")
+        panel.plot(kept["links"], kept["threshold"], "o-", ms=7, color=STONE, label="without hand-over")
+        panel.plot(handed["links"], handed["threshold"], "s--", ms=3.5, color=INK, label="with hand-over")
+        panel.axvline(5, color=UMBER, linestyle=":", label="the paper's peak")
         panel.set(ylim=(0, 1), xticks=kept["links"])
         name(panel, kept["reading"].iloc[0], "counterparties", "liquidity ratio")
         panel.label_outer()

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from abm.analysis.contagion_index import IndexTables
 from abm.analysis.drivers import SYSTEMIC
 from visualization.figures.style import log_axes, name, panels, rows_named, say, whole
-from visualization.palette import BLUE, GREY, INK, RED
+from visualization.palette import CREDIT, FAILURE, INK, SHOCK, STONE
 
 
 def index_figures(found: IndexTables, capital: float) -> dict[str, Figure]:
@@ -30,15 +30,15 @@ def _index(index: pd.DataFrame, capital: float) -> Figure:
     top = index.head(12)
     rows = rows_named(axes[0], top["bank"])
     axes[0].barh(
-        rows, top["contagion_index"], xerr=1.96 * top["contagion_index_se"], color=BLUE, label="index, 95% interval"
+        rows, top["contagion_index"], xerr=1.96 * top["contagion_index_se"], color=STONE, label="index, 95% interval"
     )
-    axes[0].scatter(top["default_impact"], rows, marker="D", s=16, color=RED, zorder=3, label="Default Impact")
+    axes[0].scatter(top["default_impact"], rows, marker="D", s=16, color=INK, zorder=3, label="Default Impact")
     if beside:
         axes[0].scatter(top["own_index"], rows, marker="|", s=90, color=INK, zorder=4, label="own cascade only")
     name(axes[0], "The most systemic", "capital lost by the others")
     for column, colour, dot, words in (
-        ("contagion_index", BLUE, 6, "index"),
-        ("default_impact", RED, 2.5, "Default Impact"),
+        ("contagion_index", STONE, 6, "index"),
+        ("default_impact", INK, 2.5, "Default Impact"),
     ):
         values = np.sort(index[column][index[column] > 0].to_numpy())[::-1]
         axes[1].plot(
@@ -50,7 +50,7 @@ def _index(index: pd.DataFrame, capital: float) -> Figure:
     _against(axes[2], index, "default_impact", "Against Default Impact", "Default Impact")
     _against(axes[3], index, "debts", "Against interbank debts", "interbank debts")
     _against(axes[4], index, "claims", "Against interbank claims", "interbank claims")
-    axes[5].hist(index["cascade_size"], bins=20, color=BLUE)
+    axes[5].hist(index["cascade_size"], bins=20, color=STONE)
     whole(axes[5].yaxis)
     name(axes[5], "Cascade size", "expected failures by contagion", "banks")
     return figure
@@ -59,9 +59,9 @@ def _index(index: pd.DataFrame, capital: float) -> Figure:
 def _against(panel: Axes, index: pd.DataFrame, column: str, title: str, x: str) -> None:
     rows = index[(index[column] > 0) & (index["contagion_index"] > 0)]
     if len(rows):
-        panel.scatter(rows[column], rows["contagion_index"], s=14, color=BLUE, alpha=0.6, linewidths=0)
+        panel.scatter(rows[column], rows["contagion_index"], s=14, color=INK, alpha=0.6, linewidths=0)
         ends = [rows[column].min(), rows[column].max()]
-        panel.plot(ends, ends, color=GREY, lw=1, label="equal")
+        panel.plot(ends, ends, color=STONE, lw=1, label="equal")
         log_axes(panel)
     else:
         say(panel, "all zero")
@@ -71,18 +71,18 @@ def _against(panel: Axes, index: pd.DataFrame, column: str, title: str, x: str) 
 def _stress(stress: pd.DataFrame) -> Figure:
     figure, axes = panels("What market shocks do", 1, 3, size=(4, 3.3))
     labels = {"no shock": "no shock", "all": "all\nscenarios", "worst 5%": "worst 5% of the\ncommon factor"}
-    drawn = axes[0].bar(stress["scenarios"].map(labels), 100 * stress["contagious_exposures"], color=BLUE)
+    drawn = axes[0].bar(stress["scenarios"].map(labels), 100 * stress["contagious_exposures"], color=CREDIT)
     axes[0].bar_label(drawn, fmt="%.3g", fontsize=8)
     name(axes[0], "Claims above the lender's capital", y="% of claims")
     worst = stress.iloc[-1]
-    for panel, what, title in (
-        (axes[1], "loss", "Capital lost, in the worst 5%"),
-        (axes[2], "defaults", "Failures, in the worst 5%"),
+    for panel, what, title, colours in (
+        (axes[1], "loss", "Capital lost, in the worst 5%", [SHOCK, CREDIT]),
+        (axes[2], "defaults", "Failures, in the worst 5%", [FAILURE, FAILURE]),
     ):
         heights, errors = (
             [worst[f"{cause}_{what}{end}"] for cause in ("fundamental", "contagion")] for end in ("", "_se")
         )
-        panel.bar(["to the shock", "by contagion"], heights, yerr=1.96 * np.array(errors), color=[GREY, RED], capsize=4)
+        panel.bar(["to the shock", "by contagion"], heights, yerr=1.96 * np.array(errors), color=colours, capsize=4)
         name(panel, title, y="mean, with 95% interval")
     return figure
 
@@ -95,7 +95,7 @@ def _drivers(index: pd.DataFrame, regressions: pd.DataFrame, capital: float) -> 
             say(panel, "no bank to show")
             continue
         systemic = rows["contagion_index"] > SYSTEMIC * capital
-        for members, marker, colour, words in ((~systemic, "o", BLUE, "below"), (systemic, "^", RED, "above")):
+        for members, marker, colour, words in ((~systemic, "o", STONE, "below 1%"), (systemic, "^", INK, "above 1%")):
             panel.scatter(
                 rows["debts"][members],
                 rows[column][members],
@@ -135,12 +135,18 @@ def policy_figure(table: pd.DataFrame) -> Figure:
     }
     for panel, (column, title) in zip(axes, measures.items(), strict=True):
         for instrument, marker in (("floor", "o-"), ("cap", "s--")):
-            for scope, colour in (("all banks", BLUE), ("targeted", RED)):
+            for scope, colour, size in (("all banks", STONE, 7), ("targeted", INK, 3)):
                 rows = (table["instrument"] == "none") | (
                     (table["instrument"] == instrument) & (table["scope"] == scope)
                 )
                 panel.plot(
-                    raised[rows], table[column][rows], marker, ms=4, color=colour, label=f"{instrument}, {scope}"
+                    raised[rows],
+                    table[column][rows],
+                    marker,
+                    ms=size,
+                    lw=size / 3,
+                    color=colour,
+                    label=f"{instrument}, {scope}",
                 )
         panel.set_ylim(0, table[column].max() * 1.1 or 1)
         name(panel, title, "capital required, % of today's")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from visualization.figures.style import name, panels
-from visualization.palette import BLUE, INK, PALE, RED
+from visualization.palette import FAILURE, INK, SAND
 
 
 def charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
@@ -17,14 +17,14 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
     found, theory = tables["cascades"], tables["theory"]
     low, high = tables["window"][["low", "high"]].iloc[0]
     figure, (panel,) = panels("The contagion window", size=(8, 4.6))
-    panel.axvspan(low, high, color=PALE, alpha=0.45, lw=0, label=f"window in theory: {low:.2f} to {high:.2f}")
+    panel.axvspan(low, high, color=SAND, alpha=0.45, lw=0, label=f"window in theory: {low:.2f} to {high:.2f}")
     panel.plot(theory["links"], theory["frequency"], color=INK, lw=1, label="frequency in theory (infinite system)")
     often = found["frequency_mean"]
     reach = [often - found["frequency_low"], found["frequency_high"] - often]
     words = "frequency: runs in which over 5% of banks fail (95% interval)"
-    panel.errorbar(found["links"], often, reach, fmt="o", ms=5, capsize=3, color=BLUE, label=words)
+    panel.errorbar(found["links"], often, reach, fmt="o", ms=5, capsize=3, color=INK, label=words)
     words = "extent: banks that fail in those runs, mean"
-    panel.plot(found["links"], found["extent_mean"], "s--", ms=4, lw=1, color=RED, label=words)
+    panel.plot(found["links"], found["extent_mean"], "s--", ms=4, lw=1, color=FAILURE, label=words)
     panel.set(xlim=(0, 8.2), ylim=(-0.03, 1.03))
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     heading = f"1,000 banks, one fails at random; {found['runs'].max():,} runs a point"

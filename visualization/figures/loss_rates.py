@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from abm.analysis.loss_rates import LossRateScenarios
-from visualization.figures.style import label, log_axes, name, panels, whole
-from visualization.palette import BLUE, GREY, RED
+from visualization.figures.style import label, log_axes, name, nth_line, panels, whole
+from visualization.palette import FAILURE, INK, STONE
 from visualization.words import percent
 
 
@@ -37,10 +37,9 @@ def _by_round(table: pd.DataFrame, subject: str) -> Figure:
             panel.plot(
                 line.index,
                 line,
-                "o-",
-                ms=3,
-                color=colormaps["viridis"](0.85 * k / len(rates)),
+                ms=4,
                 label=f"loss rate {percent(rate)}",
+                **nth_line(k),
             )
         whole(panel.xaxis)
         name(panel, title, "round")
@@ -53,12 +52,13 @@ def _by_rate(table: pd.DataFrame, turning: pd.DataFrame, subject: str) -> Figure
     for panel, regions in zip(axes, scopes, strict=True):
         for net, style in ((False, "o-"), (True, "s--")):
             rows = table[(table["regions"] == regions) & (table["net"] == net)]
-            for column, colour, words in (("max_assets", RED, "worst trigger"), ("mean_assets", BLUE, "mean")):
+            for column, colour, words in (("max_assets", INK, "worst trigger"), ("mean_assets", STONE, "mean")):
                 panel.plot(rows["lgd"], rows[column], style, ms=3, color=colour, label=words + ", netted" * net)
         first = turning[(turning["regions"] == regions) & ~turning["net"]].dropna().nsmallest(1, "lgd")
         for bank, rate in zip(first["bank"], first["lgd"], strict=True):
-            panel.axvline(rate, color=GREY, linestyle=":", label=f"{label(bank)} fails from {percent(rate)}")
+            panel.axvline(rate, color=FAILURE, linestyle=":", label=f"{label(bank)} fails from {percent(rate)}")
         title = "" if len(scopes) == 1 else "Regions fail too" if regions else "Only banks fail"
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
         name(panel, title, "loss rate", "total assets")
     return figure
 
@@ -68,7 +68,7 @@ def _by_size(ranking: pd.DataFrame, subject: str) -> Figure:
     rows = ranking[(ranking["lgd"] == rate) & ~ranking["net"] & (ranking["size"] > 0) & ~ranking["region"]]
     figure, axes = panels(f"A bank's size and its effect, at a loss rate of {percent(rate)}{subject}", 1, 2)
     for panel, column, title in ((axes[0], "defaults", "Further failures"), (axes[1], "failed_assets", "Their assets")):
-        panel.scatter(rows["size"], rows[column], s=16, color=BLUE, alpha=0.6, linewidths=0)
+        panel.scatter(rows["size"], rows[column], s=16, color=INK, alpha=0.6, linewidths=0)
         log_axes(panel, x=len(rows) > 0, y=False)
         name(panel, title, "total assets of the trigger")
     whole(axes[0].yaxis)

@@ -14,8 +14,8 @@ from scipy import special
 from abm.errors import counted
 from abm.networks.statistics import Description
 from abm.system import BankingSystem
-from visualization.figures.style import label, log_axes, name, panels, rows_named, say, short, whole
-from visualization.palette import BLUE, GREY, RED
+from visualization.figures.style import fill, label, log_axes, name, panels, rows_named, say, short, whole
+from visualization.palette import CREDIT, INK, MARKET, SAND, STONE
 
 
 def network_figure(system: BankingSystem, description: Description, title: str = "") -> Figure:
@@ -30,8 +30,8 @@ def network_figure(system: BankingSystem, description: Description, title: str =
     shown = banks.sample(min(len(banks), 5000), random_state=0)
     clustered = banks.dropna(subset="clustering").head(5000)
     if len(clustered):
-        axes[3].scatter(clustered["degree"], clustered["clustering"], s=14, color=BLUE, alpha=0.6, linewidths=0)
-        axes[3].axhline(banks["clustering"].mean(), color=GREY, label="mean")
+        axes[3].scatter(clustered["degree"], clustered["clustering"], s=14, color=CREDIT, alpha=0.6, linewidths=0)
+        axes[3].axhline(banks["clustering"].mean(), color=STONE, label="mean")
         axes[3].set_ylim(-0.05, 1.05)
         whole(axes[3].xaxis)
     else:
@@ -40,11 +40,11 @@ def network_figure(system: BankingSystem, description: Description, title: str =
 
     lending = shown[(shown["claims"] > 0) & (shown["capital"] > 0)]
     if len(lending):
-        axes[4].scatter(lending["capital"], lending["claims"], s=14, color=BLUE, alpha=0.6, linewidths=0)
+        axes[4].scatter(lending["capital"], lending["claims"], s=14, color=CREDIT, alpha=0.6, linewidths=0)
         ends = [lending["capital"].min() / 1.5, lending["capital"].max() * 1.5]
-        axes[4].plot(ends, ends, color=GREY, label="claims = capital")
+        axes[4].plot(ends, ends, color=STONE, label="claims = capital")
         axes[5].scatter(
-            lending["borrowers"], lending["claims"] / lending["borrowers"], s=14, color=BLUE, alpha=0.6, linewidths=0
+            lending["borrowers"], lending["claims"] / lending["borrowers"], s=14, color=CREDIT, alpha=0.6, linewidths=0
         )
         log_axes(axes[4], axes[5])
     else:
@@ -65,14 +65,14 @@ def _tail(panel: Axes, values: Any, fit: pd.Series[Any] | pd.DataFrame, title: s
                 np.linspace(0, len(distinct) - 1, 400).astype(int),
             )
         )
-        panel.plot(distinct[some], share[some], "o", ms=3, color=BLUE)
+        panel.plot(distinct[some], share[some], "o", ms=3, color=CREDIT)
         exponent, threshold = np.asarray(fit[["exponent", "threshold"]], dtype=float)
         if np.isfinite(exponent):
             span = np.geomspace(threshold, distinct[-1], 30)
             law = special.zeta(exponent, span) if of == "banks" else (span / threshold) ** (1 - exponent)
             fitted = (values >= threshold).mean() * law / law[0]
             seen = fitted > share[-1] / 3
-            panel.plot(span[seen], fitted[seen], color=RED, label=f"Pareto fit, exponent {exponent:.2f}")
+            panel.plot(span[seen], fitted[seen], color=INK, label=f"Pareto fit, exponent {exponent:.2f}")
         log_axes(panel)
     else:
         say(panel, "no links")
@@ -91,11 +91,11 @@ def system_figure(system: BankingSystem) -> Figure:
         "claims": system.claims,
         "other": system.other_assets,
     }
-    for (line, amounts), colour in zip(lines.items(), ("#9ECAE1", "#4292C6", "#08519C", "#C7CDD4"), strict=True):
+    for (line, amounts), colour in zip(lines.items(), (STONE, MARKET, CREDIT, SAND), strict=True):
         if amounts.any():
-            axes[0].barh(rows, amounts, left=left, color=colour, label=line)
+            axes[0].barh(rows, amounts, left=left, label=line, **fill(colour))
             left = left + amounts
-    axes[0].scatter(system.capital, rows, marker="D", s=18, color="black", edgecolor="white", label="capital")
+    axes[0].scatter(system.capital, rows, marker="D", s=18, color=INK, edgecolor="white", label="capital")
     name(axes[0], "Assets and capital", "amount")
     axes[0].legend(fontsize=8.5, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     if linked:

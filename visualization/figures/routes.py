@@ -12,7 +12,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from visualization.figures.style import label, panels, say
 from visualization.layout import radial_tree
-from visualization.palette import BLUE, GREY, INK, ORANGE, PALE, RED
+from visualization.palette import FAILURE, INK, SAND, UMBER
 
 _MOST_LINKS = 140
 _MOST_NAMES = 40
@@ -40,9 +40,9 @@ def route_figure(routes: pd.DataFrame, indicators: pd.DataFrame, critical_only: 
     for lender, borrower, critical in zip(shown["lender"], shown["borrower"], shown["critical"], strict=True):
         gaps: dict[str, Any] = {"shrinkA": size[borrower] ** 0.5 / 2, "shrinkB": size[lender] ** 0.5 / 2 + 1}
         look: dict[str, Any] = (
-            {"color": RED, "lw": 1.2, "zorder": 2, "alpha": 0.8}
+            {"color": FAILURE, "lw": 1.2, "zorder": 2}
             if critical
-            else {"color": GREY, "lw": 0.6, "zorder": 1, "linestyle": "--"}
+            else {"color": UMBER, "lw": 0.6, "zorder": 1, "linestyle": "--"}
         )
         panel.add_patch(
             FancyArrowPatch(
@@ -58,12 +58,12 @@ def route_figure(routes: pd.DataFrame, indicators: pd.DataFrame, critical_only: 
 
     starts, hit = banks["additional_defaults"] > 0, banks["times_hit"] > 0
     kinds = [
-        (starts, "o", BLUE, "brings others down"),
-        (~starts & hit, "D", ORANGE, "can be brought down"),
-        (~starts & ~hit, "s", PALE, "neither"),
+        (starts, "o", INK, "brings others down"),
+        (~starts & hit, "D", FAILURE, "can be brought down"),
+        (~starts & ~hit, "s", SAND, "neither"),
     ]
-    keys = [Line2D([], [], color=RED, label="claim above the lender's buffer")]
-    keys += [Line2D([], [], color=GREY, lw=0.6, linestyle="--", label="other large claim")] * (
+    keys = [Line2D([], [], color=FAILURE, label="claim above the lender's buffer")]
+    keys += [Line2D([], [], color=UMBER, lw=0.6, linestyle="--", label="other large claim")] * (
         not shown["critical"].all()
     )
     for members, marker, colour, words in kinds:

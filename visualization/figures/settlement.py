@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abm.analysis.settlement import SettlementTables
 from visualization.figures.style import dates_along, name, panels, whole
-from visualization.palette import BLUE, GREY, RED
+from visualization.palette import FAILURE, INK, STONE, UMBER
 
 
 def settlement_figure(found: SettlementTables, subject: str = "") -> Figure:
@@ -21,19 +21,25 @@ def settlement_figure(found: SettlementTables, subject: str = "") -> Figure:
         (axes[1], "unsettled", "Value left undelivered"),
     ):
         positions = dates_along(panel, days["date"])
-        panel.plot(positions, days[f"max_{what}"], color=RED, label="worst trigger", **look)
+        panel.plot(
+            positions,
+            days[f"max_{what}"],
+            color=FAILURE if what == "defaults" else STONE,
+            label="worst trigger",
+            **look,
+        )
         if what == "unsettled":
             worst = days["max_unsettled_contagious"]
-            panel.plot(positions, worst, color=GREY, ls="--", label="worst contagious trigger", **look)
-        panel.plot(positions, days[f"mean_{what}"], color=BLUE, label="mean of contagious triggers", **look)
+            panel.plot(positions, worst, color=UMBER, ls=":", label="worst contagious trigger", **look)
+        panel.plot(positions, days[f"mean_{what}"], color=INK, label="mean of contagious triggers", **look)
         panel.set_ylim(0, (days[f"max_{what}"].max() or 1) * 1.3)
         name(panel, title)
-    axes[2].bar_label(axes[2].bar(found.frequency["max_defaults"], found.frequency["days"], color=BLUE), fontsize=8)
+    axes[2].bar_label(axes[2].bar(found.frequency["max_defaults"], found.frequency["days"], color=STONE), fontsize=8)
     name(axes[2], "How often", "most further failures in the day", "days")
     whole(axes[0].yaxis, axes[2].xaxis, axes[2].yaxis)
     moved = found.clearing_house
-    axes[3].plot(100 * moved["share_moved"], moved["max_unsettled"], "o-", color=RED, label="worst day")
-    axes[3].plot(100 * moved["share_moved"], moved["mean_of_max_unsettled"], "o-", color=BLUE, label="mean day")
+    axes[3].plot(100 * moved["share_moved"], moved["max_unsettled"], "s--", color=UMBER, label="worst day")
+    axes[3].plot(100 * moved["share_moved"], moved["mean_of_max_unsettled"], "o-", color=INK, label="mean day")
     axes[3].set_ylim(bottom=0)
     name(axes[3], "With a clearing house", "% of trades moved to it", "undelivered, worst trigger")
     return figure

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from visualization.palette import GREY
+from visualization.palette import HATCHES, INK, STONE, UMBER
 from visualization.words import printable
 
 
@@ -83,6 +83,27 @@ def rows_named(panel: Axes, names: Iterable[object], most: int = 26) -> Any:
     return np.arange(len(labels))
 
 
+def fill(colour: str) -> dict[str, Any]:
+    """The look of a bar in this colour, with the hatching that tells it from the others in black and white."""
+    return {"facecolor": colour, "hatch": HATCHES.get(colour), "edgecolor": "white", "linewidth": 0}
+
+
+def nth_line(k: int) -> dict[str, Any]:
+    """The look of one of several lines whose colour means nothing."""
+    return {"color": (INK, STONE, UMBER)[k % 3], "marker": "os^DvP*"[k % 7], "linestyle": ("-", "--", ":")[k // 3 % 3]}
+
+
+def stack_rows(panel: Axes, rows: Any, parts: Mapping[tuple[str, str], Any], named: bool = False) -> Any:
+    """Horizontal bars end to end, from values by their words and colour. Gains go left. Returns the right ends."""
+    right, left = np.zeros((2, len(rows)))
+    for (words, colour), part in parts.items():
+        values = np.asarray(part, dtype=float)
+        start = np.where(values < 0, left, right)
+        panel.barh(rows, values, left=start, label=words if named and values.any() else None, **fill(colour))
+        right, left = right + values.clip(min=0), left + values.clip(max=0)
+    return right
+
+
 def dates_along(panel: Axes, dates: Iterable[str]) -> Any:
     """Set a panel up for one position a date, naming a few of them. Returns the positions."""
     dates = list(dates)
@@ -93,7 +114,7 @@ def dates_along(panel: Axes, dates: Iterable[str]) -> Any:
 
 def say(panel: Axes, text: str) -> None:
     """Fill a panel that has nothing to draw."""
-    panel.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=panel.transAxes)
+    panel.text(0.5, 0.5, text, ha="center", va="center", color=UMBER, transform=panel.transAxes)
     panel.set(xticks=[], yticks=[])
 
 

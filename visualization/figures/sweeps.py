@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from visualization.figures.style import label, name, panels, say
-from visualization.palette import SERIES
+from visualization.figures.style import label, name, nth_line, panels, say
+from visualization.palette import FAILURE_SCALE, NEUTRAL_SCALE
 from visualization.words import cell
 
 _MOST_PANELS = 9
 _MOST_LINES = 5
+_FAILURES = ("failures", "defaults_mean", "contagion_defaults_mean", "default_share_mean", "extent_mean")
 
 
 def sweep_figure(summary: pd.DataFrame, axes: list[str], measure: str, title: str, unit: str) -> Figure:
@@ -69,7 +71,7 @@ def heat_map(panel: Axes, rows: pd.DataFrame, x: str, y: str, value: str, highes
         table.to_numpy(float),
         origin="lower",
         aspect="auto",
-        cmap="YlOrRd",
+        cmap=LinearSegmentedColormap.from_list(value, FAILURE_SCALE if value in _FAILURES else NEUTRAL_SCALE),
         vmin=lowest,
         vmax=highest,
         interpolation="nearest",
@@ -89,18 +91,13 @@ def _lines(panel: Axes, rows: pd.DataFrame, drawn: list[str], measure: str) -> N
     if not numeric:
         _name_ticks(panel.xaxis, rows[drawn[0]].unique().tolist(), 20)
     lines: list[Any] = list(rows.groupby(drawn[1], sort=False)) if len(drawn) > 1 else [(None, rows)]
-    for k, ((value, line), colour, marker) in enumerate(zip(lines, SERIES, "os^Dv", strict=False)):
+    for k, (value, line) in enumerate(lines):
+        look: dict[str, Any] = nth_line(k) | ({} if numeric else {"linestyle": ""})
+        colour = look["color"]
         line = line.sort_values(drawn[0]) if numeric else line
         x = line[drawn[0]] if numeric else np.arange(len(line)) + 0.12 * (k - (len(lines) - 1) / 2)
         words = None if value is None else label(f"{drawn[1]} = {cell(value)}", 40)
-        panel.plot(
-            x,
-            line[mean],
-            "-" * numeric + marker * (len(line) <= 40 or not numeric),
-            ms=4,
-            color=colour,
-            label=words,
-        )
+        panel.plot(x, line[mean], ms=4, markevery=len(line) // 41 + 1 if numeric else 1, label=words, **look)
         if low in line and numeric:
             panel.fill_between(x, line[low], line[high], color=colour, alpha=0.2, linewidth=0)
         elif low in line:
