@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -222,9 +222,14 @@ class BankingSystem(Displayed):
 
 
 class SystemBatch(NamedTuple):
-    """Systems that differ only in their figures, a row each. They have one marketable asset, and no other assets."""
+    """Systems that differ only in their figures, a row each. They have one marketable asset, and no other assets.
 
-    exposures: Sequence[sparse.csr_array]
+    Their loans follow one another in ``borrowers`` and ``amounts``, and each row of ``starts`` counts from 0.
+    """
+
+    starts: NDArray[np.int32]
+    borrowers: NDArray[np.int32]
+    amounts: Floats
     capital: Floats
     liquid: Floats
     held: Floats

@@ -91,12 +91,9 @@ def _with_systems(
         by_asset(names, scenario.depth, 0.0, "depth")[0],
     )
     markets = [(supply, rules.price_impact(curve, floor, depth or supply)) for supply in batch.held.sum(axis=1)]
-    starts = np.array([network.indptr for network in batch.exposures], np.int64)
+    starts = batch.starts.astype(np.int64)
     starts[1:] += np.cumsum(starts[:-1, -1:], axis=0)
-    borrowers, amounts = (
-        np.concatenate([getattr(each, part) for each in batch.exposures]) for part in ("indices", "data")
-    )
-    return draws._replace(loans=Links(starts, borrowers, amounts), sheets=sheets, markets=np.array(markets))
+    return draws._replace(loans=Links(starts, batch.borrowers, batch.amounts), sheets=sheets, markets=np.array(markets))
 
 
 def _with_room(cascade: Cascade, draws: replicates.Draws) -> tuple[Cascade, replicates.Room]:

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import option_error, warn
+from abm.kernels import loans
 from abm.kernels.reciprocal import reciprocal_links
+from abm.kernels.state import Links
 from abm.kernels.wiring import regular_links, regular_scratch
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
@@ -24,7 +26,6 @@ from abm.randomness import kernel_state, stream, streams
 from abm.system import BankingSystem, Floats, SystemBatch, tidy, totals
 
 _USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
-_MOST_RESIZINGS = 10_000
 
 # Tail exponents of borrowers per bank, lenders per bank and exposures: the means in Cont, Moussa and Santos's Table 4.
 _TAILS = (2.46, 2.83, 2.27)
@@ -42,35 +43,48 @@ def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
 
 def generated(options: Generation) -> BankingSystem:
     """The system that the options describe. Banks average 100 in total assets, or start from 100 if spread evenly."""
-    exposures, size = _network(options, checked_links(options), stream(options.seed, "network"))
-    return synthetic_system(exposures, size * options.equity / 100, size - totals(exposures)[0], options)
+    (start, borrowers, amounts), (claims, _, size) = _network(
+        options, checked_links(options), stream(options.seed, "network")
+    )
+    exposures = tidy(sparse.csr_array((amounts, borrowers, start), shape=(options.size, options.size)))
+    return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
 
 
 def generated_in_bulk(options: Generation, seeds: NDArray[Any]) -> SystemBatch:
     """``generated`` for each seed, without the cost of a ``BankingSystem`` each."""
     links, generators = checked_links(options), streams(seeds, "network")
-    networks, sizes = zip(
+    networks, totals = zip(
         *(_network(options.model_copy(update={"seed": seed}), links, next(generators)) for seed in seeds.tolist()),
         strict=True,
     )
-    claims, debts = np.array([totals(network) for network in networks]).swapaxes(0, 1)
-    capital, outside = np.array(sizes) * options.equity / 100, sizes - claims
-    return SystemBatch(networks, capital, *_other_lines(capital, outside, claims, debts, options), claims, debts)
+    claims, debts, size = np.stack(totals, axis=1)
+    capital, (starts, borrowers, amounts) = size * options.equity / 100, zip(*networks, strict=True)
+    lines = _other_lines(capital, size - claims, claims, debts, options)
+    return SystemBatch(
+        np.array(starts), np.concatenate(borrowers), np.concatenate(amounts), capital, *lines, claims, debts
+    )
 
 
-def _network(options: Generation, links: float, rng: np.random.Generator) -> tuple[sparse.csr_array, Floats]:
-    """The claims, and each bank's total assets."""
-    exposures = _SHAPES[options.network or ""](options, links, rng)
-    if options.network in IDENTICAL_BANKS:
-        return exposures, np.full(options.size, 100.0)
-    if options.spread_evenly:
-        return exposures, _spread_evenly(exposures, options)
-    # Each bank is just large enough for its larger interbank side to be the given share of it.
-    size = np.maximum(*totals(exposures)) / options.interbank * 100
-    size[size == 0] = np.median(size[size > 0]) if size.any() else 100
-    factor = 100 / size.mean()
-    exposures.data *= factor
-    return exposures, size * factor
+def _network(options: Generation, links: float, rng: np.random.Generator) -> tuple[Links, Floats]:
+    """The loans, and each bank's claims, debts and total assets."""
+    drawn, figures = _SHAPES[options.network or ""](options, links, rng), np.full((3, options.size), 100.0)
+    claims, debts, size = figures
+    if options.spread_evenly and options.network not in IDENTICAL_BANKS:
+        # Gai and Kapadia's (2010) banks. One that borrows too much for its size grows until its deposits are zero.
+        if not loans.spread_evenly(*drawn, options.interbank / 100, 1 - options.equity / 100, figures, size):
+            cause = f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
+            raise option_error("interbank", cause)
+        return drawn, figures
+    loans.add_up(*drawn, claims, debts)
+    if options.network not in IDENTICAL_BANKS:
+        # Each bank is just large enough for its larger interbank side to be the given share of it.
+        size[:] = np.maximum(claims, debts) / options.interbank * 100
+        size[size == 0] = np.median(size[size > 0]) if size.any() else 100
+        factor = 100 / size.mean()
+        drawn.amount[:] *= factor
+        size *= factor
+        loans.add_up(*drawn, claims, debts)
+    return drawn, figures
 
 
 def _other_lines(
@@ -79,25 +93,6 @@ def _other_lines(
     """Liquid assets, holdings and deposits."""
     liquid = outside * options.liquidity_ratio
     return liquid, np.maximum(outside - liquid, 0), np.maximum(outside + claims - debts - capital, 0)
-
-
-def _spread_evenly(exposures: sparse.csr_array, options: Generation) -> Floats:
-    """Give the links Gai and Kapadia's (2010) amounts, and return the banks' total assets.
-
-    These are 100, unless a bank borrows so much that its deposits would be negative. It then grows, with its capital
-    and its claims in proportion, until they are zero.
-    """
-    borrowers, size = np.diff(exposures.indptr), np.full(options.size, 100.0)
-    share = options.interbank / np.maximum(borrowers, 1)  # of each loan, per 100 of the lender's assets
-    for _ in range(_MOST_RESIZINGS):
-        exposures.data = np.repeat(share * (size / 100), borrowers)
-        debts = np.bincount(exposures.indices, exposures.data, options.size)
-        before, size = size, np.maximum(debts * (100 / (100 - options.equity)), 100.0)
-        if (size <= before * (1 + 1e-15)).all():
-            return before
-    raise option_error(
-        "interbank", f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
-    )
 
 
 def synthetic_system(
@@ -165,20 +160,19 @@ def _core(options: Generation) -> int:
     return options.core or usual
 
 
-def _matrix(lenders: NDArray[Any], borrowers: NDArray[Any], amounts: Floats | float, n: int) -> sparse.csr_array:
+def _matrix(lenders: NDArray[Any], borrowers: NDArray[Any], amounts: Floats | float, n: int) -> Links:
     pairs = lenders.astype(np.int32), borrowers.astype(np.int32)
-    return tidy(sparse.coo_array((np.broadcast_to(amounts, len(lenders)), pairs), shape=(n, n)))
+    matrix = tidy(sparse.coo_array((np.broadcast_to(amounts, len(lenders)), pairs), shape=(n, n)))
+    return Links(matrix.indptr, matrix.indices, matrix.data)
 
 
-def _equal_shares(borrowers: NDArray[Any], options: Generation) -> sparse.csr_array:
+def _equal_shares(borrowers: NDArray[Any], options: Generation) -> Links:
     n, k = borrowers.shape
     amounts = np.full(n * k, options.interbank / max(k, 1))
-    return tidy(
-        sparse.csr_array((amounts, np.sort(borrowers).astype(np.int32).ravel(), np.arange(n + 1) * k), shape=(n, n))
-    )
+    return Links(np.arange(n + 1, dtype=np.int32) * k, np.sort(borrowers).astype(np.int32).ravel(), amounts)
 
 
-def _homogeneous(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _homogeneous(options: Generation, links: float, rng: np.random.Generator) -> Links:
     n, k = options.size, int(links)
     borrowers, linked, order = regular_scratch(n, k)
     wire = reciprocal_links if options.reciprocal else regular_links
@@ -186,14 +180,14 @@ def _homogeneous(options: Generation, links: float, rng: np.random.Generator) ->
     return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
 
 
-def _ring(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _ring(options: Generation, links: float, rng: np.random.Generator) -> Links:
     n = options.size
     return _equal_shares(
         (np.arange(n, dtype=np.int32)[:, None] + np.arange(1, int(links) + 1, dtype=np.int32)) % n, options
     )
 
 
-def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) -> Links:
     n = options.size
     pairs = n * (n - 1)
     chosen = (
@@ -201,16 +195,13 @@ def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) ->
         if links
         else np.empty(0, int)
     )
-    chosen = np.sort(chosen.astype(np.int32 if pairs < 2**31 else np.int64))
-    lenders = chosen // max(n - 1, 1)
-    others, starts = chosen - lenders * (n - 1), np.zeros(n + 1, np.int32)
-    np.cumsum(np.bincount(lenders, minlength=n), out=starts[1:])
-    return sparse.csr_array((np.ones(len(chosen)), (others + (others >= lenders)).astype(np.int32), starts), (n, n))
+    start, places = np.zeros((2, n + 1), np.int32)
+    borrowers = np.empty(len(chosen), np.int32)
+    loans.list_by_lender(chosen, start, borrowers, np.empty((3, len(chosen)), np.int32), places)
+    return Links(start, borrowers, np.ones(len(chosen)))
 
 
-def _around_core(
-    options: Generation, lends_to: NDArray[Any], borrows_from: NDArray[Any], size: Floats
-) -> sparse.csr_array:
+def _around_core(options: Generation, lends_to: NDArray[Any], borrows_from: NDArray[Any], size: Floats) -> Links:
     """A fully linked core, and outer banks that each split ``size`` among the core banks in their row."""
     n, core, k = options.size, _core(options), lends_to.shape[1]
     outer, amounts = np.repeat(np.arange(core, n), k), np.repeat(size / max(k, 1), k)
@@ -221,13 +212,13 @@ def _around_core(
     return _matrix(lenders, borrowers, np.concatenate([amounts, amounts, within]), n)
 
 
-def _money_centre(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _money_centre(options: Generation, links: float, rng: np.random.Generator) -> Links:
     outer = options.size - _core(options)
     centres = np.tile(np.arange(_core(options)), (outer, 1))
     return _around_core(options, centres, centres, np.ones(outer))
 
 
-def _core_periphery(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _core_periphery(options: Generation, links: float, rng: np.random.Generator) -> Links:
     core = _core(options)
     outer, k = options.size - core, int(links)
 
@@ -242,11 +233,11 @@ def _core_periphery(options: Generation, links: float, rng: np.random.Generator)
     return _around_core(options, partners(), partners(), rng.lognormal(0, 0.5, outer))
 
 
-def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> sparse.csr_array:
+def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> Links:
     """Links drawn from Pareto-tailed fitnesses, and Pareto-tailed amounts that grow with both banks' fitness."""
     n = options.size
     if not links:
-        return sparse.csr_array((n, n))
+        return _matrix(np.empty(0), np.empty(0), 1.0, n)
     standing = (np.arange(n) + 0.5) / n
     as_borrower = standing[np.argsort(np.argsort(standing * rng.lognormal(0, 0.5, n)))]
     lending, borrowing = (
@@ -257,7 +248,7 @@ def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> 
     return _matrix(lenders, borrowers, amounts, n)
 
 
-_SHAPES: dict[str, Callable[[Generation, float, np.random.Generator], sparse.csr_array]] = {
+_SHAPES: dict[str, Callable[[Generation, float, np.random.Generator], Links]] = {
     "homogeneous": _homogeneous,
     "complete": _ring,
     "ring": _ring,
