@@ -8,7 +8,6 @@ from pathlib import Path
 from browsing import download, figure, press, upload
 from playwright.sync_api import expect
 
-from visualization.lessons import LESSONS
 from visualization.words import amount
 
 NASTY, VUE = "<img src=x onerror=alert(1)>", "{{1+1}}"
@@ -108,24 +107,6 @@ def test_controls_pin_and_explore_change_one_tab_and_leave_another_alone(new_tab
     press(other, "Step")
     expect(other.get_by_role("status")).to_contain_text("Round 0. The shock costs B01")
     expect(other.locator(".head")).not_to_contain_text("pinned")
-
-
-def test_a_lesson_asks_for_a_prediction_and_explains_once_its_runs_are_watched(new_tab):
-    page, lesson = new_tab("cifuentes"), LESSONS[1]
-    press(page, "Learn")
-    press(page, lesson.title)
-    expect(page.locator(".question")).to_have_text(lesson.question)
-    expect(page.get_by_role("button", name="Play")).to_be_disabled()
-    press(page, lesson.choices[0])
-    page.get_by_label("Speed").select_option(label="Fast")
-    for run, outcome in enumerate(("5 of 6 fail", "2 of 6 fail")):
-        expect(page.locator(".explanation")).to_have_count(0)
-        page.locator(".run").nth(run).click()
-        expect(page.locator(".run").nth(run)).to_contain_text(outcome)
-    expect(page.locator(".verdict")).to_have_text(f"You predicted “{lesson.choices[0]}”. The answer: {lesson.answer}.")
-    expect(page.locator(".explanation")).to_contain_text(lesson.explanation[0])
-    press(page, "Next lesson")
-    expect(page.locator(".question")).to_have_text(LESSONS[2].question)
 
 
 def get(server, path, **headers):

@@ -118,3 +118,11 @@ def test_a_lecturers_text_stays_text(write):
     for part in (sheet, tray, verdict):
         assert "<img" not in part(session.course)
         assert "&lt;img" in part(session.course)
+
+
+def test_the_slider_stands_at_the_run_on_show_or_gives_no_figure():
+    session = taking("bank-run")
+    session.do("predict", 0)
+    for run, shown in enumerate(("<b>20%</b>", "<i>(move it to try)</i>", "<b>50%</b>")):
+        watch(session, run)
+        assert f"Deposits withdrawn {shown}" in tray(session.course)

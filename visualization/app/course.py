@@ -156,7 +156,9 @@ class Course:
             self.place(0, self.amounts[0])
 
     def _show(self, position: int | None, run: Run, at_end: bool) -> None:
-        self.playback, self.run, self.on_show = Playback(run.case, self.playback), position, run
+        linked = run.case.system.exposures.nnz and self.on_show.case.system.exposures.nnz
+        same = linked or run.case.system is self.on_show.case.system  # or the view of holdings would outlast its reason
+        self.playback, self.run, self.on_show = Playback(run.case, self.playback if same else None), position, run
         if at_end:
             self.playback.show(self.playback.last)
 

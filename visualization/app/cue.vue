@@ -20,10 +20,9 @@ module.exports = {
       this.interrupt();
       requestAnimationFrame(() => {
         const page = this.$el.closest(".learn");
-        if (!page || cue.serial !== this.cue.serial) return;
+        if (!page || !cue.show || cue.serial !== this.cue.serial) return;
         const shown = page.querySelector(cue.show), focused = page.querySelector(`${cue.focus}:not(:disabled)`);
         if (!shown || !focused) return frames && this.follow(cue, frames - 1);
-        if (document.activeElement.matches(".learn input, .learn select")) return;  // it is in the student's hand
         focused.focus({ preventScroll: true });
         this.pending = shown;
         this.timer = setTimeout(this.reveal, 1000 * cue.wait);

@@ -19,7 +19,7 @@ from abm.options.sweeps import Repetition
 from abm.scenario import Replication, Scenario, Shocks, with_settings
 from visualization.app.case import Case
 from visualization.app.rewriting import rewritten
-from visualization.lessons import Lesson
+from visualization.lessons import LESSONS, Lesson
 
 OWN_PLAN, RESCUE = "Your plan", "The computed rescue"
 _MOST_TRIES, _MOST_RECIPIENTS = 1000, 12
@@ -87,13 +87,15 @@ def slid_run(lesson: Lesson, value: float) -> Run:
         return _settled(Run(replace(case, scenario=scenario, description=description)))
 
 
-def slider_start(lesson: Lesson) -> float:
-    """Where the slider stands at first: at the value in the run that it varies, if that run gives one."""
-    assert lesson.slider
-    name, _, entry = lesson.slider.option.partition(".")
-    value = lesson.runs[_varied(lesson)].values.get(name)
+def on_the_slider(lesson: Lesson, label: str) -> float | None:
+    """The value at which the slider gives the run with this label, if there is one."""
+    if not lesson.slider or label not in lesson.runs:
+        return None
+    values, (name, _, entry) = lesson.runs[label].values, lesson.slider.option.partition(".")
+    value = values.get(name)
     value = value.get(entry or EVERY) if isinstance(value, Mapping) else value
-    return lesson.slider.nearest(value if isinstance(value, int | float) else lesson.slider.min)
+    same = values == with_settings(lesson.runs[_varied(lesson)].values, {lesson.slider.option: value})
+    return value if same and value in lesson.slider.stops else None
 
 
 def recipients(lesson: Lesson) -> list[str]:
@@ -113,7 +115,7 @@ def aided(lesson: Lesson, amounts: tuple[float, ...], label: str) -> Run:
     case = unaided(lesson).case
     new = np.zeros(len(case.system))
     new[case.system._positions(recipients(lesson), "capital")] = amounts
-    richer = rewritten(case, case.system._with_more_capital(new), True, {})
+    richer = rewritten(case, case.system._with_more_capital(new), lesson not in LESSONS, {})
     return Run(replace(richer, description=f"{lesson.words.title}: {label}"))
 
 

@@ -63,12 +63,12 @@ def verdict(course: Course) -> Markup:
     """How the prediction fared, and the explanation."""
     words = course.lesson.words
     right = course.prediction == words.answer
-    said = "You predicted it." if right else f"You predicted “{course.prediction}”."
+    said = "✓ You predicted it." if right else f"You predicted “{course.prediction}”."
     handles = course.lesson.slider or course.lesson.capital
     return tag(
         "section",
         tag("h3", "3. Why"),
-        tag("p", said, " The answer: ", tag("b", words.answer), ".", class_=f"verdict {'right' * right}"),
+        tag("p", said, " The answer: ", tag("b", words.answer), ".", class_="verdict"),
         _plans(course) if course.lesson.capital else None,
         (tag("p", paragraph) for paragraph in words.explanation),
         button("Next lesson", "next_lesson", class_="primary") if course.number + 1 < len(course.lessons) else None,
@@ -97,20 +97,24 @@ def _slider(course: Course) -> Markup | None:
     slider = course.lesson.slider
     if not slider:
         return None
-    value, stops = lesson_runs.slider_start(course.lesson) if course.slid is None else course.slid, slider.stops
-    outcome = course.on_show.outcome if course.run is None else ""
+    value, stops = course.slid, slider.stops
+    if course.run is not None and (course.committed or value is None):
+        value = lesson_runs.on_the_slider(course.lesson, course.labels[course.run])
+    shown = "" if value is None else slider.shown(value)
+    outcome = course.on_show.outcome if shown and course.playback.at_end else ""
     bars = [
         tag("rect", x=stops.index(at) + 0.1, width=0.8, y=99 - 99 * run.share, height=1 + 99 * run.share)
         for at, run in course.felt.items()
     ]
-    spoken = {"aria_label": slider.label, "aria_valuetext": f"{slider.shown(value)} {outcome}".strip()}
+    spoken = {"aria_label": slider.label, "aria_valuetext": f"{shown} {outcome}".strip() or "not in use"}
+    thumb = next(at for at in (value, course.slid, slider.min) if at is not None)
     frame = f"0.5 0 {len(stops) - 1} 100"
     return tag(
         "label",
-        tag("span", slider.label, " ", tag("b", slider.shown(value))),
+        tag("span", slider.label, " ", tag("b", shown) if shown else tag("i", "(move it to try)")),
         tag("b", outcome, class_="outcome"),
         tag("svg", bars, viewBox=frame, preserveAspectRatio="none", aria_hidden="true"),
-        _range(slider.min, slider.max, slider.step, value, **action("slide_lesson"), **spoken),
+        _range(slider.min, slider.max, slider.step, thumb, **action("slide_lesson"), **spoken),
         class_="feel",
     )
 
