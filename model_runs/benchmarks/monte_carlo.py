@@ -57,7 +57,12 @@ def fire_sales(data: Path | None) -> Iterator[Row]:
         system = abm.load(data / "eba-2018/banks-with-cash.csv", holdings=data / "eba-2018/holdings.csv")
     else:
         size = rng.lognormal(0, 1, 48)
-        shares = {"capital": rng.uniform(0.04, 0.07, 48), "total_assets": 1, "liquid": 0.05, "illiquid": 0.15}
+        shares: dict[str, Any] = {
+            "capital": rng.uniform(0.04, 0.07, 48),
+            "total_assets": 1,
+            "liquid": 0.05,
+            "illiquid": 0.15,
+        }
         system = abm.load(pd.DataFrame({line: share * size for line, share in shares.items()}))
     losses = (
         np.minimum(rng.exponential(0.1, (10_000, 48)) * rng.lognormal(-0.125, 0.5, (10_000, 1)), 1) * system.capital

@@ -33,7 +33,7 @@ def gai_kapadia(degrees: Floats, seeds: NDArray[Any], n: int) -> NDArray[Any]:
         failed[generator(seed, b"random_fail").permutation(n)[0]] = True
         while now > before:
             failed |= lends @ failed > borrowers
-            before, now = now, np.count_nonzero(failed)
+            before, now = now, int(np.count_nonzero(failed))
         defaults[run] = now
     return defaults
 
