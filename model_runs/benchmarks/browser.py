@@ -7,10 +7,11 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from statistics import median
 from typing import Any
 
-from model_runs.benchmarks.real_banks import DATA, WORLD
+from model_runs.benchmarks.real_banks import WORLD
 from model_runs.benchmarks.timing import Row, duration, verdict
 
 _STEPS = 4
@@ -35,7 +36,7 @@ _ACT = """([name, value]) => new Promise(done => {
 })"""
 
 
-def app() -> Iterator[Row]:
+def app(data: Path | None) -> Iterator[Row]:
     """The first rounds of a cascade, five times over, and twenty moves of a slider, each of which runs it anew.
 
     The server and Chromium are on the same cores.
@@ -50,8 +51,8 @@ def app() -> Iterator[Row]:
                 target="under 200 ms",
                 met=verdict(max(seconds) < 0.2),
             )
-    if DATA.exists():
-        with _opened(chromium, WORLD) as page:
+    if data:
+        with _opened(chromium, [flag.format(data=data) for flag in WORLD]) as page:
             yield Row("A step in the app, 4,548 real banks", _spread(_steps(page)))
             yield Row("A slider's move in the app, 4,548 real banks", _spread(_moves(page)))
 

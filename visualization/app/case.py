@@ -122,14 +122,13 @@ def build(inputs: Inputs) -> BankingSystem:
     """The system, unless it has more agents and claims than can be stepped while someone waits."""
     if inputs.network:
         links = checked_links(Generation.pick(inputs.given()))
-        check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
+        _check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
     system = only(read_systems(inputs))
-    check_size(len(system), system.exposures.nnz)
+    _check_size(len(system), system.exposures.nnz)
     return system
 
 
-def check_size(banks: int, claims: int) -> None:
-    """Refuse a system that is too large to wait for."""
+def _check_size(banks: int, claims: int) -> None:
     if banks > MOST_BANKS or claims > MOST_CLAIMS:
         raise InputError(
             f"The app takes up to {MOST_BANKS:,} banks and {MOST_CLAIMS:,} claims, and this system has "

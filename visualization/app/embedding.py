@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 from abm.analysis.behaving import behaviour_from
-from abm.io.files import Upload
-from abm.io.inputs import Inputs
 from abm.io.side_tables import read_side_tables
-from abm.io.writing import csv_bytes
 from abm.options.typed import AnalysisOptions
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
-from visualization.app.case import Case, check_size
+from visualization.app.case import Case
+from visualization.app.rewriting import read_back, tables_of
 from visualization.app.state import Offer
 
 
@@ -22,16 +21,14 @@ def watch(system: BankingSystem, scenario: Scenario | None = None, **options: Un
 
     from visualization.app.page import App
 
-    offer = Offer(case_of(system, scenario, options), embedded=True)
+    offer = Offer(_case_of(system, scenario, options), embedded=True)
     # Solara wraps an element that is displayed in a layout that calls home. It leaves a widget alone.
     return reacton.render(App(offer), handle_error=False)[0]
 
 
-def case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
+def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
     """A case whose tables are the system's, so that it can be downloaded like any other."""
-    check_size(len(system), system.exposures.nnz)
     behaviour, others = behaviour_from(options)
-    tables = {name: Upload(f"{name}.csv", csv_bytes(table)) for name, table in system.tables().items() if len(table)}
     scenario = read_side_tables(system, scenario_from(scenario, others))
     flags = [
         word
@@ -43,4 +40,7 @@ def case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> C
         for cls in filter(None, classes)
         for word in (flag, f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}")
     ]
-    return Case(Inputs.pick(tables | {"seed": scenario.seed}), system, scenario, "", behaviour, tuple(flags))
+    if isinstance(behaviour.bank_class, Mapping):
+        flags = ["--bank-class", "(it differs by bank, so repeat this run in Python)"]
+    inputs, _ = read_back(tables_of(system), private=True, seed=scenario.seed)
+    return Case(inputs, system, scenario, "", behaviour, tuple(flags))

@@ -55,7 +55,7 @@ def App(offer: Offer, arrived: Session | None = None) -> Any:
             set_actions(lambda count: count + 1)
 
     body = {"Watch": watch, **_PAGES}[session.page](session, do)
-    return box(
+    app = box(
         "knockon embedded" if offer.embedded else "knockon",
         solara.Style(_STYLE),
         box(
@@ -69,6 +69,8 @@ def App(offer: Offer, arrived: Session | None = None) -> Any:
         drawing(_notice(session.notice), do, "told"),
         body.key(session.page),
     )
+    # Keys pressed in a notebook's view are not shortcuts of Jupyter's.
+    return solara.Div(children=[app], attributes={"data-lm-suppress-shortcuts": "true"}) if offer.embedded else app
 
 
 def _about(case: Case) -> Markup:
