@@ -79,7 +79,7 @@ def test_a_bank_is_as_full_as_its_capital():
         (
             {"losses": {"A": 6}, "fail_ratio": 0.03},
             "closed on its ratio",
-            "2 was too little for the closure ratio of 3%",
+            "too little for the closure ratio of 3%",
         ),
         # A then loses 5 on B, and ends insolvent; but that is not why it failed.
         ({"losses": {"A": 6}, "min_ratio": 0.03, "fail": ["B"]}, "below its ratio", "with equity of 2, even selling"),
@@ -110,6 +110,13 @@ def test_the_last_frame_has_the_whole_path_and_the_legend_only_what_is_drawn():
         "Dahlia calls in 8 from Elder",
     }
     assert strong(network(played(*hoarding, number=1))) == {"Bramble calls in 12 from Dahlia"}
+
+
+def test_a_failure_after_round_0_is_traced_to_contagion_though_the_shock_cost_more():
+    system = system_of(holdings=[("A", "x", 50), ("B", "x", 50)], capital=[1, 5.5], total_assets=[100, 100])
+    drawn = network(played(system, price_shock={"x": 0.1}, price_floor=0.9, demand="linear"))
+    assert strong(drawn) >= {"The shock to x costs A 5", "A sells 50 of x"}
+    assert [tip[:7] for tip in strong(drawn) if "B" in tip] == ["B loses"]
 
 
 def test_the_path_runs_through_a_seller_that_survives():

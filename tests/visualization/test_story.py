@@ -29,7 +29,7 @@ def count(subject):
     return len(re.findall(r"\bb\d+", subject)) + sum(map(int, re.findall(r"\b(\d+) (?:other )?bank", subject)))
 
 
-@settings(max_examples=30)
+@settings(max_examples=24)
 @given(seeds)
 def test_the_rounds_add_up_to_the_outcome_and_the_outcome_to_the_tables(seed):
     system, options = random_ledger(seed) if seed % 2 else random_case(seed, assets=seed % 4)

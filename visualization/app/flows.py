@@ -13,7 +13,6 @@ from abm.system import Floats, Positions
 from visualization.app.scene import Scene
 from visualization.fates import at_failure
 
-LOSSES, DEMANDS = ("credit", "market", "shock"), ("call", "run")
 WITH_BANKS = ("credit", "call")
 """The kinds of flow whose other end is a bank. A run has no other end, and the rest have an asset."""
 
@@ -72,7 +71,7 @@ class Flows:
         return np.where(left > 1e-9 * self._held, left, 0.0)
 
     def on_show(self, most: int) -> list[Flow]:
-        """The flows of this round, or at the end of all rounds: those that led to a failure, then the largest."""
+        """The flows of this round, or at the end of all rounds: the path first, then those of banks in trouble."""
         scene = self._scene
         if scene.now is None or scene.now.history is None:
             return []
@@ -86,7 +85,8 @@ class Flows:
             ends = {*zip(rows[largest].tolist(), columns[largest].tolist(), strict=True)}
             ends |= {(bank, other) for each, bank, other in path if each == kind}
             found += [Flow(kind, *end, float(sizes[end]), (kind, *end) in path) for end in sorted(ends)]
-        found.sort(key=lambda flow: (not flow.fatal, flow.kind == "sale", -flow.size))
+        calm = scene.states[scene.placement.banks] == "healthy"
+        found.sort(key=lambda flow: (not flow.fatal, calm[flow.bank], flow.kind == "sale", -flow.size))
         return [flow for flow in found if flow.size > 0][: max(most, len(path))]
 
     def _until(self, number: int) -> dict[str, Floats]:
@@ -116,7 +116,7 @@ class Flows:
         return values
 
     def _path(self) -> set[tuple[str, int, int]]:
-        """Back from each failure: the largest blow that the bank had taken by then, and what led to that in turn.
+        """Back from each failure: the largest blow from contagion by then, or in round 0 from the shock; and so on.
 
         A fall in a price leads to its largest seller, as it stood when it began to sell.
         """
@@ -124,23 +124,22 @@ class Flows:
         failed_in, causes = scene.failed_in[drawn], scene.causes[drawn]
         discounts = at_failure(scene.now, "loss_funding")[drawn] if scene.now and scene.opening.funding else 0 * drawn
         waiting = [(int(bank), int(failed_in[bank]), False) for bank in np.flatnonzero(failed_in >= 0)]
+        first_sale, sold = np.full(len(drawn), scene.number), history.values["sold"] > 0
+        np.minimum.at(first_sale, history.rows[sold], history.rounds[sold])
         seen, path = set(waiting), set[tuple[str, int, int]]()
         while waiting:
             bank, number, for_cash = waiting.pop()
-            size, kind, other = self._largest(LOSSES, bank, number)
+            size, kind, other = self._largest(("credit", "market") if number else ("credit", "shock"), bank, number)
             if for_cash or causes[bank] == "illiquid" or discounts[bank] > size or size <= 0:
-                asked = self._largest(DEMANDS if number else ("run",), bank, max(number - 1, 0))
+                asked = self._largest(("call", "run") if number else ("run",), bank, max(number - 1, 0))
                 size, kind, other = asked if asked[0] > 0 else (size, kind, other)
             if size <= 0 or causes[bank] == "trigger":
                 continue
             path.add((kind, bank, other))
             earlier = number - 1
             if kind == "market" and (sales := self._until(earlier)["sale"][:, other]).max() > 0:
-                path.add(("sale", int(sales.argmax()), other))
-                other = int(sales.argmax())
-                earlier = int(
-                    history.rounds[(history.rows == other) & (history.values["sold"] > 0)].min(initial=earlier)
-                )
+                path.add(("sale", seller := int(sales.argmax()), other))
+                other, earlier = seller, min(earlier, int(first_sale[seller]))
             elif kind not in WITH_BANKS:
                 continue
             step = other, earlier, kind == "call"

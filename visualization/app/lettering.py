@@ -52,6 +52,8 @@ class Labels:
         forms = dict.fromkeys((fitted(name, room), line) for line in (detail, "") for room in rooms)
         for over_shapes in (False, True)[: 1 + insist]:
             for text, line in forms:
+                if line and over_shapes:
+                    continue
                 wide = self._font * max(width(text), 0.94 * _DETAIL * width(line))
                 high = self._font * (2.1 if line else 1.15)
                 for x, y in self._sides(spot, wide, high):

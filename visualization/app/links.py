@@ -109,9 +109,9 @@ class Links:
         heaviest_sale = max([least, *(flow.size for flow in flows if flow.kind == "sale")])
         calm = scene.states[scene.placement.banks] == "healthy"
         thickest, lit = 3.6 if len(flows) <= 12 else 2.2, []
-        for flow in flows:
+        for k, flow in enumerate(flows):
             weight = (flow.size / (heaviest_sale if flow.kind == "sale" else heavy)) ** 0.5
-            lesser = not flow.fatal if self.path else len(flows) > 40 and bool(calm[flow.bank])
+            lesser = not flow.fatal if self.path else len(flows) > 40 and k >= 15 and bool(calm[flow.bank])
             link = self._link(flow, 0.8 + 0.6 * flow.fatal + thickest * weight / (1 + lesser), " lesser" * lesser, True)
             telling = flow.fatal or (weight > 0.17 and (not lesser or len(flows) <= 12))
             lit.append(link if telling else link._replace(label=""))

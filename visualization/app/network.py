@@ -77,8 +77,7 @@ class Network:
             said.append("All rounds together" + ("; strong arrows lead to the failures." if links.path else "."))
         if not scene.placement.whole:
             said.append(
-                f"Showing {len(self._where):,} of {len(system):,} banks: triggers, each round's largest failures, and "
-                "the largest losers. Figures count all banks."
+                f"Showing {len(self._where)} of {len(system):,} banks: triggers and the largest failures and losers."
             )
         elif not links.all_ties:
             ties = (system.holdings if holdings else system.exposures).nnz
@@ -86,7 +85,7 @@ class Network:
         if holdings and len(links.assets) < len(system.assets):
             said.append(f"Showing {len(links.assets)} of {len(system.assets):,} assets.")
         if not links.all_flows:
-            said.append("The smallest arrows are left out.")
+            said.append("Lesser arrows are left out.")
         return " ".join(said)
 
     def _bank(self, bank: int, spot: Spot) -> Markup:
