@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import time
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -27,13 +28,18 @@ _MOST_ROWS = 200
 def _Runner(state: dict[str, Any], event_act: Callable[[list[Any]], None], event_look: Callable[..., None]) -> None: ...
 
 
-@solara.component
 def analyse(session: Session, do: Do) -> Any:
     """The questions and their controls, beside the answer to the open one."""
+    return _Analyse(session, do, time.monotonic())
+
+
+@solara.component
+def _Analyse(session: Session, do: Do, drawn: float) -> Any:
+    """It draws itself again while work goes on. ``drawn`` tells Solara that the session may have changed."""
     looks, set_looks = solara.use_state(0)
     name, task = session.question, session.tasks.get(session.question)
     busy = {question for question, each in session.tasks.items() if each.busy}  # read first: an answer may be arriving
-    state = {"busy": name in busy, "watching": bool(busy), "looks": looks, "share": task.share if task else 0}
+    state = {"busy": name in busy, "watching": bool(busy), "drawn": drawn + looks, "share": task.share if task else 0}
     questions = [
         tag(
             "button",
