@@ -14,7 +14,7 @@ from abm.errors import InputError, quoted
 VERSION = "1"
 LONGEST, MOST_UNPACKED = 8_000, 100_000
 
-Word = Annotated[str, Field(max_length=200)]
+Word = Annotated[str, Field(max_length=300)]
 Value = bool | int | float | Word | None
 Count = Annotated[int, Field(ge=0, le=10**9)]
 
@@ -49,6 +49,7 @@ class Link(_Part):
     case: Recipe
     page: Word = "Watch"
     lesson: dict[Word, Word] = {}
+    question: Word = ""
     view: Word = "Loans"
     round: Count | None = None
     moves: dict[Word, list[tuple[Count, Count, Count]]] = {}

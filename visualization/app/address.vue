@@ -12,6 +12,7 @@
 </template>
 
 <script>
+const AWAY = ["pointerdown", "focusin"];
 const PAUSE = 350; // browsers refuse more than about three changes of address a second
 
 module.exports = {
@@ -34,10 +35,12 @@ module.exports = {
   mounted() {
     if (this.state.rewrites) history.replaceState(null, "", `#${this.state.address}`);
     window.addEventListener("popstate", this.moved);
+    for (const kind of AWAY) window.addEventListener(kind, this.away);
   },
   destroyed() {
     clearTimeout(this.timer);
     window.removeEventListener("popstate", this.moved);
+    for (const kind of AWAY) window.removeEventListener(kind, this.away);
   },
   methods: {
     write() {
@@ -61,6 +64,7 @@ module.exports = {
         if (document.execCommand("copy")) this.said = "Link copied.";
       }
     },
+    away(event) { if (!this.$el.contains(event.target)) this.said = ""; },
     close() {
       this.said = "";
       this.$refs.button.focus();

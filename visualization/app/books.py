@@ -19,7 +19,6 @@ from abm.errors import InputError, Problem, quoted
 from abm.options import EVERY
 from abm.scenario import WEIGHTED_LINES
 from abm.system import BankingSystem, tidy
-from visualization.words import amount
 
 LINES = {
     "liquid": "Liquid assets",
@@ -43,7 +42,7 @@ def with_line(system: BankingSystem, bank: int, line: str, figure: float) -> Ban
     if not system._sized:
         raise InputError(Problem(LINES[line], "the banks table gives capital alone, so there is no such line."))
     if getattr(system, partner)[bank] + change < -system._slack[bank]:
-        least = amount(getattr(system, line)[bank] - getattr(system, partner)[bank])
+        least = in_full(getattr(system, line)[bank] - getattr(system, partner)[bank])
         cause = f"it must be at least {least}, since {LINES[partner].lower()} take up the change and would run out."
         raise InputError(Problem(LINES[line], cause))
     size = system.total_assets[bank] + change
@@ -113,12 +112,17 @@ def taken_up(before: BankingSystem, after: BankingSystem, edited: tuple[int, str
     old = before.names.get_indexer(after.names)
     return [
         f"{after.names[bank]}’s {LINES[line].lower()} {'rose' if change[bank] > 0 else 'fell'} by "
-        f"{amount(abs(change[bank]))}"
+        f"{in_full(abs(change[bank]))}"
         for line in BALANCING
         for change in [getattr(after, line) - getattr(before, line)[old]]
         for bank in np.flatnonzero((old >= 0) & (np.abs(change) > after._slack)).tolist()
         if after._sized and (bank, line) != edited
     ]
+
+
+def in_full(figure: float) -> str:
+    """A figure as it can be typed: ten significant digits, or all those before the point."""
+    return f"{figure:.0f}" if abs(figure) >= 1e9 else f"{figure:.10g}"
 
 
 def _balanced(changed: BankingSystem, before: BankingSystem, banks: Iterable[int]) -> BankingSystem:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from abm.errors import InputError, NotSettledError, quoted
-from visualization.app.actions.revising import Revising, light
+from visualization.app.actions.analysing import Analysing
+from visualization.app.actions.learning import Learning
+from visualization.app.actions.revising import Revising, affordable, light
 from visualization.app.address import Link, Recipe, packed, unpacked
 from visualization.app.case import Case
 from visualization.app.placement import HOLDINGS, LOANS, place_cascade
@@ -22,7 +24,7 @@ _NOT_CARRIED = (
 )
 
 
-class Addressing(Revising):
+class Addressing(Revising, Analysing, Learning):
     """``rewrites`` counts the times that the address had to change, and ``entries`` those that Back should return from.
 
     The cases of recent entries are remembered, so Back and Forward work on data that no address holds.
@@ -84,7 +86,8 @@ class Addressing(Revising):
         if link.case.kept is None or link.page != "Learn" or link.case.text() in self._visits:
             self._show_case(link)
         if link.lesson:
-            self._on_resume_lesson(link.lesson)  # type: ignore[attr-defined]
+            self._on_resume_lesson(link.lesson)
+        self._on_ask(link.question)
         self._on_go(link.page)  # type: ignore[attr-defined]
 
     def _show_case(self, link: Link) -> None:
@@ -103,7 +106,7 @@ class Addressing(Revising):
             self.watch.placement = place_cascade(case, link.view)
         self.watch.show(BEFORE if link.round is None else link.round)
         self._place({view: {names[bank]: (x, y) for bank, x, y in moved} for view, moved in link.moves.items()})
-        self._recipe, self.said = (case, link.case), ""
+        self._recipe = case, link.case
 
     def _screen(self) -> Link:
         if self._recipe[0] is not self.case:
@@ -117,6 +120,7 @@ class Addressing(Revising):
             case=self._recipe[1],
             page=self.page,
             lesson=self.course.saved() if self.page == "Learn" else {},
+            question=self.question if self.page == "Analyse" else "",
             view=watch.placement.view,
             round=None if watch.shown == BEFORE else watch.shown,
             moves=moves,
@@ -125,8 +129,8 @@ class Addressing(Revising):
     def _remember(self, recipe: Recipe) -> None:
         self._visits.pop(recipe.text(), None)
         self._visits[recipe.text()] = light(self.case)
-        if len(self._visits) > MOST_VISITS:
-            del self._visits[next(iter(self._visits))]
+        most = min(MOST_VISITS, affordable([*self._visits.values()]))
+        self._visits = dict([*self._visits.items()][-most:])
 
 
 def _outline(link: Link) -> tuple[Any, ...]:

@@ -1,26 +1,24 @@
-"""Editing the system in place, with undo, and moving its banks about."""
+"""Editing the system in place, with undo."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from abm.errors import InputError, Problem, quoted, suggestion
+from abm.io.files import Upload
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 from visualization.app import books
+from visualization.app.actions.arranging import Arranging
 from visualization.app.case import Case
-from visualization.app.placement import LOANS, Placement, place_cascade
 from visualization.app.privacy import has_public_banks
 from visualization.app.rewriting import followed, rewritten
-from visualization.app.state import Offer, State
+from visualization.app.state import Offer
 from visualization.app.typed_numbers import parsed_number
-from visualization.words import amount, printable
+from visualization.words import printable
 
-Moves = Mapping[str, Mapping[str, tuple[int, int]]]
-"""Where banks were dragged to: by view, then by name."""
-
-MOST_EDITS, _MOST_FIGURES = 100, 5_000_000
+MOST_EDITS, _MOST_BYTES = 100, 100_000_000
 _LEAST, _MOST = 1e-9, 1e18
 _MOST_TOLD = 4
 
@@ -54,23 +52,27 @@ class Step:
         return replace(case, inputs=inputs, system=self.end.system, scenario=scenario, description="")
 
 
-class Revising(State):
-    """Edits are to the selected bank. ``said`` tells what the last one did, and which lines took it up."""
+class Revising(Arranging):
+    """Edits are to the selected bank."""
 
     def __init__(self, offer: Offer) -> None:
         super().__init__(offer)
-        self.editing, self.said = False, ""
+        self.editing = False
+        self._said = self.case.system, ""
         self.refusals = 0
         self.counterparty: str | None = None
-        self.moves: Moves = {}
         self._undo: list[Step] = []
         self._redo: list[Step] = []
-        self._arranged: tuple[BankingSystem, Placement] = self.case.system, self.watch.placement
 
     @property
     def edited_bank(self) -> int:
         """The position of the bank in the editor."""
         return self.watch.selected or 0
+
+    @property
+    def said(self) -> str:
+        """What the last edit of the system on show did, and which lines took it up."""
+        return self._said[1] if self._said[0] is self.case.system else ""
 
     @property
     def to_undo(self) -> Step | None:
@@ -83,7 +85,7 @@ class Revising(State):
         return self._redo[-1] if self._redo and self._redo[-1].start.system is self.case.system else None
 
     def _on_edit(self, wanted: int) -> None:
-        self.editing, self.said = bool(wanted), ""
+        self.editing, self._said = bool(wanted), (self.case.system, "")
         self.watch.selected = self.edited_bank if wanted else None
 
     def _on_edit_bank(self, _: int, name: str) -> None:
@@ -97,7 +99,7 @@ class Revising(State):
 
     def _on_set_line(self, line: str, typed: str) -> None:
         figure, bank = _figure(typed, books.LINES[line]), self.edited_bank
-        what = f"{books.LINES[line]} of {self._name(bank)} set to {amount(figure)}"
+        what = f"{books.LINES[line]} of {self._name(bank)} set to {books.in_full(figure)}"
         self._edit(books.with_line(self.case.system, bank, line, figure), what, edited=(bank, line))
 
     def _on_lend(self, other: int, typed: str) -> None:
@@ -109,7 +111,7 @@ class Revising(State):
     def _on_hold(self, asset: int, typed: str) -> None:
         system, name = self.case.system, printable(self.case.system.assets[asset])
         figure = _figure(typed.strip() or "0", f"Holding of {name}")
-        what = f"{self._name(self.edited_bank)}’s holding of {name} set to {amount(figure)}"
+        what = f"{self._name(self.edited_bank)}’s holding of {name} set to {books.in_full(figure)}"
         self._edit(books.with_holding(system, self.edited_bank, asset, figure), what)
 
     def _on_add_asset(self, _: int, name: str) -> None:
@@ -131,7 +133,7 @@ class Revising(State):
         self._edit(books.without_bank(self.case.system, bank), f"{self._name(bank)} removed")
         self.watch.selected = min(bank, len(self.case.system) - 1)
         if before._strikes() and not self.case.scenario._strikes():
-            self.said += " The shock went with it: choose another under Shock."
+            self._said = self.case.system, f"{self.said} The shock went with it: choose another under Shock."
 
     def _on_undo(self, _: int) -> None:
         if step := self.to_undo:
@@ -143,33 +145,8 @@ class Revising(State):
             self._undo = [*self._undo * bool(self.to_undo), self._take(step, f"Redone: {step.what}.")]
             self._redo.pop()
 
-    def _on_move(self, bank: int, x: float, y: float) -> None:
-        placement = self.watch.placement.moved({bank: (x, y)})
-        for centre in placement.centres[placement.banks == bank].round().astype(int).tolist():
-            moved = {**self.moves.get(_layout(placement), {}), self.case.system.names[bank]: (centre[0], centre[1])}
-            self._place({**self.moves, _layout(placement): moved})
-
-    def _on_put_back(self, _: int) -> None:
-        self.watch.placement = place_cascade(self.case, self.watch.placement.view)
-        self._place({})
-
-    def _keep_places(self) -> None:
-        """Put dragged banks in their places in a new drawing. Places are forgotten when other banks are opened."""
-        system, placement = self._arranged
-        if self.case.system is not system:
-            self.said = ""
-        if self.watch.placement is not placement or self.case.system is not system:
-            self._place(self.moves if self.case.system.names.equals(system.names) else {})
-
-    def _place(self, moves: Moves) -> None:
-        names, placement = self.case.system.names, self.watch.placement
-        if here := {name: to for name, to in moves.get(_layout(placement), {}).items() if name in names}:
-            banks = self.case.system._positions(here, "bank").tolist()
-            self.watch.placement = placement.moved(dict(zip(banks, here.values(), strict=True)))
-        self.moves, self._arranged = moves, (self.case.system, self.watch.placement)
-
     def _set_loan(self, lender: int, borrower: int, figure: float) -> None:
-        what = f"{self._name(lender)}’s loan to {self._name(borrower)} set to {amount(figure)}"
+        what = f"{self._name(lender)}’s loan to {self._name(borrower)} set to {books.in_full(figure)}"
         self._edit(books.with_loan(self.case.system, lender, borrower, figure), what)
 
     def _edit(
@@ -186,8 +163,8 @@ class Revising(State):
         said = f"{what}." + f" To balance the books, {'; '.join(moved)}." * bool(moved)
         earlier = self._undo * bool(self.to_undo)
         back = self._take(Step(self.case, case, names or {}, what, self.edited_bank), said)
-        most = min(MOST_EDITS, 1 + _MOST_FIGURES // (10 * len(system) + system.exposures.nnz + system.holdings.nnz))
-        self._undo, self._redo = [*earlier, back][-most:], []
+        steps = [*earlier, back][-MOST_EDITS:]
+        self._undo, self._redo = steps[-affordable([step.end for step in steps]) :], []
 
     def _take(self, step: Step, said: str) -> Step:
         """Go that way, and give the way back."""
@@ -199,7 +176,7 @@ class Revising(State):
         self._place({view: {step.names.get(k, k): to for k, to in at.items()} for view, at in self.moves.items()})
         if self.editing and step.selected is not None:
             self.watch.selected = min(step.selected, len(self.case.system) - 1)
-        self.said = said
+        self._said = self.case.system, said
         return replace(step, start=light(start), end=light(self.case)).reversed()
 
     def _name(self, bank: int) -> str:
@@ -218,9 +195,14 @@ def light(case: Case) -> Case:
     return case if case.description else replace(case)
 
 
-def _layout(placement: Placement) -> str:
-    """One ring serves both views."""
-    return LOANS if placement.roomy else placement.view
+def affordable(cases: Sequence[Case]) -> int:
+    """How many of these cases, counting from the last, may be kept in memory, going by their tables. At least one."""
+    sizes: dict[int, int] = {}
+    for count, case in enumerate(reversed(cases)):
+        sizes |= {id(table): len(table.data) for table in vars(case.inputs).values() if isinstance(table, Upload)}
+        if sum(sizes.values()) > _MOST_BYTES:
+            return max(count, 1)
+    return len(cases)
 
 
 def _figure(typed: str, field: str) -> float:

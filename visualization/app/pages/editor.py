@@ -15,9 +15,10 @@ from visualization.app.actions.revising import Step
 from visualization.app.markup import Markup, action, aside, button, join, row, tag
 from visualization.app.session import Session
 from visualization.app.widgets import Do
-from visualization.words import amount, percent, printable
+from visualization.words import percent, printable
 
 _ALL_LISTED, _MOST_ROWS, _MOST_CHOICES = 12, 40, 200
+_HINT = "Change a figure and press Enter. Click a bank to edit it; drag it, or use the arrow keys, to move it."
 
 
 @solara.component_vue("../dragging.vue", vuetify=False)
@@ -32,13 +33,15 @@ def dragging(do: Do) -> Any:
 def edit_bar(session: Session) -> Markup:
     """The way into the editor and out, with undo and redo."""
     editing, undo, redo = session.editing, session.to_undo, session.to_redo
+    failed = session.case.final.defaults
     enter = "Edit banks" if session.watch.selected is None else "Edit this bank"
     return tag(
         "div",
         button("Done" if editing else enter, "edit", int(not editing), class_="primary" if editing else "plain"),
         [_step("Undo", undo), _step("Redo", redo)] if editing or undo or redo else None,
         button("Reset layout", "put_back", class_="plain") if session.moves else None,
-        tag("p", session.said, aria_live="polite"),
+        tag("span", f"{failed:,} of {len(session.case.system):,} fail", class_="outcome") if editing else None,
+        tag("p", session.said or _HINT * editing, aria_live="polite"),
         class_="edit-bar",
     )
 
@@ -52,7 +55,7 @@ def editor(session: Session) -> Markup:
             "input",
             type="text",
             aria_label=label,
-            value=value if isinstance(value, str) else f"{value:.12g}",
+            value=value if isinstance(value, str) else books.in_full(value),
             inputmode=None if isinstance(value, str) and name not in ("lend", "borrow", "hold") else "decimal",
             autocomplete="off",
             data_state=f"{bank} {session.refusals} {len(system.assets)} {session.counterparty}",
@@ -82,7 +85,6 @@ def editor(session: Session) -> Markup:
         _sheet(system, bank, field),
         _loans(system, bank, session.counterparty, field),
         _holdings(system, bank, field),
-        aside("Drag a bank to move it, or focus it and use the arrow keys."),
         class_="editor",
     )
 
@@ -96,7 +98,7 @@ def _sheet(system: BankingSystem, bank: int, field: Callable[..., Markup]) -> Ma
         return row(books.LINES[name], field(books.LINES[name], getattr(system, name)[bank], "set_line", name))
 
     def total(label: str, figures: Floats, **attributes: str) -> Markup:
-        return row(label, tag("output", amount(figures[bank])), **attributes)
+        return row(label, tag("span", books.in_full(figures[bank])), **attributes)
 
     size, heading = system.total_assets[bank], tag("h3", "Balance sheet before the shock")
     if not system._sized:
