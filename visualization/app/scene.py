@@ -74,11 +74,10 @@ class Scene:
     @cached_property
     def states(self) -> NDArray[np.str_]:
         """Each bank as "healthy", "selling" (it has had to sell) or "failed"."""
-        banks = self.now.banks if self.now else {}
-        sold = sum(banks[column].to_numpy() for column in ("sold", "liquid_sold", "other_sold") if column in banks)
-        return np.select(
-            [self.failed_in >= 0, np.broadcast_to(sold > 0, len(self.equity))], ["failed", "selling"], "healthy"
-        )
+        if self.now is None:
+            return np.full(len(self.equity), "healthy")
+        sold = self.now.banks.filter(["sold", "liquid_sold", "other_sold"]).to_numpy().sum(axis=1)
+        return np.select([self.failed_in >= 0, sold > 0], ["failed", "selling"], "healthy")
 
     @cached_property
     def causes(self) -> NDArray[np.str_]:
