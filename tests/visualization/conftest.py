@@ -60,7 +60,8 @@ def new_tab(browser, server):
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("requestfailed", faults.append)
+        # Chromium reports the beacon of a page that is being left as aborted, although it arrives.
+        page.on("requestfailed", lambda request: "/_solara/api/close/" in request.url or faults.append(request))
         page.on("response", lambda response: response.status >= 400 and faults.append(response))
         for event in ("request", "websocket"):
             page.on(event, lambda request: request.url.startswith(own) or faults.append(request))

@@ -70,8 +70,8 @@ def test_a_system_is_edited_dragged_undone_and_passed_on_as_a_link(new_tab):
     expect(other.get_by_role("alert")).to_contain_text("cut short")
     expect(bank(other, "Birch")).to_be_visible()
 
-    page.go_back()  # all the moves of one bank are one step
-    page.go_back()
+    for _ in ("arrow keys", "drag", "name"):
+        page.go_back()
     expect(bank(page, "Birch")).to_be_visible()
     page.go_forward()
     expect(bank(page, "Oak")).to_be_visible()

@@ -39,7 +39,7 @@ module.exports = {
       if (!svg.isConnected || (!this.dragged && Math.hypot(dx, dy) < SLOP)) return;
       const scale = svg.getScreenCTM();
       this.dragged = true;
-      this.send([bank, x + dx / scale.a, y + dy / scale.d]);
+      this.send(["move", bank, x + dx / scale.a, y + dy / scale.d]);
     },
     drop() {
       this.held = null;
@@ -49,13 +49,13 @@ module.exports = {
       const bank = ARROWS[event.key] && !(event.altKey || event.ctrlKey || event.metaKey) && this.bank(event);
       if (!bank) return;
       event.preventDefault();
-      const [number, x, y] = [this.waiting, this.sent, bank.at].find(place => place && place[0] === bank.at[0]);
-      this.send([number, x + STEP * ARROWS[event.key][0], y + STEP * ARROWS[event.key][1]]);
+      const [action, number, ...owed] = this.waiting || [], more = action === "nudge" && number === bank.at[0];
+      this.send(["nudge", bank.at[0], ...ARROWS[event.key].map((way, k) => STEP * way + (more ? owed[k] : 0))]);
     },
-    // The next place is sent only once the last has been drawn, so no queue builds up.
-    send(place) {
-      this.waiting = this.sent ? place : null;
-      if (!this.sent) this.move((this.sent = place));
+    // The next move is sent only once the last has been drawn, so no queue builds up.
+    send(call) {
+      this.waiting = this.sent ? call : null;
+      if (!this.sent) this.act((this.sent = call));
     },
   },
 };

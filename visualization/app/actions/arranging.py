@@ -25,6 +25,10 @@ class Arranging(State):
             moved = {**self.moves.get(_layout(placement), {}), self.case.system.names[bank]: (centre[0], centre[1])}
             self._place({**self.moves, _layout(placement): moved})
 
+    def _on_nudge(self, bank: int, right: float, down: float) -> None:
+        for x, y in self.watch.placement.centres[self.watch.placement.banks == bank]:
+            self._on_move(bank, x + right, y + down)
+
     def _on_put_back(self, _: int) -> None:
         self.watch.placement = place_cascade(self.case, self.watch.placement.view)
         self._place({})

@@ -22,12 +22,12 @@ _HINT = "Change a figure and press Enter. Click a bank to edit it; drag it, or u
 
 
 @solara.component_vue("../dragging.vue", vuetify=False)
-def _Dragging(drawn: float, event_move: Callable[[list[Any]], None]) -> None: ...
+def _Dragging(drawn: float, event_act: Callable[[list[Any]], None]) -> None: ...
 
 
 def dragging(do: Do) -> Any:
     """Lets the banks that are drawn beside it be moved, by pointer, touch or arrow keys."""
-    return _Dragging(drawn=time.monotonic(), event_move=lambda place: do("move", *place))
+    return _Dragging(drawn=time.monotonic(), event_act=lambda call: do(*call))
 
 
 def edit_bar(session: Session) -> Markup:
