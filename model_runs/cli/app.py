@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from abm.io.inputs import Inputs
 from abm.options import Names, Options, Whole, option
 from abm.scenario import Scenario
-from model_runs.cli.command import Agents, behaving, command, flag
+from model_runs.cli.command import Agents, behaving, command
+from model_runs.cli.flags import flag
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -26,7 +27,16 @@ class Serving(Options):
     lesson: Names = option((), "A lesson file of your own. The app opens on the first.", "FILE", many=True)
 
 
-@command(Serving, Inputs, Scenario, Agents, example="cifuentes", without=("out", "json", "format", "top"))
+@command(
+    Serving,
+    Inputs,
+    Scenario,
+    Agents,
+    example="cifuentes",
+    without=("out", "json", "format", "top"),
+    sample="dominoes --port 8000",
+    main="port host lesson banks exposures holdings fail bank_class",
+)
 def app(job: Job) -> Outcome:
     """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
     from abm.engines.behaviour import Behaviour

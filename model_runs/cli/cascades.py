@@ -35,7 +35,15 @@ class Baseline(Options):
     shocks: bool = option(True, "Fail each bank on top of the scenario's shocks, or under its rules alone.")
 
 
-@command(Inputs, Scenario, *BEHAVIOUR, Replay, example="cifuentes")
+@command(
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    Replay,
+    example="cifuentes",
+    sample="dominoes --fail Birch --lgd 0.6",
+    main="banks exposures holdings fail price_shock uniform_loss rule lgd min_ratio price_floor bank_class out",
+)
 def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
     from model_runs.agent_classes import load_classes
@@ -64,7 +72,17 @@ def run(job: Job) -> Outcome:
     return Outcome(screen, summary, result.tables(), figures)
 
 
-@command(Inputs, Scenario, Baseline, LossRates, *BEHAVIOUR, Threads, example="dominoes")
+@command(
+    Inputs,
+    Scenario,
+    Baseline,
+    LossRates,
+    *BEHAVIOUR,
+    Threads,
+    example="dominoes",
+    sample="dominoes --no-shocks --lgd 0.6",
+    main="banks exposures holdings estimate rule lgd loss_rates min_ratio price_floor shocks top out",
+)
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
     from model_runs.cli.job import Outcome
@@ -86,7 +104,7 @@ def rank(job: Job) -> Outcome:
     hurt = f"{answers.vulnerable(tables['vulnerability'])} With --out, vulnerability.csv has every bank's."
     screen: list[Any] = [said, ranking, hurt]
     summary: dict[str, Any] = {"triggers": len(ranking), "contagious": contagious}
-    if any(_ranked_under(job, system)._strikes() for system in job.series.values()):
+    if shocked := any(_ranked_under(job, system)._strikes() for system in job.series.values()):
         with warnings.catch_warnings(action="ignore", category=abm.DataWarning):  # the first ranking gave the notes
             alone = job.by_date(lambda each: {"rank": abm.rank(each, job.scenario(each), shocks=False, **options)})
         screen += [
@@ -98,7 +116,7 @@ def rank(job: Job) -> Outcome:
     def figures() -> dict[str, Any]:
         from visualization.figures.cascade import ranking_figure
 
-        return {"rank": ranking_figure(ranking, tables["vulnerability"])}
+        return {"rank": ranking_figure(ranking, tables["vulnerability"], shocked=shocked)}
 
     return Outcome(screen, summary, tables, figures)
 

@@ -7,29 +7,21 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand
 
 from abm.errors import InputError, NotSettledError
-from abm.options import Names, Options, TextsByName, Whole, marks, option
+from abm.options import Names, Options, TextsByName, Whole, option
 from abm.scenario import Engine
+from model_runs.cli.flags import OUTPUT, Flag, flag, flags_of
+from model_runs.cli.help_page import help_page
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
-
-_PANELS = {
-    "Files": "Data",
-    "Reading": "Reading files",
-    "Estimation": "Estimating exposures",
-    "Generation": "Generating a system",
-    "Shocks": "Shocks",
-    "Rules": "Rules",
-    "Output": "Output",
-    "Threads": "Output",
-    "Export": "Output",
-}
 
 
 class Output(Options):
@@ -67,9 +59,10 @@ def behaving(job: Job) -> dict[str, Any]:
     return job.given(Engine) | load_classes(job.given(Agents))
 
 
-def flag(name: str) -> str:
-    """An option's name on the command line."""
-    return "--" + name.replace("_", "-")
+_DESTINATIONS = (
+    Flag("out", "DIR", "Write the results to this folder.", OUTPUT),
+    Flag("json", None, "Print JSON alone.", OUTPUT),
+)
 
 
 @dataclass(frozen=True)
@@ -78,72 +71,71 @@ class Command:
 
     function: Callable[[Job], Outcome]
     groups: tuple[type[Options], ...]
+    sample: str
+    main: tuple[str, ...]
     example: str | None
     argument: tuple[str, str] | None
     without: tuple[str, ...]
 
+    @property
+    def positional(self) -> tuple[str, str]:
+        """The name and the help of the command's argument."""
+        return self.argument or ("SCENARIO", "A scenario file, or the name of a bundled example. Flags override it.")
+
+    def flags(self) -> list[Flag]:
+        """All that the command takes."""
+        return [each for each in (*flags_of(self.groups), *_DESTINATIONS) if each.name not in self.without]
+
     def register(self, app: typer.Typer, name: str) -> None:
         """Add the command to the application."""
+        page = partial(help_page, self, name)
 
-        def invoke(**given: Any) -> None:
+        class Helped(TyperCommand):
+            def format_help(self, ctx: Any, formatter: Any) -> None:
+                formatter.write(page())
+
+        def show_all(wanted: bool) -> None:
+            if wanted:
+                print(page(whole=True))
+                raise typer.Exit
+
+        def invoke(help_all: bool, **given: Any) -> None:
             with _exit_statuses():
                 from model_runs.cli.job import perform
 
                 perform(self, name, {key: value for key, value in given.items() if value is not None and value != []})
 
-        metavar, about = self.argument or (
-            "SCENARIO",
-            "A scenario file, or the name of a bundled example. Flags override it.",
-        )
         parameters = [
-            _parameter("argument", str, typer.Argument(metavar=metavar, help=about, show_default=False)),
-            *self._flags(),
-            _parameter(
-                "out",
-                Path,
-                typer.Option(metavar="DIR", help="Write the results to this folder.", rich_help_panel="Output"),
-            ),
-            _parameter("json", bool, typer.Option("--json", help="Print JSON alone.", rich_help_panel="Output")),
+            _parameter("argument", str, typer.Argument(metavar=self.positional[0])),
+            *map(_flag_parameter, self.flags()),
+            _parameter("help_all", bool, typer.Option("--help-all", callback=show_all, is_eager=True)),
         ]
-        parameters = [parameter for parameter in parameters if parameter.name not in self.without]
         invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         vars(invoke)["__signature__"] = inspect.Signature(parameters)
-        app.command(name, help=inspect.getdoc(self.function))(invoke)
-
-    def _flags(self) -> Iterator[inspect.Parameter]:
-        declared = {name: group for group in self.groups for name in group.model_fields}
-        for name, group in declared.items():
-            field = group.model_fields[name]
-            panel = next(
-                (_PANELS.get(cls.__name__) for cls in group.__mro__ if name in vars(cls).get("__annotations__", ())),
-                None,
-            )
-            choices = [
-                a
-                for t in (field.annotation, *get_args(field.annotation))
-                if get_origin(t) is Literal
-                for a in get_args(t)
-            ]
-            kind = bool if field.annotation in (bool, bool | None) else list[str] if marks(field)["many"] else str
-            default = ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
-            declaration = typer.Option(
-                f"{flag(name)}/{flag('no_' + name)}" if kind is bool else flag(name),
-                metavar="NAME" if choices else marks(field)["metavar"],
-                help=f"{field.description} One of: {', '.join(choices)}." if choices else field.description,
-                show_default=str(default) if default else False,
-                rich_help_panel=panel,
-            )
-            yield _parameter(name, kind, declaration)
+        app.command(name, cls=Helped, help=inspect.getdoc(self.function))(invoke)
 
 
 def command(
     *groups: type[Options],
+    sample: str,
+    main: str = "",
     example: str | None = None,
     argument: tuple[str, str] | None = None,
     without: tuple[str, ...] = (),
 ) -> Callable[[Callable[[Job], Outcome]], Command]:
-    """Declare a command. ``example`` runs when it is given no data; ``argument`` replaces the scenario argument."""
-    return lambda function: Command(function, (*groups, Output), example, argument, without)
+    """Declare a command. ``example`` runs when it is given no data; ``argument`` replaces the scenario argument.
+
+    ``--help`` shows the arguments in ``sample`` as an example, and the options named in ``main``, or else all.
+    """
+    return lambda function: Command(
+        function, (*groups, Output), sample, tuple(main.split()), example, argument, without
+    )
+
+
+def _flag_parameter(each: Flag) -> inspect.Parameter:
+    kind = bool if each.metavar is None else list[str] if each.many else Path if each.name == "out" else str
+    written = f"{flag(each.name)}/{flag('no_' + each.name)}" if each.negatable else flag(each.name)
+    return _parameter(each.name, kind, typer.Option(written, metavar=each.metavar))
 
 
 def _parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:

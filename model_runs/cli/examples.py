@@ -13,7 +13,11 @@ if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
 
 
-@command(argument=("NAME", "An example to show, or with --out to copy."), without=("format", "top"))
+@command(
+    argument=("NAME", "An example to show, or with --out to copy."),
+    without=("format", "top"),
+    sample="dominoes --out mine",
+)
 def examples(job: Job) -> Outcome:
     """List the bundled examples, or copy one to start your own from."""
     from abm.io.scenario_file import read_setup
@@ -29,7 +33,9 @@ def examples(job: Job) -> Outcome:
 
 
 @command(
-    argument=("NAME", "A lesson to show, or with --out to copy; or a lesson file to check."), without=("format", "top")
+    argument=("NAME", "A lesson to show, or with --out to copy; or a lesson file to check."),
+    without=("format", "top"),
+    sample="clearing --out mine",
 )
 def lessons(job: Job) -> Outcome:
     """List the app's lessons, copy one to start your own from, or check a lesson file and see how its runs end."""

@@ -27,7 +27,8 @@ from abm.results import stack_by_date
 from abm.scenario import Engine, Scenario, Shocks
 from abm.system import BankingSystem
 from model_runs.agent_classes import ARGUMENTS, load_classes
-from model_runs.cli.command import Agents, Command, Output, Threads, flag
+from model_runs.cli.command import Agents, Command, Output, Threads
+from model_runs.cli.flags import flag
 from model_runs.cli.outcome import Outcome, files_of
 from model_runs.cli.screen import ProgressLine, show
 from model_runs.examples import scenario_path

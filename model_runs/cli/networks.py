@@ -31,7 +31,13 @@ def _graph(job: Job) -> dict[str, Any]:
     return {"network.graphml": job.system.to_networkx()} if job.options(Export).graphml and job.out else {}
 
 
-@command(Inputs, Export, example="scale-free")
+@command(
+    Inputs,
+    Export,
+    example="scale-free",
+    sample="--network core-periphery --size 50",
+    main="banks exposures holdings column sheet date orientation estimate graphml out",
+)
 def describe(job: Job) -> Outcome:
     """Check a data set, and describe its network."""
     from abm.networks.statistics import stationarity
@@ -73,6 +79,8 @@ def describe(job: Job) -> Outcome:
     Export,
     example="totals",
     without=("estimate", "exposures", "negative_exposures"),
+    sample="totals --method min-density --out estimated",
+    main="banks method known prior density balance column seed out",
 )
 def estimate(job: Job) -> Outcome:
     """Estimate who owes whom from each bank's interbank assets and liabilities."""
@@ -97,7 +105,12 @@ def estimate(job: Job) -> Outcome:
     return Outcome([said, exposures.nlargest(job.top, "amount")], summary, tables, files=_graph(job))
 
 
-@command(Generation, Export)
+@command(
+    Generation,
+    Export,
+    sample="--network scale-free --size 125 --out system",
+    main="network size links core equity interbank liquidity_ratio seed graphml out",
+)
 def generate(job: Job) -> Outcome:
     """Generate a synthetic banking system."""
     from model_runs.cli.job import Outcome

@@ -23,7 +23,15 @@ def _figures() -> Any:
     return questions
 
 
-@command(Explain, Inputs, Scenario, *BEHAVIOUR, example="cifuentes")
+@command(
+    Explain,
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    example="cifuentes",
+    sample="dominoes --bank Fir",
+    main="bank banks exposures holdings fail price_shock rule lgd min_ratio price_floor out",
+)
 def explain(job: Job) -> Outcome:
     """Trace a bank's loss to its sources, and its failure back to the trigger."""
     from model_runs.cli.job import Outcome
@@ -37,7 +45,17 @@ def explain(job: Job) -> Outcome:
     )
 
 
-@command(BreakingPoint, WorstSet, Inputs, Scenario, *BEHAVIOUR, Threads, example="fire-sale")
+@command(
+    BreakingPoint,
+    WorstSet,
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    Threads,
+    example="fire-sale",
+    sample="dominoes --vary lgd --defaults 3",
+    main="vary defaults together by banks exposures holdings fail rule lgd out",
+)
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
     from model_runs.cli.job import Outcome
@@ -64,7 +82,15 @@ def breaking_point(job: Job) -> Outcome:
     return Outcome(screen, {}, tables, lambda: {name: draw() for name, draw in figures.items()})
 
 
-@command(Rescue, Inputs, Scenario, *BEHAVIOUR, example="dominoes")
+@command(
+    Rescue,
+    Inputs,
+    Scenario,
+    *BEHAVIOUR,
+    example="dominoes",
+    sample="dominoes --budget 5",
+    main="budget protect banks exposures holdings fail price_shock rule lgd min_ratio out",
+)
 def rescue(job: Job) -> Outcome:
     """Find the capital injections that stop the contagion, or that save most banks within a budget."""
     from model_runs.cli.job import Outcome
@@ -85,6 +111,8 @@ def rescue(job: Job) -> Outcome:
     Threads,
     example="totals",
     without=("estimate", "prior", "large_exposures", "survey", "search"),
+    sample="totals --samples 20",
+    main="banks samples sampler known interval ranking fail rule lgd seed out",
 )
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
@@ -118,6 +146,8 @@ def ensemble(job: Job) -> Outcome:
     Ensemble,
     example="cifuentes",
     without=("format", "top", "keep_networks"),
+    sample="dominoes --out dominoes.html",
+    main="banks exposures holdings fail price_shock rule lgd min_ratio price_floor budget out",
 )
 def report(job: Job) -> Outcome:
     """Write a scenario's report as one HTML file. --out is that file, or a folder for it; report.html by default."""

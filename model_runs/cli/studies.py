@@ -18,7 +18,14 @@ _GROUPS = tuple(dict.fromkeys(group for groups in STUDIES.values() for group in 
 _ARGUMENT = ("STUDY", f"One of {', '.join(STUDIES)}. With none, all run, each into a folder of its own.")
 
 
-@command(*_GROUPS, Threads, argument=_ARGUMENT, without=FIXED_BY_THE_PAPERS)
+@command(
+    *_GROUPS,
+    Threads,
+    argument=_ARGUMENT,
+    without=FIXED_BY_THE_PAPERS,
+    sample="tannuri --systems 1",
+    main="systems replicates draws banks exposures trades liquidity seed out",
+)
 def reproduce(job: Job) -> Outcome:
     """Run a paper's tables and figures, on synthetic data or on yours, and see which of its findings hold."""
     from model_runs.studies import reproducing

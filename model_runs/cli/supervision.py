@@ -30,7 +30,17 @@ def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> 
     return rules.given() | with_side_tables(job.given(group), system, reading)
 
 
-@command(Inputs, Rules, Indicators, *BEHAVIOUR, Threads, example="dominoes", without=_NOT_FOR_INDICATORS)
+@command(
+    Inputs,
+    Rules,
+    Indicators,
+    *BEHAVIOUR,
+    Threads,
+    example="dominoes",
+    without=_NOT_FOR_INDICATORS,
+    sample="dominoes --shares",
+    main="banks exposures date approach rwa_ratio pd pds shares rule lgd out",
+)
 def indicators(job: Job) -> Outcome:
     """Souza, Tabak and Guerra's table: who is contagious, who is vulnerable, and what a bailout would cost."""
     from model_runs.cli.job import Outcome
@@ -69,7 +79,15 @@ def indicators(job: Job) -> Outcome:
     return Outcome(screen, {}, tables, figures)
 
 
-@command(Files, Merton, Reading, example="merton", without=_NOT_FOR_MERTON)
+@command(
+    Files,
+    Merton,
+    Reading,
+    example="merton",
+    without=_NOT_FOR_MERTON,
+    sample="merton --horizon 2",
+    main="banks rate horizon long_term_share drift column out",
+)
 def merton(job: Job) -> Outcome:
     """Asset values and default probabilities from share prices. Pass merton.csv to indicators or index as --pds."""
     from model_runs.cli.job import Outcome
@@ -97,7 +115,15 @@ def merton(job: Job) -> Outcome:
     return Outcome([said, table.sort_values("pd", ascending=False, kind="stable")], {}, {"merton": table}, figures)
 
 
-@command(Settlement, Reading, *BEHAVIOUR, Threads, example="settlement")
+@command(
+    Settlement,
+    Reading,
+    *BEHAVIOUR,
+    Threads,
+    example="settlement",
+    sample="settlement --clearing-house 0.5",
+    main="trades liquidity clearing_house column seed out",
+)
 def settlement(job: Job) -> Outcome:
     """Tannuri-Pianto's currency-settlement cascades: every bank fails in turn, on every day."""
     from model_runs.cli.job import Outcome
@@ -122,7 +148,16 @@ def settlement(job: Job) -> Outcome:
     return Outcome(screen, summary, found.tables(), figures)
 
 
-@command(Inputs, Rules, MarketShocks, *BEHAVIOUR, Threads, example="scale-free")
+@command(
+    Inputs,
+    Rules,
+    MarketShocks,
+    *BEHAVIOUR,
+    Threads,
+    example="scale-free",
+    sample="scale-free --cascade own --draws 1000",
+    main="banks exposures pd pds rho draws copula cascade lgd seed out",
+)
 def index(job: Job) -> Outcome:
     """Cont, Moussa and Santos's Contagion Index: what a bank's default costs the others when markets are stressed."""
     from model_runs.cli.job import Outcome
@@ -149,7 +184,16 @@ def index(job: Job) -> Outcome:
     return Outcome([said, table, stress], {}, found.tables(), figures)
 
 
-@command(Inputs, Rules, Policy, *BEHAVIOUR, Threads, example="scale-free")
+@command(
+    Inputs,
+    Rules,
+    Policy,
+    *BEHAVIOUR,
+    Threads,
+    example="scale-free",
+    sample="scale-free --floors 0.5 --caps 0.5 --draws 200",
+    main="banks exposures pd pds floors caps systemic draws cascade seed out",
+)
 def policy(job: Job) -> Outcome:
     """Capital requirements for all banks against requirements for the lenders to the most systemic."""
     from model_runs.cli.job import Outcome

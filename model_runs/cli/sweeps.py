@@ -62,6 +62,8 @@ def _guessed(text: str) -> Any:
     Engine,
     Agents,
     without=("format",),
+    sample="dominoes --axis lgd=0:1:0.25 --out results",
+    main="axis out replicates analysis threshold banks exposures network measure workers seed",
 )
 def sweep(job: Job) -> Outcome:
     """Run a grid of scenarios into a folder. Run it again to resume."""
