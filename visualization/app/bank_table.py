@@ -15,8 +15,8 @@ from visualization.app.scene import REASONS, Scene, share
 from visualization.app.shapes import KEY_SPOT, gauge, symbol
 from visualization.words import amount, printable
 
-COLUMNS = ("Bank", "State", "Round", "Capital left", "Loss", "Equity", "Total assets")
-_LARGEST_FIRST = ("Loss", "Total assets")
+COLUMNS = ("Bank", "State", "Round", "Capital left", "Loss", "Equity", "Assets before")
+_LARGEST_FIRST = ("Loss", "Assets before")
 _PAGE = 50
 
 
@@ -91,7 +91,7 @@ def _keys(scene: Scene, names: list[str], column: str) -> list[Any]:
         "Capital left": [scene.left],
         "Loss": [_losses(scene)],
         "Equity": [scene.equity],
-        "Total assets": [size],
+        "Assets before": [size],
     }[column]
 
 
