@@ -136,7 +136,8 @@ def _loans(system: BankingSystem, bank: int, added: str | None, field: Callable[
     another = tag("label", "Another bank", field("Another bank", "", "add_counterparty", placeholder="its name"))
     return join(
         tag("h3", "Loans"),
-        tag("table", row("", "Lent to", "Borrowed from", kind="th"), rows, class_="loans"),
+        tag("table", row("", "Lent to", "Borrowed from", kind="th"), rows, class_="loans") if rows else None,
+        None if rows else aside("None. Name a bank to lend to it or borrow from it."),
         aside(f"And {hidden:,} smaller. Name a bank to see its row.") if hidden else None,
         another if len(system) > _ALL_LISTED else None,
     )
