@@ -30,7 +30,8 @@ def percent(share: float) -> str:
 
 def printable(text: object, most: int = 60) -> str:
     """A user's text on one line, with nothing in it that a terminal would act on."""
-    shown = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in str(text))
+    if not (shown := str(text)).isprintable():
+        shown = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in shown)
     return shown if len(shown) <= most else shown[: most - 1] + "…"
 
 

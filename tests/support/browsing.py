@@ -25,7 +25,9 @@ def figure(page, name):
 
 
 def upload(page, table, name, text):
-    page.get_by_label(f"{table} file").set_input_files({"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+    page.get_by_label(f"{table} file", exact=True).set_input_files(
+        {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+    )
     expect(page.locator(f"[data-table={table.lower()}]")).to_have_text(name)
 
 

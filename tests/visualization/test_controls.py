@@ -198,5 +198,5 @@ def test_the_notebooks_view_is_a_widget_of_its_own_that_runs_the_users_class_and
     assert isinstance(plain, Widget)
     for view, failed in ((plain, "2 of 6"), (doomed, "6 of 6")):
         assert "0 of 6" in head(view)
-        next(part for part in parts(view) if hasattr(part, "controls")).vue_changed(["lgd", "31%"])
+        next(part for part in parts(view) if hasattr(part, "described")).vue_changed(["lgd", "31%"])
         assert failed in head(view)

@@ -25,6 +25,7 @@ module.exports = {
   // A change is sent only once the last has been drawn. Until then each control's latest value waits, so no queue builds up.
   data: () => ({ typed: {}, waiting: {}, sent: {} }),
   computed: {
+    controls() { return JSON.parse(this.described); },
     groups() {
       const folds = [...new Set(this.controls.map(c => c.fold || ""))];
       return folds.map(fold => ({ fold, controls: this.controls.filter(c => (c.fold || "") === fold) }));

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -25,7 +26,7 @@ def Transport(state: dict[str, Any], event_act: Callable[[list[Any]], None]) -> 
 
 
 @solara.component_vue("form.vue", vuetify=False)
-def _Form(controls: list[Control], drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
+def _Form(described: str, drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
 
 
 @solara.component_vue("upload.vue", vuetify=False)
@@ -43,7 +44,8 @@ def drawing(markup: Markup, do: Do, kind: str = "") -> Any:
 
 def form(controls: list[Control], do: Do, action: str) -> Any:
     """Controls that call an action with their name and value. A slider calls it while it is dragged."""
-    return _Form(controls=controls, drawn=time.monotonic(), event_changed=lambda change: do(action, *change))
+    described = json.dumps(controls)  # Solara would search a list for components, at length, on every redraw
+    return _Form(described=described, drawn=time.monotonic(), event_changed=lambda change: do(action, *change))
 
 
 def box(kind: str, *children: Any) -> Any:
