@@ -155,6 +155,18 @@ def test_a_new_table_replaces_the_figures_of_the_old_and_leaves_those_set_by_han
     assert load(session).scenario.losses is None
 
 
+def test_the_seed_of_an_estimate_is_the_seed_of_the_run_and_of_its_download():
+    start = Case.of({"network": "ring", "seed": 7})
+    session = Session(Offer(start, {"ring": start}))
+    session.do("read_as", "estimate", "fitness")
+    load(session, banks=TOTALS)
+    session.do("set", "random_loss", "0.1")
+    other = fresh()
+    send(other, "download", downloads.results_file(session.case), "results.zip")
+    assert (other.case.scenario.seed, other.case.scenario) == (7, session.case.scenario)
+    assert "the results in the zip" in other.notice[0]
+
+
 def test_losses_alone_fall_on_the_banks_that_are_there():
     assert load(fresh("dominoes"), losses="bank,loss\nElm,4\n").scenario.losses == {"Elm": 4}
 

@@ -26,7 +26,7 @@ from visualization.figures import questions
 from visualization.figures.cascade import ranking_figure
 from visualization.figures.contagion_index import index_figures
 from visualization.figures.style import png
-from visualization.words import amount, percent, printable
+from visualization.words import amount, bank_name, percent
 
 Options = Mapping[str, Any]
 """The library's options. A side table is given as its file and the way to read it."""
@@ -88,7 +88,7 @@ def ensemble(case: Case, options: Options, progress: Progress) -> Answer:
     found = abm.ensemble(case.system, case.scenario, **asked, progress=progress, **case.behaving)
     interval = float(options.get("interval", 0.9))
     kept = "the known exposures and each bank's totals are" if known else "each bank's totals are"
-    words = [answers.doubt(found, interval), f"Only {kept} kept; who else owes whom is sampled."]
+    words = [answers.doubt(found, interval), f"Only {kept} kept; the rest of the network is sampled."]
     main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
     shown = {"The system": found.overall, "Bank by bank": main}
     return Answer(case, words, shown, found.tables(), png(questions.ensemble_figure(found, interval)))
@@ -105,9 +105,8 @@ def index(case: Case, options: Options, progress: Progress) -> Answer:
     words = ["No bank's default costs the others anything."]
     if top["contagion_index"] > 0:
         words = [
-            f"The index is highest for {printable(top['bank'])}: when it defaults in stressed markets, the others lose "
-            f"{amount(top['contagion_index'])} on average (standard error {amount(top['contagion_index_se'])}), "
-            f"against {amount(top['default_impact'])} in calm ones."
+            f"The index is highest for {bank_name(top['bank'])}: when it defaults in stressed markets, the others lose "
+            f"{amount(top['contagion_index'])} on average (standard error {amount(top['contagion_index_se'])})."
         ]
     words.append(
         "Only the cascade that each bank itself starts is counted, so the index ranks banks."
@@ -126,18 +125,9 @@ def ranking(case: Case, options: Options, progress: Progress) -> Answer:
     """Every bank as the trigger, and as the victim."""
     shocks = bool(options["shocks"])
     found = abm.rank_tables(case.system, case.scenario, shocks=shocks, progress=progress, **case.behaving)
-    top, contagious = found.rank.to_dict("records")[0], int((found.rank["defaults"] > 0).sum())
-    said = (
-        f"Each bank fails in turn, {'on top of' if shocks else 'without'} the shock set in Watch. "
-        f"In {contagious:,} of {len(found.rank):,} cases another bank follows."
-    )
-    if top["default_impact"] > 0:
-        said += (
-            f" The failure of {printable(top['trigger'])} costs the others most: {amount(top['default_impact'])} of "
-            f"capital (its default impact), with {counted(top['defaults'], 'further failure')}."
-        )
+    said = f"Each bank fails in turn, {'on top of' if shocks else 'without'} the shock set in Watch."
     shown = {"Whose failure hurts most": found.rank, "Who is hurt most": found.vulnerability}
-    words = [said, answers.vulnerable(found.vulnerability)]
+    words = [f"{said} {answers.harmful(found.rank)}", answers.vulnerable(found.vulnerability)]
     return Answer(case, words, shown, found.tables(), png(ranking_figure(found.rank, found.vulnerability)))
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from abm.engines.notes import uses_lgd
 from abm.io.scenario_file import FIELDS
+from abm.options import EVERY
 from visualization.app.case import Case
 from visualization.app.controls import Control, label
 from visualization.app.previews import Tables
 from visualization.app.wording import called
 
-_MOST_ASSETS = 50
+_MOST_NAMED = 50
 
 
 class Question(NamedTuple):
@@ -36,14 +37,22 @@ def _edge(case: Case, _: Tables) -> list[Control]:
     if system.assets:
         names += [
             *["price_shock"] * (len(system.assets) > 1),
-            *(f"price_shock.{a}" for a in system.assets[:_MOST_ASSETS]),
+            *(f"price_shock.{a}" for a in system.assets[:_MOST_NAMED]),
         ]
         names.append("price_floor")
     names += ["min_ratio", *["external_recovery", "interbank_recovery"] * (scenario.rule == "clearing")]
-    names += ["withdrawal", "run_off", "hoarding", "haircut", "fail_ratio"] * scenario._ledger
+    runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {}
+    run_on = [f"withdrawal.{bank}" for bank in runs if bank != EVERY][:_MOST_NAMED]
+    names += run_on + ["withdrawal", "run_off", "hoarding", "haircut", "fail_ratio"] * scenario._ledger
     labels = {name: label("price_shock.*" if name == "price_shock" else name) for name in names}
     shocked = [f"price_shock.{asset}" for asset, fall in scenario.price_shock.items() if fall]
-    usual = [*shocked, *["lgd"] * bool(scenario.fail), *["withdrawal"] * bool(scenario.withdrawal), "uniform_loss"]
+    usual = [
+        *shocked,
+        *run_on[:1] * (len(runs) == 1),
+        *["lgd"] * bool(scenario.fail),
+        *["withdrawal"] * bool(scenario.withdrawal),
+        "uniform_loss",
+    ]
     named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
     return [
         field_control("vary", next(name for name in usual if name in labels), "All else stays as in Watch.", labels),
@@ -52,7 +61,7 @@ def _edge(case: Case, _: Tables) -> list[Control]:
 
 
 def _rescue(case: Case, _: Tables) -> list[Control]:
-    whom = {"contagion": "victims of contagion", "all": "the shock's too"}
+    whom = {"contagion": "from contagion", "all": "from the shock too"}
     return [
         field_control("budget", "", "Save as many banks as this much capital can. Empty: the least that stops it."),
         field_control("protect", "contagion", "Which banks to save, if there is no budget.", whom),

@@ -15,8 +15,9 @@ from abm.errors import InputError, NotSettledError
 from abm.listening import listening
 from visualization.app.case import Case
 from visualization.app.caveats import estimate_notes
+from visualization.app.control_names import spelled_out
 from visualization.app.downloads import zipped_tables
-from visualization.app.wording import in_words, worded
+from visualization.app.wording import in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class Task:
             with listening() as notes, in_words():
                 answer = work(self._progress)
             self._progress(1, 1)
-            heard = dict.fromkeys([*estimate_notes(answer.case), *map(worded, notes)])
+            heard = dict.fromkeys([*estimate_notes(answer.case), *map(spelled_out, notes)])
             self.answer = replace(answer, notes=tuple(heard))
         except _Cancelled:
             pass

@@ -48,7 +48,7 @@ _PHRASES = {
     r" \(--write-off pro-rata\)| \(rank --no-shocks, or shocks=False\)|, or dynamics=\"ledger\"": "",
     r"runs no code\. Give --[\w-]+\.": "runs no code. Classes are named when the app is started.",
     r"; try --gibbs-steps \d+": "; try another sampler",
-    r" To reproduce it, run with .*": "",
+    r", which a run keeps\. To reproduce it, run with .*": ".",
 }
 # A user's text stands in straight quotes, and is passed over.
 _FLAG = re.compile(

@@ -90,7 +90,7 @@ class Files(Telling):
             system = old.system if inputs is old.inputs else self._noted(build(inputs))
             figures, notes = self._side_figures(system)
         afresh = inputs is not old.inputs and any(old.values == each.values for each in self.offer.examples.values())
-        given = {} if afresh else old.scenario.given()
+        given = {name: value for name, value in old.scenario.given().items() if name == "seed" or not afresh}
         if "losses" in figures and given.get("fail") == self._stand_in:
             del given["fail"]
         given, lost = by_name(with_figures(given, self._figures, figures), system)
@@ -115,6 +115,10 @@ class Files(Telling):
 
     def _check_choices(self) -> None:
         """No file is passed over, and no sheet is guessed."""
+        if self.tables.options.get("estimate") and (given := self.tables.files.get("exposures")):
+            raise InputError(
+                f"{given}: these exposures would not be used. Remove them, or do not estimate from totals."
+            )
         for table, preview in self.tables.previews.items():
             if preview.fault:
                 raise preview.fault

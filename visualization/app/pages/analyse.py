@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 import solara
 
+from visualization.answers import own_classes
+from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, caveats
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import download
@@ -19,6 +21,7 @@ from visualization.app.session import Session
 from visualization.app.tasks import Answer, Task
 from visualization.app.widgets import Do, box, drawing, form
 from visualization.assumptions import assumptions
+from visualization.findings import shock
 from visualization.words import cell
 
 _MOST_ROWS = 200
@@ -66,14 +69,18 @@ def _Analyse(session: Session, do: Do, drawn: float) -> Any:
         file = "report.html" if task.answer.page else f"{name.lower().replace(' ', '-')}.zip"
         parts = _answer(task.answer, session.staleness(task.answer), file, do)
     else:
-        rules = assumptions(session.case.system, session.case.scenario)
-        start = tag("p", "Press Run. The question is put to the banks, the shock and the rules set in Watch.")
-        parts = [drawing(join(start, tag("ul", (tag("li", rule) for rule in rules))), do, "unanswered")]
+        start = "The answer will appear here." if name in busy else "Press Run to put this to the case set in Watch."
+        parts = [drawing(join(tag("p", start), _setting(session.case)), do, "unanswered")]
     return box(
         "paper",
         drawing(caveats(session.case), do, "caveats"),
         box("analyse", side, box("card answer", heading, *parts)),
     )
+
+
+def _setting(case: Case) -> Markup:
+    said = [shock(case.system, case.scenario), *assumptions(case.system, case.scenario), *own_classes(case.behaviour)]
+    return tag("ul", (tag("li", sentence) for sentence in said if sentence))
 
 
 def _said(task: Task | None, busy: bool) -> str:
@@ -121,10 +128,13 @@ def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
 @lru_cache(maxsize=4)
 def _evidence(answer: Answer) -> Markup:
     source = f"data:image/png;base64,{base64.b64encode(answer.figure).decode()}"
+    image = tag("img", src=source, alt=f"A chart of the answer. {answer.words[0]}")
     return join(
-        tag("img", src=source, alt=f"A chart of the answer. {answer.words[0]}") if answer.figure else None,
+        tag("div", image, class_="drawn", tabindex=0, role="region", aria_label="Chart") if answer.figure else None,
         (_table(caption, table) for caption, table in answer.shown.items() if len(table)),
         aside("The download holds every table in full, and the scenario with its data.") if answer.tables else None,
+        tag("h3", "The case that was asked about"),
+        _setting(answer.case),
     )
 
 

@@ -37,20 +37,14 @@ def data(session: Session, do: Do) -> Any:
     """A card for each table, beside the button that loads them."""
     tables = session.tables
     about = aside("Files stay in this app's memory. Loading again keeps the shock and the rules.")
-    side = box(
-        "asking",
-        drawing(
-            join(button("Load the tables", "load", class_="primary"), about, tag("h3", "How to read them")),
-            do,
-            "loading",
-        ),
-        form([_reading(name, tables.options) for name in READING], do, "read_as"),
-    )
+    load = drawing(join(button("Load the tables", "load", class_="primary"), about), do, "load")
+    reading = form([_reading(name, tables.options) for name in READING], do, "read_as")
+    side = box("asking", drawing(tag("h3", "How to read them"), do, "loading"), reading)
     cards = [_card(table, tables, do) for table in LAYOUTS]
     return box(
         "paper",
         drawing(caveats(session.case), do, "caveats"),
-        box("data", box("tables", *cards, box("card", opener(do))), side),
+        box("data", box("tables", *cards, box("card", opener(do))), load, side),
     )
 
 
@@ -59,7 +53,7 @@ def _card(table: str, tables: Tables, do: Do) -> Any:
     if table == "exposures":
         chosen = tables.options.get("estimate", "")
         methods = _METHODS | {"gibbs": "Gibbs sampler"} | ({chosen: chosen} if chosen == "cross-entropy" else {})
-        help = "From the banks' interbank assets and liabilities. Above 1,000 banks, maximum entropy is too dense."
+        help = "From interbank assets and liabilities. Above some 1,000 banks, maximum entropy makes too many claims."
         controls = [field_control("estimate", chosen, help, methods), _reading("balance", tables.options)]
         estimating = form(controls[: len(ESTIMATING) if chosen else 1], do, "read_as")
     return box(
@@ -76,7 +70,8 @@ def _reading(name: str, options: Mapping[str, Any]) -> Control:
     labels = {choice: choice.replace("-", " ") for choice in choices if isinstance(choice, str)}
     if labels and field.default is None:
         labels = {"": "as the file shows", **labels}
-    return field_control(name, options.get(name, "" if field.default is None else field.default), labels=labels)
+    value = options.get(name, "" if field.default is None else field.default)
+    return field_control(name, value, str(field.description).replace("_", " "), labels)
 
 
 def _choices(table: str, preview: Preview, own: bool) -> Markup:
