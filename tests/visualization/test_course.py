@@ -120,6 +120,17 @@ def test_a_lecturers_text_stays_text(write):
         assert "&lt;img" in part(session.course)
 
 
+def test_going_back_to_an_earlier_link_keeps_the_progress_and_moves_the_slider():
+    session = taking("loss-rates")
+    session.do("predict", 0)
+    session.do("slide_lesson", 0, "0.9")
+    watch(session, 1)
+    session.do("resume_lesson", session.course.saved())
+    assert session.course.run == 1
+    session.do("resume_lesson", {"lesson": "loss-rates", "slider": "0.4"})
+    assert (session.playback.now.defaults, list(session.course.watched)) == (2, [1])
+
+
 def test_the_slider_stands_at_the_run_on_show_or_gives_no_figure():
     session = taking("bank-run")
     session.do("predict", 0)

@@ -71,6 +71,12 @@ def test_a_file_saved_on_windows_reads_the_same(write, encoding):
     assert (words.title, words.explanation) == ("Société", ("One paragraph.", "Another."))
 
 
+def test_a_code_page_that_cannot_be_told_is_refused(write):
+    Path("rings.toml").write_bytes(LESSON.replace("Rings", "Кольца банков").encode("cp1251"))
+    with pytest.raises(InputError, match="rings.toml, line 2: this is not UTF-8 text"):
+        find_lesson("rings.toml")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [

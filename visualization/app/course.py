@@ -147,11 +147,11 @@ class Course:
                 raise InputError(
                     Problem("plan", f"{quoted(saved['plan'])} does not fit this lesson's banks and budget.")
                 )
-        self.slid, changed, self.plan = slid, plan != self.plan, plan
-        if slid is not None and self.committed:
+        if slid is not None and slid != self.slid and self.committed:
             self.slide(slid)
-        elif self.run is None:
+        elif slid is None and self.run is None:
             self._show(0, self._run_at(0), at_end=0 in self.watched)
+        self.slid, changed, self.plan = slid, plan != self.plan, plan
         if changed and self.committed:
             self.place(0, self.amounts[0])
 

@@ -18,6 +18,7 @@ from abm.options import Options
 from abm.scenario import BY_NAME, Scenario
 from visualization.lessons.lesson import Capital, Label, Lesson, Slider, Words
 from visualization.lessons.places import Places
+from visualization.words import printable
 
 G = TypeVar("G", bound=Options)
 
@@ -32,7 +33,11 @@ _MOST_STEPS = 1000
 def read_lesson(path: Path) -> Lesson:
     """The lesson in a file. The faults of all its parts are reported together, each with its line."""
     findings = Findings()
-    text = decode(read_bytes(path), str(path), None, findings)
+    data = read_bytes(path)
+    try:
+        text = decode(data, str(path), None, findings)
+    except InputError as error:  # its advice is a flag that a lesson does not have
+        raise file_error(error.problems[0].place, "this is not UTF-8 text. Save the file as UTF-8.") from None
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -52,7 +57,7 @@ class _Reader:
     def lesson(self, values: dict[str, Any]) -> Lesson:
         version = values.get("format", FORMAT)
         if version != FORMAT or isinstance(version, bool):
-            cause = f"this Knockon reads lesson format {FORMAT}, not {quoted(repr(version))}."
+            cause = f"this Knockon reads lesson format {FORMAT}, not {printable(repr(version))}."
             raise self.fault("", "format", cause)
         if not values.keys() & {*Words.model_fields, "run"}:
             raise file_error(self.places.path, "this is not a lesson. To see one, run: knockon lessons loss-rates")
@@ -70,7 +75,7 @@ class _Reader:
                 capital = self.capital(values["capital"])
         if self.findings.problems:
             raise InputError(*dict.fromkeys(self.findings.problems))
-        groups = {"slider": Slider, "capital": Capital}
+        groups: dict[str, type[Options]] = {"slider": Slider, "capital": Capital}
         places = {f"{part}.{key}": self.places.of(part, key) for part in groups for key in groups[part].model_fields}
         return Lesson(self.places.path, words, runs, slider, capital, places, tuple(self.tables))
 

@@ -7,6 +7,7 @@ from typing import Any
 import solara
 
 from visualization.app.bank_panel import bank_panel
+from visualization.app.caveats import caveats
 from visualization.app.charts import charts
 from visualization.app.lesson_sheet import sheet, tray, verdict
 from visualization.app.markup import join, tag
@@ -14,6 +15,7 @@ from visualization.app.pages.stage import stage
 from visualization.app.scoreboard import scoreboard
 from visualization.app.session import Session
 from visualization.app.widgets import Do, box, drawing
+from visualization.lessons import LESSONS
 
 
 @solara.component_vue("../cue.vue", vuetify=False)
@@ -28,7 +30,8 @@ def learn(session: Session, do: Do) -> Any:
         detail = bank_panel(playback, playback.selected, False)
     else:
         detail = join(verdict(course) if course.finished else None, charts(playback, first))
-    head = join(tray(course), tag("div", scoreboard(playback, first, "first run"), class_="scores"))
+    scores = tag("div", scoreboard(playback, first, "first run"), class_="scores")
+    head = join(tray(course), scores, None if course.lesson in LESSONS else caveats(playback.case))
     return box(
         "columns learn",
         drawing(sheet(course), do, "side lesson"),
