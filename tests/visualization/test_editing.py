@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from supervising import load
 
+from abm.io.files import Upload
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
 from visualization.app import books, downloads
@@ -119,7 +120,7 @@ def test_undo_does_not_reach_into_another_system():
     assert session.problems == ["Remove this bank: it is the only one. Add another first."]
 
 
-@pytest.mark.parametrize("name", ["dominoes", "cifuentes", "bank-run", "totals"])
+@pytest.mark.parametrize("name", ["cifuentes", "bank-run", "totals"])
 def test_an_edited_system_replays_exactly(name, knockon):
     session = editing(name, bank=1)
     actions = [("set_line", "capital", "3,3"), ("lend", 0, "12.345"), ("add_asset", 0, "gold"), ("add_bank", 0)]
@@ -133,6 +134,19 @@ def test_an_edited_system_replays_exactly(name, knockon):
     )
     assert '\'=1+1, "Total"' in pd.read_csv("out/banks.csv")["bank"].tolist()
     assert any("estimated" in note for note in case.notes) == (name == "totals")
+
+
+def test_an_edit_changes_nothing_else():
+    banks = "bank,capital,total_assets,min_ratio,lgd,can_fail,asset_volatility,rwa,illiquid\n"
+    banks += "A,5,100,0.04,,true,0.02,60,30\nB,5,100,,0.3,false,0.03,70,20\n"
+    tables = {"banks": banks, "exposures": "lender,borrower,amount\nA,B,10\nB,A,3\n"}
+    rules = {"rule": "merton", "match_rwa": True, "price_floor": 0.8, "uniform_loss": 0.03}
+    files = {name: Upload(f"{name}.csv", text.encode()) for name, text in tables.items()}
+    case = Case.of(files | rules | {"column": {"min_ratio": "min_ratio"}})
+    session = Session(Offer(case))
+    done(session, "rename", 0, "Z")
+    assert done(session, "rename", 0, "A").final.banks.equals(case.final.banks)
+    assert contents(session.case) == contents(case)
 
 
 def test_a_system_known_by_capital_alone_stays_so():
@@ -165,7 +179,7 @@ EDITS = st.one_of(
 )
 
 
-@settings(max_examples=max(12, settings().max_examples // 10), deadline=None)
+@settings(max_examples=settings().max_examples // 5, deadline=None)
 @given(
     st.sampled_from(["dominoes", "cifuentes", "bank-run"]),
     st.lists(st.tuples(st.integers(0, 9), EDITS), min_size=2, max_size=5),

@@ -31,7 +31,7 @@ class Step:
     end: Case
     names: Mapping[str, str]
     what: str
-    selected: int | None
+    selected: int
 
     def reversed(self) -> Step:
         """The way back."""
@@ -168,13 +168,13 @@ class Revising(Arranging):
 
     def _take(self, step: Step, said: str) -> Step:
         """Go that way, and give the way back."""
-        start, old = self.case, self.watch.placement
+        start, old, looking = self.case, self.watch.placement, self.editing or self.watch.selected is not None
         self._change(step.taken_from(start))
         new = self.watch.placement
         if new.view == old.view and len(new.banks) == len(old.banks) and (new.banks == old.banks).all():
             self.watch.placement = replace(new, centres=old.centres)
         self._place({view: {step.names.get(k, k): to for k, to in at.items()} for view, at in self.moves.items()})
-        if self.editing and step.selected is not None:
+        if looking:
             self.watch.selected = min(step.selected, len(self.case.system) - 1)
         self._said = self.case.system, said
         return replace(step, start=light(start), end=light(self.case)).reversed()
