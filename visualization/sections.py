@@ -108,10 +108,12 @@ def _usual_question(subject: Subject) -> dict[str, Any]:
     wanted = min(max(named + 1, -(-failed // 2)), count)
     if shocks:
         return {"vary": shocks[0], "defaults": wanted}
-    if scenario.fail and failed > len(scenario.fail):
-        return {"vary": "lgd", "defaults": wanted}
-    if wanted <= failed and scenario.price_floor != 1 and subject.system.assets:
-        return {"vary": "price_floor", "defaults": wanted}
+    spread = subject.result.summary()["contagion_defaults"]
+    beyond = min(max(wanted, failed - spread + 1), count)  # a channel is asked only about failures that it can cause
+    if spread and scenario.fail and subject.system.exposures.nnz:
+        return {"vary": "lgd", "defaults": beyond}
+    if spread and scenario.price_floor != 1 and subject.system.assets:
+        return {"vary": "price_floor", "defaults": beyond}
     return {"vary": "uniform_loss", "defaults": max(wanted, min(failed + 1, count))}
 
 

@@ -90,6 +90,12 @@ def test_the_report_says_which_failures_need_no_shock_and_that_it_scanned(openin
     assert "A scan is no proof" in said
 
 
+def test_the_report_does_not_ask_how_thin_a_market_must_be_for_failures_that_the_shock_causes(opening):
+    # Of 100, A and B lose their capital at once; C has 50, and a floor of 0.99 costs it less than 1.
+    said = opening(holders(1, 1, 50), losses={"A": 2, "B": 2}, price_floor=0.99)
+    assert re.search(r"A loss of 49\.\d% of every bank's assets would bring down 3 banks", said)
+
+
 def test_estimated_exposures_and_losses_with_no_shock_are_caveats():
     totals = {"bank": ["A", "B"], "capital": 5, "total_assets": 100, "interbank_assets": 9, "interbank_liabilities": 9}
     system = abm.load(pd.DataFrame(totals), estimate="max-entropy")

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from abm.errors import counted
 from abm.results import Result
-from visualization.figures.style import fill, label, name, panels, rows_named, say, stack_rows, whole
+from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import CHANNELS, FAILURE, FUNDING, INK, MARKET, STONE, SUPPORT, channels_in
 from visualization.words import printable
 
@@ -57,7 +57,8 @@ def cascade_figure(result: Result) -> Figure:
         for asset, marker, dashes in zip(prices.iloc[-1].nsmallest(6).index, "os^DvP", cycle(("-", "--", ":"))):
             look: dict[str, Any] = {"marker": marker, "markevery": len(rounds) // 30 + 1, "linestyle": dashes}
             axes[2].plot(prices.index, prices[asset], color=MARKET, mec=INK, mew=0.5, ms=5, label=label(asset), **look)
-        axes[2].set_ylim(top=max(prices.to_numpy().max(), 1) + 0.01)
+        highest = max(prices.to_numpy().max(), 1)
+        axes[2].set_ylim(top=highest + 0.35 * (highest - prices.to_numpy().min()) + 1e-6)
         whole(axes[2].xaxis)
         name(
             axes[2],
@@ -65,6 +66,7 @@ def cascade_figure(result: Result) -> Figure:
             "round",
             "price (1 before the shock)",
         )
+        axes[2].legend(fontsize=8.5, frameon=False, loc="upper center", ncols=2)
     return figure
 
 
@@ -103,31 +105,30 @@ def _banks(panel: Axes, banks: pd.DataFrame) -> None:
     )
     stack_rows(panel, rows, {key: worst[column] for column, key in channels_in(worst).items()})
     support = worst.get("support", 0.0)
-    key = "capital, with new capital" if np.any(support) else "capital"
-    panel.scatter(worst["capital"] + support, rows, marker="|", s=130, linewidths=2, color=INK, label=key, zorder=3)
-    name(panel, f"{'Loss by bank' if len(worst) == len(banks) else 'Largest losses'} (✕ failed)", "loss")
+    key = "old and new capital" if np.any(support) else "capital"
+    panel.scatter(worst["capital"] + support, rows, marker="|", s=130, linewidths=2, color=INK, zorder=3)
+    name(panel, f"{'Loss by bank' if len(worst) == len(banks) else 'Largest losses'} (✕ failed, | {key})", "loss")
 
 
-def ranking_figure(ranking: pd.DataFrame, vulnerability: pd.DataFrame | None = None) -> Figure:
+def ranking_figure(
+    ranking: pd.DataFrame, vulnerability: pd.DataFrame | None = None, *, shocked: bool = False
+) -> Figure:
     """The triggers that cost the other banks most and, given ``rank_tables``' other table, the banks most at risk.
 
-    Bars are split by channel where the tables are. Of several dates, the last is drawn.
+    Bars are split by channel where the tables are. Of several dates, the last is drawn. ``shocked`` has the
+    title say that the ranking is on top of a scenario's shocks.
     """
     top, when = _latest(ranking), f", {ranking['date'].max()}" if "date" in ranking else ""
     figure, (impact, defaults, *rest) = panels(
-        f"What each bank's failure does to the others{when}",
+        f"What each bank's failure does to the others{when}" + ", on top of the scenario's shocks" * shocked,
         1,
         2 if vulnerability is None else 3,
         size=(4.8 if vulnerability is None else 3.9, 1.7 + 0.22 * len(top)),
         width_ratios=(3, 2, 3)[: 2 if vulnerability is None else 3],
     )
     keys = _by_channel(impact, top["trigger"], top["default_impact"], top.filter(regex="^impact_"))
-    bars = defaults.barh(rows_named(defaults, [""] * len(top)), top["defaults"], color=FAILURE)
-    defaults.bar_label(bars, [f"{count:,}" for count in top["defaults"]], padding=3, fontsize=8.5)
-    defaults.set_xlim(0, max(top["defaults"].max(), 1) * 1.2)
-    defaults.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    failure_bars(defaults, [""] * len(top), top["defaults"])
     name(impact, "The most harmful", "capital that the other banks lose")
-    name(defaults, "Further failures", "banks")
     if vulnerability is not None:
         hurt = _latest(vulnerability)
         parts = 100 * hurt.filter(regex="^vulnerability_")

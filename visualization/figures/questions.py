@@ -13,7 +13,7 @@ from abm.analysis.ensemble import EnsembleTables
 from abm.analysis.explanation import Explanation
 from abm.analysis.rescue.plans import RescuePlan
 from visualization.edges import Varied, rounded
-from visualization.figures.style import fill, label, name, panels, rows_named, say, stack_rows, whole
+from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
 from visualization.words import amount, bank_name, names, printable
 
@@ -47,7 +47,7 @@ def explanation_figure(found: Explanation) -> Figure:
     rows = rows_named(system, runs["channels"])
     left = stack_rows(system, rows, {key: runs[column] for column, key in channels_in(runs).items()})
     for row, end, count in zip(rows, left, runs["defaults"], strict=True):
-        system.annotate(f"{count:,} fail", (end, row), (4, 0), textcoords="offset points", va="center", fontsize=8.5)
+        system.annotate(f"{count:,} failed", (end, row), (4, 0), textcoords="offset points", va="center", fontsize=8.5)
     system.set_xlim(0, left.max() * 1.25 or 1)
     name(system, "The whole system's loss", "loss")
     keys = [Patch(label=channel, **fill(colour)) for channel, colour in channels_in(runs).values()]
@@ -88,15 +88,10 @@ def worst_set_figure(sets: pd.DataFrame) -> Figure:
     figure, (defaults, impact) = panels(
         f"The worst banks to lose together ({sets['method'].iloc[0]})", 1, 2, size=(5.2, 1.3 + 0.25 * len(sets))
     )
-    defaults.barh(
-        rows_named(defaults, [names(row) for row in sets.filter(like="bank_").to_numpy()], 44),
-        sets["defaults"],
-        color=FAILURE,
-    )
+    failure_bars(defaults, [names(row) for row in sets.filter(like="bank_").to_numpy()], sets["defaults"])
     impact.barh(rows_named(impact, [""] * len(sets)), sets["default_impact"], color=STONE)
-    defaults.set_xlim(0, max(sets["defaults"].max(), 1) * 1.05)
-    whole(defaults.xaxis)
-    name(defaults, "Further failures", "banks")
+    if not sets["default_impact"].any():
+        say(impact, "none")
     name(impact, "Default impact", "capital that the other banks lose")
     return figure
 
@@ -130,7 +125,7 @@ def ensemble_figure(found: EnsembleTables, interval: float) -> Figure:
     figure, (whole_system, first, second) = panels(title, 1, 3, size=(4.3, 4.2))
     marks = [
         (key, marker, colour)
-        for key, marker, colour in (("max_entropy", "D", INK), ("min_density", "s", "white"))
+        for key, marker, colour in (("max_entropy", "D", INK), ("min_density", "s", "none"))
         if key in found.overall
     ]
     overall = found.overall.iloc[0]
@@ -157,10 +152,20 @@ def ensemble_figure(found: EnsembleTables, interval: float) -> Figure:
             panel.hlines(rows, top[f"{column}_low"], top[f"{column}_high"], color=STONE, lw=4),
             panel.scatter(top[f"{column}_median"], rows, marker="|", color=UMBER, s=120, zorder=4),
             *(
-                panel.scatter(top[f"{column}_{key}"], rows, marker=marker, color=colour, edgecolors=INK, s=20, zorder=3)
+                panel.scatter(
+                    top[f"{column}_{key}"],
+                    rows,
+                    marker=marker,
+                    color=colour,
+                    edgecolors=INK,
+                    s=20 if marker == "D" else 50,
+                    zorder=3,
+                )
                 for key, marker, colour in marks
             ),
         ]
+        if not top.filter(like=f"{column}_").to_numpy().any():
+            panel.set(xlim=(-0.05, 1), xticks=[0])
         name(panel, column.replace("_", " ").capitalize())
     if ranking:
         whole(first.xaxis)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from visualization.palette import HATCHES, INK, STONE, UMBER
+from visualization.palette import FAILURE, HATCHES, INK, STONE, UMBER
 from visualization.words import printable
 
 
@@ -104,6 +104,19 @@ def stack_rows(panel: Axes, rows: Any, parts: Mapping[tuple[str, str], Any], nam
     return right
 
 
+def failure_bars(panel: Axes, names: Iterable[object], counts: Any) -> None:
+    """The further failures that each of these causes."""
+    rows = rows_named(panel, names, 44)
+    if counts.any():
+        labels = [f"{count:,}" for count in counts]
+        panel.bar_label(panel.barh(rows, counts, color=FAILURE), labels, padding=3, fontsize=8.5)
+        panel.set_xlim(0, counts.max() * 1.2)
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    else:
+        say(panel, "none", keep_rows=True)
+    name(panel, "Further failures", "banks")
+
+
 def dates_along(panel: Axes, dates: Iterable[str]) -> Any:
     """Set a panel up for one position a date, naming a few of them. Returns the positions."""
     dates = list(dates)
@@ -112,10 +125,12 @@ def dates_along(panel: Axes, dates: Iterable[str]) -> Any:
     return np.arange(len(dates))
 
 
-def say(panel: Axes, text: str) -> None:
+def say(panel: Axes, text: str, keep_rows: bool = False) -> None:
     """Fill a panel that has nothing to draw."""
     panel.text(0.5, 0.5, text, ha="center", va="center", color=UMBER, transform=panel.transAxes)
-    panel.set(xticks=[], yticks=[])
+    panel.set_xticks([])
+    if not keep_rows:
+        panel.set_yticks([])
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:
