@@ -64,9 +64,9 @@ def test_a_bad_upload_is_explained_and_a_good_one_runs_with_its_names_as_text(ne
 
     page.get_by_label("Round", exact=True).fill("1")
     expect(page.get_by_role("status")).to_contain_text(f"{VUE} writes off 10 on loans to {NASTY}.")
-    expect(page.locator(".link.credit title")).to_have_text(f"{VUE} writes off 10 on {NASTY}")
+    expect(page.locator(".link.credit title")).to_have_text(f"Bank {VUE} writes off 10 on {NASTY}")
     page.locator(".bank").nth(1).click()
-    expect(page.locator(".bank-panel h2")).to_have_text(VUE)
+    expect(page.locator(".bank-panel h2")).to_have_text(f"Bank {VUE}")
     expect(page.locator(".bank-panel li").first).to_contain_text(f"{NASTY} is made to fail")
     press(page, "Shock")
     expect(page.get_by_label("Trigger").locator("option")).to_have_text(["none", NASTY, VUE, "Safe"])
