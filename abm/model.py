@@ -51,6 +51,7 @@ class ContagionModel(mesa.Model):
     The arguments are those of ``run``, and a class's parameter can be a keyword too. ``rng`` seeds Mesa's generators
     and, unless ``seed`` is given, the shocks. ``seed=None`` draws a fresh seed, which ``options.seed`` keeps.
     ``banks`` holds the bank agents, ``market`` the market, ``options`` the ``Scenario`` and ``round`` the latest round.
+    ``settled`` says whether the cascade has ended.
     """
 
     _undrawn: tuple[int, Any] | None

@@ -35,6 +35,7 @@ class Result(Displayed):
     ``trades`` and ``calls`` too. ``actions`` lists what agents did, if there were any that could act.
     ``no_channel`` says why, if nothing could have carried a loss from one bank to another. Under a rule that values
     claims below par from the start, ``without_shock`` has the ``defaults`` and ``loss`` that come with no shock at all.
+    ``system``, ``scenario`` and ``engine`` say what was run, and by which engine.
     """
 
     banks: pd.DataFrame

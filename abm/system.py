@@ -71,9 +71,10 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 class BankingSystem(Displayed):
     """Balance sheets, portfolios and interbank claims. Make one with ``load`` or ``generate``, which validate it.
 
-    Arrays are read-only and in the order of ``names``. ``exposures[i, j]`` is lender i's claim on borrower j;
+    Arrays are read-only and in the order of ``names``: ``capital``, ``liquid``, ``other_assets`` and
+    ``external_liabilities``. Two are sparse: ``exposures[i, j]`` is lender i's claim on borrower j, and
     ``holdings[i, a]`` is bank i's amount of ``assets[a]``, at a price of 1. ``details`` holds the optional columns of
-    the banks table, and ``notes`` what a reader of the results should know about the data.
+    the banks table, ``date`` its date in a series, and ``notes`` what a reader of the results should know of the data.
     """
 
     names: pd.Index

@@ -51,6 +51,7 @@ def loss_rates(
     """Fail every bank and region in turn at each loss rate, gross and netted, with and without the regions.
 
     A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
+    ``large`` names the banks whose turning points are sought: by default, those with a tenth of all assets.
     """
     behaviour, others = behaviour_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))

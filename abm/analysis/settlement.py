@@ -44,8 +44,9 @@ def settlement(
     progress: Progress = None,
     **options: Unpack[SettlementOptions],
 ) -> SettlementTables:
-    """Fail every bank in turn on every day.
+    """Cascades in currency settlement: fail every bank in turn on every day.
 
+    ``trades`` has date, buyer, seller, amount and perhaps pvp; ``liquidity`` has date, bank and liquid.
     ``options`` are clearing_house, seed, those for reading files, and classes as for ``run``.
     """
     behaviour, others = behaviour_from(options)

@@ -39,8 +39,9 @@ def worst_set(
     progress: Progress = None,
     **options: Unpack[AnalysisOptions],
 ) -> pd.DataFrame:
-    """The worst sets found, worst first: bank_1 to bank_k, the ranking's figures, and ``method``.
+    """The sets of ``together`` banks whose joint failure does most harm, ``by`` "defaults" or "default_impact".
 
+    Each set is a row, the worst first: bank_1 to bank_k, the ranking's figures, and ``method``.
     The search is exact when that is affordable and a heuristic otherwise; ``exact`` decides instead.
     """
     chosen, n = WorstSet.pick({"together": together, "by": by}), len(system)

@@ -35,7 +35,7 @@ class Description(Tables):
 
 
 def describe(system: BankingSystem) -> Description:
-    """Degrees, exposures, distances, clustering, Pareto tails and Kendall's tau."""
+    """The network's statistics: degrees, exposures, distances, clustering, Pareto tails and Kendall's tau."""
     n, claims, rng = len(system), system.exposures, stream(0, "describe")
     borrowers, lenders = np.diff(claims.indptr), np.bincount(claims.indices, minlength=n)
     capital = np.repeat(system.capital, borrowers)

@@ -15,7 +15,10 @@ def examples() -> dict[str, Path]:
 
 
 def example(name: str) -> Path:
-    """The path of a bundled scenario file, for ``abm.read_scenario`` or ``sweep``."""
+    """The path of a bundled scenario file, for ``abm.read_scenario`` or ``sweep``.
+
+    ``name`` is "dominoes", "fire-sale", "bank-run" or any other that ``knockon examples`` lists.
+    """
     known = examples()
     if name not in known:
         hint = suggestion(name, known) or f" The examples are {', '.join(known)}."

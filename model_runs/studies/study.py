@@ -21,7 +21,10 @@ _ABOUT = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study:
-    """A finished study. ``tables`` holds ``findings``, the paper's tables and, for synthetic data, ``calibration``."""
+    """A finished study. ``tables`` holds ``findings``, the paper's tables and, for synthetic data, ``calibration``.
+
+    ``findings`` is an attribute too, and ``figures()`` draws the paper's figures.
+    """
 
     name: str
     paper: str

@@ -88,7 +88,7 @@ def with_axes(setup: Setup, axes: Mapping[str, Any], params: Iterable[str]) -> S
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> Sweep:
-    """The finished sweep in a folder."""
+    """The finished sweep in a folder that ``sweep`` or ``knockon sweep`` wrote. Nothing is run again."""
     manifest = read_manifest(Path(folder))
     stored, grid = Folder(Path(folder), manifest["chunk_size"]), stored_grid(manifest)
     if missing := sum(stop - start for start, stop in _chunks(grid, stored.chunk_size) if not stored.has(start, stop)):

@@ -46,6 +46,7 @@ def rescue(
     """The least capital that stops the contagion or, with a ``budget``, the use of it that saves most banks.
 
     The figures come from running the cascade again with the injections, and with the same sum spread by size.
+    With ``protect="all"``, banks that the shock itself sinks must be saved too, unless it names them.
     """
     behaviour, others = behaviour_from(options)
     chosen, scenario = (
