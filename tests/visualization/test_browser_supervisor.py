@@ -7,7 +7,8 @@ from playwright.sync_api import expect
 from supervising import workbook
 
 
-def test_from_an_uploaded_workbook_to_a_rescue_and_a_report(new_tab):
+def test_from_an_uploaded_workbook_to_a_rescue_and_a_report(new_tab, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     page = new_tab()
     press(page, "Data")
     page.get_by_label("Banks file").set_input_files({"name": "returns.xlsx", "mimeType": "", "buffer": workbook()})

@@ -136,8 +136,8 @@ def test_loading_again_keeps_the_shock_and_the_rules_and_names_what_it_cannot():
     assert session.notice == ()
 
 
-def test_a_rule_that_the_new_tables_cannot_serve_is_dropped_alone():
-    Path("banks.csv").write_text("bank,capital,total_assets,rwa\nA,5,100,40\n")
+def test_a_rule_that_the_new_tables_cannot_serve_is_dropped_alone(write):
+    write("banks.csv", "bank,capital,total_assets,rwa\nA,5,100,40\n")
     session = Session(Offer(Case.of({"banks": "banks.csv", "match_rwa": True, "min_ratio": 0.02, "fail": ["A"]})))
     assert load(session, banks=BANKS).scenario.given() == {"fail": ("A",), "min_ratio": 0.02}
     assert "there is no rwa column" in session.notice[1]
@@ -222,9 +222,9 @@ def test_a_bare_scenario_opens_and_results_are_checked_against_the_run():
     ],
     ids=range(13),
 )
-def test_an_opened_file_is_checked_and_reaches_nothing_on_the_server(content, said, monkeypatch):
+def test_an_opened_file_is_checked_and_reaches_nothing_on_the_server(content, said, monkeypatch, write):
     monkeypatch.setattr(opening, "MOST_BYTES", 15_000)
-    Path("here.csv").write_text(BANKS)
+    write("here.csv", BANKS)
     session = fresh()
     send(session, "download", content, "saved")
     assert said in session.problems[0]

@@ -14,7 +14,7 @@ from abm.engines.threads import Progress
 from abm.errors import InputError, NotSettledError
 from abm.listening import listening
 from visualization.app.case import Case
-from visualization.app.caveats import estimate_notes
+from visualization.app.caveats import caveat_notes
 from visualization.app.control_names import spelled_out
 from visualization.app.downloads import zipped_tables
 from visualization.app.wording import in_words
@@ -93,7 +93,7 @@ class Task:
             with listening() as notes, in_words():
                 answer = work(self._progress)
             self._progress(1, 1)
-            heard = dict.fromkeys([*estimate_notes(answer.case), *map(spelled_out, notes)])
+            heard = dict.fromkeys(map(spelled_out, [*caveat_notes(answer.case), *notes]))
             self.answer = replace(answer, notes=tuple(heard))
         except _Cancelled:
             pass

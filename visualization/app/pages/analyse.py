@@ -14,6 +14,7 @@ import solara
 from visualization.answers import own_classes
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, caveats
+from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import download
 from visualization.app.questions import QUESTIONS
@@ -105,7 +106,7 @@ def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
         button("Go back to what was asked", "restore", class_="plain"),
         class_="stale",
     )
-    above = [] if changed else caveat_notes(answer.case)
+    above = [] if changed else [*map(spelled_out, caveat_notes(answer.case))]
     notes = [note for note in answer.notes if note not in above]
     words = join(
         stale if changed else None,
