@@ -21,7 +21,7 @@ from abm.system import BankingSystem, Flags, Floats
 
 def uses_lgd(scenario: Scenario) -> bool:
     """Whether one run of this scenario can depend on the loss given default."""
-    return scenario.rule == "fixed" or scenario._by_volatility or bool(scenario.fail or scenario.random_fail)
+    return scenario._valuation.takes_lgd or bool(scenario.fail or scenario.random_fail)
 
 
 def idle_options(
@@ -62,9 +62,9 @@ def sized_options(facts: Facts) -> list[str]:
     names += [name for name in (*ratios, "withdrawal") if np.any(facts.term(name))]
     names += ["haircut"] * bool(facts.due and scenario.haircut)
     names += ["fail_illiquid"] * (facts.due and scenario.fail_illiquid is not False)
-    names += [f"the {scenario.rule} rule"] * (scenario._by_volatility and facts.loans)
+    names += [f"the {scenario.rule} rule"] * (scenario._valuation.by_assets and facts.loans)
     if scenario.rule == "clearing" and facts.loans:
-        names += ["the clearing rule", *["deposits_first"] * scenario.deposits_first]
+        names += ["deposits_first"] * scenario.deposits_first
         names += ["external_recovery"] * (scenario.external_recovery < 1)
     return names
 
@@ -88,7 +88,7 @@ def debt_note(facts: Facts, written_off: Floats | None = None) -> list[str]:
     excess = (facts.written_off if written_off is None else written_off) - system.other_assets > system._slack
     if not excess.any():
         return []
-    pays = (system.debts > 0) & (scenario.rule == "clearing" or scenario._by_volatility) & facts.loans
+    pays = (system.debts > 0) & scenario._valuation.by_assets & facts.loans
     moves = facts.impact | (by_asset(system, scenario.price_shock, 0.0, "price_shock") > 0)
     dumps = system.holdings @ moves.astype(float) > 0
     if (kept := excess & facts.saleable & (pays | dumps | facts.ratios | facts.due)).any():
@@ -132,7 +132,12 @@ def standing_note(system: BankingSystem, failed: Flags, equity: Floats) -> list[
 
 
 def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
-    """What to tell the reader of a ranking, if the scenario's own shocks have brought banks down already."""
+    """What to tell the reader of a ranking, if the scenario's own shocks or rule have brought banks down already."""
+    if failed.any() and scenario._by_volatility and not scenario._strikes():
+        return [
+            f"Under the {scenario.rule} rule, {failed.sum():,} of {counted(len(failed), 'bank')} fail with no shock "
+            "at all, and a trigger's figures count only what it adds to that."
+        ]
     if not (failed.any() and scenario._strikes()):
         return []
     return [

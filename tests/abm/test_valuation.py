@@ -130,3 +130,9 @@ def test_loss_scenarios_and_rescues_follow_the_rule(rule):
     assert abm.run_losses(system, [[0, 9]], **options).equity["Ash"][0] == pytest.approx(10 - lost)
     plan = abm.rescue(system, losses={"Ash": 5, "Elm": 9}, **options).rescue
     assert 0 < plan["injection"].sum() <= lost - 5 + 1e-6
+
+
+def test_a_ranking_says_that_banks_fail_with_no_shock():
+    """Ash has 10 of capital, and at this volatility its claim of 20 on Elm is worth under half."""
+    with pytest.warns(abm.DataWarning, match="1 of 2 banks fail with no shock"):
+        abm.rank(pair(), rule="black-cox", asset_volatility=0.5)

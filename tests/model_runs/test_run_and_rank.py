@@ -58,7 +58,7 @@ def test_out_never_replaces_an_input(knockon, data):
         ("--lgd nan", "--lgd"),
         ("--min-ratio 1", '--min-ratio: "1" is out of range: it must be at least 0, and less than 1'),
         ("--price-floor 0", "--price-floor"),
-        ("--rule clear", "'fixed', 'clearing' or 'debtrank'"),
+        ("--rule clear", "'fixed', 'clearing', 'debtrank', 'merton', 'merton-clearing' or 'black-cox'"),
         ("--fail Z", '--fail: bank "Z" is not in in/banks.csv'),
         ("--wipe-out A", "write BANK=NUMBER"),
         ("--price-shock iliquid=0.1", 'Did you mean "illiquid"?'),
