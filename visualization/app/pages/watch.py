@@ -41,7 +41,9 @@ def watch(session: Session, do: Do) -> Any:
         "columns",
         drawers(session, do),
         stage(session, do, head),
-        drawing(join(_welcome(session), edit_bar(session), tag("div", _notes(session.case)), detail), do, "detail-column"),
+        drawing(
+            join(_welcome(session), edit_bar(session), tag("div", _notes(session.case)), detail), do, "detail-column"
+        ),
         dragging(do),
     )
 
