@@ -105,10 +105,11 @@ def test_the_shock_and_rules_follow_a_renamed_or_removed_bank():
     assert sheet(case.system, 0) == [80, 80, 61, 6]
     assert "The shock went with it" in session.said
     done(session, "set", "uniform_loss", "1%")
-    done(session, "undo", 0)
+    done(session, "set", "lgd.Cedar", "0.7")
+    assert done(session, "undo", 0).scenario.lgd == {"Oak": 0.9, "Cedar": 0.7}
     done(session, "set", "lgd.Oak", "0.2")
     scenario = done(session, "undo", 0).scenario
-    assert (scenario.fail, scenario.lgd, scenario.uniform_loss) == (("Alder",), {"Alder": 0.2, "Cedar": 0.8}, 0.01)
+    assert (scenario.fail, scenario.lgd, scenario.uniform_loss) == (("Alder",), {"Alder": 0.2, "Cedar": 0.7}, 0.01)
 
 
 def test_undo_does_not_reach_into_another_system():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from abm.errors import InputError, Problem, quoted, suggestion
 from abm.io.files import Upload
-from abm.scenario import Scenario
+from abm.scenario import Rules, Scenario, with_settings
 from abm.system import BankingSystem
 from visualization.app import books
 from visualization.app.actions.arranging import Arranging
@@ -48,7 +48,14 @@ class Step:
         inputs = self.end.inputs
         if not (inputs.network or inputs.estimate):  # or the seed is part of the system
             inputs = inputs.replace(seed=case.inputs.seed)
-        scenario = Scenario.pick(options | carried.given() | {"seed": inputs.seed})
+        returning = set(self.end.system.names.difference(case.system.names)) - set(self.names.values())
+        own_rules = {
+            f"{option}.{bank}": value[bank]
+            for option, value in self.end.scenario.given().items()
+            if option in Rules.model_fields and isinstance(value, Mapping)
+            for bank in returning & value.keys()
+        }
+        scenario = Scenario.pick(with_settings(options | carried.given(), own_rules) | {"seed": inputs.seed})
         return replace(case, inputs=inputs, system=self.end.system, scenario=scenario, description="")
 
 
