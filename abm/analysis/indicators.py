@@ -8,12 +8,11 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from abm.analysis.behaving import behaviour_from, part_of, unsaid
+from abm.analysis.expected_loss import expected_losses
 from abm.analysis.impact import impact_measures
 from abm.analysis.own_shocks import rules_on
-from abm.analysis.probabilities import default_probabilities, has_probabilities
 from abm.analysis.routes import route_map
 from abm.analysis.single_run import run_within
 from abm.analysis.vulnerability import over_capital, vulnerability
@@ -23,7 +22,6 @@ from abm.engines.notes import idle_options
 from abm.engines.terms import asset_volatilities
 from abm.engines.threads import Progress
 from abm.errors import InputError, Problem, listed, option_error, warn
-from abm.io.side_tables import read_covariance
 from abm.options.analyses import Indicators
 from abm.options.typed import IndicatorOptions
 from abm.results import Tables, stack_by_date
@@ -151,7 +149,7 @@ def _one_date(
     impact = impact_measures(system)
     fluidity = {"impact_fluidity": impact["impact_susceptibility"].to_numpy().mean()}
     tables = {
-        "totals": pd.DataFrame([_totals(table, _expected_losses(system, table, chosen)) | fluidity]),
+        "totals": pd.DataFrame([_totals(table, expected_losses(system, table, chosen)) | fluidity]),
         "routes": route_map(system),
         "impact": impact,
     }
@@ -265,37 +263,6 @@ def _totals(rows: pd.DataFrame, expected: Mapping[str, float]) -> dict[str, Any]
         **expected,
         "amplifiers_with_external": int(rows["amplifier_with_external"].sum()),
     }
-
-
-def _expected_losses(system: BankingSystem, table: pd.DataFrame, chosen: Indicators) -> dict[str, float]:
-    """The sum of pd times loss. Only the banks that cause a loss need a pd."""
-    if not has_probabilities(system, chosen) and chosen.pd_covariance is None:
-        return {}
-    contagious = table["total_contagion"].to_numpy() > 0
-    pds = default_probabilities(system, chosen, contagious)
-    if (left_out := np.isnan(pds) & contagious).any():
-        warn(
-            [
-                f"The expected loss leaves out {listed(system.names[left_out])}: "
-                "a node with can_fail false counts only with a pd of its own."
-            ]
-        )
-    pds = np.nan_to_num(pds)
-    covariance = chosen.pd_covariance
-    if covariance is not None and not sparse.issparse(covariance):
-        covariance = read_covariance(covariance, system)
-    found = {}
-    for kind in ("total", "external"):
-        losses = table[f"{kind}_contagion"].to_numpy()
-        found[f"expected_{kind}"] = float(pds @ losses)
-        if covariance is not None:
-            variance = losses @ covariance @ losses
-            if variance < -1e-9 * (losses @ abs(covariance) @ losses):
-                raise option_error(
-                    "pd_covariance", "this is no covariance matrix: it gives the loss a negative variance."
-                )
-            found[f"expected_{kind}_se"] = float(np.sqrt(max(variance, 0)))
-    return found
 
 
 def _payments(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, unit: float) -> pd.DataFrame:

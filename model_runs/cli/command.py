@@ -101,7 +101,7 @@ class Command:
 
         def invoke(help_all: bool, **given: Any) -> None:
             with _exit_statuses():
-                from model_runs.cli.job import perform
+                from model_runs.cli.performing import perform
 
                 perform(self, name, {key: value for key, value in given.items() if value is not None and value != []})
 
