@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal, Self, Unpack
 from pydantic import PlainValidator
 
 from abm.errors import option_error
-from abm.options import EVERY, Names, Number, Options, Seeded, Source, Whole, by_name, option, refuse_others
+from abm.options import EVERY, Names, Number, Options, Seeded, Source, Whole, by_name, marks, option, refuse_others
 from abm.options.typed import ScenarioOptions
+from abm.options.valuations import VALUATIONS, Valuation
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
@@ -68,6 +69,9 @@ FULL_BOOK_OPTIONS = (
     *LEDGER_OPTIONS,
 )
 """The options that act on more of a balance sheet than capital and interbank claims."""
+
+RANDOM_SHOCKS = ("random_loss", "random_fail")
+"""The shocks that the seed changes."""
 
 WEIGHTED_LINES = ("liquid", "claims", "other_assets")
 """What has a risk weight besides the marketable assets."""
@@ -192,14 +196,18 @@ class Scenario(Rules, Shocks):
         return Scenario.pick(kept | ({"dynamics": "ledger"} if self._ledger else {}))
 
     @property
+    def _valuation(self) -> Valuation:
+        return VALUATIONS[self.rule]
+
+    @property
     def _before_default(self) -> bool:
         """Whether a claim can lose value while its borrower stands."""
-        return self.rule == "debtrank" or self._by_volatility
+        return self._valuation.before_default
 
     @property
     def _by_volatility(self) -> bool:
         """Whether a claim is valued by its borrower's chance of default."""
-        return self.rule in ("merton", "merton-clearing", "black-cox")
+        return self._valuation.by_volatility
 
     @property
     def _ledger(self) -> bool:
@@ -221,21 +229,14 @@ class Replication(Options):
     replicates: Whole = option(1, "Runs of each cell, each with its own random network and shocks.", "N", ge=1)
 
 
-BY_NAME = (
-    "wipe_out",
-    "losses",
-    "price_shock",
-    "price_floor",
-    "lgd",
-    "withdrawal",
-    "min_ratio",
-    "target_ratio",
-    "fail_ratio",
-    "depth",
-    "risk_weight",
-    "asset_volatility",
-    "equity_volatility",
-)
+def written_as(*forms: str) -> tuple[str, ...]:
+    """The scenario's options whose value is declared to begin in one of these ways, such as ``[BANK=]``."""
+    fields = Scenario.model_fields
+    return tuple(name for name, field in fields.items() if (marks(field)["metavar"] or "").startswith(forms))
+
+
+GENERAL_OR_BY_NAME = written_as("[BANK=]", "[ASSET=]")
+BY_NAME = ("losses", *written_as("BANK=", "ASSET=", "NAME="), *GENERAL_OR_BY_NAME)
 """The options that can be given by bank or by asset."""
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from abm.engines.behaviour import Behaviour, parameters
-from abm.scenario import Scenario, scenario_from, with_settings
+from abm.scenario import RANDOM_SHOCKS, Scenario, scenario_from, with_settings
 
 UNSEEDED = (
     "This model draws at random and has no seed, so it draws the same every time. Give seed=None for a fresh draw, "
@@ -46,4 +46,4 @@ def seeded(scenario: Scenario | None, options: Mapping[str, Any], rng: Any) -> t
 
 def draws(scenario: Scenario) -> bool:
     """Whether any shock is random."""
-    return bool(scenario.random_fail or scenario.random_loss)
+    return any(getattr(scenario, name) for name in RANDOM_SHOCKS)

@@ -107,7 +107,7 @@ class Cascades:
 
         ``rounds`` is -1 where a cascade never settled. None means that the seeds must be run one by one.
         """
-        if self.engine != "kernel" or (generation and not replicating.can_redraw(self.opening, generation)):
+        if self.engine != "kernel" or not replicating.can_batch(self.opening, generation):
             return None
         return replicating.headlines(self.system, self.opening, seeds, generation)
 

@@ -137,9 +137,9 @@ class Facts:
     def _claims_can_lose(self) -> bool:
         scenario, owes = self.scenario, self.system.debts > 0
         costly = owes & (self.term("lgd", 1.0) > 0)
-        if scenario.rule in ("fixed", "merton", "black-cox"):
+        if scenario._valuation.within_lgd:
             return bool(costly.any())
-        if scenario.rule == "merton-clearing":
+        if scenario.rule not in ("clearing", "debtrank"):
             return True
         if (costly & self.triggers).any() or not (owes & self.triggers).any():
             return True

@@ -12,14 +12,13 @@ from abm.engines.facts import Facts
 from abm.errors import listed
 from abm.options import EVERY
 from abm.options.needs import ALWAYS, Need, no_effect
-from abm.scenario import LEDGER_OPTIONS, WEIGHTED_LINES, Scenario
+from abm.scenario import LEDGER_OPTIONS, WEIGHTED_LINES, Scenario, written_as
 from abm.system import Flags
 
 Part = tuple[str, str | None]
 """An option, and which of it: all (None), its general value (``EVERY``), or its value for a bank or an asset."""
 
-_BY_ASSET = ("price_shock", "price_floor", "depth")
-_BY_BANK = ("lgd", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "asset_volatility", "equity_volatility")
+_BY_ASSET, _BY_BANK = written_as("ASSET=", "[ASSET=]"), written_as("[BANK=]")
 _AS_IF_UNSET = {"price_shock": 0, "risk_weight": 1, "fail_illiquid": True} | dict.fromkeys(
     ("withdrawal", "target_ratio", "run_off", "hoarding", "haircut"), 0
 )
@@ -59,7 +58,7 @@ NEEDS: dict[str, tuple[Need, ...]] = {
     "lgd": (
         _CREDITORS,
         Need(
-            lambda f: f.triggers | (f.scenario.rule == "fixed") | f.scenario._by_volatility,
+            lambda f: f.triggers | f.scenario._valuation.takes_lgd,
             "under the {rule} rule it applies only to banks that are made to fail",
         ),
         Need(lambda f: f.system.debts > 0, "it applies only to banks that owe other banks"),

@@ -24,6 +24,7 @@ from abm.scenario import Scenario
 from abm.system import SLACK, BankingSystem, Floats, SystemBatch
 
 _ENTRIES_AT_A_TIME = 100_000
+_SHOCKS = {"fail", "wipe_out", "losses", "price_shock", "uniform_loss", "random_loss", "random_fail", "withdrawal"}
 _NOTHING = replicates.Draws(
     np.empty((0, 0)),
     np.empty((0, 0), np.intp),
@@ -35,7 +36,12 @@ _NOTHING = replicates.Draws(
 )
 
 
-def can_redraw(opening: Opening, generation: Generation) -> bool:
+def can_batch(opening: Opening, generation: Generation | None) -> bool:
+    """Whether ``headlines`` applies. A shock that it does not know might have to be drawn again for each seed."""
+    return _SHOCKS.issuperset(opening.scenario._shocks()) and (not generation or _can_redraw(opening, generation))
+
+
+def _can_redraw(opening: Opening, generation: Generation) -> bool:
     """Whether one opening serves for all the generator's systems, with only its figures replaced."""
     scenario = opening.scenario
     same_risks = opening.volatility is None or isinstance(scenario.asset_volatility, float)

@@ -22,6 +22,7 @@ _KNOWN_TO_SHORTCUTS = {
     *("rule", "lgd", "external_recovery", "interbank_recovery", "min_ratio", "default_at_zero", "max_rounds"),
     *("price_floor", "demand", "depth", "dynamics"),
 }
+_RULES_OF_SHORTCUTS = ("fixed", "clearing", "debtrank")
 
 
 class Program(NamedTuple):
@@ -81,11 +82,11 @@ class Opening:
 
     @property
     def plain(self) -> bool:
-        """Whether the shortcut kernels apply. They know only the options listed here, and hold prices fixed."""
+        """Whether the shortcut kernels apply. They know only the options and rules above, and fix prices."""
         changed = {
             name for name, value in self.scenario.given().items() if value != Scenario.model_fields[name].default
         }
-        known = changed <= _KNOWN_TO_SHORTCUTS and self.volatility is None
+        known = changed <= _KNOWN_TO_SHORTCUTS and self.scenario.rule in _RULES_OF_SHORTCUTS
         return known and not (self.funding or self.program or self.alpha.any())
 
     @property

@@ -72,11 +72,6 @@ def share(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
 
 
-def findings_table(findings: Iterable[Finding], own_data: bool = False) -> pd.DataFrame:
-    """findings.csv for a single system."""
-    return judged({0: findings}, own_data)["findings"]
-
-
 def judged(by_seed: Mapping[int, Iterable[Finding]], own_data: bool = False) -> dict[str, pd.DataFrame]:
     """``findings`` over all the systems and, if there are several, each one's own in ``findings_by_system``.
 

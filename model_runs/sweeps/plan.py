@@ -20,7 +20,7 @@ from abm.io.loading import only
 from abm.io.scenario_file import FIELDS, Setup
 from abm.options.needs import not_taken
 from abm.options.sweeps import Repetition
-from abm.scenario import Engine, Replication, Scenario, with_settings
+from abm.scenario import GENERAL_OR_BY_NAME, RANDOM_SHOCKS, Engine, Replication, Scenario, with_settings
 from abm.system import BankingSystem
 from model_runs.agent_classes import load_function
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
@@ -30,7 +30,6 @@ from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, ow
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _CERTAIN_ESTIMATES = (None, "max-entropy", "cross-entropy")
 _SYSTEMS_KEPT = 4
-GENERAL_OR_BY_NAME = ("lgd", "price_floor", "withdrawal", "min_ratio", "target_ratio", "fail_ratio", "depth")
 
 
 @dataclass(frozen=True)
@@ -152,7 +151,7 @@ def has_random_system(values: Mapping[str, Any]) -> bool:
 
 def has_random_shock(values: Mapping[str, Any]) -> bool:
     """Whether the seed changes the shock."""
-    return bool(values.get("random_fail") or values.get("random_loss"))
+    return any(values.get(name) for name in RANDOM_SHOCKS)
 
 
 def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: Measures | None = None) -> Plan:

@@ -44,9 +44,11 @@ def said(function, *arguments, **options):
 
 
 def test_every_option_states_when_it_matters():
-    assert relevance.NEEDS.keys() == abm.Scenario.model_fields.keys()
+    assert relevance.NEEDS.keys() == abm.Scenario.model_fields.keys(), "Each option needs a line in NEEDS."
     assert networks.NEEDS.keys() == {*networks.Generation.model_fields, *networks.Estimation.model_fields}
-    assert {name for name, needs in relevance.NEEDS.items() if needs} == {*TWO_VALUES, "match_rwa"}
+    assert {name for name, needs in relevance.NEEDS.items() if needs} == {*TWO_VALUES, "match_rwa"}, (
+        "An option with needs is tried at TWO_VALUES."
+    )
 
 
 @cache

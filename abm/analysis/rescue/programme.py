@@ -48,7 +48,7 @@ def applies(trials: Trials) -> bool:
     proportional = bool(scenario.uniform_loss or scenario.random_loss) and (
         scenario.rule != "fixed" or bool(np.any(trials.opening.min_ratio))
     )
-    linear = not scenario._before_default and not trials.opening.alpha.any() and not proportional
+    linear = scenario.rule in ("fixed", "clearing") and not trials.opening.alpha.any() and not proportional
     kinked = clears and scenario.deposits_first  # banks get nothing until the depositors are paid
     return trials.predictable and linear and not kinked and int(trials.untreated.failed.sum()) <= _MOST_BANKS
 

@@ -11,7 +11,7 @@ import pytest
 import abm
 import model_runs
 from model_runs.studies import lelyveld_data, reproducing
-from model_runs.studies.findings import Finding, findings_table, judged, magnitude
+from model_runs.studies.findings import Finding, judged, magnitude
 from model_runs.studies.lelyveld import uninformed
 from model_runs.studies.options import STUDIES
 from visualization.figures.style import panels
@@ -38,7 +38,8 @@ def finding(found, words):
 
 
 def test_a_figure_holds_within_a_factor_of_two_and_otherwise_has_a_reason():
-    table = findings_table(magnitude("size", 10, ours, "Because.") for ours in (5, 20, 4.9, 20.1, math.nan))
+    findings = [magnitude("size", 10, ours, "Because.") for ours in (5, 20, 4.9, 20.1, math.nan)]
+    table = judged({0: findings})["findings"]
     assert table["holds"].tolist() == [True, True, False, False, pd.NA]
     assert table["reason"].tolist()[:4] == ["", "", "Because.", "Because."]
     assert table["ours"].iloc[-1] == "cannot be judged"
