@@ -150,6 +150,7 @@ class LossBatch:
                 rows = order[start : start + LANES]
                 lanes.load_losses(block, status, losses, rows)
                 if not self._plain or not lanes.side_by_side(self._network, block, status):
+                    lanes.load_losses(block, status, losses, rows)  # an attempt side by side leaves its failures behind
                     self._in_rounds(block, [f"The cascade from row {row + 1} of the losses" for row in rows.tolist()])
                 lanes.unload(block, equity, recovery, failed, rows)
             return int(last)
