@@ -19,7 +19,7 @@ def play_round(c: Cascade) -> bool:
     _mark_fail_and_resize(c)
     if terms.insolvent or (terms.changed and len(c.work.slot)):
         settle_payments(c, all_marked)
-    moved = _price_sales(c)
+    moved = price_sales(c)
     # Once every bank is to be marked anyway, and many pay less, reading the banks in order beats jumping among them.
     if terms.queued == len(c.banks) and terms.changed * _MANY > len(c.banks):
         moved = max(moved, _value_all_claims(c))
@@ -155,10 +155,12 @@ def settle_payments(c: Cascade, all_marked: bool) -> None:
 
 
 @inlined
-def _price_sales(c: Cascade) -> float:
+def price_sales(c: Cascade) -> float:
+    """Move prices by this round's orders, and say how far. ``fill`` is the price at which the ledger trades them."""
     moved, holders = 0.0, c.holders
     for a in range(len(c.assets)):
         asset = c.assets[a]
+        asset.fill = asset.price
         if asset.orders > 0.0 or asset.entry:
             # Added to the total one by one, many tiny orders could each round up, and keep a spiral going for ever.
             asset.sold += asset.orders
@@ -166,7 +168,7 @@ def _price_sales(c: Cascade) -> float:
             moved = max(moved, abs(asset.price - price), asset.orders / (asset.supply or 1.0))
             asset.orders = 0.0
             if price != asset.price:
-                asset.price = price
+                asset.fill, asset.price = rules.fill_price(asset.price, price), price
                 for held in range(holders.start[a], holders.start[a + 1]):
                     reach(c.banks, holders.other[held], c.terms, c.queue, c.reached)
     return moved

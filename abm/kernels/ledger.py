@@ -6,9 +6,9 @@ A bank's losses and equity stay as they were marked until the next round, which 
 from __future__ import annotations
 
 from abm import rules
-from abm.kernels.cascade import equity_of, offer_recovery, reach, settle_payments
+from abm.kernels.cascade import equity_of, offer_recovery, price_sales, reach, settle_payments
 from abm.kernels.compiling import inlined, kernel
-from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, decide, price_of
+from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, decide
 from abm.kernels.state import REACHED, SET_ASIDE, UNSHOCKED, Cascade
 
 
@@ -26,7 +26,7 @@ def play_round(c: Cascade) -> bool:
         _mark_fail_and_decide(c, active[k])
     if len(c.work.slot):
         settle_payments(c, count == len(c.banks))
-    moved = _move_prices(c)
+    moved = price_sales(c)
     busy = terms.defaults > defaults
     for k in range(count):
         busy |= _trade_and_pay(c, active[k])
@@ -99,24 +99,6 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
         for held in range(holdings.start[i], holdings.start[i + 1]):
             c.assets[holdings.other[held]].orders += account.offer * c.units[held]
     offer_recovery(c, i, failed, equity)
-
-
-@inlined
-def _move_prices(c: Cascade) -> float:
-    moved, holders = 0.0, c.holders
-    for a in range(len(c.assets)):
-        asset = c.assets[a]
-        asset.fill = asset.price
-        if asset.orders > 0.0 or asset.entry:
-            asset.sold += asset.orders
-            price = price_of(c.terms, c.assets, c.program, a)
-            moved = max(moved, abs(asset.price - price), asset.orders / (asset.supply or 1.0))
-            asset.orders = 0.0
-            if price != asset.price:
-                asset.fill, asset.price = rules.fill_price(asset.price, price), price
-                for held in range(holders.start[a], holders.start[a + 1]):
-                    reach(c.banks, holders.other[held], c.terms, c.queue, c.reached)
-    return moved
 
 
 @inlined

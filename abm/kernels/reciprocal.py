@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from abm.kernels.compiling import inlined, kernel
-from abm.kernels.draws import bits, uniform
 from abm.kernels.state import Array
+from abm.kernels.wiring import start_afresh, two_links
 
 
 @kernel
@@ -17,13 +17,7 @@ def reciprocal_links(state: Array, partners: Array, linked: Array, order: Array)
     own reverse and connects all such networks, so they tend to be equally likely.
     """
     n, k = partners.shape
-    for i in range(n):
-        j = int(uniform(state) * (i + 1))
-        order[i] = order[j]
-        order[j] = i
-    for i in range(len(linked)):
-        for j in range(n):
-            linked[i, j] = i == j
+    start_afresh(state, order, n, linked)
     for i in range(n):
         for slot in range(k):
             # The nearest banks on both sides and, for an odd number, the one opposite.
@@ -32,12 +26,8 @@ def reciprocal_links(state: Array, partners: Array, linked: Array, order: Array)
             if len(linked):
                 linked[order[i], partners[order[i], slot]] = True
 
-    low, banks, slots = np.uint64(0xFFFFFFFF), np.uint64(n), np.uint64(k)
     for _ in range(n * k * (8 if len(linked) else 3)):
-        draw = bits(state)
-        first, second = (draw >> np.uint64(32)) * banks, (draw & low) * banks
-        a, s = np.uint32(first >> np.uint64(32)), ((first & low) * slots) >> np.uint64(32)
-        b, t = np.uint32(second >> np.uint64(32)), ((second & low) * slots) >> np.uint64(32)
+        a, s, b, t = two_links(state, n, k)
         x, y = partners[a, s], partners[b, t]
         if _taken(partners, linked, a, y) or _taken(partners, linked, b, x):
             continue

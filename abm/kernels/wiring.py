@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from abm.kernels.compiling import kernel, routine
+from abm.kernels.compiling import inlined, kernel, routine
 from abm.kernels.draws import bits, uniform
 from abm.kernels.state import Array
 
@@ -22,6 +22,28 @@ def regular_scratch(n: int, k: int) -> tuple[Array, Array, Array]:
     return np.empty((n, min(k, n - 1 - k)), np.uint32), np.empty((side, side), dtype=bool), np.empty(n, np.uint32)
 
 
+@inlined
+def start_afresh(state: Array, order: Array, n: int, linked: Array) -> None:
+    """Put the banks in random order, and link each to itself alone, so that no swap can."""
+    for i in range(n):
+        j = int(uniform(state) * (i + 1))
+        order[i] = order[j]
+        order[j] = i
+    for i in range(len(linked)):
+        for j in range(n):
+            linked[i, j] = i == j
+
+
+@inlined
+def two_links(state: Array, n: int, k: int) -> tuple[np.uint32, np.uint64, np.uint32, np.uint64]:
+    """One of n banks and one of its k links, twice, from a single draw."""
+    low, half, banks, slots = np.uint64(0xFFFFFFFF), np.uint64(32), np.uint64(n), np.uint64(k)
+    draw = bits(state)
+    first, second = (draw >> half) * banks, (draw & low) * banks
+    s, t = ((first & low) * slots) >> half, ((second & low) * slots) >> half
+    return np.uint32(first >> half), s, np.uint32(second >> half), t
+
+
 @kernel
 def regular_links(state: Array, borrowers: Array, linked: Array, order: Array) -> None:
     """Fill ``borrowers[lender]`` so that every bank has equally many borrowers and lenders.
@@ -30,13 +52,7 @@ def regular_links(state: Array, borrowers: Array, linked: Array, order: Array) -
     matrix, or empty for a network too large for one; ``order`` is scratch space for n banks.
     """
     n, k = borrowers.shape
-    for i in range(n):
-        j = int(uniform(state) * (i + 1))
-        order[i] = order[j]
-        order[j] = i
-    for i in range(len(linked)):
-        for j in range(n):
-            linked[i, j] = i == j
+    start_afresh(state, order, n, linked)
     for i in range(n):
         for slot in range(k):
             ahead = i + slot + 1
@@ -44,12 +60,8 @@ def regular_links(state: Array, borrowers: Array, linked: Array, order: Array) -
             if len(linked):
                 linked[order[i], borrowers[order[i], slot]] = True
 
-    low, banks, slots = np.uint64(0xFFFFFFFF), np.uint64(n), np.uint64(k)
     for _ in range(n * k * (8 if len(linked) else 3)):
-        draw = bits(state)
-        first, second = (draw >> np.uint64(32)) * banks, (draw & low) * banks
-        a, s = first >> np.uint64(32), ((first & low) * slots) >> np.uint64(32)
-        b, t = second >> np.uint64(32), ((second & low) * slots) >> np.uint64(32)
+        a, s, b, t = two_links(state, n, k)
         x, y = borrowers[a, s], borrowers[b, t]
         if len(linked):
             # Written without a branch, which the processor could not predict.
