@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from abm.analysis.positions import withdrawals
 from abm.engines.shocks import Opening
 from abm.results import Result
-from visualization.subjects import by_bank, in_all, tell, who
+from abm.system import Flags, Floats
+from visualization.subjects import Columns, by_bank, in_all, tell, who
 from visualization.words import amount, percent, start
 
 
-def _due(result: Result, opening: Opening, number: int) -> pd.Series[float]:
+def _due(result: Result, opening: Opening, number: int) -> Floats:
     if number == 0 or result.calls is None:
-        return pd.Series(withdrawals(opening))
+        return withdrawals(opening)
     return by_bank(result, result.calls[result.calls["round"] == number - 1], "borrower", "called")
 
 
@@ -38,20 +38,20 @@ def actions(result: Result, number: int) -> Iterator[str]:
         yield from tell(result, by_bank(result, done[done["action"] == action], "bank", "amount"), verbs, rest)
 
 
-def illiquid(result: Result, opening: Opening, number: int, failed: pd.Series[bool]) -> Iterator[str]:
+def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> Iterator[str]:
     """The banks that fail for want of cash."""
     if failed.any():
         due, they = _due(result, opening, number)[failed].sum(), "it" if failed.sum() == 1 else "they"
         what = f"pay the {amount(due)} that is due" if due else "make up what earlier sales failed to raise"
-        yield start(f"{who(result, failed * 1.0, 'fails/fail')} for want of cash: {they} cannot {what}.")
+        yield start(f"{who(result, failed.astype(float), 'fails/fail')} for want of cash: {they} cannot {what}.")
 
 
-def dealings(result: Result, opening: Opening, number: int, now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:
+def dealings(result: Result, opening: Opening, number: int, now: Columns, change: Columns) -> Iterator[str]:
     """What standing banks sell, buy and pay, and who calls in loans."""
     if result.trades is None or result.calls is None or opening.funding is None:
         return
     trades = result.trades[result.trades["round"] == number]
-    sold = by_bank(result, trades[trades["units"] > 0], "bank", "units").where(~now["defaulted"], 0)
+    sold = by_bank(result, trades[trades["units"] > 0], "bank", "units") * ~now["defaulted"]
     bought = -by_bank(result, trades[trades["units"] < 0], "bank", "units")
     if change["sold"].any() or bought.any():
         purpose = _purpose(result, opening, now, sold)
@@ -66,7 +66,7 @@ def dealings(result: Result, opening: Opening, number: int, now: pd.DataFrame, c
         yield from tell(result, change["paid"], "pays out/pay out", " to depositors")
 
     calls = result.calls[(result.calls["round"] == number) & (result.calls["called"] > 0)]
-    of_failed = calls["lender"].isin(now["bank"][now["defaulted"]])
+    of_failed = calls["lender"].isin(result.system.names[now["defaulted"]])
     hoards = bool(opening.funding.hoarding) and _unprompted(result, "call_loan")
     for made, why in ((calls[of_failed], "Having failed, "), (calls[~of_failed], "Short of cash, " * hoards)):
         if len(made):
@@ -78,10 +78,10 @@ def _unprompted(result: Result, action: str) -> bool:
     return result.actions is None or not (result.actions["action"] == action).any()
 
 
-def _purpose(result: Result, opening: Opening, now: pd.DataFrame, sold: pd.Series[float]) -> str:
+def _purpose(result: Result, opening: Opening, now: Columns, sold: Floats) -> str:
     """Why the banks sell, if only one reason is possible."""
-    sellers = (sold > 0).to_numpy()
-    bound, paying = np.broadcast_to(opening.min_ratio, len(now))[sellers] > 0, now["paid"][sellers] > 0
+    sellers = sold > 0
+    bound, paying = np.broadcast_to(opening.min_ratio, len(sold))[sellers] > 0, now["paid"][sellers] > 0
     if _unprompted(result, "sell") and paying.all() and not bound.any():
         return "To raise cash, "
     return "To meet the capital ratio, " * bool(_unprompted(result, "sell") and bound.all() and not paying.any())

@@ -13,10 +13,11 @@ from abm.analysis.positions import loans
 from abm.engines.shocks import Opening, apply_shocks
 from abm.errors import counted
 from abm.results import Result
+from abm.system import Floats
 from visualization import ledger_story
 from visualization.assumptions import span
 from visualization.fates import causes
-from visualization.subjects import costs, in_all, tell, who
+from visualization.subjects import Columns, costs, in_all, in_rounds, tell, who
 from visualization.words import amount, bank_name, names, percent, printable, start
 
 _MOST_ROUNDS_TOLD = 20
@@ -103,18 +104,21 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     """Who wrote off what, who failed and why, who had to sell, and where prices went."""
     if result.history is None:
         return _in_brief(result, number, number)
-    now, opening = result.at_round(number), apply_shocks(result.system, result.scenario)
+    opening = apply_shocks(result.system, result.scenario)
+    now, before, earlier = in_rounds(result, number, number - 1, number - 2)
     totals = [column for column in (*result._losses, *_FLOWS) if column in now]
-    at_rest = now.assign(defaulted=False, recovery=1.0, **dict.fromkeys(totals, 0.0))
-    before = result.at_round(number - 1) if number else at_rest
-    change = now.select_dtypes(float) - before.select_dtypes(float)
-    change[totals] = change[totals].mask(change[totals].abs().le(opening.slack, axis=0), 0.0)
-    if not (now["defaulted"] & ~before["defaulted"]).any():  # a spiral ends in crumbs that are not worth telling
-        for column in totals:
-            if change[column].abs().sum() < _CRUMB * now[column].abs().sum():
-                change[column] = 0.0
+    at_rest: Columns = {column: np.zeros_like(now[column]) for column in (*totals, "defaulted")}
+    at_rest["recovery"] = np.ones(len(result.system))
+    before, earlier = before if number else at_rest, earlier if number > 1 else at_rest
+    change = {column: now[column] - before[column] for column in (*totals, "recovery")}
+    quiet = not (now["defaulted"] & ~before["defaulted"]).any()
+    for column in totals:
+        change[column][np.abs(change[column]) <= opening.slack] = 0.0
+        if quiet and np.abs(change[column]).sum() < _CRUMB * np.abs(now[column]).sum():
+            change[column][:] = 0.0  # a spiral ends in crumbs that are not worth telling
+    marked_down = earlier["recovery"] - before["recovery"]
     sentences = [
-        *(_losses(result, opening, number, change, before) if number else _shock(result, opening, now)),
+        *(_losses(result, opening, number, change, marked_down) if number else _shock(result, opening, now)),
         *ledger_story.actions(result, number),
         *_failures(result, opening, number, now),
         *_sales(result, opening, now, before, change),
@@ -132,7 +136,7 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     return " ".join(sentences) or ("Losses barely grow." if number else f"{calm}, and no bank fails.")
 
 
-def _shock(result: Result, opening: Opening, now: pd.DataFrame) -> Iterator[str]:
+def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
     shocks = result.scenario.price_shock
     others = set(result.system.assets) - set(shocks)
     falls = [(asset, fall) for asset, fall in shocks.items() if fall and (asset != "*" or others)]
@@ -147,10 +151,9 @@ def _shock(result: Result, opening: Opening, now: pd.DataFrame) -> Iterator[str]
     yield from ledger_story.runs(result, opening)
 
 
-def _losses(result: Result, opening: Opening, number: int, change: pd.DataFrame, before: pd.DataFrame) -> Iterator[str]:
+def _losses(result: Result, opening: Opening, number: int, change: Columns, marked_down: Floats) -> Iterator[str]:
     if (change["loss_credit"] > 0).any():
-        fall = (result.at_round(number - 2)["recovery"] if number > 1 else 1.0) - before["recovery"]
-        borrowers = who(result, fall * loans(result, opening, number).sum(axis=0))
+        borrowers = who(result, marked_down * loans(result, opening, number).sum(axis=0))
         lenders = who(result, change["loss_credit"], "writes/write")
         borrowers = "each other" if lenders.startswith(f"{borrowers} write") else borrowers
         yield start(f"{lenders} off {in_all(change['loss_credit'])} on loans to {borrowers}.")
@@ -166,20 +169,20 @@ def _losses(result: Result, opening: Opening, number: int, change: pd.DataFrame,
     yield from tell(result, -change["loss_shock"], "gains/gain", " from outside")
 
 
-def _failures(result: Result, opening: Opening, number: int, now: pd.DataFrame) -> Iterator[str]:
-    new = (now["default_round"] == number).fillna(False).astype(bool)
+def _failures(result: Result, opening: Opening, number: int, now: Columns) -> Iterator[str]:
+    new = now["default_round"] == number
     if not new.any():
         return
-    cause = pd.Series(causes(result, opening)).where(new, "")
+    cause = np.where(new, causes(result, opening), "")
     if (named := cause == "trigger").any():
         yield start(f"{who(result, named * 1.0, 'is/are')} made to fail.")
     if (insolvent := cause == "insolvent").any():
-        deficit = -now["equity"].where(insolvent, 0)
+        deficit = np.where(insolvent, -now["equity"], 0)
         yield start(f"{who(result, deficit, 'fails: it owes/fail: they owe')} {amount(deficit.sum())} more than ") + (
             "it has." if insolvent.sum() == 1 else "they have."
         )
-    least = np.broadcast_to(opening.min_ratio, len(now))
-    closure = np.broadcast_to(opening.funding.fail_ratio if opening.funding else -1.0, len(now))
+    least = np.broadcast_to(opening.min_ratio, len(new))
+    closure = np.broadcast_to(opening.funding.fail_ratio if opening.funding else -1.0, len(new))
     for banks, ratios, verbs, why in (
         (cause == "closed", closure, "is closed/are closed", "there is too little for the closure ratio of {}"),
         (cause == "ratio", least, "fails/fail", "even selling everything cannot restore the {} ratio"),
@@ -194,13 +197,11 @@ def _failures(result: Result, opening: Opening, number: int, now: pd.DataFrame) 
     yield from ledger_story.illiquid(result, opening, number, cause == "illiquid")
 
 
-def _sales(
-    result: Result, opening: Opening, now: pd.DataFrame, before: pd.DataFrame, change: pd.DataFrame
-) -> Iterator[str]:
-    dumped = change["sold"].where(now["defaulted"] & ~before["defaulted"], 0)
+def _sales(result: Result, opening: Opening, now: Columns, before: Columns, change: Columns) -> Iterator[str]:
+    dumped = change["sold"] * (now["defaulted"] & ~before["defaulted"])
     if dumped.any():
         yield f"Liquidation puts {amount(dumped.sum())} of marketable assets up for sale."
-    liquid, sold = (change[column].where(~now["defaulted"], 0) for column in ("liquid_sold", "sold"))
+    liquid, sold = (change[column] * ~now["defaulted"] for column in ("liquid_sold", "sold"))
     if not opening.funding and (liquid.any() or sold.any()):
         what = [
             f"{amount(part.sum())} of {kind} assets"
@@ -212,26 +213,25 @@ def _sales(
 
 
 def _prices(result: Result, opening: Opening, number: int) -> Iterator[str]:
-    prices = result.prices
-    now = prices[prices["round"] == number]
-    earlier = prices.loc[prices["round"] == number - 1, "price"].to_numpy() if number else opening.start_price
-    fall = earlier - now["price"].to_numpy()
+    assets, prices = result.system.assets, result.prices["price"].to_numpy().reshape(len(result.rounds), -1)
+    now, earlier = prices[number], prices[number - 1] if number else opening.start_price
+    fall = earlier - now
     for k in np.argsort(-np.abs(fall), kind="stable")[:3]:
         if abs(fall[k]) >= 0.0005:
-            asset = "The price" if len(now) == 1 else f"The price of {printable(now['asset'].iloc[k])}"
-            ends = earlier[k], now["price"].iloc[k]
+            asset = "The price" if len(now) == 1 else f"The price of {printable(assets[k])}"
+            ends = earlier[k], now[k]
             digits = 3 + (f"{ends[0]:.3f}" == f"{ends[1]:.3f}")
             yield f"{asset} {'falls' if fall[k] > 0 else 'rises'} from {ends[0]:.{digits}f} to {ends[1]:.{digits}f}."
 
 
-def _recoveries(opening: Opening, now: pd.DataFrame, change: pd.DataFrame) -> Iterator[str]:
-    moved = now[(change["recovery"].abs() > 0.0005) & (opening.system.debts > 0)]
-    if len(moved):
-        low, high = (percent(round(rate, 3)) for rate in (moved["recovery"].min(), moved["recovery"].max()))
+def _recoveries(opening: Opening, now: Columns, change: Columns) -> Iterator[str]:
+    moved = (np.abs(change["recovery"]) > 0.0005) & (opening.system.debts > 0)
+    if len(rates := now["recovery"][moved]):
+        low, high = (percent(round(rate, 3)) for rate in (rates.min(), rates.max()))
         worth = (
             "nothing" if high == "0%" else f"{low} of face value" if low == high else f"{low} to {high} of face value"
         )
-        yield f"Claims on {names(map(bank_name, moved['bank'].tolist()))} are now worth {worth}."
+        yield f"Claims on {names(map(bank_name, opening.system.names[moved].tolist()))} are now worth {worth}."
 
 
 def _in_brief(result: Result, first: int, last: int) -> str:

@@ -42,7 +42,7 @@ def texts(markup, path):
 
 
 def strong(markup):
-    links = [g for g in parsed(markup)[0] if re.fullmatch("link (?!claim|holding)[a-z]+", g.get("class", ""))]
+    links = [g for g in parsed(markup)[0].iter() if re.fullmatch("link (?!claim|holding)[a-z]+", g.get("class", ""))]
     return {link.find("title").text for link in links}
 
 

@@ -28,7 +28,7 @@ module.exports = {
         history.pushState(null, "", `#${now.address}`);
       } else if (now.rewrites !== before.rewrites) {
         this.unwritten = now.address;
-        if (!this.timer) this.write();
+        this.timer = this.timer || setTimeout(this.write, 100); // once the outcome has been painted
       }
     },
   },
@@ -45,7 +45,7 @@ module.exports = {
   methods: {
     write() {
       clearTimeout(this.timer);
-      this.timer = this.unwritten && setTimeout(this.write, PAUSE);
+      this.timer = this.unwritten ? setTimeout(this.write, PAUSE) : null;
       if (this.unwritten) history.replaceState(null, "", `#${this.unwritten}`);
       this.unwritten = null;
     },

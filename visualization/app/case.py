@@ -101,6 +101,11 @@ class Case:
         """The whole cascade with its history, as ``knockon run`` would have it."""
         return self._run[0]
 
+    @property
+    def prices_move(self) -> bool:
+        """Whether selling would move a price, or a shock or a user's market has."""
+        return bool(self.opening.alpha.any() or (self.final.prices["price"].to_numpy() != 1).any())
+
     @cached_property
     def _run(self) -> tuple[Result, list[str]]:
         behaviour = replace(self.behaviour, asked=self.behaviour.engine)
@@ -110,7 +115,7 @@ class Case:
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Supply and demand in the fire sale. A user's classes may fail at prices that the run never reaches."""
-        points = 11 if self.behaviour.own else 101 if len(self.system) <= 50 else 31
+        points = 11 if self.behaviour.own else 101 if len(self.system) <= 50 else 21
         try:
             with blaming(self.behaviour), listening():
                 return supply_and_demand(self.system, self.scenario, points, **self.behaving)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.system import Floats
 from visualization.app.case import Case
 from visualization.app.markup import Markup, aside, join, tag
 from visualization.app.playback import Playback
@@ -74,7 +75,7 @@ def charts(playback: Playback, pinned: Case | None) -> Markup:
     drawn.append(_losses(rounds, other, last, carried))
     if "paid" in rounds and case.final.rounds["paid"].any():
         drawn.append(_paid(rounds, other if other is not None and "paid" in other else None, last))
-    if any(each.opening.alpha.any() or (each.opening.start_price < 1).any() for each in cases):
+    if any(each.prices_move for each in cases):
         drawn.append(_price(rounds, other, last))
     if case.opening.alpha.any():
         return join(drawn, _staircase(case.curves, rounds) if len(case.curves) else None)
@@ -84,7 +85,7 @@ def charts(playback: Playback, pinned: Case | None) -> Markup:
 
 
 def _last_eventful(rounds: pd.DataFrame) -> int:
-    lost = rounds[list(channels_in(rounds))].sum(axis=1).to_numpy()
+    lost = _summed(rounds, CHANNELS)
     return int(np.argmax((lost >= 0.995 * lost[-1]) & (rounds["defaults"] == rounds["defaults"].iloc[-1])))
 
 
@@ -95,8 +96,12 @@ def _ceiling(values: Sequence[float], least: float) -> float:
     return next(step * unit for step in (1, 2, 3, 4, 6, 8, 10) if step * unit >= most * (1 - 1e-9))
 
 
+def _summed(rounds: pd.DataFrame, columns: Iterable[str]) -> Floats:
+    return sum((rounds[column].to_numpy(dtype=float) for column in columns if column in rounds), np.zeros(len(rounds)))
+
+
 def _both(rounds: pd.DataFrame, other: pd.DataFrame | None, columns: list[str]) -> list[float]:
-    return [value for table in (rounds, other) if table is not None for value in table.filter(columns).sum(axis=1)]
+    return [value for table in (rounds, other) if table is not None for value in _summed(table, columns).tolist()]
 
 
 def _series(axes: _Axes, rounds: pd.DataFrame, other: pd.DataFrame | None, column: str, colour: str) -> list[Markup]:
@@ -126,12 +131,12 @@ def _losses(
     axes, marks = _Axes(last, 0, _ceiling(totals, min(totals, default=1))), []
     # Each round is a step, so that round 0 has a width and losses do not seem to arrive between rounds.
     xs = np.clip(np.repeat(np.arange(len(rounds)), 2) + np.tile([-0.5, 0.5], len(rounds)), 0, last)
-    stacked = rounds[list(channels)].astype(float).cumsum(axis=1)
+    stacked = {column: _summed(rounds, list(channels)[: k + 1]) for k, column in enumerate(channels)}
     for column, (_, colour) in reversed(channels.items()) if len(rounds) else ():
-        outline = axes.points([xs[0], *xs, xs[-1]], [0, *np.repeat(stacked[column].to_numpy(), 2), 0])
+        outline = axes.points([xs[0], *xs, xs[-1]], [0, *np.repeat(stacked[column], 2), 0])
         marks.append(tag("polygon", points=outline, fill=colour))
     if other is not None:
-        marks.append(axes.line(other["round"], other[list(channels_in(other))].sum(axis=1), INK, "line pinned"))
+        marks.append(axes.line(other["round"], _summed(other, CHANNELS), INK, "line pinned"))
     return axes.chart("Losses", dict(channels.values()), "round", marks)
 
 

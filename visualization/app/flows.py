@@ -150,7 +150,7 @@ class Flows:
 
     def _largest(self, kinds: tuple[str, ...], bank: int, number: int) -> tuple[float, str, int]:
         rows = {kind: self._until(number)[kind][bank] for kind in kinds}
-        return max((float(row.max()), kind, int(row.argmax())) for kind, row in rows.items() if len(row))
+        return max((float(row[other := row.argmax()]), kind, int(other)) for kind, row in rows.items() if len(row))
 
 
 def _events(table: Any, ends: dict[str, pd.Index], *columns: str) -> _Events:

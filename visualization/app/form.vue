@@ -6,7 +6,8 @@
         <label>
           <span>{{ c.label }}</span>
           <select v-if="c.kind === 'choice'" :aria-label="c.label" :aria-description="c.help" :value="shown(c)" @change="send(c, $event.target.value)">
-            <option v-for="choice in c.choices" :key="choice" :value="choice">{{ (c.labels || {}).hasOwnProperty(choice) ? c.labels[choice] : choice || "none" }}</option>
+            <!-- In capitals it is a plain attribute: Vue would write `value` to every bank's option on every redraw. -->
+            <option v-for="choice in c.choices" :key="choice" :VALUE="choice">{{ (c.labels || {}).hasOwnProperty(choice) ? c.labels[choice] : choice || "none" }}</option>
           </select>
           <input v-else-if="c.kind === 'switch'" type="checkbox" :aria-description="c.help" :checked="shown(c)" @change="send(c, $event.target.checked)">
           <input v-else type="text" :class="c.kind" :aria-description="c.help" :value="c.name in typed ? typed[c.name] : shown(c)"

@@ -28,6 +28,7 @@ def width(text: str) -> float:
     )
 
 
+@lru_cache(maxsize=4096)
 def fitted(text: str, room: float) -> str:
     """The text, cut to a width given over the font's size."""
     most = min(len(text), 60)
@@ -90,7 +91,7 @@ class Labels:
         if min(box) < 0 or box[2] > WIDTH or box[3] > self._placement.height:
             return False
         cells = _cells(box)
-        if self._words[cells].any() or (not over_shapes and self._shapes[cells].any()):
+        if np.count_nonzero(self._words[cells]) or (not over_shapes and np.count_nonzero(self._shapes[cells])):
             return False
         self._words[cells] = True
         return True

@@ -20,12 +20,12 @@ def join(*children: Any) -> Markup:
 
 def tag(name: str, *children: Any, **attributes: Any) -> Markup:
     """An element. ``class_`` stands for class and ``data_x`` for data-x; an attribute of None is left out."""
-    written = "".join(
+    written = [
         f' {key.rstrip("_").replace("_", "-")}="{f"{value:.1f}" if isinstance(value, float) else escape(str(value))}"'
         for key, value in attributes.items()
         if value is not None
-    )
-    return Markup(f"<{name}{written}>{join(*children)}</{name}>")
+    ]
+    return Markup(f"<{name}{''.join(written)}>{''.join(map(_child, children))}</{name}>")
 
 
 def action(name: str, value: int = 0) -> dict[str, Any]:
@@ -49,6 +49,8 @@ def aside(*text: Any) -> Markup:
 
 
 def _child(child: Any) -> str:
-    if child is None or isinstance(child, Markup):
-        return child or ""
-    return join(*child) if isinstance(child, Iterable) and not isinstance(child, str) else escape(str(child))
+    if isinstance(child, str):
+        return child if isinstance(child, Markup) else escape(child)
+    if child is None:
+        return ""
+    return "".join(map(_child, child)) if isinstance(child, Iterable) else escape(str(child))

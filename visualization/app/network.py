@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,7 +48,8 @@ class Network:
         return canvas(
             self._scene.placement,
             f"The banks and {ties}",
-            [link.drawn for link in (*links.ties, *links.flows[::-1])],
+            [tie.drawn for tie in links.ties],
+            [flow.drawn for flow in links.flows[::-1]],
             links.asset_boxes(),
             (self._bank(bank, spot) for bank, spot in self._where.items()),
             (tag("g", self._labels(scale), class_=f"labels {screen}") for screen, scale in _SCALES.items()),
@@ -90,26 +92,21 @@ class Network:
 
     def _bank(self, bank: int, spot: Spot) -> Markup:
         scene, (x, y, r) = self._scene, spot
+        failed_in = int(scene.failed_in[bank])
         state, cause, left = str(scene.states[bank]), str(scene.causes[bank]), float(scene.left[bank])
         ring = "chosen" if bank == scene.selected else "fresh" if scene.fresh[bank] else None
-        how = f"{REASONS[cause]} in round {scene.failed_in[bank]}" if cause else f"{share(left)} of its capital"
-        said = f"{state.replace('healthy', 'standing')}, equity {amount(scene.equity[bank])}"
+        how = f"{REASONS[cause]} in round {failed_in}" if cause else f"{share(left)} of its capital"
+        said = f"{state.replace('healthy', 'standing')}, equity {amount(float(scene.equity[bank]))}"
         name = start(bank_name(self._names[bank], 300))
         small = 8.0 if scene.placement.roomy else 5.5
-        return tag(
-            "g",
-            tag("title", f"{name}: {said}" + f" ({how})" * bool(cause or left >= 0)),
-            ring and tag("circle", cx=x, cy=y, r=1.25 * r + 3, class_=ring),
+        tip = f"{name}: {said}" + f" ({how})" * bool(cause or left >= 0)
+        marks = [
+            tag("circle", cx=x, cy=y, r=1.25 * r + 3, class_=ring) if ring else "",
             symbol(state, spot, left if left >= 0 else float(scene.equity[bank] > 0), cause),
-            _round_mark(x + r, y - r + small / 2, small, scene.failed_in[bank]) if cause and self._numbered else None,
-            class_="bank",
-            data_bank=bank,
-            data_name=printable(self._names[bank], 300),
-            data_state=state,
-            data_x=x,
-            data_y=y,
-            **({"role": "button", **action("select", bank)} if self._live else {}),
-        )
+            _round_mark(x + r, y - r + small / 2, small, failed_in) if cause and self._numbered else "",
+        ]
+        opening = _opening_tag(bank, self._names[bank], state, x, y, self._live)
+        return Markup(f"{opening}<title>{escape(tip)}</title>{''.join(marks)}</g>")
 
     def _labels(self, scale: float) -> list[Markup]:
         """Names of the banks in trouble, then figures, then other names. In a ring, every name comes first."""
@@ -161,6 +158,14 @@ class Network:
         return drawn[order].tolist(), int((rank < len(ranks) - 1).sum()), int((rank < len(ranks)).sum())
 
 
+@lru_cache(maxsize=2048)
+def _opening_tag(bank: int, name: str, state: str, x: float, y: float, live: bool) -> str:
+    data = {"data_bank": bank, "data_name": printable(name, 300), "data_state": state, "data_x": x, "data_y": y}
+    button = {"role": "button", **action("select", bank)} if live else {}
+    return tag("g", class_="bank", **data, **button).removesuffix("</g>")
+
+
+@lru_cache(maxsize=2048)
 def _round_mark(x: float, y: float, r: float, number: int) -> Markup:
     size = r * (1.45 if number < 10 else 1.15 if number < 100 else 0.85)
     return Markup(

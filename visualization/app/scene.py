@@ -76,7 +76,8 @@ class Scene:
         """Each bank as "healthy", "selling" (it has had to sell) or "failed"."""
         if self.now is None:
             return np.full(len(self.equity), "healthy")
-        sold = self.now.banks.filter(["sold", "liquid_sold", "other_sold"]).to_numpy().sum(axis=1)
+        banks = self.now.banks
+        sold = sum(banks[column].to_numpy() for column in ("sold", "liquid_sold", "other_sold") if column in banks)
         return np.select([self.failed_in >= 0, sold > 0], ["failed", "selling"], "healthy")
 
     @cached_property

@@ -15,8 +15,10 @@ from visualization.words import amount, cell, printable
 
 
 def scoreboard(playback: Playback, pinned: Case | None, pinned_as: str = "pinned") -> Markup:
-    """Failures, losses and the price."""
-    now, other = _headline(playback.case, playback.now), _headline(pinned, pinned.final) if pinned else {}
+    """Failures, losses and the price, if that can move in either run."""
+    priced = any(case.prices_move for case in (playback.case, pinned) if case)
+    now = _headline(playback.case, playback.now, priced)
+    other = _headline(pinned, pinned.final, priced) if pinned else {}
     tiles = [
         tag(
             "div",
@@ -43,13 +45,13 @@ def differences(case: Case, pinned: Case) -> str:
     return f"Against the pinned run (dashed): {'; '.join(changed[:3])}{more}."
 
 
-def _headline(case: Case, result: Result | None) -> dict[str, str]:
+def _headline(case: Case, result: Result | None, priced: bool) -> dict[str, str]:
     failed, lost, price = 0, 0.0, 1.0
     if result:
-        last = result.rounds.iloc[-1]
-        failed, lost, price = int(last["defaults"]), float(last[result._losses].sum()), float(last["price"])
+        last = {column: result.rounds[column].iloc[-1] for column in ("defaults", "price", *result._losses)}
+        failed, lost, price = int(last["defaults"]), sum(last[column] for column in result._losses), last["price"]
     figures = {"Failed": f"{failed:,} of {len(case.system):,}", "Losses": amount(lost)}
-    return figures | ({"Price": f"{price:.3f}"} if case.system.assets else {})
+    return figures | ({"Price": f"{price:.3f}"} if priced and case.system.assets else {})
 
 
 def _shown(value: Any) -> str:

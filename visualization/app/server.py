@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import ipaddress
 import os
 import socket
@@ -58,6 +59,7 @@ def serve(offer: Offer, host: str, port: int, announce: Callable[[str], None]) -
             timeout_graceful_shutdown=2,
         )
         _rehearse()
+        gc.freeze()  # or a slider stalls whenever the collector goes through all that the libraries have loaded
         announce(f"http://{f'[{address}]' if ':' in address else address}:{port}")
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from visualization.app.markup import Markup, join, tag
+from visualization.app.markup import Markup, tag
 from visualization.app.placement import WIDTH, Placement
 from visualization.words import amount, printable
 
@@ -44,11 +45,13 @@ def spots(placement: Placement) -> dict[int, Spot]:
 
 
 def canvas(placement: Placement, description: str, *layers: Any) -> Markup:
-    """A drawing that fills the room it is given."""
+    """A drawing that fills the room it is given. Each layer is a group, so a change to one leaves the rest alone."""
     frame = f"0 0 {WIDTH} {placement.height}"
-    return tag("svg", *layers, viewBox=frame, class_="network", role="group", aria_label=description)
+    groups = [tag("g", layer) for layer in layers]
+    return tag("svg", groups, viewBox=frame, class_="network", role="group", aria_label=description)
 
 
+@lru_cache(maxsize=2048)
 def symbol(state: str, spot: Spot, left: float = 1.0, cause: str = "") -> Markup:
     """A circle if healthy or a triangle if selling, as full as the share of its capital that is ``left``.
 
@@ -57,13 +60,15 @@ def symbol(state: str, spot: Spot, left: float = 1.0, cause: str = "") -> Markup
     x, y, r = spot
     if state == "failed":
         side, arm = 0.88 * r, 0.45 * r
-        square = tag("rect", x=x - side, y=y - side, width=2 * side, height=2 * side, rx=r / 6, class_="failed")
+        size = f'width="{2 * side:.1f}" height="{2 * side:.1f}" rx="{r / 6:.1f}"'
+        square = f'<rect x="{x - side:.1f}" y="{y - side:.1f}" {size} class="failed"/>'
         if cause in SIGNS:
-            return join(square, tag("text", SIGNS[cause], x=x, y=y + 0.53 * r, font_size=1.5 * r, class_="sign"))
+            sign = tag("text", SIGNS[cause], x=x, y=y + 0.53 * r, font_size=1.5 * r, class_="sign")
+            return Markup(square + sign)
         cross = (
             f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 {-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}"
         )
-        return join(square, tag("path", d=cross, class_="cross", stroke_width=max(r / 6, 1.3)))
+        return Markup(f'{square}<path d="{cross}" class="cross" stroke-width="{max(r / 6, 1.3):.1f}"/>')
     if state not in ("healthy", "selling"):
         return tag("circle", cx=x, cy=y, r=r, class_=state)
     filled = _triangle if state == "selling" else _segment

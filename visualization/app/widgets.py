@@ -53,8 +53,9 @@ def box(kind: str, *children: Any) -> Any:
     return solara.Div(classes=kind.split(), children=[child for child in children if child is not None])
 
 
+@solara.component
 def tabs(names: tuple[str, ...], chosen: str, do: Do, action: str) -> Any:
-    """A row of buttons, of which one is chosen."""
+    """A row of buttons, of which one is chosen. As a component, it is drawn again only when that changes."""
     buttons = [
         solara.Button(
             name,

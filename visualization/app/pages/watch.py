@@ -27,6 +27,7 @@ def watch(session: Session, do: Do) -> Any:
         button("Unpin", "unpin", class_="plain") if pinned else None,
     ]
     head = join(
+        _welcome(session),  # the style sheet shows this one where the detail column is below the fold
         tag("div", scoreboard(playback, pinned), tag("div", pins), class_="scores"),
         aside(differences(session.case, pinned)) if pinned else None,
         caveats(session.case, adds=()),
