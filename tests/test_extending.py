@@ -31,7 +31,7 @@ from model_runs.cli import command, main
 from model_runs.examples import example
 from visualization import edges
 from visualization.app.control_names import CHOICES
-from visualization.app.rewriting import BY_ASSET
+from visualization.app.keeping import BY_ASSET
 from visualization.assumptions import assumptions
 
 RULES = get_args(Rules.model_fields["rule"].annotation)
@@ -102,7 +102,7 @@ def test_an_options_metavar_says_whether_it_is_given_by_name():
     remedy = "An option given by name is declared with BANK=, ASSET= or NAME=; in brackets if the name can be left out."
     assert named == set(BY_NAME), remedy
     assert {name for name in named if takes(name, 0.5)} == set(GENERAL_OR_BY_NAME), remedy
-    assert set(BY_ASSET) == set(written_as("ASSET=", "[ASSET=]", "NAME=")), "Mend BY_ASSET in app/rewriting.py."
+    assert set(BY_ASSET) == set(written_as("ASSET=", "[ASSET=]", "NAME=")), "Mend BY_ASSET in app/keeping.py."
 
 
 def test_the_shocks_that_a_seed_changes_are_known():

@@ -13,9 +13,9 @@ from abm.io.inputs import Inputs
 from abm.io.scenario_file import FIELDS
 from abm.options import EVERY
 from abm.options.networks import Generation
-from abm.scenario import LEDGER_OPTIONS, WEIGHTED_LINES, Rules, Scenario
-from abm.system import BankingSystem
+from abm.scenario import LEDGER_OPTIONS, Rules, Scenario
 from visualization.app.case import Case, build
+from visualization.app.keeping import followed
 from visualization.app.typed_numbers import Unit, parsed_number
 
 FAILS, DIES = "outright", "assets collapse"
@@ -156,21 +156,7 @@ def _rebuilt(case: Case, name: str, value: Any) -> Case:
         core = inputs.core and min(inputs.core, inputs.size)
         inputs = inputs.replace(links=inputs.links and min(inputs.links, inputs.size - 1), core=core)
     system = build(inputs) if inputs.network or inputs.estimate else case.system
-    scenario = case.scenario if system is case.system else _carried_over(case, system)
+    # A bank's part goes to the bank in the same position, or to the last.
+    successors = {bank: system.names[min(k, len(system) - 1)] for k, bank in enumerate(case.system.names)}
+    scenario, _ = followed(case.scenario, system, successors)
     return replace(case, inputs=inputs, system=system, scenario=scenario.replace(seed=inputs.seed), description="")
-
-
-def _carried_over(case: Case, system: BankingSystem) -> Scenario:
-    """The scenario for another system: a bank's part goes to the bank in the same position, or to the last."""
-
-    def successor(bank: str) -> str:
-        return bank if bank == EVERY else system.names[min(case.system._positions([bank], "")[0], len(system) - 1)]
-
-    changes: dict[str, Any] = {"fail": [successor(bank) for bank in case.scenario.fail]}
-    for option, value in case.scenario.given().items():
-        if isinstance(value, Mapping) and option in ("price_shock", "price_floor", "depth", "risk_weight"):
-            known = (EVERY, *WEIGHTED_LINES, *system.assets)
-            changes[option] = {asset: each for asset, each in value.items() if asset in known}
-        elif isinstance(value, Mapping):
-            changes[option] = {successor(bank): each for bank, each in value.items()}
-    return case.scenario.replace(**changes)

@@ -8,11 +8,12 @@ from typing import Any
 
 from abm.errors import InputError, NotSettledError, listed
 from abm.options import EVERY
-from abm.scenario import Scenario
+from abm.scenario import WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 from visualization.app.case import Case
 from visualization.app.control_names import label, told
-from visualization.app.rewriting import BY_ASSET, followed
+
+BY_ASSET = ("price_shock", "price_floor", "depth", "risk_weight")
 
 Figures = Mapping[str, Mapping[str, float]]
 """What the tables of losses and assets set: by option, then by bank or asset."""
@@ -31,18 +32,26 @@ def with_figures(given: Mapping[str, Any], old: Figures, new: Figures) -> dict[s
     return merged
 
 
-def by_name(given: Mapping[str, Any], system: BankingSystem) -> tuple[dict[str, Any], list[str]]:
-    """The options without the banks and assets that this system lacks, and a sentence on each that loses some."""
-    scenario = Scenario(**given)
-    kept, lost = followed(scenario, system, {}).given(), []
+def followed(scenario: Scenario, system: BankingSystem, names: Mapping[str, str]) -> tuple[Scenario, list[str]]:
+    """The shock and rules for another system, in which some banks have new ``names``.
+
+    Banks and assets that the system lacks are left out, with a sentence on each option that loses some.
+    """
+    options, lost = scenario.given(), []
     for option, value in scenario.given().items():
-        left = kept.get(option, ())
-        if isinstance(value, Mapping | tuple):
-            known = {*left} if isinstance(left, Mapping | tuple) else {EVERY}
-            if gone := [name for name in value if name not in known]:
-                where = "which no bank holds" if option in BY_ASSET else f"not in {system.source}"
-                lost.append(f"Not kept: “{label(option)}” for {listed(gone)}, {where}.")
-    return kept, lost
+        if not (value and isinstance(value, Mapping | tuple)):
+            continue
+        by_asset = option in BY_ASSET
+        known = {EVERY, *((*system.assets, *WEIGHTED_LINES) if by_asset else system.names)}
+        now = {old: new for old in value if (new := old if by_asset else names.get(old, old)) in known}
+        options[option] = [*now.values()] if isinstance(value, tuple) else {now[old]: value[old] for old in now}
+        if not now:
+            del options[option]
+        if gone := [name for name in value if name not in now]:
+            where = "which no bank holds" if by_asset else f"not in {system.source}"
+            lost.append(f"Not kept: “{label(option)}” for {listed(gone)}, {where}.")
+    kept = Scenario(**options)
+    return kept.replace(dynamics="ledger") if scenario._ledger and not kept._ledger else kept, lost
 
 
 def under(case: Case, given: Mapping[str, Any]) -> tuple[Case, list[str]]:

@@ -21,8 +21,9 @@ from abm.scenario import BY_NAME, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 from visualization.app.address import LONGEST, MOST_UNPACKED, Recipe, packed
 from visualization.app.case import Case, build
+from visualization.app.keeping import BY_ASSET
 from visualization.app.privacy import example_of, is_public
-from visualization.app.rewriting import BY_ASSET, read_back, tables_of
+from visualization.app.rewriting import read_back, tables_of
 from visualization.app.state import Offer
 
 _THIS_SERVER = secrets.token_hex(4)

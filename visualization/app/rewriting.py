@@ -15,14 +15,12 @@ from abm.io.findings import Origin
 from abm.io.inputs import Inputs
 from abm.io.layouts import RATIOS
 from abm.io.writing import csv_bytes
-from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 from visualization.app.books import BALANCING
 from visualization.app.case import Case, build
+from visualization.app.caveats import estimate_notes
+from visualization.app.keeping import followed
 
-BY_ASSET = ("price_shock", "price_floor", "depth", "risk_weight")
-ESTIMATED = "Exposures are estimated"
 _EDITED = ", as edited"
 
 
@@ -71,23 +69,8 @@ def rewritten(case: Case, system: BankingSystem, private: bool, names: Mapping[s
     read = replace(
         read,
         source=source,
-        notes=(*(note for note in case.system.notes if note.startswith(ESTIMATED)), *read.notes),
+        notes=(*estimate_notes(case), *read.notes),
         _on_demand=system._on_demand,
     )
-    scenario = followed(case.scenario, read, names)
+    scenario, _ = followed(case.scenario, read, names)
     return replace(case, inputs=inputs, system=read, scenario=scenario, description="")
-
-
-def followed(scenario: Scenario, system: BankingSystem, names: Mapping[str, str]) -> Scenario:
-    """The shock and rules under the banks' new names, without the banks and assets that the system lacks."""
-    options = scenario.given()
-    for option, value in scenario.given().items():
-        if value and isinstance(value, Mapping | tuple):
-            known = {EVERY, *((*system.assets, *WEIGHTED_LINES) if option in BY_ASSET else system.names)}
-            now = {old: old if option in BY_ASSET else names.get(old, old) for old in value}
-            now = {old: new for old, new in now.items() if new in known}
-            options[option] = [*now.values()] if isinstance(value, tuple) else {now[old]: value[old] for old in now}
-            if not now:
-                del options[option]
-    kept = Scenario(**options)
-    return kept.replace(dynamics="ledger") if scenario._ledger and not kept._ledger else kept

@@ -17,7 +17,7 @@ from abm.system import BankingSystem
 from visualization.app.actions.telling import Telling
 from visualization.app.case import Case, build
 from visualization.app.downloads import classes_of
-from visualization.app.keeping import Figures, by_name, under, with_figures
+from visualization.app.keeping import Figures, followed, under, with_figures
 from visualization.app.opening import MOST_BYTES, opened
 from visualization.app.previews import LAYOUTS, Tables
 from visualization.app.state import Offer
@@ -93,10 +93,10 @@ class Files(Telling):
         given = {name: value for name, value in old.scenario.given().items() if name == "seed" or not afresh}
         if "losses" in figures and given.get("fail") == self._stand_in:
             del given["fail"]
-        given, lost = by_name(with_figures(given, self._figures, figures), system)
+        carried, lost = followed(Scenario(**with_figures(given, self._figures, figures)), system, {})
         system = replace(system, notes=tuple(dict.fromkeys([*system.notes, *notes])))
         case = replace(old, inputs=inputs, system=system, scenario=Scenario(), description="")
-        case, refused = under(replace(case, side_tables=tuple(sides.values()) or old.side_tables), given)
+        case, refused = under(replace(case, side_tables=tuple(sides.values()) or old.side_tables), carried.given())
 
         said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
         said += [f"The table of {called(name).lower()} is applied." for name in sides]

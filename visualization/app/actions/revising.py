@@ -12,8 +12,9 @@ from abm.system import BankingSystem
 from visualization.app import books
 from visualization.app.actions.arranging import Arranging
 from visualization.app.case import Case
+from visualization.app.keeping import followed
 from visualization.app.privacy import has_public_banks
-from visualization.app.rewriting import followed, rewritten
+from visualization.app.rewriting import rewritten
 from visualization.app.state import Offer
 from visualization.app.typed_numbers import parsed_number
 from visualization.words import printable
@@ -44,7 +45,8 @@ class Step:
         if not moved:
             return light(self.end).behaving_as(case)
         options = {option: value for option, value in self.end.scenario.given().items() if option not in moved}
-        carried = followed(Scenario.pick({name: now[name] for name in moved & now.keys()}), self.end.system, self.names)
+        since = Scenario.pick({name: now[name] for name in moved & now.keys()})
+        carried, _ = followed(since, self.end.system, self.names)
         inputs = self.end.inputs
         if not (inputs.network or inputs.estimate):  # or the seed is part of the system
             inputs = inputs.replace(seed=case.inputs.seed)
