@@ -132,16 +132,7 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
     as the content, the disk is not touched, and paths stay as they are written.
     """
     text = decode(read_bytes(path) if data is None else data, str(path), None, Findings())
-    try:
-        values = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        cause, _, line = str(error).partition(" (at ")
-        hint = " Text needs quotes, and a path with backslashes needs single quotes." * (
-            "Invalid" in cause or "scape" in cause
-        )
-        place = f"{path}, {line.split(',')[0].rstrip(')')}"
-        raise file_error(place, f"this is not valid TOML: {cause}.{hint}") from None
-
+    values = parsed_toml(text, path)
     grid_start = found.start() if (found := re.search(r"(?m)^\s*\[\s*grid\b", text)) else 0
     grid = values.pop("grid", {})
     if not isinstance(grid, dict):
@@ -166,6 +157,22 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
 
     grid = {name: [resolved(name, v) for v in axis] if isinstance(axis, list) else axis for name, axis in grid.items()}
     return Setup({name: resolved(name, value) for name, value in values.items()}, places, grid, str(description), path)
+
+
+def parsed_toml(text: str, path: Path) -> dict[str, Any]:
+    """The values in a file's text, or an error with the line and the likely remedy."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        cause, _, line = str(error).partition(" (at ")
+        hint = ""
+        if "Invalid" in cause or "scape" in cause:
+            hint = " Text needs quotes, and a path with backslashes needs single quotes."
+            hint += " Curly quotes will not do." * any(quote in text for quote in "“”‘’")
+        elif "Illegal character" in cause or "Expected newline" in cause:
+            hint = ' Text with several lines, or with quotes of its own, needs """ around it.'
+        place = f"{path}, {line.split(',')[0].rstrip(')')}"
+        raise file_error(place, f"this is not valid TOML: {cause}.{hint}") from None
 
 
 def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from abm.errors import InputError, Problem, listed, quoted, suggestion
 from abm.io.files import Upload, read_bytes
 from abm.io.findings import Findings, file_error
 from abm.io.inputs import Inputs
-from abm.io.scenario_file import FIELDS, Setup, is_file, refuse_unknown
+from abm.io.scenario_file import FIELDS, Setup, is_file, parsed_toml, refuse_unknown
 from abm.io.text import decode
 from abm.options import Options
 from abm.scenario import BY_NAME, Scenario
@@ -38,15 +37,7 @@ def read_lesson(path: Path) -> Lesson:
         text = decode(data, str(path), None, findings)
     except InputError as error:  # its advice is a flag that a lesson does not have
         raise file_error(error.problems[0].place, "this is not UTF-8 text. Save the file as UTF-8.") from None
-    try:
-        values = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        cause, _, line = str(error).partition(" (at ")
-        hint = ' Text needs straight quotes, and """ around it if it has several lines or quotes of its own.'
-        raise file_error(
-            f"{path}, {line.split(',')[0].rstrip(')')}", f"this is not valid TOML: {cause}.{hint}"
-        ) from None
-    return _Reader(Places(path, text), findings).lesson(values)
+    return _Reader(Places(path, text), findings).lesson(parsed_toml(text, path))
 
 
 class _Reader:
