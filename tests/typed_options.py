@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from abm.io.inputs import Inputs, Reading
 from abm.io.scenario_file import FIELDS
 from abm.options import analyses
-from abm.options.networks import Estimation, Generation
+from abm.options.networks import SAMPLING, Estimation, Generation
 from abm.scenario import Engine, Rules, Scenario
 from model_runs.studies.options import FIXED_BY_THE_PAPERS, STUDIES
 from model_runs.sweeps.options import Execution
@@ -66,7 +66,7 @@ FILES = {
         "PolicyOptions": of(Rules, CLASSES, Engine, analyses.Policy),
         "IndicatorOptions": of(Rules, CLASSES, Engine, analyses.Indicators),
         "QuestionOptions": of(*QUESTIONS),
-        "ReportOptions": of(Scenario, CLASSES, Engine, *QUESTIONS),
+        "ReportOptions": of(Scenario, CLASSES, Engine, *QUESTIONS, {name: FIELDS[name] for name in SAMPLING}),
         "ReadingOptions": of(Reading),
         "MertonOptions": of(Reading, analyses.Merton, without=("rate",)),
         "SettlementOptions": of(Reading, CLASSES, Engine, analyses.Settlement, without=("trades", "liquidity")),

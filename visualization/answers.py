@@ -174,6 +174,11 @@ def spread(found: EnsembleTables, interval: float) -> str:
     return f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, {span} {banks} {what}"
 
 
+def by_bank(found: EnsembleTables) -> pd.DataFrame:
+    """An ensemble's table of banks, with few enough columns to read."""
+    return found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
+
+
 def doubt(found: EnsembleTables, interval: float) -> str:
     """What the sampled networks say."""
     row = found.overall.to_dict("records")[0]

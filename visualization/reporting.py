@@ -20,6 +20,7 @@ from abm.engines.threads import Progress
 from abm.errors import counted, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.options.networks import SAMPLING
 from abm.options.typed import ReportOptions
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
@@ -48,6 +49,7 @@ def report(
     """
     behaviour, others = behaviour_from(options)
     asked = {name: value for group in QUESTIONS for name, value in group.pick(others).given().items() if name != "seed"}
+    asked |= {name: value for name, value in others.items() if name in SAMPLING}
     scenario = scenario_from(scenario, {name: value for name, value in others.items() if name not in asked})
     scenario = read_side_tables(system, scenario)
     warn(unsaid(behaviour, _notes(system, scenario, behaviour)))

@@ -13,6 +13,8 @@ from abm.errors import warn
 from abm.listening import listening
 from abm.options import EVERY
 from abm.options.analyses import BreakingPoint, Ensemble, Rescue, WorstSet
+from abm.options.needs import no_effect
+from abm.options.networks import SAMPLING
 from abm.options.typed import ReportOptions
 from abm.results import Result
 from abm.scenario import Scenario
@@ -20,6 +22,7 @@ from abm.system import BankingSystem
 from visualization import answers, edges, html, story
 from visualization.figures import questions
 from visualization.figures.cascade import cascade_figure, ranking_figure
+from visualization.words import amount
 
 _ROWS = 20
 T = TypeVar("T")
@@ -149,13 +152,18 @@ def _remedy(subject: Subject) -> Section:
 
 
 def _doubt(subject: Subject) -> Section:
+    told = {name: value for name in SAMPLING if (value := subject.asked.get(name)) is not None}
     if not subject.system.exposures.nnz:
+        warn(no_effect(name, "there are no interbank totals to sample networks from") for name in told)
         return Section([])
     chosen = Ensemble.pick({"samples": 50, **subject.asked})
-    found = subject.ask(abm.ensemble, subject.scenario._without_shocks() if chosen.ranking else None, **chosen.given())
-    said = "Suppose that each bank's interbank totals were known, but not who owes whom. " + answers.doubt(
-        found, chosen.interval
-    )
+    scenario = subject.scenario._without_shocks() if chosen.ranking else None
+    found = subject.ask(abm.ensemble, scenario, **chosen.given(), **told)
+    said = "Suppose that each bank's interbank totals were known, but not who owes whom"
+    said += ", apart from the known exposures. " if "known" in told else ". "
+    if "reporting_threshold" in told:
+        said += f"No sampled exposure exceeds {amount(told['reporting_threshold'])}. "
+    said += answers.doubt(found, chosen.interval)
     body = [
         html.paragraph(said),
         html.picture(questions.ensemble_figure(found, chosen.interval), "The spread over networks"),

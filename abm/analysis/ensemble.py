@@ -25,7 +25,7 @@ from abm.networks.limits import check_links
 from abm.networks.mixture import exponential_fitness, mixture
 from abm.options.analyses import Ensemble, Sampler
 from abm.options.needs import no_effect
-from abm.options.networks import Estimation
+from abm.options.networks import OF_GIBBS, Estimation
 from abm.options.typed import AnalysisOptions
 from abm.randomness import stream
 from abm.results import Tables
@@ -33,7 +33,6 @@ from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats, exposures_table
 
 _INDEPENDENT = {"mixture": mixture, "fitness": exponential_fitness}
-_OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
 _MOST_FIGURES = 10**8
 
 
@@ -150,7 +149,7 @@ def ensemble(
 def _posterior(rest: Remainder, chosen: Ensemble, told: Estimation, seed: int, threads: int | None) -> Posterior | None:
     """The Gibbs sampler's networks, if it is the sampler."""
     if chosen.sampler != "gibbs":
-        warn(no_effect(name, "the sampler is not gibbs") for name in _OF_GIBBS if getattr(told, name) is not None)
+        warn(no_effect(name, "the sampler is not gibbs") for name in OF_GIBBS if getattr(told, name) is not None)
         return None
     if told.density is not None:
         raise option_error("density", "the Gibbs sampler cannot hold a density. Its prior takes --link-probability.")

@@ -12,10 +12,11 @@ from abm.io import layouts
 from abm.io.claims import claims_matrix, read_pairs
 from abm.io.files import Opener
 from abm.io.findings import Findings, file_error
-from abm.io.inputs import Reading
+from abm.io.inputs import Inputs, Reading
 from abm.io.side_tables import arrow_names
 from abm.io.tables import Table
 from abm.networks.known import Known
+from abm.options.networks import OF_GIBBS, SAMPLING
 from abm.system import BankingSystem
 
 
@@ -59,3 +60,18 @@ def read_known(
         opener.findings.note(f"{table.places.name}: there are no exposures in it.")
     warn([] if findings else opener.findings.notes)
     return known
+
+
+def sampling_options(
+    inputs: Inputs, system: BankingSystem, findings: Findings, sampler: str | None = None
+) -> dict[str, Any]:
+    """What the inputs say of the networks that ``ensemble`` may draw, with ``known`` read like the other tables.
+
+    Given the ``sampler``, options that it cannot take are left out if they have served the system's own estimate.
+    """
+    options = {name: value for name in SAMPLING if (value := getattr(inputs, name)) is not None}
+    if inputs.known is not None:
+        options["known"] = read_known(inputs.known, system, inputs, findings, inputs.orientation)
+    served = {"fitness": ("density",), "gibbs": OF_GIBBS}.get(inputs.estimate or "", ())
+    spent = served if sampler and (sampler == "gibbs") != (inputs.estimate == "gibbs") else ()
+    return {name: value for name, value in options.items() if name not in spent}

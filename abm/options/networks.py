@@ -37,6 +37,11 @@ class Estimation(Seeded):
     )
 
 
+OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
+SAMPLING = ("known", "reporting_threshold", "density", *OF_GIBBS)
+"""The options of an estimate that also bear on an ensemble's networks."""
+
+
 class Generation(Seeded):
     """A synthetic system. Amounts are per 100 of a bank's total assets."""
 

@@ -133,7 +133,12 @@ class QuestionOptions(TypedDict, total=False):
 
 
 class ReportOptions(AnalysisOptions, QuestionOptions, total=False):
-    pass
+    known: Any
+    reporting_threshold: float | None
+    density: float | None
+    link_probability: float | None
+    mean_exposure: float | None
+    gibbs_steps: int | None
 
 
 class ReadingOptions(TypedDict, total=False):

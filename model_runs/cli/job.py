@@ -43,6 +43,8 @@ class Job:
         self.argument: str | None = given.pop("argument", None)
         self.flags = given
         self.notes: list[str] = []
+        self.taken: tuple[str, ...] = ()
+        """Options of the inputs that the command uses itself, so they need no estimate."""
         self.progress = ProgressLine()
         source = None if command.argument else self.argument or (None if given.keys() & _DATA else command.example)
         self.replayed: tuple[Plan, dict[str, Any], int] | None = None
@@ -104,10 +106,11 @@ class Job:
         if self.replayed and callable(self.replayed[0].system):
             plan, settings, seed = self.replayed
             return {None: plan.built(settings, seed)}
-        series = self.setup.series()
+        others = {name: value for name, value in self.setup.values.items() if name not in self.taken}
+        series = (self.setup if others.get("estimate") else Setup(others)).series()
         for system in series.values():
             self.note(*system.notes)
-        self.note(*idle_input_notes(self.setup.values))
+        self.note(*idle_input_notes(others))
         return series
 
     @property

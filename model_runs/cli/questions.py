@@ -9,11 +9,12 @@ import abm
 from abm.errors import option_error
 from abm.io.inputs import Inputs
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
-from abm.options.networks import Generation
+from abm.options.networks import SAMPLING, Generation
 from abm.scenario import Scenario
 from model_runs.cli.command import BEHAVIOUR, Threads, behaving, command
 
 if TYPE_CHECKING:
+    from abm.system import BankingSystem
     from model_runs.cli.job import Job, Outcome
 
 
@@ -21,6 +22,16 @@ def _figures() -> Any:
     from visualization.figures import questions
 
     return questions
+
+
+def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> dict[str, Any]:
+    from abm.io.findings import Findings
+    from abm.io.known import sampling_options
+
+    findings = Findings()
+    options = sampling_options(job.options(Inputs), system, findings, sampler)
+    job.note(*findings.notes)
+    return options
 
 
 @command(
@@ -116,22 +127,13 @@ def rescue(job: Job) -> Outcome:
 )
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
-    from abm.io.findings import Findings
-    from abm.io.known import read_known
     from model_runs.cli.job import Outcome
     from visualization import answers
 
-    chosen, inputs, system = job.options(Ensemble), job.options(Inputs), job.system_of_totals()
-    options = {name: value for name, value in chosen.given().items() if name != "seed"}
-    for name in ("density", "reporting_threshold", "link_probability", "mean_exposure", "gibbs_steps"):
-        options[name] = getattr(inputs, name)
-    if inputs.known is not None:
-        findings = Findings()
-        options["known"] = read_known(inputs.known, system, inputs, findings, inputs.orientation)
-        job.note(*findings.notes)
+    chosen, system = job.options(Ensemble), job.system_of_totals()
+    options = {name: value for name, value in chosen.given().items() if name != "seed"} | _sampling(job, system)
     found = abm.ensemble(system, job.scenario(system), **options, **job.batch(), **behaving(job))
-    main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
-    screen = [answers.doubt(found, chosen.interval), found.overall, main]
+    screen = [answers.doubt(found, chosen.interval), found.overall, answers.by_bank(found)]
     return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})
 
 
@@ -162,7 +164,9 @@ def report(job: Job) -> Outcome:
     }
     if job.options(Generation).network:
         inputs["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in job.given(Generation).items())
-    asked = job.given(*reporting.QUESTIONS) | behaving(job)
+    job.taken = SAMPLING
+    sampling = _sampling(job, job.system, job.options(Ensemble).sampler)
+    asked = job.given(*reporting.QUESTIONS) | sampling | behaving(job)
     page = reporting.report(
         job.system, job.scenario(), description=job.setup.description, inputs=inputs, progress=job.progress, **asked
     )

@@ -92,3 +92,17 @@ def test_an_ensemble_reads_known_exposures_like_the_other_tables_and_shows_the_g
 def test_rank_draws_a_figure(knockon):
     knockon("rank dominoes --out out")
     assert Path("out/rank.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_reports_networks_keep_the_known_exposures(knockon, write):
+    """With D's claim on B known to be 6, the totals leave C a claim of 6 on A, which is more than its capital."""
+    write("banks.csv", "bank,capital\nA,50\nB,50\nC,5.9\nD,4.1\n")
+    write("exposures.csv", "lender,borrower,amount\nC,B,10\nD,A,10\n")
+    write("known.csv", "lender,borrower,amount\nD,B,6\n")
+    given = "--banks banks.csv --exposures exposures.csv --known known.csv --reporting-threshold 7 --fail A --samples 5"
+    assert "no effect" not in knockon(f"report {given}").stderr
+    text = Page(Path("report.html").read_text()).text
+    assert "apart from the known exposures. No sampled exposure exceeds 7." in text
+    assert (
+        knockon(f"ensemble {given}").stdout.split(".")[0].split() == text.split("exceeds 7.")[1].split(".")[0].split()
+    )

@@ -52,10 +52,19 @@ def test_a_rescue_opens_in_watch_and_its_download_repeats_it(session):
     session.do("watch_answer", 0)
     assert (session.page, session.case.final.defaults) == ("Watch", 1)
     assert session.staleness(answer) == "The banks have changed"
+    assert "your data" in session.left_out
     send(session, "download", downloads.results_file(session.case), "results.zip")
     assert "the results in the zip" in session.notice[0]
     session.do("restore", 0)
     assert (session.case.final.defaults, session.staleness(answer)) == (3, "")
+
+
+def test_the_rescue_of_an_example_can_be_linked(session):
+    mine, theirs = Session(session.offer), Session(session.offer)
+    asked(mine, "Rescue")
+    mine.do("watch_answer", 0)
+    theirs.do("follow", mine.address)
+    assert (mine.left_out, theirs.problems, theirs.case.final.defaults) == ("", [], 1)
 
 
 def test_a_breaking_point_opens_on_either_side_and_goes_stale(session):

@@ -14,8 +14,9 @@ from abm.engines.threads import Progress
 from abm.errors import InputError, counted, warn
 from abm.io.files import Upload
 from abm.io.findings import Findings
-from abm.io.known import read_known
+from abm.io.known import read_known, sampling_options
 from abm.io.side_tables import read_pds
+from abm.options.analyses import Ensemble
 from abm.options.networks import Generation
 from abm.scenario import Scenario, with_settings
 from visualization import answers, edges, reporting, story
@@ -62,15 +63,17 @@ def breaking_point(case: Case, options: Options, progress: Progress) -> Answer:
 
 
 def rescue(case: Case, options: Options, progress: Progress) -> Answer:
-    """The injections, and the run with them."""
-    plan = abm.rescue(case.system, case.scenario, **options, progress=progress, **case.behaving)
+    """The injections, and the run with them, whose tables are ``private`` if the banks are a user's."""
+    asked = dict(options)
+    private = asked.pop("private")
+    plan = abm.rescue(case.system, case.scenario, **asked, progress=progress, **case.behaving)
     given = plan.rescue[plan.rescue["injection"] > 0]
     shown = {"Who gets the capital": given, "The plans compared": plan.comparison}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
 
     def rescued() -> Case:
         said = f"The rescue: {amount(given['injection'].sum())} of new capital in {counted(len(given), 'bank')}."
-        return replace(rewritten(case, plan.system, True, {}), description=said)
+        return replace(rewritten(case, plan.system, private, {}), description=said)
 
     runs = {"Watch the rescue": rescued, "Watch without it": lambda: case} if len(given) else {}
     return Answer(case, [answers.remedy(plan)], shown, tables, png(questions.rescue_figure(plan)), runs=runs)
@@ -80,17 +83,16 @@ def ensemble(case: Case, options: Options, progress: Progress) -> Answer:
     """The same question on many networks with the same totals."""
     if not case.system.exposures.nnz:
         raise InputError("No bank lends to another here. If the banks report totals, estimate from them under Data.")
-    asked, inputs, findings = dict(options), case.inputs, Findings()
-    asked["reporting_threshold"] = inputs.reporting_threshold
-    if known := asked.pop("known", None) or (inputs.known is not None and (inputs.known, inputs)):
-        asked["known"] = read_known(known[0], case.system, known[1], findings, inputs.orientation)
-        warn(findings.notes)
+    asked, findings = dict(options), Findings()
+    if known := asked.pop("known", None):
+        asked["known"] = read_known(known[0], case.system, known[1], findings, case.inputs.orientation)
+    asked = sampling_options(case.inputs, case.system, findings, asked["sampler"]) | asked
+    warn(findings.notes)
     found = abm.ensemble(case.system, case.scenario, **asked, progress=progress, **case.behaving)
     interval = float(options.get("interval", 0.9))
-    kept = "the known exposures and each bank's totals are" if known else "each bank's totals are"
+    kept = "the known exposures and each bank's totals are" if "known" in asked else "each bank's totals are"
     words = [answers.doubt(found, interval), f"Only {kept} kept; the rest of the network is sampled."]
-    main = found.ensemble.filter(regex="^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$")
-    shown = {"The system": found.overall, "Bank by bank": main}
+    shown = {"The system": found.overall, "Bank by bank": answers.by_bank(found)}
     return Answer(case, words, shown, found.tables(), png(questions.ensemble_figure(found, interval)))
 
 
@@ -141,6 +143,7 @@ def report(case: Case, options: Options, progress: Progress) -> Answer:
     if case.inputs.network:
         made = Generation.pick(case.inputs.given()).given()
         sources["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in made.items())
+    sampling = sampling_options(case.inputs, case.system, Findings(), Ensemble().sampler)
     page = reporting.report(
         case.system,
         case.scenario,
@@ -148,6 +151,7 @@ def report(case: Case, options: Options, progress: Progress) -> Answer:
         inputs=sources,
         progress=progress,
         **options,
+        **sampling,
         **case.behaving,
     )
     ready = "The report is ready: one page that opens in any browser, and needs no network."

@@ -12,6 +12,7 @@ from visualization.app.actions.playing import Playing
 from visualization.app.case import Case
 from visualization.app.controls import Control
 from visualization.app.own_code import blaming
+from visualization.app.privacy import has_public_banks
 from visualization.app.questions import QUESTIONS, Question
 from visualization.app.state import Offer
 from visualization.app.tasks import Answer, Task
@@ -64,7 +65,8 @@ class Analysing(Files, Playing):
     def _on_analyse(self, _: int) -> None:
         if earlier := self.tasks.get(self.question):
             earlier.cancel()
-        work = partial(_answered, QUESTIONS[self.question], self.case, self.question_controls(), self._asked())
+        question, private = QUESTIONS[self.question], not has_public_banks(self.case, self.offer)
+        work = partial(_answered, question, self.case, private, self.question_controls(), self._asked())
         self.tasks[self.question] = self._latest = Task(work, self._latest, earlier.answer if earlier else None)
 
     def _on_cancel(self, _: int) -> None:
@@ -85,11 +87,11 @@ class Analysing(Files, Playing):
 
 
 def _answered(
-    question: Question, case: Case, controls: list[Control], asked: dict[str, Any], progress: Progress
+    question: Question, case: Case, private: bool, controls: list[Control], asked: dict[str, Any], progress: Progress
 ) -> Answer:
     from visualization.app import analyses  # it brings Matplotlib, which the app's start need not wait for
 
-    options = dict(asked["files"])
+    options = asked["files"] | ({"private": private} if question.analysis == "rescue" else {})
     for control in controls:
         name, value = control["name"], control["value"]
         if control["kind"] == "text" and value.strip():
