@@ -15,6 +15,9 @@ from abm.options import EVERY, Names, Number, Options, Seeded, Source, Whole, by
 from abm.options.typed import ScenarioOptions
 from abm.options.valuations import VALUATIONS, Valuation
 
+MOST_VOLATILE = 5
+"""A volatility above this can only be a percentage."""
+
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
 
 
@@ -56,7 +59,9 @@ _Withdrawals = Annotated[
 ]
 _Volatilities = Annotated[
     float | dict[str, float],
-    PlainValidator(by_name("bank", lambda x: 0 <= x <= 5, "a share from 0 to 5, such as 0.05 for 5%", bare=True)),
+    PlainValidator(
+        by_name("bank", lambda x: 0 <= x <= MOST_VOLATILE, "a share from 0 to 5, such as 0.05 for 5%", bare=True)
+    ),
 ]
 _Depths = Annotated[float | dict[str, float], PlainValidator(by_name("asset", lambda x: x > 0, "above 0", bare=True))]
 _Weights = Annotated[dict[str, float], PlainValidator(by_name("name", lambda x: x >= 0, "zero or more"))]
@@ -198,6 +203,10 @@ class Scenario(Rules, Shocks):
     @property
     def _valuation(self) -> Valuation:
         return VALUATIONS[self.rule]
+
+    def _volatilities_in_system(self) -> Scenario:
+        """For a system whose column already holds the volatilities that these options worked out to."""
+        return Scenario.pick({name: value for name, value in self.given().items() if "volatilit" not in name})
 
     @property
     def _before_default(self) -> bool:

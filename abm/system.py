@@ -93,6 +93,8 @@ class BankingSystem(Displayed):
     """False if only capital is known, so that total assets are those of the smallest balance sheet that fits."""
     _on_demand: Mapping[str, Floats | InputError] = field(default_factory=dict)
     """Columns that few options need: their values, NaN where empty, or the error to raise when one is needed."""
+    _known: Mapping[str, Any] = field(default_factory=dict)
+    """The ``known`` cells and the ``reporting_threshold`` that its exposures were estimated under, if any."""
 
     def __post_init__(self) -> None:
         for name in ("capital", "liquid", "other_assets", "external_liabilities"):

@@ -72,16 +72,16 @@ def ensemble(
 ) -> EnsembleTables:
     """Run the scenario, or a ranking, on many networks in which each bank lends and borrows as much as in ``system``.
 
-    Every network has the ``known`` exposures, and no other above ``reporting_threshold``. Unless ``density`` is given,
-    it too is drawn for each network. With no shock, the banks are ranked.
+    Every network has the ``known`` exposures, and no other above ``reporting_threshold``; by default, those that
+    the system was estimated under. Unless ``density`` is given, it too is drawn for each network. With no shock, the banks are ranked.
     """
     behaviour, others = behaviour_from(options)
     scenario, n = scenario_from(scenario, others), len(system)
     chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler, keep_networks=keep_networks)
     told = Estimation(
         density=density,
-        known=known,
-        reporting_threshold=reporting_threshold,
+        known=system._known.get("known") if known is None else known,
+        reporting_threshold=reporting_threshold or system._known.get("reporting_threshold"),
         link_probability=link_probability,
         mean_exposure=mean_exposure,
         gibbs_steps=gibbs_steps,

@@ -55,6 +55,13 @@ def explain(
         bank = banks.sort_values(["default_round", "loss"], ascending=False, kind="stable")["bank"].iloc[0]
     channels, caveat = by_channel(system, scenario, behaviour, result._losses)
     warn([caveat] * bool(caveat))
+    if (calm := result.without_shock) and calm["loss"] and scenario._strikes():
+        warn(
+            [
+                f"Under the {scenario.rule} rule claims start below face value. These figures include the "
+                f"{calm['loss']:,.4g} that banks lose, and the {calm['defaults']} that fail, with no shock at all."
+            ]
+        )
     name = str(bank)
     return Explanation(loss_sources(result, name), failure_chain(result, name), channels, name, result, caveat)
 

@@ -128,7 +128,7 @@ def _one_date(
     for rule in rules:
         under = scenario.replace(rule=rule)
         played = _at_full_size(given, system.capital, under) if under._by_volatility else system
-        cascades = Cascades(played, under, behaviour, threads)
+        cascades = Cascades(played, under._volatilities_in_system(), behaviour, threads)
         contagion[rule] = _contagion(system, cascades, progress)
         if under._by_volatility and (failed := cascades.triggers.baseline_failed).any():
             on = f" on {system.date}" if system.date else ""

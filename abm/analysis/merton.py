@@ -72,6 +72,11 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
             f"{table.places.of(row)}: an equity_volatility of {volatility[row]:g} is "
             f"{volatility[row]:.0%} a year; 35% is 0.35."
         )
+    if chosen.horizon != 1:
+        opener.findings.note(
+            f"asset_volatility is yearly. The merton and black-cox rules take it over the whole horizon, so for "
+            f"{chosen.horizon:g} years multiply it by {root:.4g} before giving it to them."
+        )
     if chosen.drift is not None:  # prices are set at the risk-free rate, but the assets grow at their own
         distance += (chosen.drift - chosen.rate) * chosen.horizon / spread
     warn(opener.findings.notes)

@@ -11,7 +11,7 @@ from abm.engines.facts import Added, Facts
 from abm.engines.outcomes import insolvent_standing
 from abm.engines.relevance import idle_notes, idle_parts, kept_own_notes
 from abm.engines.shocks import Opening
-from abm.engines.terms import by_asset
+from abm.engines.terms import by_asset, given_volatilities
 from abm.errors import counted, listed, option_error
 from abm.options import EVERY
 from abm.options.needs import NO_CHANNEL, OfOneCase
@@ -40,8 +40,16 @@ def idle_options(
     facts = Facts(system, scenario, behaviour, adds)
     idle = idle_parts(facts)
     kept = [note for name, note in kept_own_notes(facts).items() if not {(name, None), (name, EVERY)} & idle.keys()]
-    notes = [*idle_notes(idle, scenario), *kept, *no_channel_note(facts)]
+    notes = [*idle_notes(idle, scenario), *kept, *no_channel_note(facts), *_volatility_note(facts)]
     return [*notes, *size_note(system, [*sized_options(facts), *shows]), *debt_note(facts, written_off)]
+
+
+def _volatility_note(facts: Facts) -> list[str]:
+    if not facts.scenario._by_volatility:
+        return []
+    wild = given_volatilities(facts.system, facts.scenario, "asset_volatility") >= 1
+    whose = "" if wild.all() else f" of {listed(facts.system.names[wild])}"
+    return [f"The asset_volatility{whose} is 100% or more. If you mean 3%, write 0.03."] * bool(wild.any())
 
 
 def no_channel_note(facts: Facts) -> list[str]:

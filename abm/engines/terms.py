@@ -10,7 +10,7 @@ import numpy as np
 from abm import rules
 from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
 from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.scenario import MOST_VOLATILE, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem, Floats
 
 NO_RATIO = -1.0
@@ -134,6 +134,9 @@ def given_volatilities(system: BankingSystem, scenario: Scenario, option: str) -
     named, column = _named(getattr(scenario, option)), system._on_demand.get(option, np.nan)
     if isinstance(column, InputError):
         raise InputError(*column.problems)
+    if np.any(wild := np.asarray(column) > MOST_VOLATILE):
+        cause = f"the {option} of {listed(system.names[wild])} is above {MOST_VOLATILE:.0%}. Write 35% as 0.35."
+        raise InputError(Problem(system.source, cause))
     values = np.where(np.isnan(column), np.full(len(system), named.pop(EVERY, np.nan)), column)
     values[system._positions(named, option)] = list(named.values())
     return values

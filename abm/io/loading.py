@@ -100,7 +100,7 @@ def estimated_table(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
     findings, parts = Findings(), []
     for date, tables in read_sources(inputs, findings).items():
         tables.banks.refuse_repeats("bank")
-        part = exposures_table(*_estimated(tables, inputs, findings))
+        part = exposures_table(*_estimated(tables, inputs, findings)[:2])
         parts.append(part.assign(date=date) if date else part)
     return pd.concat(parts, ignore_index=True), [*findings.notes, *idle_input_notes(inputs.given())]
 
@@ -121,7 +121,10 @@ def _check_options(inputs: Inputs) -> None:
         check_options(inputs, inputs.exposures is not None)
 
 
-def _estimated(tables: Sources, inputs: Inputs, findings: Findings) -> tuple[pd.Index, sparse.csr_array]:
+def _estimated(
+    tables: Sources, inputs: Inputs, findings: Findings
+) -> tuple[pd.Index, sparse.csr_array, dict[str, Any]]:
+    """The names, the claims, and what was known of them."""
     from abm.io.known import known_cells
     from abm.networks.estimation import balanced, estimate_matrix
 
@@ -147,7 +150,7 @@ def _estimated(tables: Sources, inputs: Inputs, findings: Findings) -> tuple[pd.
     matrix, notes = estimate_matrix(reported, inputs, reports, known)
     for note in notes:
         findings.note(note)
-    return reported.names, matrix
+    return reported.names, matrix, {"known": known, "reporting_threshold": inputs.reporting_threshold}
 
 
 def _names(banks: Table) -> pd.Index:
@@ -159,9 +162,9 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
     banks, home, n = tables.banks, tables.banks.places.name, len(tables.banks)
     banks.refuse_repeats("bank")
     holdings, assets = _holdings(banks, tables.others.get("holdings"))
-    names, stretch = _names(banks), inputs.stretch
+    names, stretch, known = _names(banks), inputs.stretch, dict[str, Any]()
     if inputs.estimate:
-        names, exposures = _estimated(tables, inputs, findings)
+        names, exposures, known = _estimated(tables, inputs, findings)
     elif (claims := tables.others.get("exposures")) is not None:
         exposures = claims_matrix(claims, banks["bank"], home, inputs.negative_exposures)
         stretch |= bool((claims["amount"] < 0).any())  # repaired exposures no longer match the reported totals
@@ -204,6 +207,7 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         source=Origin.of(home, findings),
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
         _on_demand=on_demand,
+        _known=known,
         **sheets,
     )
 

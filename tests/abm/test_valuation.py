@@ -136,3 +136,23 @@ def test_a_ranking_says_that_banks_fail_with_no_shock():
     """Ash has 10 of capital, and at this volatility its claim of 20 on Elm is worth under half."""
     with pytest.warns(abm.DataWarning, match="1 of 2 banks fail with no shock"):
         abm.rank(pair(), rule="black-cox", asset_volatility=0.5)
+
+
+def test_a_volatility_in_percent_is_refused_or_named():
+    with pytest.raises(abm.InputError, match="above 500%"):
+        abm.run(pair(equity_volatility=[35, 35]), rule="merton")
+    with pytest.warns(abm.DataWarning, match="100% or more"):
+        abm.run(pair(asset_volatility=[3, 3]), rule="merton")
+
+
+def test_indicators_do_not_depend_on_how_a_volatility_is_given():
+    options = {"rule": "merton", "lgd": 0.6}
+    by_column = abm.indicators(pair(asset_volatility=[0.5, 0.05]), **options).indicators
+    by_name = abm.indicators(pair(), asset_volatility={"Ash": 0.5, "Elm": 0.05}, **options).indicators
+    assert by_column["additional_defaults"].sum() == 1
+    pd.testing.assert_frame_equal(by_name, by_column)
+
+
+def test_a_rescue_does_not_call_the_equity_volatility_idle(recwarn):
+    abm.rescue(pair(), losses={"Ash": 5, "Elm": 9}, rule="merton", equity_volatility=1.0)
+    assert not [each for each in recwarn if "no effect" in str(each.message)]

@@ -66,7 +66,10 @@ def rescue(
         "same money by size": injections.sum() * size / (size.sum() or 1),
     }
     runs = {
-        name: run_within(trials.richer(amounts), trials.scenario, behaviour).banks for name, amounts in plans.items()
+        name: run_within(trials.richer(amounts), scenario._volatilities_in_system(), behaviour).banks
+        if amounts.any()
+        else run_within(system, scenario, behaviour).banks
+        for name, amounts in plans.items()
     }
     if chosen.budget is None and runs["rescue"]["defaulted"][protected | trials.bystanders].any():
         raise NotSettledError("The rescue that was found does not stop the cascade when it is run again.")

@@ -102,3 +102,15 @@ def test_kept_networks_meet_the_totals_and_give_their_samples_figures():
         assert rewired.claims == pytest.approx(system.claims)
         assert abm.run(rewired, fail="B1").defaults == found.samples["defaults"][number]
     assert found.networks["sample"].nunique() == 3
+
+
+def test_a_system_keeps_the_exposures_that_it_was_estimated_around():
+    true = abm.generate("erdos-renyi", size=6, links=3)
+    banks = true.banks_table().assign(interbank_assets=true.claims, interbank_liabilities=true.debts)
+    known = true.exposures_table().nlargest(2, "amount")
+    system = abm.load(banks, estimate="max-entropy", known=known)
+    kept = abm.ensemble(system, fail="B1", samples=3, keep_networks=True).networks.merge(
+        known, on=["lender", "borrower"]
+    )
+    assert kept["amount_x"].tolist() == pytest.approx(kept["amount_y"].tolist())
+    assert len(kept) == 6
