@@ -13,6 +13,7 @@ SMALLEST_TEXT = """page => Math.min(...[...page.querySelectorAll("p, button, lab
 def test_on_a_phone_each_run_and_then_the_explanation_come_into_view(new_tab):
     page, words = new_tab(size=(390, 844)), find_lesson("clearing").words
     network, whole = page.locator("svg.network"), page.locator(".knockon")
+    expect(page.get_by_role("button", name="Start the lessons")).to_be_in_viewport(ratio=1)
     press(page, "Learn")
     press(page, words.title)
     expect(page.locator(".question")).to_have_text(words.question)
@@ -72,6 +73,7 @@ def test_the_keyboard_alone_places_the_capital_and_finishes_the_lesson(new_tab):
     keys.press("Enter")
     tab_to("Targeted capital")
     enter(page.get_by_role("button", name="Targeted capital"))
+    expect(figure(page, "Price")).to_have_count(0)  # no price can move in this lesson
     tab_to("All in Elm, the largest")
     enter(page.locator(".run").first)
     watch(page.get_by_label("New capital for Birch"))
