@@ -30,8 +30,8 @@ from abm.scenario import (
 from model_runs.cli import command, main
 from model_runs.examples import example
 from visualization import edges
-from visualization.app.control_names import CHOICES
-from visualization.app.keeping import BY_ASSET
+from visualization.app.settings.control_names import CHOICES
+from visualization.app.settings.keeping import BY_ASSET
 from visualization.assumptions import assumptions
 
 RULES = get_args(Rules.model_fields["rule"].annotation)
@@ -47,7 +47,7 @@ def test_a_rule_is_in_every_table_of_rules(rule):
     tables = {
         "CODES in abm/rules.py": rules.CODES,
         "VALUATIONS in abm/options/valuations.py": VALUATIONS,
-        "CHOICES in visualization/app/control_names.py": CHOICES["rule"],
+        "CHOICES in visualization/app/settings/control_names.py": CHOICES["rule"],
     }
     missing = [place for place, table in tables.items() if rule not in table]
     assert not missing, f"Add {rule} to {' and '.join(missing)}."
@@ -102,7 +102,7 @@ def test_an_options_metavar_says_whether_it_is_given_by_name():
     remedy = "An option given by name is declared with BANK=, ASSET= or NAME=; in brackets if the name can be left out."
     assert named == set(BY_NAME), remedy
     assert {name for name in named if takes(name, 0.5)} == set(GENERAL_OR_BY_NAME), remedy
-    assert set(BY_ASSET) == set(written_as("ASSET=", "[ASSET=]", "NAME=")), "Mend BY_ASSET in app/keeping.py."
+    assert set(BY_ASSET) == set(written_as("ASSET=", "[ASSET=]", "NAME=")), "Mend BY_ASSET in app/settings/keeping.py."
 
 
 def test_the_shocks_that_a_seed_changes_are_known():

@@ -74,7 +74,7 @@ def report(
 
 
 def _opening(subject: Subject, sections: Collection[Section]) -> list[str]:
-    from visualization.app.still import network_svg
+    from visualization.app.picture.still import network_svg
 
     system, scenario, result = subject.system, subject.scenario, subject.result
     outcome = story.outcome(replace(result, no_channel=None, without_shock=None))

@@ -44,9 +44,9 @@ def app(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
     from visualization.app.case import Case
-    from visualization.app.lesson_runs import rehearse
     from visualization.app.server import serve
     from visualization.app.state import Offer
+    from visualization.app.teaching.lesson_runs import rehearse
     from visualization.lessons import find_lesson, with_own
 
     setups = {name: read_setup(example(name)) for name in _EXAMPLES}

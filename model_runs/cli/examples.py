@@ -53,7 +53,7 @@ def lessons(job: Job) -> Outcome:
 
     import pandas as pd
 
-    from visualization.app.lesson_runs import outcomes, rehearse
+    from visualization.app.teaching.lesson_runs import outcomes, rehearse
 
     job.note(*rehearse(chosen[0]))
     ends = outcomes(chosen[0])

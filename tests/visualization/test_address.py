@@ -14,10 +14,10 @@ from abm.engines.behaviour import Behaviour
 from abm.io.files import Upload
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
+from visualization.app.addresses.tabs import Tabs
 from visualization.app.case import Case
 from visualization.app.session import Session
 from visualization.app.state import Offer
-from visualization.app.tabs import Tabs
 
 BANKS = "bank,capital,total_assets\nSecretia,4321,98765\nHushbank,8765,87654\n"
 HOLDINGS = "bank,asset,amount\nSecretia,hiddenbond,5432\n"

@@ -15,11 +15,11 @@ from abm.engines.threads import in_threads
 from abm.errors import warn
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
-from visualization.app import downloads
+from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
 from visualization.app.session import Session
 from visualization.app.state import Offer
-from visualization.app.tasks import Answer, Task
+from visualization.app.tables import downloads
 
 BANKS = "bank,capital,total_assets\nNorth,5,100\nSouth,4,50\nWest,5,80\n"
 LOANS = "lender,borrower,amount\nSouth,North,10\nWest,South,6\n"

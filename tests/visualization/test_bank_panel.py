@@ -1,7 +1,7 @@
 import pandas as pd
 
 import abm
-from visualization.app.bank_panel import _chain
+from visualization.app.picture.bank_panel import _chain
 
 
 class Quitter(abm.Bank):

@@ -13,13 +13,13 @@ from abm.io.scenario_file import read_setup
 from abm.scenario import Rules, Shocks
 from model_runs.examples import example
 from visualization.app import server
+from visualization.app.analysis.grid import Grid, axes_of
 from visualization.app.case import Case
-from visualization.app.charts import charts
-from visualization.app.controls import all_controls
-from visualization.app.editing import edited, value_of
-from visualization.app.grid import Grid, axes_of
-from visualization.app.network import network
+from visualization.app.picture.charts import charts
+from visualization.app.picture.network import network
 from visualization.app.session import Session
+from visualization.app.settings.controls import all_controls
+from visualization.app.settings.editing import edited, value_of
 from visualization.app.state import Offer
 
 CAREFUL = """import abm

@@ -3,9 +3,9 @@
 import pytest
 
 from visualization.app.case import Case
-from visualization.app.lesson_sheet import sheet, tray, verdict
 from visualization.app.session import Session
 from visualization.app.state import Offer
+from visualization.app.teaching.lesson_sheet import sheet, tray, verdict
 from visualization.lessons import find_lesson
 
 NASTY = "<img src=x onerror=alert(1)>"

@@ -15,11 +15,11 @@ from supervising import load
 from abm.io.files import Upload
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
-from visualization.app import books, downloads
 from visualization.app.case import Case
 from visualization.app.pages.editor import editor
 from visualization.app.session import Session
 from visualization.app.state import Offer
+from visualization.app.tables import books, downloads
 
 ALDER, BIRCH, CEDAR = range(3)
 

@@ -13,13 +13,14 @@ import visualization
 from abm.analysis.explanation import failure_chain, loss_sources
 from abm.io.inputs import Inputs
 from visualization import answers, edges, story
-from visualization.app import controls, downloads
-from visualization.app.bank_panel import balance_sheets, bank_panel
 from visualization.app.case import Case
-from visualization.app.charts import charts
-from visualization.app.editing import edited, without_shocks
-from visualization.app.network import network
+from visualization.app.picture.bank_panel import balance_sheets, bank_panel
+from visualization.app.picture.charts import charts
+from visualization.app.picture.network import network
 from visualization.app.playback import Playback
+from visualization.app.settings import controls
+from visualization.app.settings.editing import edited, without_shocks
+from visualization.app.tables import downloads
 from visualization.assumptions import assumptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from abm.errors import InputError
-from visualization.app.lesson_runs import outcomes, rehearse
+from visualization.app.teaching.lesson_runs import outcomes, rehearse
 from visualization.lessons import LESSONS, find_lesson, with_own
 
 LESSON = '''\

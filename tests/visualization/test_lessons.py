@@ -11,7 +11,7 @@ from scipy.stats import poisson
 
 from abm.analysis.explanation import failure_chain
 from visualization.app.case import Case
-from visualization.app.lesson_runs import aided, listed_run, recipients, rehearse, rescued, slid_run
+from visualization.app.teaching.lesson_runs import aided, listed_run, recipients, rehearse, rescued, slid_run
 from visualization.lessons import LESSONS, find_lesson
 
 

@@ -13,16 +13,16 @@ import abm
 from abm.analysis.explanation import loss_sources
 from abm.io.inputs import Inputs
 from model_runs import example
-from visualization.app.bank_panel import bank_panel
 from visualization.app.case import Case
-from visualization.app.charts import charts
-from visualization.app.flows import Flows
-from visualization.app.network import network
+from visualization.app.picture.bank_panel import bank_panel
+from visualization.app.picture.charts import charts
+from visualization.app.picture.flows import Flows
+from visualization.app.picture.network import network
+from visualization.app.picture.scene import Scene, share
+from visualization.app.picture.still import network_svg
 from visualization.app.playback import Playback
-from visualization.app.scene import Scene, share
 from visualization.app.session import Session
 from visualization.app.state import Offer
-from visualization.app.still import network_svg
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 

@@ -14,14 +14,15 @@ import pytest
 import abm
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
-from visualization.app import controls, downloads
 from visualization.app.actions.files import MOST_BYTES
-from visualization.app.bank_panel import balance_sheets, bank_panel
 from visualization.app.case import Case
-from visualization.app.charts import charts
-from visualization.app.network import network
+from visualization.app.picture.bank_panel import balance_sheets, bank_panel
+from visualization.app.picture.charts import charts
+from visualization.app.picture.network import network
 from visualization.app.session import Session
+from visualization.app.settings import controls
 from visualization.app.state import Offer
+from visualization.app.tables import downloads
 
 
 def session_of(name=None, **options):

@@ -11,12 +11,12 @@ from supervising import CHOICES, choose, load, send, workbook
 import abm
 from abm.io.scenario_file import FIELDS, read_setup
 from model_runs.examples import example
-from visualization.app import downloads, opening
 from visualization.app.case import Case
 from visualization.app.caveats import caveats
 from visualization.app.session import Session
+from visualization.app.settings.wording import worded
 from visualization.app.state import Offer
-from visualization.app.wording import worded
+from visualization.app.tables import downloads, opening
 
 BANKS = "bank,capital,total_assets\nA,5,100\nB,4,50\nC,30,80\n"
 LOANS = "lender,borrower,amount\nB,A,10\nC,B,6\n"

@@ -5,8 +5,8 @@ from __future__ import annotations
 from abm.engines.facts import Added, Facts
 from abm.engines.notes import no_channel_note
 from visualization.app.case import Case
-from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, join, tag
+from visualization.app.settings.control_names import spelled_out
 
 ESTIMATED = "Exposures are estimated"
 

@@ -11,8 +11,8 @@ from abm.options.typed import AnalysisOptions
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 from visualization.app.case import Case
-from visualization.app.rewriting import read_back, tables_of
 from visualization.app.state import Offer
+from visualization.app.tables.rewriting import read_back, tables_of
 
 
 def watch(system: BankingSystem, scenario: Scenario | None = None, **options: Unpack[AnalysisOptions]) -> Any:

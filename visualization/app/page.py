@@ -8,7 +8,7 @@ from typing import Any
 import solara
 
 from abm.errors import counted
-from visualization.app.arrival import Tab, address
+from visualization.app.addresses.arrival import Tab, address
 from visualization.app.case import Case
 from visualization.app.markup import Markup, button, join, tag
 from visualization.app.pages.analyse import analyse

@@ -8,8 +8,8 @@ from typing import Any
 from abm.results import Result
 from visualization import story
 from visualization.app.case import Case
-from visualization.app.control_names import spelled_out
-from visualization.app.placement import Placement, place_cascade
+from visualization.app.picture.placement import Placement, place_cascade
+from visualization.app.settings.control_names import spelled_out
 from visualization.assumptions import assumptions
 
 BEFORE = -1

@@ -11,8 +11,8 @@ from visualization.app.actions.changing import Changing
 from visualization.app.actions.exploring import Exploring
 from visualization.app.actions.learning import Learning
 from visualization.app.actions.looking import Looking
-from visualization.app.control_names import spelled_out, told
 from visualization.app.own_code import blaming
+from visualization.app.settings.control_names import spelled_out, told
 
 
 class Session(Addressing, Changing, Analysing, Exploring, Learning, Looking):

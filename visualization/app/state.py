@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from visualization.app.case import Case
-from visualization.app.course import Course
 from visualization.app.playback import Playback
+from visualization.app.teaching.course import Course
 from visualization.lessons import LESSONS, Lesson
 
 PAGES = ("Watch", "Explore", "Analyse", "Data", "Learn")

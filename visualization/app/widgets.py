@@ -9,27 +9,27 @@ from typing import Any, TypeAlias
 
 import solara
 
-from visualization.app.controls import Control
 from visualization.app.markup import Markup
+from visualization.app.settings.controls import Control
 
 Do: TypeAlias = Callable[..., None]
 """Carries out an action of the ``Session``, and draws the page again."""
 
 
-@solara.component_vue("drawing.vue", vuetify=False)
+@solara.component_vue("templates/drawing.vue", vuetify=False)
 def _Drawing(markup: str, kind: str, drawn: float, event_act: Callable[[list[Any]], None]) -> None: ...
 
 
-@solara.component_vue("transport.vue", vuetify=False)
+@solara.component_vue("templates/transport.vue", vuetify=False)
 def Transport(state: dict[str, Any], event_act: Callable[[list[Any]], None]) -> None:
     """The play controls. The clock is the browser's, so a closed tab leaves nothing running."""
 
 
-@solara.component_vue("form.vue", vuetify=False)
+@solara.component_vue("templates/form.vue", vuetify=False)
 def _Form(described: str, drawn: float, event_changed: Callable[[list[Any]], None]) -> None: ...
 
 
-@solara.component_vue("upload.vue", vuetify=False)
+@solara.component_vue("templates/upload.vue", vuetify=False)
 def Uploads(tables: list[dict[str, Any]], most: int, event_chosen: Callable[..., None]) -> None:
     """A file chooser for each table."""
 

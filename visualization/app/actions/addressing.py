@@ -8,12 +8,12 @@ from abm.errors import InputError, NotSettledError, quoted
 from visualization.app.actions.analysing import Analysing
 from visualization.app.actions.learning import Learning
 from visualization.app.actions.revising import Revising, affordable, light
-from visualization.app.address import Link, Recipe, packed, unpacked
+from visualization.app.addresses.address import Link, Recipe, packed, unpacked
+from visualization.app.addresses.privacy import is_public
+from visualization.app.addresses.recipes import case_of, recipe_of
 from visualization.app.case import Case
-from visualization.app.placement import HOLDINGS, LOANS, place_cascade
+from visualization.app.picture.placement import HOLDINGS, LOANS, place_cascade
 from visualization.app.playback import BEFORE, Playback
-from visualization.app.privacy import is_public
-from visualization.app.recipes import case_of, recipe_of
 from visualization.app.state import PAGES, Offer
 
 MOST_VISITS = 50

@@ -9,14 +9,14 @@ from typing import Any
 from abm.engines.threads import Progress
 from visualization.app.actions.files import Files
 from visualization.app.actions.playing import Playing
+from visualization.app.addresses.privacy import has_public_banks
+from visualization.app.analysis.questions import QUESTIONS, Question
+from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
-from visualization.app.controls import Control
 from visualization.app.own_code import blaming
-from visualization.app.privacy import has_public_banks
-from visualization.app.questions import QUESTIONS, Question
+from visualization.app.settings.controls import Control
+from visualization.app.settings.typed_numbers import Unit, parsed_number
 from visualization.app.state import Offer
-from visualization.app.tasks import Answer, Task
-from visualization.app.typed_numbers import Unit, parsed_number
 
 _SIDE_TABLES = ("known", "pds")
 _UNITS: dict[str, Unit] = {"budget": "amount", "defaults": "count", "samples": "count", "draws": "count"}
@@ -89,7 +89,7 @@ class Analysing(Files, Playing):
 def _answered(
     question: Question, case: Case, private: bool, controls: list[Control], asked: dict[str, Any], progress: Progress
 ) -> Answer:
-    from visualization.app import analyses  # it brings Matplotlib, which the app's start need not wait for
+    from visualization.app.analysis import analyses  # it brings Matplotlib, which the app's start need not wait for
 
     options = asked["files"] | ({"private": private} if question.analysis == "rescue" else {})
     for control in controls:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from visualization.app.placement import LOANS, Placement, place_cascade
+from visualization.app.picture.placement import LOANS, Placement, place_cascade
 from visualization.app.state import Offer, State
 
 Moves = Mapping[str, Mapping[str, tuple[int, int]]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from visualization.app.editing import edited
+from visualization.app.settings.editing import edited
 from visualization.app.state import State
 
 

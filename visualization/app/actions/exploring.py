@@ -5,9 +5,9 @@ from __future__ import annotations
 from abm.errors import counted, quoted
 from visualization.app.actions.playing import Playing
 from visualization.app.actions.telling import Telling
-from visualization.app.editing import edited, triggers
-from visualization.app.grid import Grid, axes_of
-from visualization.app.ranking import Ranking
+from visualization.app.analysis.grid import Grid, axes_of
+from visualization.app.analysis.ranking import Ranking
+from visualization.app.settings.editing import edited, triggers
 from visualization.app.state import Offer
 from visualization.words import names
 

@@ -16,12 +16,12 @@ from abm.scenario import Scenario
 from abm.system import BankingSystem
 from visualization.app.actions.telling import Telling
 from visualization.app.case import Case, build
-from visualization.app.downloads import classes_of
-from visualization.app.keeping import Figures, followed, under, with_figures
-from visualization.app.opening import MOST_BYTES, opened
-from visualization.app.previews import LAYOUTS, Tables
+from visualization.app.settings.keeping import Figures, followed, under, with_figures
+from visualization.app.settings.wording import called, in_words, worded
 from visualization.app.state import Offer
-from visualization.app.wording import called, in_words, worded
+from visualization.app.tables.downloads import classes_of
+from visualization.app.tables.opening import MOST_BYTES, opened
+from visualization.app.tables.previews import LAYOUTS, Tables
 
 READING = (
     "negative_exposures",

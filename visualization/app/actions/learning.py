@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from abm.errors import InputError, Problem, quoted, suggestion
-from visualization.app.course import Course
+from visualization.app.settings.typed_numbers import parsed_number
 from visualization.app.state import State
-from visualization.app.typed_numbers import parsed_number
+from visualization.app.teaching.course import Course
 
 
 class Learning(State):

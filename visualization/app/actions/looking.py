@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from visualization.app.bank_table import COLUMNS, BankTable
-from visualization.app.placement import place_cascade, views
+from visualization.app.picture.bank_table import COLUMNS, BankTable
+from visualization.app.picture.placement import place_cascade, views
 from visualization.app.state import State
 
 TABLE = "Table"

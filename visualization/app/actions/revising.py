@@ -9,14 +9,14 @@ from abm.errors import InputError, Problem, quoted, suggestion
 from abm.io.files import Upload
 from abm.scenario import Rules, Scenario, with_settings
 from abm.system import BankingSystem
-from visualization.app import books
 from visualization.app.actions.arranging import Arranging
+from visualization.app.addresses.privacy import has_public_banks
 from visualization.app.case import Case
-from visualization.app.keeping import followed
-from visualization.app.privacy import has_public_banks
-from visualization.app.rewriting import rewritten
+from visualization.app.settings.keeping import followed
+from visualization.app.settings.typed_numbers import parsed_number
 from visualization.app.state import Offer
-from visualization.app.typed_numbers import parsed_number
+from visualization.app.tables import books
+from visualization.app.tables.rewriting import rewritten
 from visualization.words import printable
 
 MOST_EDITS, _MOST_BYTES = 100, 100_000_000

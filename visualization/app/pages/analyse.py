@@ -12,14 +12,14 @@ import pandas as pd
 import solara
 
 from visualization.answers import own_classes
+from visualization.app.analysis.questions import QUESTIONS
+from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, caveats
-from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import download
-from visualization.app.questions import QUESTIONS
 from visualization.app.session import Session
-from visualization.app.tasks import Answer, Task
+from visualization.app.settings.control_names import spelled_out
 from visualization.app.widgets import Do, box, drawing, form
 from visualization.assumptions import assumptions
 from visualization.findings import shock
@@ -28,7 +28,7 @@ from visualization.words import cell
 _MOST_ROWS = 200
 
 
-@solara.component_vue("../task.vue", vuetify=False)
+@solara.component_vue("../templates/task.vue", vuetify=False)
 def _Runner(state: dict[str, Any], event_act: Callable[[list[Any]], None], event_look: Callable[..., None]) -> None: ...
 
 

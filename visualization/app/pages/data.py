@@ -8,15 +8,15 @@ from typing import Any, get_args
 from abm.io.layouts import Layout
 from abm.io.scenario_file import FIELDS
 from visualization.app.actions.files import ESTIMATING, READING
+from visualization.app.analysis.questions import field_control
 from visualization.app.caveats import caveats
-from visualization.app.controls import Control
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import chooser, opener
-from visualization.app.previews import LAYOUTS, Preview, Tables
-from visualization.app.questions import field_control
 from visualization.app.session import Session
+from visualization.app.settings.controls import Control
+from visualization.app.settings.wording import called, worded
+from visualization.app.tables.previews import LAYOUTS, Preview, Tables
 from visualization.app.widgets import Do, box, drawing, form
-from visualization.app.wording import called, worded
 from visualization.words import printable
 
 _ABOUT = {

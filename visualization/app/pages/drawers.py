@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from visualization.app import controls
 from visualization.app.markup import Markup, tag
 from visualization.app.pages.files import files
 from visualization.app.session import Session
+from visualization.app.settings import controls
 from visualization.app.widgets import Do, box, drawing, form, tabs
 
 _DRAWERS = ("Banks", "Shock", "Rules", "Files")

@@ -10,10 +10,10 @@ import numpy as np
 import solara
 
 from abm.system import BankingSystem, Floats
-from visualization.app import books
 from visualization.app.actions.revising import Step
 from visualization.app.markup import Markup, action, aside, button, join, row, tag
 from visualization.app.session import Session
+from visualization.app.tables import books
 from visualization.app.widgets import Do
 from visualization.words import percent, printable
 
@@ -21,7 +21,7 @@ _ALL_LISTED, _MOST_ROWS, _MOST_CHOICES = 12, 40, 200
 _HINT = "Change a figure and press Enter. Click a bank to edit it; drag it, or use the arrow keys, to move it."
 
 
-@solara.component_vue("../dragging.vue", vuetify=False)
+@solara.component_vue("../templates/dragging.vue", vuetify=False)
 def _Dragging(drawn: float, event_act: Callable[[list[Any]], None]) -> None: ...
 
 

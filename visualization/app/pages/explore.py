@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from visualization.app.analysis.grid import axes_of
 from visualization.app.caveats import caveats
-from visualization.app.controls import label
-from visualization.app.grid import axes_of
 from visualization.app.markup import aside, join, tag
 from visualization.app.session import Session
+from visualization.app.settings.controls import label
 from visualization.app.widgets import Do, box, drawing, form
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import solara
 
-from visualization.app import downloads
 from visualization.app.markup import aside, button, join, tag
-from visualization.app.opening import MOST_BYTES
 from visualization.app.session import Session
+from visualization.app.tables import downloads
+from visualization.app.tables.opening import MOST_BYTES
 from visualization.app.widgets import Do, Uploads, box, drawing
 
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import solara
 
-from visualization.app.bank_panel import bank_panel
 from visualization.app.caveats import caveats
-from visualization.app.charts import charts
-from visualization.app.lesson_sheet import sheet, tray, verdict
 from visualization.app.markup import join, tag
 from visualization.app.pages.stage import stage
-from visualization.app.scoreboard import scoreboard
+from visualization.app.picture.bank_panel import bank_panel
+from visualization.app.picture.charts import charts
+from visualization.app.picture.scoreboard import scoreboard
 from visualization.app.session import Session
+from visualization.app.teaching.lesson_sheet import sheet, tray, verdict
 from visualization.app.widgets import Do, box, drawing
 from visualization.lessons import LESSONS
 
 
-@solara.component_vue("../cue.vue", vuetify=False)
+@solara.component_vue("../templates/cue.vue", vuetify=False)
 def _Cue(cue: dict[str, Any]) -> None: ...
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from visualization.app.markup import action, button, tag
-from visualization.app.network import network
-from visualization.app.placement import LOANS
-from visualization.app.scene import Scene
+from visualization.app.picture.network import network
+from visualization.app.picture.placement import LOANS
+from visualization.app.picture.scene import Scene
 from visualization.app.session import Session
 from visualization.app.widgets import Do, box, drawing
 

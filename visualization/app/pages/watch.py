@@ -5,17 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from abm.errors import counted
-from visualization.app.bank_panel import bank_panel
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, caveats
-from visualization.app.charts import charts
-from visualization.app.control_names import spelled_out
 from visualization.app.markup import Markup, aside, button, join, tag
 from visualization.app.pages.drawers import drawers
 from visualization.app.pages.editor import dragging, edit_bar, editor
 from visualization.app.pages.stage import stage
-from visualization.app.scoreboard import differences, scoreboard
+from visualization.app.picture.bank_panel import bank_panel
+from visualization.app.picture.charts import charts
+from visualization.app.picture.scoreboard import differences, scoreboard
 from visualization.app.session import Session
+from visualization.app.settings.control_names import spelled_out
 from visualization.app.widgets import Do, box, drawing
 
 

@@ -1,0 +1,1 @@
+"""Links to a screen, and tabs that survive a reload."""

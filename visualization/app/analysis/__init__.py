@@ -1,0 +1,1 @@
+"""The questions of the Explore and Analyse pages."""

@@ -1,0 +1,1 @@
+"""What the stage shows of a cascade: the network, its charts, and single banks."""

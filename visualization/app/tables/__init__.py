@@ -1,0 +1,1 @@
+"""A system's tables: uploaded, edited and downloaded."""
