@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 from typer.testing import CliRunner
 
 from model_runs.cli.main import application
@@ -13,6 +14,8 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000, derandomize=False)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+# Hypothesis also draws constants from whichever modules have been imported, so a seeded test would vary with the order.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture

@@ -149,7 +149,7 @@ def defined(body):
         "WEIGHTS": np.array([1, 0.5]),
         "RNG": np.random.default_rng(0),
     }
-    exec(compile(f"class Mine(abm.Bank):\n    {body}", "mine.py", "exec"), names)
+    exec(compile(f"class Mine(abm.Bank):\n    {body}", "<mine>", "exec"), names)
     return names["Mine"]
 
 

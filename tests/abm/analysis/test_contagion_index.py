@@ -94,7 +94,9 @@ def test_a_negligible_fire_sale_gives_the_same_index_by_the_other_path(seed):
     system, options = random_case(seed)
     rules = {name: value for name, value in options.items() if name in Rules.model_fields}
     rules |= {"pd": [0.001, 0.05][seed % 2], "copula": ["cauchy", "cauchy", "gaussian"][seed % 3], "draws": 100}
-    plain, by_rounds = (abm.contagion_index(system, **rules | {"price_floor": floor}) for floor in (1, 1 - 1e-15))
+    # DebtRank can blow any loss up, however small, so there a weight of 1 leads to the other path.
+    other = {"risk_weight": {"liquid": 1}} if rules["rule"] == "debtrank" else {"price_floor": 1 - 1e-15}
+    plain, by_rounds = (abm.contagion_index(system, **rules | {"price_floor": 1} | path) for path in ({}, other))
     for table, key in (("index", "bank"), ("stress", "scenarios")):
         ours, expected = (found.tables()[table].set_index(key).sort_index() for found in (plain, by_rounds))
         np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
