@@ -155,7 +155,8 @@ class LossBatch:
                 lanes.unload(block, equity, recovery, failed, rows)
             return int(last)
 
-        for done in in_threads(work, slices(-(-len(losses) // LANES), 1 + losses.size // 300_000), threads):
+        parts = 1 + losses.size // (300_000 if self._plain else 30_000)
+        for done in in_threads(work, slices(-(-len(losses) // LANES), parts), threads):
             if progress:
                 progress(done, len(losses))
         return equity, recovery, failed
