@@ -11,7 +11,7 @@ from abm.analysis.explanation import failure_chain, loss_sources
 from abm.engines.behaviour import Behaviour, parameters
 from abm.errors import counted
 from visualization.palette import SOURCES
-from visualization.words import amount, bank_name, names, percent, printable, start
+from visualization.words import amount, bank_name, names, percent, printable, rounded_up, start
 
 if TYPE_CHECKING:
     from abm.analysis.ensemble import EnsembleTables
@@ -157,12 +157,23 @@ def remedy(plan: RescuePlan) -> str:
     if not rescued["injected"]:
         return f"No capital is injected, and the number of failures stays at {untreated['defaults']:,}. {how}"
     return (
-        f"Injecting {amount(rescued['injected'])} into "
+        f"Injecting {amount(rounded_up(rescued['injected']))} into "
         f"{counted(int((plan.rescue['injection'] > 0).sum()), 'bank')} "
         f"{'cuts' if rescued['defaults'] < untreated['defaults'] else 'takes'} failures from "
         f"{untreated['defaults']:,} to {rescued['defaults']:,}, as running the cascade again confirms. "
         f"The same money spread by size would leave {spread['defaults']:,}. {how}"
     )
+
+
+def injections(plan: RescuePlan) -> pd.DataFrame:
+    """The banks that get capital, with amounts that still suffice as they are shown."""
+    given = plan.rescue[plan.rescue["injection"] > 0]
+    return given.assign(injection=given["injection"].map(rounded_up))
+
+
+def plans(plan: RescuePlan) -> pd.DataFrame:
+    """The plans compared, with the sum that ``remedy`` gives."""
+    return plan.comparison.assign(injected=plan.comparison["injected"].map(rounded_up))
 
 
 def spread(found: EnsembleTables, interval: float) -> str:

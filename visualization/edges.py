@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any, NamedTuple
 
@@ -66,8 +67,8 @@ class Varied(NamedTuple):
 
 
 def edge(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:
-    """The breaking point, with its exact value and its caveat. The ``curve`` lets it say a number more exactly."""
-    return " ".join(filter(None, [headline(table, curve), _exactly(table), scan_caveat(table)]))
+    """The breaking point, what lies short of it, and its caveat. The ``curve`` lets it say a number more exactly."""
+    return " ".join(filter(None, [headline(table, curve), _beside(table), scan_caveat(table)]))
 
 
 def headline(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:
@@ -101,13 +102,9 @@ def rounded(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> tuple[str
     """
     row: Any = table.to_dict("records")[0]
     varied = Varied.of(row["parameter"])
-    size = _decimal(varied.size(row["threshold"]))
-    step = Decimal(1).scaleb(max(min(size.adjusted() - 2, (1 - size).adjusted()), -7))
-    below, above = size.quantize(step, ROUND_FLOOR), size.quantize(step, ROUND_CEILING)
-    if below == above:
-        return _percent(above), True
-    if row.get("search") == "scan" or size - below < Decimal("2e-8"):
-        return f"just over {_percent(below)}", True
+    above, over = _figure(row)
+    if over or above == _decimal(varied.size(row["threshold"])):
+        return "just over " * over + _percent(above), True
     if curve is None:
         return _percent(above), False
     beyond = curve["defaults"][varied.size(curve["value"]) >= float(above)]
@@ -129,17 +126,44 @@ def scan_caveat(table: pd.DataFrame) -> str:
     )
 
 
-def _exactly(table: pd.DataFrame) -> str:
-    """The option's own value, to run it with."""
+def _beside(table: pd.DataFrame) -> str:
+    """What happens just short of a threshold, after the option's own value if the size is not that."""
     row: Any = table.to_dict("records")[0]
     if row["status"] != "found":
         return ""
-    value, gap = _decimal(row["threshold"]), abs(row["threshold"] - row["milder_value"])
-    severer = ROUND_FLOOR if Varied.of(row["parameter"]).falls else ROUND_CEILING
-    value = value.quantize(Decimal(1).scaleb(min(value.adjusted(), (1 - value).adjusted(), -1) - 5), severer)
-    short = "just short of it" if gap < 1e-7 else f"with a value milder by {gap:.1g}"
+    varied, gap = Varied.of(row["parameter"]), abs(row["threshold"] - row["milder_value"])
+    short = "Just short of the breaking point" if gap < 1e-7 else f"With a value milder by {gap:.1g}"
     fewer = f"only {row['defaults_at_milder_value']:,}" if row["defaults_at_milder_value"] else "none"
-    return f"The breaking point is {printable(row['parameter'])} = {value.normalize():f}; {short}, {fewer} would fail."
+    size, over = _figure(row)
+    own = f"The {varied.option.replace('_', ' ')} is then {'just under ' * over}{(1 - size).normalize():f}. "
+    return f"{own * varied.falls}{short}, {fewer} would fail."
+
+
+def _figure(row: Any) -> tuple[Decimal, bool]:
+    """The one figure that stands for a threshold's size, and whether the threshold is just over it."""
+    size = _decimal(Varied.of(row["parameter"]).size(row["threshold"]))
+    step = Decimal(1).scaleb(max(min(size.adjusted() - 2, (1 - size).adjusted()), -7))
+    below = size.quantize(step, ROUND_FLOOR)
+    if size - below < Decimal("2e-8"):
+        return below, size != below
+    if row.get("search") == "scan":
+        below = size.quantize(step / 100, ROUND_FLOOR)
+        return below, size != below
+    return size.quantize(step, ROUND_CEILING), False
+
+
+def steps(table: pd.DataFrame, curve: pd.DataFrame, failures: Callable[[float], int]) -> pd.DataFrame:
+    """The round values tried at which the number of failures changes. One that is off by a hair is run as shown."""
+    varied, rows = Varied.of(table["parameter"].iloc[0]), list[tuple[str, int]]()
+    for value, count in sorted(zip(curve["value"], curve["defaults"], strict=True), reverse=varied.falls):
+        shown = round(value, 3)
+        if abs(shown - value) > 2e-9 or (shown != value and shown in (0, 1)):
+            continue  # a point of the bisection, or an end that the option cannot reach
+        if not rows or count != rows[-1][1]:
+            count = count if shown == value else failures(shown)
+        if not rows or count != rows[-1][1]:
+            rows.append((f"{shown:g}" if varied.falls else _percent(_decimal(shown)), count))
+    return pd.DataFrame(rows, columns=[varied.option.replace("_", " "), "banks that fail"])
 
 
 def _decimal(value: float) -> Decimal:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.analysis.positions import withdrawals
-from abm.engines.shocks import Opening
+from abm.engines.shocks import Opening, apply_shocks
 from abm.results import Result
 from abm.system import Flags, Floats
 from visualization.subjects import Columns, by_bank, in_all, tell, who
@@ -24,6 +24,25 @@ def runs(result: Result, opening: Opening) -> Iterator[str]:
     """What depositors ask for in round 0."""
     if (asked := _due(result, opening, 0)).any():
         yield f"Depositors ask {who(result, asked)} for {in_all(asked)}."
+
+
+def payments(result: Result) -> Iterator[str]:
+    """What was asked and paid in the whole run. Depositors are paid in round 0, and called loans after it."""
+    if "paid" not in result.rounds:
+        return
+    withdrawn, paid = result.rounds["paid"].iloc[[0, -1]]
+    if result.scenario.withdrawal and (asked := withdrawals(apply_shocks(result.system, result.scenario)).sum()):
+        yield f"Depositors asked for {amount(asked)}, and {_part(withdrawn, asked)} was paid."
+    if result.calls is not None and (called := result.calls["called"].sum()):
+        yield f"Banks called in {amount(called)} of loans, and {_part(paid - withdrawn, called)} was repaid."
+    elif paid > withdrawn:
+        yield f"Banks repaid {amount(paid - withdrawn)} of called loans."
+
+
+def _part(paid: float, asked: float) -> str:
+    if paid >= asked * (1 - 1e-9):
+        return "all of it"
+    return "none of it" if paid <= 0 else "nearly all of it" if amount(paid) == amount(asked) else amount(paid)
 
 
 def actions(result: Result, number: int) -> Iterator[str]:

@@ -146,7 +146,7 @@ def _remedy(subject: Subject) -> Section:
     body = [
         html.paragraph(answers.remedy(plan)),
         html.picture(questions.rescue_figure(plan), "The rescue"),
-        html.table(plan.rescue[plan.rescue["injection"] > 0], _ROWS),
+        html.table(answers.injections(plan), _ROWS),
     ]
     return Section(body, answers.remedy(plan))
 

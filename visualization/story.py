@@ -42,8 +42,7 @@ def outcome(result: Result) -> str:
     if "cause" in banks and (illiquid := int((banks["cause"] == "illiquid").sum())):
         said += f"; {illiquid:,} ran out of cash"
     said += f". {_lost(result, summary)}"
-    if "paid" in banks and banks["paid"].any():
-        said += f" Withdrawals and called loans of {amount(banks['paid'].sum())} were paid."
+    said += "".join(f" {sentence}" for sentence in ledger_story.payments(result))
     if summary.get("support"):
         said += f" Banks received {amount(summary['support'])} of new capital."
     if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
@@ -247,8 +246,11 @@ def _in_brief(result: Result, first: int, last: int) -> str:
         price = result.rounds["price"].iloc[last]
         prices = f", and prices end at {price:.3f} on average" * bool(price != 1)
         said.append(f"They {'sell' if sold > 0 else 'buy'} {amount(abs(sold))} of marketable assets{prices}.")
-    if change.get("paid"):
-        said.append(f"Withdrawals and called loans of {amount(change['paid'])} are paid.")
+    withdrawn = totals["paid"].iloc[0] if "paid" in totals and not first else 0
+    if withdrawn:
+        said.append(f"Depositors are paid {amount(withdrawn)}.")
+    if repaid := change.get("paid", 0) - withdrawn:
+        said.append(f"Banks repay {amount(repaid)} of called loans.")
     if change.get("support"):
         said.append(f"Banks receive {amount(change['support'])} of new capital.")
     if last == len(totals) - 1:

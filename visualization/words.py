@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,15 @@ def amount(value: float) -> str:
         return f"{value:.3g}"
     text = f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def rounded_up(value: float) -> float:
+    """The least figure that ``amount`` writes in full and that is enough, floating-point noise apart."""
+    if not 0 < value < math.inf:
+        return value
+    exact = Decimal(f"{value:.13g}")
+    places = exact.adjusted() - 2
+    return float(exact.quantize(Decimal(1).scaleb(places if value >= 1e15 else min(places, 0)), ROUND_CEILING))
 
 
 def percent(share: float) -> str:

@@ -18,12 +18,14 @@ from abm.system import BankingSystem
 
 def rules_on(system: BankingSystem, scenario: Scenario | None, options: dict[str, Any], own: type[Options]) -> Scenario:
     """``rules_from``, as the engines need them."""
+    rules = rules_from(scenario, options, own)
     if scenario and scenario.withdrawal is not None:
-        warn(["withdrawal is left aside, and does not select the ledger: this analysis brings its own shocks."])
+        ledger = "" if rules._ledger else ", and does not select the ledger"
+        warn([f"withdrawal is left aside{ledger}: this analysis brings its own shocks."])
     warn(
         shocks_aside("This analysis", [name for name in scenario._shocks() if name != "withdrawal"] if scenario else [])
     )
-    return with_assets_read(system, rules_from(scenario, options, own))
+    return with_assets_read(system, rules)
 
 
 def stress_notes(system: BankingSystem, rules: Scenario, behaviour: Behaviour) -> list[str]:

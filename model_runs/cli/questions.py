@@ -108,7 +108,7 @@ def rescue(job: Job) -> Outcome:
     from visualization import answers
 
     plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress, **behaving(job))
-    screen = [answers.remedy(plan), plan.comparison, plan.rescue[plan.rescue["injection"] > 0]]
+    screen = [answers.remedy(plan), answers.plans(plan), answers.injections(plan)]
     summary = {"method": plan.method, "injected": plan.rescue["injection"].sum()}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
     return Outcome(screen, summary, tables, lambda: {"rescue": _figures().rescue_figure(plan)})

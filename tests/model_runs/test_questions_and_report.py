@@ -72,7 +72,7 @@ def test_the_report_is_one_file_that_loads_nothing_and_keeps_names_as_text(knock
     for said in (
         f"{HOSTILE} is made to fail",
         "3 of 3 banks failed",
-        "The breaking point is lgd",
+        "Just short of the breaking point",
         "Injecting",
         "Assumptions",
     ):

@@ -10,16 +10,20 @@ import pytest
 from supervising import load, send
 
 import abm
+from abm.analysis.own_shocks import rules_on
 from abm.engines.behaviour import Behaviour
 from abm.engines.threads import in_threads
 from abm.errors import warn
 from abm.io.scenario_file import read_setup
+from abm.listening import listening
+from abm.options import Options
 from model_runs.examples import example
+from visualization import story
 from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
 from visualization.app.session import Session
 from visualization.app.state import Offer
-from visualization.app.tables import downloads
+from visualization.app.tables import books, downloads
 
 BANKS = "bank,capital,total_assets\nNorth,5,100\nSouth,4,50\nWest,5,80\n"
 LOANS = "lender,borrower,amount\nSouth,North,10\nWest,South,6\n"
@@ -166,3 +170,89 @@ def test_two_tabs_at_once_each_hear_their_own_warnings_and_their_workers(session
         for word, task in tasks.items():
             task.wait()
             assert sorted(task.answer.notes) == [f"{word} 0", f"{word} 1"]
+
+
+def with_south_edited(session):
+    session.do("edit_bank", 0, "South")
+    session.do("set_line", "capital", "11")
+    return session
+
+
+def test_a_side_table_applies_to_the_edited_banks(session):
+    case = load(with_south_edited(session), losses="bank,loss\nWest,1\n")
+    assert (case.system.capital.tolist(), case.scenario.losses) == ([5, 11, 5], {"West": 1})
+    assert "edits to the banks are kept" in session.notice[0]
+    session.do("undo", 0)
+    assert (session.case.system.capital.tolist(), session.case.scenario.losses) == ([5, 11, 5], None)
+    session.do("undo", 0)
+    assert session.case.system.capital.tolist() == [5, 4, 5]
+
+
+@pytest.mark.parametrize("tables", [{"banks": BANKS}, {"exposures": LOANS.replace("10", "9")}])
+def test_tables_that_replace_edited_banks_say_so_and_can_be_undone(session, tables):
+    assert load(with_south_edited(session), **tables).system.capital.tolist() == [5, 4, 5]
+    assert "Undo brings those back" in session.notice[0]
+    session.do("undo", 0)
+    assert session.case.system.capital.tolist() == [5, 11, 5]
+
+
+def opened_on(name):
+    return Session(Offer(Case.of(read_setup(example(name)).values)))
+
+
+def test_a_breaking_point_s_figures_hold_when_typed_back():
+    # Aspen has 6 in cash against deposits of 80, so a run of 7.5% is the last that it can meet.
+    session = opened_on("hoarding")
+    answer = asked(session, "Breaking point", vary="withdrawal.Aspen", defaults="2").answer
+    assert "just over 7.5%" in answer.words[0]
+    assert "0.075" not in answer.words[0]
+    (table,) = answer.shown.values()
+    assert table.to_numpy().tolist()[:2] == [["0%", 0], ["8%", 2]]
+    for typed, failures in table.to_numpy():
+        session.do("set", "withdrawal.Aspen", typed)
+        assert session.case.final.defaults == failures
+
+
+def test_a_rescue_is_enough_as_it_is_shown(session):
+    load(session, exposures=LOANS.replace("10", "10.1234"))
+    answer = asked(session, "Rescue").answer
+    assert answer.words[0].startswith("Injecting 6.13 into")
+    assert answer.shown["Who gets the capital"]["injection"].tolist() == [6.13]
+
+
+def test_banks_tied_only_by_holdings_have_no_route_map(session):
+    session.do("upload", "exposures", "", 0, b"")
+    load(session, holdings="bank,asset,amount\nNorth,bonds,20\nSouth,bonds,20\n")
+    session.do("go", "Explore")
+    assert session.ranking.routes is None
+
+
+def test_the_ending_tells_withdrawals_from_called_loans():
+    # Anchor fails on a run of 45 and calls 30 and 15, which are repaid. In hoarding, Aspen pays its 8.
+    said = story.outcome(opened_on("bank-run").case.final)
+    assert "Depositors asked for 45, and none of it was paid. Banks called in 45 of loans, and all of it" in said
+    assert "Depositors asked for 8, and all of it was paid." in story.outcome(opened_on("hoarding").case.final)
+
+
+@pytest.mark.parametrize(("figure", "groups"), [(1826833600, "1 826 833 600"), (12345, "12 345"), (1234.5, "1234.5")])
+def test_the_editor_s_figures_are_grouped_and_read_back(session, figure, groups):
+    assert books.in_full(figure).split() == groups.split()
+    session.do("set_line", "capital", books.in_full(figure))
+    assert session.case.system.capital[0] == figure
+
+
+@pytest.mark.parametrize(("options", "said"), [({}, ", and does not select the ledger:"), ({"haircut": 0.1}, ":")])
+def test_a_withdrawal_left_aside_speaks_of_the_ledger_only_if_that_goes_too(session, options, said):
+    with listening() as notes:
+        rules_on(session.case.system, abm.Scenario(withdrawal=0.1, **options), {}, Options)
+    assert notes[0].startswith(f"withdrawal is left aside{said}")
+
+
+def test_the_heat_map_starts_on_axes_that_can_matter_and_names_one_that_cannot(session):
+    load(session, holdings="bank,asset,amount\nNorth,bonds,20\nSouth,bonds,20\n")
+    session.do("set", "price_floor", "0.5")
+    load(session, assets="asset,price_floor\nbonds,0.9\n")
+    session.do("go", "Explore")
+    assert "price_floor" not in (session.grid.across, session.grid.down)
+    session.do("set_axis", "across", "price_floor")
+    assert "every asset has its own" in session.grid.notes[0]

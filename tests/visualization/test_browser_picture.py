@@ -38,3 +38,14 @@ def test_labels_keep_apart_and_a_bank_is_found_in_the_table_by_keyboard(new_tab)
     expect(page.locator(".bank-panel h2")).to_have_text("B05")
     press(page, "Holdings")
     expect(page.locator(".network")).to_have_attribute("aria-label", "The banks and their holdings")
+
+
+def test_on_a_phone_a_tapped_bank_comes_into_view_and_a_figure_fits(new_tab):
+    page = new_tab(size=(390, 700), fresh=True)
+    page.locator(".bank[data-name=Fir]").click()
+    expect(page.locator(".bank-panel table").first).to_be_in_viewport()
+    press(page, "Analyse")
+    press(page, "Run")
+    expect(page.locator(".answer img")).to_be_visible()
+    box = page.locator(".answer img").bounding_box()
+    assert box["x"] + box["width"] <= 390

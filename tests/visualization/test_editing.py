@@ -115,6 +115,7 @@ def test_the_shock_and_rules_follow_a_renamed_or_removed_bank():
 def test_undo_does_not_reach_into_another_system():
     session = editing()
     done(session, "add_bank", 0)
+    load(session, banks="bank,capital\nB,1\n")  # this one replaces edits, and can be undone
     loaded = load(session, banks="bank,capital\nA,1\n")
     assert done(session, "undo", 0) is loaded
     session.do("remove_bank", 0)

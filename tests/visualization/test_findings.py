@@ -46,12 +46,12 @@ def test_an_option_that_is_severer_when_lower_is_rounded_down():
     # A dumps half of all the bonds, so B's lose half of 1 less the floor: its capital goes at a floor of 0.7913437.
     said = said_of(holders(1, 10.432815), "price-floor", 2, fail="A", demand="linear")
     assert "takes 20.9% off the price" in said
-    assert "price-floor = 0.791343;" in said
+    assert "The price floor is then 0.791." in said
 
 
 def test_a_scanned_threshold_is_not_rounded_to_a_value_that_was_never_run():
     said = said_of(holders(10.4328, 50), "price_shock", 1, dynamics="ledger")
-    assert said.startswith("A fall of just over 10.4% ")
+    assert said.startswith("A fall of just over 10.432% ")
     assert "no proof" in said
 
 

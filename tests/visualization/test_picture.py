@@ -47,7 +47,8 @@ def strong(markup):
 
 
 def names(markup):
-    return texts(markup, ".//g[@class='labels wide']/text[@class='name']")
+    labels = parsed(markup).iterfind(".//g[@class='labels wide']/text")
+    return [" ".join(label.itertext()) for label in labels if "name" in label.get("class").split()]
 
 
 def holders(count=48):

@@ -15,7 +15,7 @@ from abm.analysis.rescue.plans import RescuePlan
 from visualization.edges import Varied, rounded
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
-from visualization.words import amount, bank_name, names, printable
+from visualization.words import amount, bank_name, names, printable, rounded_up
 
 _MOST = 12
 
@@ -99,7 +99,10 @@ def worst_set_figure(sets: pd.DataFrame) -> Figure:
 def rescue_figure(plan: RescuePlan) -> Figure:
     """Who gets what, and the failures under each plan."""
     figure, (who, outcome) = panels(
-        f"A rescue with {amount(plan.rescue['injection'].sum())} of new capital ({plan.method})", 1, 2, size=(5, 3.6)
+        f"A rescue with {amount(rounded_up(plan.rescue['injection'].sum()))} of new capital ({plan.method})",
+        1,
+        2,
+        size=(5, 3.6),
     )
     given = plan.rescue[plan.rescue["injection"] > 0]
     top = given.head(_MOST)

@@ -7,7 +7,7 @@ from typing import Any
 from abm.errors import InputError, NotSettledError, quoted
 from visualization.app.actions.analysing import Analysing
 from visualization.app.actions.learning import Learning
-from visualization.app.actions.revising import Revising, affordable, light
+from visualization.app.actions.revising import affordable, light
 from visualization.app.addresses.address import Link, Recipe, packed, unpacked
 from visualization.app.addresses.privacy import is_public
 from visualization.app.addresses.recipes import case_of, recipe_of
@@ -24,7 +24,7 @@ _NOT_CARRIED = (
 )
 
 
-class Addressing(Revising, Analysing, Learning):
+class Addressing(Analysing, Learning):
     """``rewrites`` counts the times that the address had to change, and ``entries`` those that Back should return from.
 
     The cases of recent entries are remembered, so Back and Forward work on data that no address holds.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from abm.io.writing import csv_bytes
 from abm.options.networks import Generation
 from abm.scenario import Scenario
 from abm.system import BankingSystem
+from visualization.app.actions.revising import Revising
 from visualization.app.actions.telling import Telling
 from visualization.app.case import Case, build
 from visualization.app.settings.keeping import Figures, followed, under, with_figures
@@ -22,6 +24,7 @@ from visualization.app.state import Offer
 from visualization.app.tables.downloads import classes_of
 from visualization.app.tables.opening import MOST_BYTES, opened
 from visualization.app.tables.previews import LAYOUTS, Tables
+from visualization.app.tables.rewriting import Written
 
 READING = (
     "negative_exposures",
@@ -39,7 +42,7 @@ _SIDE_TABLES = ("losses", "assets")
 _SHEETS_LEFT = ": sheets not used: "
 
 
-class Files(Telling):
+class Files(Revising, Telling):
     """Uploads, and how to read them."""
 
     def __init__(self, offer: Offer) -> None:
@@ -47,6 +50,7 @@ class Files(Telling):
         self.tables = Tables()
         self._figures: Figures = {}
         self._stand_in: tuple[str, ...] = ()
+        self._read: Inputs | None = None
 
     def _on_upload(self, table: str, name: str, size: int, data: bytes) -> None:
         if size > MOST_BYTES:
@@ -86,7 +90,8 @@ class Files(Telling):
             raise InputError("Choose a table of banks first: it needs a name and capital for each.")
         with in_words():
             self._check_choices()
-            inputs = self._inputs() if "banks" in tables.files else old.inputs
+            read = self._inputs() if "banks" in tables.files else None
+            inputs = old.inputs if read is None or self._is_edited_from(read) else read
             system = old.system if inputs is old.inputs else self._noted(build(inputs))
             figures, notes = self._side_figures(system)
         afresh = inputs is not old.inputs and any(old.values == each.values for each in self.offer.examples.values())
@@ -100,6 +105,9 @@ class Files(Telling):
 
         said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
         said += [f"The table of {called(name).lower()} is applied." for name in sides]
+        if edited := isinstance(old.inputs.banks, Written):
+            replaced = "These tables replace the edited banks: Undo brings those back."
+            said.append("The edits to the banks are kept." if inputs is old.inputs else replaced)
         kept = f"The shock and the rules are {'otherwise ' * bool(sides or lost or refused)}as they were."
         said.append("The example's shock and rules are put away." if afresh else kept)
         stand_in = self._stand_in
@@ -109,9 +117,19 @@ class Files(Telling):
             why = "owes other banks most" if lends else "is the largest"
             said.append(f"As there is no shock yet, {quoted(bank)}, which {why}, is made to fail.")
             case, stand_in = replace(case, scenario=case.scenario.replace(fail=(bank,))), (bank,)
-        self._open(case)
-        self._figures, self._stand_in = figures, stand_in
+        if edited:
+            self._open_undoably(case, "Tables loaded")
+        else:
+            self._open(case)
+        self._figures, self._stand_in, self._read = figures, stand_in, read
         self._tell(" ".join(said), *lost, *refused)
+
+    def _is_edited_from(self, read: Inputs) -> bool:
+        """Whether the banks on show are an edit of these very tables. A file that is chosen again counts as new."""
+        banks, before = self.case.inputs.banks, self._read
+        if not (before and isinstance(banks, Written) and banks.origin is read.banks):
+            return False
+        return before.given() | {"seed": 0} == read.given() | {"seed": 0}
 
     def _check_choices(self) -> None:
         """No file is passed over, and no sheet is guessed."""
@@ -169,6 +187,9 @@ class Files(Telling):
         self.tables.options = {name: value for name, value in case.inputs.given().items() if name not in shown}
         self.tables.refresh()
         self._figures, self._stand_in = self._side_figures(system)[0], ()
+        self._read = None
+        with suppress(InputError):  # loading will say what is wrong
+            self._read = self._inputs() if "banks" in self.tables.files else None
         said = f"Opened {file}."
         if found.results is not None:
             same = found.results == csv_bytes(self.case.final.banks)

@@ -58,7 +58,10 @@ class Step:
             for bank in returning & value.keys()
         }
         scenario = Scenario.pick(with_settings(options | carried.given(), own_rules) | {"seed": inputs.seed})
-        return replace(case, inputs=inputs, system=self.end.system, scenario=scenario, description="")
+        sides = self.end.side_tables or case.side_tables
+        return replace(
+            case, inputs=inputs, system=self.end.system, scenario=scenario, description="", side_tables=sides
+        )
 
 
 class Revising(Arranging):
@@ -171,7 +174,15 @@ class Revising(Arranging):
             moved[_MOST_TOLD - 1 :] = [f"{len(moved) - _MOST_TOLD + 1:,} more such lines moved"]
         said = f"{what}." + f" To balance the books, {'; '.join(moved)}." * bool(moved)
         earlier = self._undo * bool(self.to_undo)
-        back = self._take(Step(self.case, case, names or {}, what, self.edited_bank), said)
+        self._keep_steps(earlier, self._take(Step(self.case, case, names or {}, what, self.edited_bank), said))
+
+    def _open_undoably(self, case: Case, what: str) -> None:
+        """Open a case as one more step, so that the edits before it can be had back."""
+        earlier, back = self._undo * bool(self.to_undo), Step(light(case), light(self.case), {}, what, self.edited_bank)
+        self._open(case)
+        self._keep_steps(earlier, back)
+
+    def _keep_steps(self, earlier: list[Step], back: Step) -> None:
         steps = [*earlier, back][-MOST_EDITS:]
         self._undo, self._redo = steps[-affordable([step.end for step in steps]) :], []
 

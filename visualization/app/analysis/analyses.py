@@ -27,7 +27,7 @@ from visualization.figures import questions
 from visualization.figures.cascade import ranking_figure
 from visualization.figures.contagion_index import index_figures
 from visualization.figures.style import png
-from visualization.words import amount, bank_name, percent
+from visualization.words import amount, bank_name, percent, rounded_up
 
 Options = Mapping[str, Any]
 """The library's options. A side table is given as its file and the way to read it."""
@@ -50,15 +50,16 @@ def breaking_point(case: Case, options: Options, progress: Progress) -> Answer:
         "no value": {"Watch the most severe": "milder_value"},
     }[row["status"]]
     key = _setting(case.system, case.scenario, vary)
-    runs = {
-        label: partial(
-            replace, case, scenario=Scenario(**with_settings(given, {key: float(row[side])})), description=""
-        )
-        for label, side in sides.items()
-    }
+
+    def at(value: float) -> Case:
+        return replace(case, scenario=Scenario(**with_settings(given, {key: value})), description="")
+
+    def failures(value: float) -> int:
+        return int(at(value).cascades().headline()["defaults"][0])
+
+    runs = {label: partial(at, float(row[side])) for label, side in sides.items()}
     figure = png(questions.breaking_point_figure(found))
-    steps = found.curve[found.curve["defaults"].diff() != 0]
-    shown = {"The values tried at which the number of failures changes": steps}
+    shown = {"Failures at round values": edges.steps(found.breaking_point, found.curve, failures)}
     return Answer(case, [edges.edge(found.breaking_point, found.curve)], shown, found.tables(), figure, runs=runs)
 
 
@@ -67,12 +68,13 @@ def rescue(case: Case, options: Options, progress: Progress) -> Answer:
     asked = dict(options)
     private = asked.pop("private")
     plan = abm.rescue(case.system, case.scenario, **asked, progress=progress, **case.behaving)
-    given = plan.rescue[plan.rescue["injection"] > 0]
-    shown = {"Who gets the capital": given, "The plans compared": plan.comparison}
+    given = answers.injections(plan)
+    shown = {"Who gets the capital": given, "The plans compared": answers.plans(plan)}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
 
     def rescued() -> Case:
-        said = f"The rescue: {amount(given['injection'].sum())} of new capital in {counted(len(given), 'bank')}."
+        total = amount(rounded_up(plan.rescue["injection"].sum()))
+        said = f"The rescue: {total} of new capital in {counted(len(given), 'bank')}."
         return replace(rewritten(case, plan.system, private, {}), description=said)
 
     runs = {"Watch the rescue": rescued, "Watch without it": lambda: case} if len(given) else {}

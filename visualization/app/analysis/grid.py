@@ -30,7 +30,8 @@ def axes_of(case: Case) -> dict[str, Control]:
         favourites += [*[name for name in names if name.startswith("withdrawal")][:1], "hoarding", "haircut"]
     favourites += _FAVOURITES if case.opening.alpha.any() else ("lgd", "equity", "uniform_loss")
     order = {name: k for k, name in enumerate(favourites)}
-    return {c["name"]: c for c in sorted(sliders, key=lambda c: order.get(c["name"], len(order)))}
+    sliders.sort(key=lambda control: ("idle" in control, order.get(control["name"], len(order))))
+    return {control["name"]: control for control in sliders}
 
 
 class Grid:
@@ -38,7 +39,7 @@ class Grid:
 
     def __init__(self, case: Case, across: str, down: str) -> None:
         self.case, self.across, self.down = case, across, down
-        axes = axes_of(case)
+        axes = self._axes = axes_of(case)
         self.columns, self.rows = _steps(axes[across]), _steps(axes[down])[::-1]
         self.cells = [self._defaults(cell) for cell in range(len(self.rows) * len(self.columns))]
 
@@ -46,6 +47,17 @@ class Grid:
         """The run behind a cell."""
         down, across = divmod(cell, len(self.columns))
         return edited(edited(self.case, self.down, self.rows[down]), self.across, self.columns[across])
+
+    @property
+    def notes(self) -> list[str]:
+        """On each axis along which the failures never change, with the reason if it could not be otherwise."""
+        cells, said = np.array(self.cells, dtype=object).reshape(len(self.rows), -1), []
+        for name, lines in ((self.across, cells), (self.down, cells.T)):
+            counts = [{cell for cell in line if isinstance(cell, int)} for line in lines]
+            if lines.shape[1] > 1 and max(map(len, counts)) == 1:
+                why = f" {self._axes[name]['help']}" * ("idle" in self._axes[name])
+                said.append(f"“{label(name)}” does not change the number of failures in this map.{why}")
+        return said
 
     @cached_property
     def heat_map(self) -> Markup:

@@ -9,7 +9,7 @@ import numpy as np
 from abm.analysis.ranking import rank
 from abm.analysis.routes import route_map
 from abm.errors import counted
-from abm.system import Positions
+from abm.system import BankingSystem, Positions
 from visualization.app.case import Case
 from visualization.app.markup import Markup, action, aside, join, row, tag
 from visualization.app.picture.placement import MOST_DRAWN, place
@@ -19,6 +19,13 @@ from visualization.words import amount, printable
 
 _MOST_ROWS, _MOST_ROUTES, _LEADERS, _LENDERS_EACH = 25, 300, 12, 5
 _HEIGHT = 680
+
+
+def no_routes(system: BankingSystem) -> str:
+    """Why there is no route map."""
+    said = "No bank owes another here, so there are no routes of debt to draw."
+    held = " Losses can spread only through the prices of what banks hold in common: see Holdings in Watch."
+    return said + held * bool(system.holdings.nnz)
 
 
 class Ranking:
@@ -50,9 +57,11 @@ class Ranking:
         return join(tag("table", heads, rows, class_="ranking"), more)
 
     @cached_property
-    def routes(self) -> Markup:
-        """The route map of Souza, Tabak and Guerra (2013)."""
+    def routes(self) -> Markup | None:
+        """The route map of Souza, Tabak and Guerra (2013), if any bank owes another."""
         system = self.case.opening.system
+        if not system.exposures.nnz:
+            return None
         routes = route_map(system).sort_values("critical", ascending=False, kind="stable")
         lenders, borrowers = (system._positions(routes[end], end) for end in ("lender", "borrower"))
         whole = len(system) <= MOST_DRAWN

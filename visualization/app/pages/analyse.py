@@ -88,7 +88,9 @@ def _said(task: Task | None, busy: bool) -> str:
     if not task:
         return ""
     if busy:
-        return "Waiting for the last analysis" if task.state == "waiting" else "Working"
+        return (
+            "Waiting for the last analysis" if task.state == "waiting" else "Working" if task.share < 1 else "Finishing"
+        )
     return "Cancelled" if task.cancelled else "No answer" if task.problems else "Done"
 
 
@@ -131,7 +133,7 @@ def _evidence(answer: Answer) -> Markup:
     source = f"data:image/png;base64,{base64.b64encode(answer.figure).decode()}"
     image = tag("img", src=source, alt=f"A chart of the answer. {answer.words[0]}")
     return join(
-        tag("div", image, class_="drawn", tabindex=0, role="region", aria_label="Chart") if answer.figure else None,
+        image if answer.figure else None,
         (_table(caption, table) for caption, table in answer.shown.items() if len(table)),
         aside("The download holds every table in full, and the scenario with its data.") if answer.tables else None,
         tag("h3", "The case that was asked about"),
@@ -141,13 +143,7 @@ def _evidence(answer: Answer) -> Markup:
 
 def _table(caption: str, table: pd.DataFrame) -> Markup:
     heads = tag("tr", (tag("th", str(column).replace("_", " "), scope="col") for column in table))
-    rows = (
-        tag(
-            "tr",
-            (tag("td", f"{x:.7g}" if column == "value" else cell(x)) for column, x in zip(table, values, strict=True)),
-        )
-        for values in table.head(_MOST_ROWS).itertuples(index=False)
-    )
+    rows = (tag("tr", (tag("td", cell(x)) for x in row)) for row in table.head(_MOST_ROWS).itertuples(index=False))
     return join(
         tag("h3", caption),
         tag("div", tag("table", heads, rows), class_="sheet", tabindex=0, role="region", aria_label=caption),

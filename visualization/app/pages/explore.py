@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from visualization.app.analysis.grid import axes_of
+from visualization.app.analysis.ranking import no_routes
 from visualization.app.caveats import caveats
 from visualization.app.markup import aside, join, tag
 from visualization.app.session import Session
@@ -23,7 +24,8 @@ def explore(session: Session, do: Do) -> Any:
         )
         cards.append(drawing(join(tag("h2", "Whose failure hurts most?"), about, ranking.table), do, "card ranks"))
         about = aside("The largest net debts that tie the system together, and every debt that could sink its lender.")
-        cards.append(drawing(join(tag("h2", "Which way would it spread?"), about, ranking.routes), do, "card picture"))
+        routes = join(about, ranking.routes) if ranking.routes else aside(no_routes(ranking.case.system))
+        cards.append(drawing(join(tag("h2", "Which way would it spread?"), routes), do, "card picture"))
     if grid:
         labels = {name: label(name) for name in axes_of(grid.case)}
         axes = [
@@ -38,6 +40,6 @@ def explore(session: Session, do: Do) -> Any:
             for name, value in (("across", grid.across), ("up", grid.down))
         ]
         about = aside("Banks that fail in the run set in Watch, as two of its controls vary. Click a cell to watch it.")
-        heading = drawing(join(tag("h2", "Where is the tipping point?"), about), do, "heading")
+        heading = drawing(join(tag("h2", "Where is the tipping point?"), about, map(aside, grid.notes)), do, "heading")
         cards.append(box("card grid", heading, form(axes, do, "set_axis"), drawing(grid.heat_map, do, "cells")))
     return box("paper", drawing(caveats(session.case), do, "caveats"), box("explore", *cards))

@@ -17,6 +17,7 @@ Box = tuple[float, float, float, float]
 """Left, top, right and bottom."""
 
 _DETAIL = 0.84
+_NUDGES = ((0, 0), (0, -0.7), (0, 0.7), (-1, 0), (1, 0), (-2, 0), (2, 0))
 
 
 @lru_cache(maxsize=4096)
@@ -40,7 +41,8 @@ def fitted(text: str, room: float) -> str:
 class Labels:
     """One layer of labels, ``scale`` times the usual size, around the ``shapes`` of a drawing."""
 
-    def __init__(self, placement: Placement, shapes: Iterable[Box], scale: float) -> None:
+    def __init__(self, placement: Placement, shapes: Iterable[Box], scale: float, names: Iterable[str]) -> None:
+        self._names = list(names)
         self._placement, self._font = placement, (15 if placement.roomy else 11.5) * scale
         self._shapes, self._words = np.zeros((2, placement.height, WIDTH), dtype=bool)
         for box in shapes:
@@ -49,28 +51,49 @@ class Labels:
 
     def name(self, spot: Spot, name: str, detail: str, insist: bool) -> None:
         """A bank's name beside it, shortened or without its ``detail`` if need be. Insisting, it may cover a shape."""
-        rooms = (13, 8, 5) if insist else (8, 5)
-        forms = dict.fromkeys((fitted(name, room), line) for line in (detail, "") for room in rooms)
+        texts = [text for room in ((13, 8, 5) if insist else (8, 5)) if self._is_clear(text := fitted(name, room))]
+        if not texts:
+            longer = (text for room in (13, 18, 24) if self._is_clear(text := fitted(name, room)))
+            texts = [next(longer, fitted(name, 13))]
+        main = insist and not self._placement.roomy
+        forms = dict.fromkeys((text, line) for line in (detail, "") for text in texts)
         for over_shapes in (False, True)[: 1 + insist]:
             for text, line in forms:
                 if line and over_shapes:
                     continue
                 wide = self._font * max(width(text), 0.94 * _DETAIL * width(line))
                 high = self._font * (2.1 if line else 1.15)
-                for x, y in self._sides(spot, wide, high):
+                for x, y in self._sides(spot, wide, high) + (_corners(spot, wide, high) if insist else []):
                     if self._take((x - wide / 2 - 1, y, x + wide / 2 + 1, y + high), over_shapes):
                         under = tag("tspan", line, x=x, dy="1.15em", class_="detail") if line else None
-                        self._write(x, y, "name", tag("tspan", text), under)
+                        self._write(x, y, "name" + " main" * main, tag("tspan", text), under)
+                        if main:  # a name just above or below would seem its own
+                            left, top, right, bottom = around(spot)
+                            self._shapes[_cells((left, top - self._font, right, bottom + self._font))] = True
                         return
 
-    def figure(self, points: Iterable[Point], text: str, kind: str) -> bool:
-        """A link's figure at the first of these points with clear room around it. Whether there was one."""
-        wide, high = self._font * (width(text) + 0.8), self._font * 1.7
-        for x, y in points:
+    def figure(self, points: Iterable[Point], text: str, kind: str, insist: bool = False) -> bool:
+        """A link's figure at the first of these points with clear room around it. Whether there was one.
+
+        Insisting, it makes do with less room, and may stand beside the link.
+        """
+        places = [(x, y, 0.8, 1.7) for x, y in points]
+        if insist:
+            places += [(x + a * self._font, y + b * self._font, 0.1, 1.1) for a, b in _NUDGES for x, y, _, _ in places]
+        for x, y, margin, lines in places:
+            wide, high = self._font * (width(text) + margin), self._font * lines
             if self._take((x - wide / 2, y - high / 2, x + wide / 2, y + high / 2), False):
                 self._write(x, y - 0.58 * self._font, f"figure {kind}", text)
                 return True
         return False
+
+    def _is_clear(self, text: str) -> bool:
+        """Whether a name, if it was cut, can stand for only one of the banks and is more than “Banco …”."""
+        if not text.endswith("…"):
+            return True
+        return (len(text) > 8 or not text.endswith(" …")) and sum(
+            name.startswith(text[:-1]) for name in self._names
+        ) <= 1
 
     def _write(self, x: float, top: float, kind: str, *text: str | None) -> None:
         self.drawn.append(tag("text", *text, x=x, y=top + 0.92 * self._font, font_size=self._font, class_=kind))
@@ -95,6 +118,12 @@ class Labels:
             return False
         self._words[cells] = True
         return True
+
+
+def _corners(spot: Spot, wide: float, high: float) -> list[Point]:
+    """Above or below a bank and off to one side, as ``Labels._sides`` gives them."""
+    x, y, r = spot
+    return [(x + way * (wide / 2 - r), top) for top in (y + r + 2.5, y - r - 2.5 - high) for way in (1, -1)]
 
 
 def around(spot: Spot) -> Box:

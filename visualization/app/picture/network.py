@@ -112,7 +112,9 @@ class Network:
         """Names of the banks in trouble, then figures, then other names. In a ring, every name comes first."""
         scene, links, roomy = self._scene, self._links, self._scene.placement.roomy
         runs = [around((*link.start[:2], 2.0)) for link in links.flows if link.kind == "run"]
-        labels = Labels(scene.placement, [*map(around, self._reach.values()), *links.boxes, *runs], scale)
+        labels = Labels(
+            scene.placement, [*map(around, self._reach.values()), *links.boxes, *runs], scale, self._names.values()
+        )
         order, failed, troubled = self._by_note
         first = len(order) if roomy else troubled if len(order) <= _ALL_NAMED else min(troubled, _MOST_NAMED)
         for k, bank in enumerate(order[:first]):
@@ -128,9 +130,11 @@ class Network:
     def _figures(self, labels: Labels, most: int) -> None:
         """On the weightiest flows, no figure more than twice; and on the ties, if they are few."""
         scene, links, written = self._scene, self._links, Counter[str]()
-        for link in links.flows[:30]:
+        for k, link in enumerate(links.flows[:30]):
             if link.label and written.total() < most and written[link.label] < 2:
-                written[link.label] += labels.figure(link.places(), link.label, link.kind)
+                written[link.label] += labels.figure(
+                    link.places(), link.label, link.kind, scene.placement.roomy and k < links.path
+                )
         if scene.placement.roomy and len(links.ties) + len(links.flows) <= 12 and not (scene.ended and links.flows):
             for tie in links.ties:
                 labels.figure(tie.places(), tie.label, "claim")

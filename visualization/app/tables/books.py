@@ -121,8 +121,12 @@ def taken_up(before: BankingSystem, after: BankingSystem, edited: tuple[int, str
 
 
 def in_full(figure: float) -> str:
-    """A figure as it can be typed: ten significant digits, or all those before the point."""
-    return f"{figure:.0f}" if abs(figure) >= 1e9 else f"{figure:.10g}"
+    """A figure as it can be typed: ten significant digits, or all those before the point.
+
+    Thousands are set apart by narrow spaces, since a comma could be read back as a decimal mark.
+    """
+    text = f"{figure:,.0f}" if abs(figure) >= 1e9 else f"{figure:,.10g}"
+    return text.replace(",", "\N{NARROW NO-BREAK SPACE}" * bool(abs(figure) >= 1e4))
 
 
 def _balanced(changed: BankingSystem, before: BankingSystem, banks: Iterable[int]) -> BankingSystem:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Written(Upload):
     """A table of an edited system. It is ``private`` if the system began as a user's data."""
 
     private: bool = True
+    origin: object = field(default=None, compare=False, repr=False)
+    """The table of banks that the first edit began from."""
 
 
 def tables_of(system: BankingSystem) -> dict[str, pd.DataFrame]:
@@ -47,10 +49,12 @@ def tables_of(system: BankingSystem) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def read_back(tables: Mapping[str, pd.DataFrame], private: bool, seed: int) -> tuple[Inputs, BankingSystem]:
+def read_back(
+    tables: Mapping[str, pd.DataFrame], private: bool, seed: int, origin: object = None
+) -> tuple[Inputs, BankingSystem]:
     """The options that name these tables, and the system that the usual reader makes of them."""
     options: dict[str, Any] = {
-        name: Written(f"{name}.csv", csv_bytes(table), private) for name, table in tables.items()
+        name: Written(f"{name}.csv", csv_bytes(table), private, origin) for name, table in tables.items()
     }
     if own := {ratio: ratio for ratio in RATIOS if ratio in tables["banks"]}:
         options["column"] = own
@@ -61,7 +65,9 @@ def read_back(tables: Mapping[str, pd.DataFrame], private: bool, seed: int) -> t
 
 def rewritten(case: Case, system: BankingSystem, private: bool, names: Mapping[str, str]) -> Case:
     """The case with this system in place of its own. ``names`` has the new name of a bank that was renamed."""
-    inputs, read = read_back(tables_of(system), private, case.inputs.seed)
+    banks = case.inputs.banks
+    origin = banks.origin if isinstance(banks, Written) else banks
+    inputs, read = read_back(tables_of(system), private, case.inputs.seed, origin)
     if changed := [*system.names.difference(read.names), *set(system.assets).difference(read.assets)]:
         raise InputError(Problem("Name", f"a table cannot hold {listed(changed)} as it stands. Choose another name."))
     source = Origin(case.system.source.removesuffix(_EDITED) + _EDITED if private else read.source)

@@ -31,7 +31,13 @@ function adopt(old, node, sliding) {
 
 module.exports = {
   watch: {
-    markup() { this.draw(); },
+    markup() {
+      const before = this.bankOnShow();
+      this.draw();
+      // Where the columns are stacked, the panel of a bank that was just tapped is below the fold.
+      if (this.bankOnShow() && this.bankOnShow() !== before && matchMedia("(max-width: 1000px)").matches)
+        this.$el.querySelector(".bank-panel").scrollIntoView({ block: "nearest" });
+    },
     drawn() {
       this.sliding = null;
       if (this.waiting) this.slide({ target: this.waiting });
@@ -55,6 +61,10 @@ module.exports = {
       const successor = usable.find(node => identity(node) === held) || usable.find(node => node === focused);
       const back = !this.markup && this.before && this.before.isConnected && this.before;
       (successor || back || this.$el).focus({ preventScroll: true });
+    },
+    bankOnShow() {
+      const heading = this.$el.querySelector(".bank-panel h2");
+      return heading && heading.textContent;
     },
     enter({ relatedTarget }) {
       this.app = this.$el.closest(".knockon");

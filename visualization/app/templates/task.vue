@@ -1,7 +1,7 @@
 <template>
   <div class="task">
     <button :class="state.busy ? 'plain' : 'primary'" @click="act([state.busy ? 'cancel' : 'analyse', 0])">{{ state.busy ? "Cancel" : "Run" }}</button>
-    <progress v-if="state.busy && state.share" aria-label="Progress" :value="state.share"></progress>
+    <progress v-if="state.busy && state.share && state.share < 1" aria-label="Progress" :value="state.share"></progress>
     <progress v-else-if="state.busy" aria-label="Progress"></progress>
     <span aria-live="polite">{{ state.said }}</span>
   </div>
