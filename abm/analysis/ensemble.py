@@ -73,7 +73,8 @@ def ensemble(
     """Run the scenario, or a ranking, on many networks in which each bank lends and borrows as much as in ``system``.
 
     Every network has the ``known`` exposures, and no other above ``reporting_threshold``; by default, those that
-    the system was estimated under. Unless ``density`` is given, it too is drawn for each network. With no shock, the banks are ranked.
+    the system was estimated under. Unless ``density`` is given, it too is drawn for each network.
+    With no shock, the banks are ranked.
     """
     behaviour, others = behaviour_from(options)
     scenario, n = scenario_from(scenario, others), len(system)
