@@ -43,6 +43,7 @@ _HARMLESS = {
     "__annotate_func__",
     "__annotations_cache__",
     "__slotnames__",
+    "_datasets",  # Mesa 3.5 gives every subclass its own
 }
 
 
