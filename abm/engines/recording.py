@@ -149,7 +149,7 @@ class Recorder:
             columns["cause"] = pd.Index(rules.CAUSES).take(columns["cause"].astype(int))
         return pd.DataFrame(
             {
-                "bank": self._system.names[rows],
+                "bank": self._system.names.array[rows],
                 "defaulted": failed_in >= 0,
                 "default_round": pd.arrays.IntegerArray(failed_in, failed_in < 0),
                 "capital": np.array(self._system.capital[rows]),
