@@ -115,5 +115,8 @@ def _largest_first(values: Floats) -> NDArray[np.intp]:
     """Equals keep the order of the banks. One stable sort would take a quarter of a large ranking's time."""
     values = -values
     order = np.argsort(values)
-    place = np.cumsum(np.diff(values[order], prepend=np.nan) != 0) * len(order)
-    return np.sort(place + order) - place
+    repeats = np.flatnonzero(np.diff(values[order]) == 0)
+    places = np.union1d(repeats, repeats + 1)
+    tied = np.sort(order[places])
+    order[places] = tied[np.argsort(values[tied], kind="stable")]
+    return order
