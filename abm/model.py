@@ -114,6 +114,8 @@ class ContagionModel(mesa.Model):
         self._orders: dict[int, Orders] = {}
         self._may_act = True
         self._speaks = self._busy = self._disturbed = self._looked_again = False
+        self._seen: set[int] = set()
+        self._falling = self._kept_running = False
         self._turn: mesa.Agent | None = None
         self._undrawn = None
 
@@ -166,7 +168,7 @@ class ContagionModel(mesa.Model):
 
     def keep_running(self) -> None:
         """Do not settle in this round: an agent has something in store for a later one."""
-        self._busy, self.settled, self.running = True, False, True
+        self._kept_running, self.settled, self.running = True, False, True
 
     def result(self) -> Result:
         """The tables of the settled cascade."""
@@ -230,7 +232,10 @@ class ContagionModel(mesa.Model):
         if self._speaks or not self._pure:
             check_capital(self._banks)
         before, self._state = self._state, self._observe()
-        moved = self._busy or np.abs(self._state - before).max() > rules.SETTLED
+        if self._opening.funding:
+            self._stop_cycles(before)
+        moved = self._busy or self._kept_running or np.abs(self._state - before).max() > rules.SETTLED
+        self._kept_running = False
         self._looked_again = not moved and not self._looked_again and self._deserves_another_look()
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
         if self.settled:
@@ -239,6 +244,22 @@ class ContagionModel(mesa.Model):
         self._minutes.collect()
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
             raise not_settled(self._opening.max_rounds, acts=self._behaviour.acts)
+
+    def _stop_cycles(self, before: Floats) -> None:
+        """Recoveries that come back to an earlier round's, with nothing else happening, may from then on only fall."""
+        recoveries = slice(len(self._banks), 2 * len(self._banks))
+        if self._busy or np.abs(np.delete(self._state - before, recoveries)).max() > rules.SETTLED:
+            self._seen, self._falling = set(), False
+        elif self._falling:
+            self._state[recoveries] = np.minimum(self._state, before)[recoveries]
+            for bank, rate in zip(self._banks, self._state[recoveries].tolist(), strict=True):
+                bank.recovery = rate
+            for bank in self._banks:
+                bank._mark_claims()
+        else:
+            pattern = hash((self._state[recoveries] * rules.GRAIN).astype(np.int64).tobytes())
+            self._falling = pattern in self._seen
+            self._seen.add(pattern)
 
     def _finish(self, awaited: float) -> None:
         """Leave the books as they were last marked, perhaps by a user's own rule, and say what the run left undone."""

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from abm.scenario import Scenario
-from abm.system import BankingSystem, Displayed
+from abm.system import BankingSystem, Displayed, Floats
 
 LOSSES = ("loss_shock", "loss_credit", "loss_market")
 """The losses that every run has."""
@@ -50,6 +50,8 @@ class Result(Displayed):
     actions: pd.DataFrame | None = None
     no_channel: str | None = None
     without_shock: Mapping[str, float] | None = None
+    _overdrafts: Floats | float = 0.0
+    """What each failed bank had paid out beyond its cash."""
 
     def __repr__(self) -> str:
         caveat = "; no channel can carry a loss" if self.no_channel else ""

@@ -30,6 +30,9 @@ PRO_RATA = -1.0
 SETTLED = 1e-13
 """A round in which no bank fails, and no recovery, price or share sold moves by more than this, is the last."""
 
+GRAIN = 2.0**43
+"""Recoveries have come back to an earlier round's if they are the same in whole parts of ``1 / GRAIN``."""
+
 
 @register_jitable
 def write_off(other_assets: float, loss: float) -> tuple[float, float]:
@@ -227,9 +230,19 @@ def assets_to_shed(equity: float, weighted: float, min_ratio: float, target_rati
 
 
 @register_jitable
-def deposits_to_repay(need: float, spare: float, weight: float, deposits: float) -> float:
-    """How much of its ``spare`` liquid assets, of that risk weight, a bank pays out to shed ``need``."""
-    return max(min(need / weight, spare, deposits), 0.0) if weight > 0.0 else 0.0
+def shed_liquid(need: float, spare: float, weight: float, deposits: float) -> tuple[float, float]:
+    """The deposits that a bank repays from ``spare`` liquid assets of that risk weight, and what is left of ``need``.
+
+    The liquid assets count against the need even where no deposits remain: selling more would only add to them.
+    """
+    counted = max(min(need / weight, spare), 0.0) if weight > 0.0 else 0.0
+    return max(min(counted, deposits), 0.0), need - weight * counted
+
+
+@register_jitable
+def overdraft(failed: bool, liquid: float) -> float:
+    """What a failed bank has paid out beyond its cash. That becomes an external liability."""
+    return max(-liquid, 0.0) if failed else 0.0
 
 
 @register_jitable

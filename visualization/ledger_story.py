@@ -65,6 +65,14 @@ def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> It
         yield start(f"{who(result, failed.astype(float), 'fails/fail')} for want of cash: {they} cannot {what}.")
 
 
+def overdrawn(result: Result, failed: Flags) -> Iterator[str]:
+    """The banks that fail having paid out more than their sales raised."""
+    overdrafts = result._overdrafts * failed
+    if overdrafts.any():
+        banks = who(result, overdrafts, "is/are")
+        yield start(f"{banks} overdrawn by {in_all(overdrafts)}, which becomes a debt to outside creditors.")
+
+
 def dealings(result: Result, opening: Opening, number: int, now: Columns, change: Columns) -> Iterator[str]:
     """What standing banks sell, buy and pay, and who calls in loans."""
     if result.trades is None or result.calls is None or opening.funding is None:

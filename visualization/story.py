@@ -194,6 +194,7 @@ def _failures(result: Result, opening: Opening, number: int, now: Columns) -> It
     if (chosen := cause == "decision").any():
         yield start(f"{who(result, chosen * 1.0, 'fails by a rule of its own/fail by rules of their own')}.")
     yield from ledger_story.illiquid(result, opening, number, cause == "illiquid")
+    yield from ledger_story.overdrawn(result, new)
 
 
 def _sales(result: Result, opening: Opening, now: Columns, before: Columns, change: Columns) -> Iterator[str]:

@@ -48,7 +48,7 @@ class Books(mesa.Agent):
         self._held: dict[str, float] = dict(row.holdings)
         self._borrowers: list[int] = row.borrowers
         self._lent: list[float] = list(row.lent)
-        self._sold = self._realised = self._support = 0.0
+        self._sold = self._realised = self._support = self._overdraft = 0.0
         self._loss_funding = self._called = self._paid = self._other_sold = self._due = 0.0
         self._cause, self._aside = rules.STANDING, position in model._opening.set_aside
 

@@ -67,8 +67,7 @@ class Desk:
         )
         prices = bank.model.market.prices
         spent = max(-sum(prices[asset] * units for asset, units in self.orders.items()), 0.0)
-        repay = rules.deposits_to_repay(need, bank._liquid - bank._due - spent, weight, deposits)
-        return repay, need - weight * repay
+        return rules.shed_liquid(need, bank._liquid - bank._due - spent, weight, deposits)
 
     def decide(self, bank: Bank, funding: Funding) -> None:
         """Settle on this round's sales and calls, and send the orders to the market."""
@@ -78,6 +77,10 @@ class Desk:
             return
         if bank.failed:
             bank._due, self.orders = 0.0, dict(bank._held)
+            overdraft = rules.overdraft(True, bank._liquid)
+            bank._liquid += overdraft
+            bank._external_liabilities += overdraft
+            bank._overdraft += overdraft
         else:
             short, book, prices = bank._short(), bank.book, bank.model.market.prices
             self._repay = self.need(bank)[0]

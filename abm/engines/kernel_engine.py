@@ -176,10 +176,10 @@ def settled(opening: Opening) -> Settled:
 def _snapshot(cascade: Cascade, opening: Opening, loss_credit: Floats) -> Snapshot:
     banks, accounts, nothing = cascade.banks, cascade.ledger.accounts, np.zeros(len(loss_credit))
     if opening.funding:
-        own = {name: accounts[name] for name in (*LEDGER_COLUMNS, "sold")}
+        own = {name: accounts[name] for name in (*LEDGER_COLUMNS, "sold", "overdraft")}
     else:
         units = opening.holdings @ np.ones(len(cascade.assets))
-        own = dict.fromkeys(LEDGER_COLUMNS, nothing) | {"sold": banks["share_sold"] * units}
+        own = dict.fromkeys((*LEDGER_COLUMNS, "overdraft"), nothing) | {"sold": banks["share_sold"] * units}
     return Snapshot(
         default_round=banks["default_round"],
         equity=banks["buffer"] - loss_credit - banks["loss_market"],

@@ -35,6 +35,7 @@ class Snapshot(NamedTuple):
     paid: Floats
     other_sold: Floats
     cause: NDArray[Any]
+    overdraft: Floats
 
 
 class Recorder:
@@ -120,9 +121,12 @@ class Recorder:
             trades=self._events(self._trades, "bank asset units price", pd.Index(system.assets, dtype="str")),
             calls=self._events(self._calls, "lender borrower called repaid", system.names),
             actions=None if actions is None else actions.astype({"round": int, "amount": float}),
+            _overdrafts=np.array(banks.overdraft),
         )
 
     def _shows(self, column: str) -> bool:
+        if column == "overdraft":
+            return False
         if column == "support":
             return self.actions is not None
         return column not in LEDGER_COLUMNS or self._opening.funding is not None

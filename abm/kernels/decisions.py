@@ -132,7 +132,7 @@ def _figure(name: int, terms: Array, banks: Array, accounts: Array, assets: Arra
         short = 0.0 if failed else rules.shortfall(due, bank.liquid, slack)
         need = rules.assets_to_shed(equity, weighted, bank.min_ratio, target, slack)
         deposits = bank.external - account.withdrawn
-        need -= rule.liquid_weight * rules.deposits_to_repay(need, bank.liquid - due, rule.liquid_weight, deposits)
+        need = rules.shed_liquid(need, bank.liquid - due, rule.liquid_weight, deposits)[1]
         offer = max(rules.share_to_raise(need, weighted_book, slack), rules.share_to_raise(short, bank.book, slack))
         to_sell = rules.share_sold_after(bank.share_sold, offer)
         to_call = rules.share_to_call(failed, short, rule.run_off, rule.hoarding)

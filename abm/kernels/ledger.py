@@ -32,7 +32,14 @@ def play_round(c: Cascade) -> bool:
         busy |= _trade_and_pay(c, active[k])
     for k in range(count):
         busy |= _call_loans(c, active[k])
+    if busy or moved > rules.SETTLED or terms.round == 0:
+        terms.quiet = terms.falling = 0
     moved = max(moved, _announce_recoveries(c))
+    if not busy:
+        for k in range(min(terms.quiet, 64)):
+            terms.falling |= terms.seen[k] == terms.mark
+        terms.seen[terms.quiet % 64] = terms.mark
+        terms.quiet += 1
     terms.round += 1
     return bool((busy or moved > rules.SETTLED) and not terms.fault)
 
@@ -84,12 +91,15 @@ def _mark_fail_and_decide(c: Cascade, i: int) -> None:
             terms.defaults += 1
             reach(c.banks, i, c.terms, c.queue, c.reached)
 
+    overdraft = rules.overdraft(failed, bank.liquid)
+    bank.liquid, bank.external, bank.owed = bank.liquid + overdraft, bank.external + overdraft, bank.owed + overdraft
+    account.overdraft += overdraft
     account.offer, account.repay, account.other = 1.0, 0.0, 0.0
     if not failed:
         need = rules.assets_to_shed(equity, weighted, bank.min_ratio, account.target_ratio, slack)
         deposits = bank.external - account.withdrawn
-        account.repay = rules.deposits_to_repay(need, bank.liquid - account.due, terms.liquid_weight, deposits)
-        for_ratio = rules.share_to_raise(need - terms.liquid_weight * account.repay, weighted_book, slack)
+        account.repay, need = rules.shed_liquid(need, bank.liquid - account.due, terms.liquid_weight, deposits)
+        for_ratio = rules.share_to_raise(need, weighted_book, slack)
         for_cash = rules.share_to_raise(short, book, slack)
         wanted = decide(c, i, SHARE_TO_SELL, rules.share_sold_after(bank.share_sold, max(for_ratio, for_cash)))
         account.offer = max(rules.share_to_offer(bank.share_sold, wanted), for_cash)
@@ -161,7 +171,13 @@ def _announce_recoveries(c: Cascade) -> float:
     moved = 0.0
     for k in range(terms.changed):
         j = c.changed[k]
+        if terms.falling and c.recovery[j] > c.banks[j].booked:
+            c.recovery[j] = c.banks[j].booked
+            reach(c.banks, j, c.terms, c.queue, c.reached)
         if c.banks[j].booked != c.recovery[j]:
+            weight = (j + 1) * 0x1E3779B97F4A7C15
+            weight = (weight ^ (weight >> 31)) * 0x3F58476D1CE4E5B9 | 1
+            terms.mark += weight * (int(c.recovery[j] * rules.GRAIN) - int(c.banks[j].booked * rules.GRAIN))
             moved = max(moved, abs(c.banks[j].booked - c.recovery[j]))
             c.banks[j].booked = c.recovery[j]
             reach(c.banks, j, c.terms, c.queue, c.reached)

@@ -39,16 +39,21 @@ QUEUED, REACHED = 1, 2
 """Bits of ``flags``: the bank is to be looked at next round; the bank has changed since the cascade began."""
 
 ASSET = _record(f8="start alpha supply weight price fill sold orders", i8="entry")
-TERMS = _record(
-    f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
-    "loss_credit loss_market loss_funding paid fault_value",
-    i8="rule single_hit demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
-    "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent",
+TERMS = record(
+    [
+        *_record(
+            f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
+            "loss_credit loss_market loss_funding paid fault_value",
+            i8="rule single_hit demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
+            "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent quiet falling mark",
+        ).descr,
+        ("seen", "i8", 64),
+    ]
 )
 """The rules in force, then the running totals and the lengths of the lists in ``Cascade``."""
 
 ACCOUNT = _record(
-    f8="target_ratio fail_ratio withdrawal realised loss_funding called sold other_sold paid "
+    f8="target_ratio fail_ratio withdrawal realised loss_funding called sold other_sold paid overdraft "
     "due withdrawn offer repay other discount calling",
     u1="cause",
 )

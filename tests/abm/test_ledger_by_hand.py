@@ -5,6 +5,7 @@ import pytest
 from samples import system_of
 
 import abm
+import visualization
 
 pytestmark = pytest.mark.parametrize("engine", ["kernel", "agents"])
 
@@ -126,3 +127,38 @@ def test_an_assets_table_sits_between_named_and_general_values(engine, write):
 def test_options_that_cannot_hold_are_refused(engine, options, message):
     with pytest.raises(abm.InputError, match=message):
         abm.run(system_of(capital=[5]), engine=engine, **options)
+
+
+def test_a_bank_with_no_deposits_to_repay_sells_only_what_its_ratio_needs(engine):
+    system = system_of([("B", "A", 95)], liquid=[0, 50], illiquid=[100, 100], external_liabilities=[0, 235])
+    banks = abm.run(system, min_ratio=0.08, dynamics="ledger", engine=engine).banks
+    assert banks["sold"][0] == pytest.approx(100 - 5 / 0.08)
+
+
+def test_a_failed_banks_overdraft_ranks_with_its_other_debts(engine):
+    system = system_of([("B", "A", 10)], liquid=[0, 5], illiquid=[100, 0], external_liabilities=[80, 10])
+    result = abm.run(system, withdrawal={"A": 1}, price_floor=0.5, rule="clearing", engine=engine, history=True)
+    # A sells 80 units and pays 80; then it fails, and its last 20 units fetch all that its creditors get.
+    overdraft, estate = 80 - 80 * (1 + 0.5**0.8) / 2, 20 * (0.5**0.8 + 0.5) / 2
+    recovery = estate / (10 + overdraft)
+    assert [result.banks["recovery"][0], result.banks["equity"][1]] == pytest.approx([recovery, 10 * recovery - 5])
+    assert "A is overdrawn by 17, which becomes a debt" in visualization.narrate(result)
+
+
+def test_bankruptcy_costs_do_not_keep_recoveries_going_round(engine):
+    loans = [("A", "B", 40), ("B", "A", 40), ("A", "C", 29), ("C", "B", 20)]
+    system = system_of(
+        loans, liquid=[0, 20, 0], illiquid=[0, 0, 10], other_assets=[0, 6, 0], external_liabilities=[23, 0, 0]
+    )
+    options = {"interbank_recovery": 0.9, "uniform_loss": 0.05, "price_floor": 0.8, "run_off": 0.5}
+    banks = abm.run(system, rule="clearing", engine=engine, **options).banks
+    assert banks["equity"].tolist() == pytest.approx([-8.71, -6.02, -3.33], abs=0.005)  # by a dense implementation
+
+
+@pytest.mark.parametrize(("fail", "equities"), [([], [-36, -16, -1]), (["A"], [-36, -16, -21])])
+def test_nor_does_a_merton_rule(engine, fail, equities):
+    # Claims on A and B end up worth nothing. A's capital is 4, and it lent 40; B's is 4, and C's -1, and each lent 20.
+    loans = [("A", "B", 40), ("B", "A", 20), ("C", "A", 20)]
+    system = system_of(loans, liquid=[10, 30, 30], other_assets=[20, 20, 25], external_liabilities=[26, 26, 76])
+    banks = abm.run(system, rule="merton", asset_volatility=0.05, run_off=1, fail=fail, engine=engine).banks
+    assert banks["equity"].tolist() == pytest.approx(equities, abs=1e-6)

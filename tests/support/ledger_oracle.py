@@ -20,6 +20,7 @@ def ledger(
     trigger, withdrawn, held = np.isin(system.names, list(fail)), withdrawal * deposits, h.sum(1)
     when, recovery = np.full(len(x), -1), np.ones(len(x))
     called, funding, sold = np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(w))
+    seen, falling = [], False
 
     def share(amount, book):
         return np.where(amount > slack, np.minimum(amount / np.maximum(book, 1e-200), 1), 0)
@@ -36,12 +37,15 @@ def ledger(
         when = np.where(new, number, when)
         up = when < 0
         due, withdrawn, calls = due * up, withdrawn * up, calls * up
+        overdraft = ~up * (-liquid).clip(0)
+        liquid, deposits = liquid + overdraft, deposits + overdraft
 
         short = np.where(up & (due - liquid > slack), due - liquid, 0)
         target = target_ratio or min_ratio
         need = up * (equity < min_ratio * weighted - slack) * (weighted - equity / target) if target else 0 * equity
-        repay = np.minimum(np.minimum(need / (weight["liquid"] or np.inf), liquid - due), deposits - withdrawn).clip(0)
-        offer = np.maximum(share(short, book), share(need - weight["liquid"] * repay, h @ (w * price)))
+        counted = np.minimum(need / (weight["liquid"] or np.inf), liquid - due).clip(0)
+        repay = np.minimum(counted, deposits - withdrawn).clip(0)
+        offer = np.maximum(share(short, book), share(need - weight["liquid"] * counted, h @ (w * price)))
         orders = np.where(up, offer, 1)[:, None] * h
         dumped = np.where(short - book > slack, (short - book) / (1 - haircut), 0)
         calling = np.maximum(called, np.where(up, hoarding * (short > 0), run_off))
@@ -68,6 +72,13 @@ def ledger(
         funding += haircut * dumped
         calls, called, price, withdrawn = (calling - called)[:, None] * original, calling, after, 0 * withdrawn
         busy = new.any() or due.any() or repay.any() or dumped.any() or calls.any() or (orders / supply > 1e-14).any()
+        if busy:
+            seen, falling = [], False
+        elif falling:
+            recovery = np.minimum(recovery, before)
+        else:
+            falling = any(np.abs(recovery - earlier).max() < 1e-14 for earlier in seen)
+            seen.append(recovery)
         if not busy and np.abs(recovery - before).max() < 1e-14:
             return SimpleNamespace(
                 default_round=when, equity=equity, recovery=recovery, sold=held - h.sum(1), loss_funding=funding,
