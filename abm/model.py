@@ -13,34 +13,34 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
+from abm.actors import Actors, AgentClasses, BankClasses
 from abm.agents import arguments, desk, observing
 from abm.agents.actions import Orders
+from abm.agents.activation import Activation, SparseActivation
 from abm.agents.bank import Bank
 from abm.agents.checks import check_capital, check_classes, check_rounds, market_left_alone
 from abm.agents.clearing import settle_payments
 from abm.agents.clock import Round
 from abm.agents.market import Market
-from abm.agents.minutes import Minutes
-from abm.agents.roll import Roll, SleepyRoll
+from abm.agents.round_log import RoundLog
 from abm.agents.rows import Row, in_bulk, rows_of
-from abm.compiling.classes import NotCompilable, compile_classes
-from abm.engines.behaviour import AgentClasses, BankClasses, Behaviour
-from abm.engines.facts import Facts
-from abm.engines.notes import check_dynamics, no_channel_note, standing_note
-from abm.engines.outcomes import Settled, not_settled
-from abm.engines.shocks import Opening, apply_shocks
+from abm.diagnostics.notes import check_dynamics, no_channel_note, standing_note
+from abm.diagnostics.possibilities import Possibilities
 from abm.errors import NotSettledError, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import ScenarioOptions
+from abm.recording import Settled, not_settled
 from abm.results import Result
 from abm.scenario import Scenario
+from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Floats
+from abm.tracing.classes import NotCompilable, compile_classes
 
 
-def is_pure(behaviour: Behaviour, opening: Opening) -> bool:
+def is_pure(actors: Actors, opening: Opening) -> bool:
     """Whether all that the agents do is known to follow from their own numbers."""
     try:
-        return not behaviour.acts and (not behaviour.own or bool(compile_classes(behaviour, opening)))
+        return not actors.acts and (not actors.own or bool(compile_classes(actors, opening)))
     except NotCompilable:
         return False
 
@@ -71,42 +71,42 @@ class ContagionModel(mesa.Model):
         rng: Any = None,
         **kwargs: Unpack[ScenarioOptions],  # Mesa 3.3's SolaraViz knows a catch-all only by this name
     ) -> None:
-        classes = "agents", bank_class, market_class, Behaviour.of(agents=agents).agents
-        options, more = arguments.split_parameters(kwargs, Behaviour.of(*classes))
-        behaviour = Behaviour.of(*classes, {**(params or {}), **more})
+        classes = "agents", bank_class, market_class, Actors.of(agents=agents).agents
+        options, more = arguments.split_parameters(kwargs, Actors.of(*classes))
+        actors = Actors.of(*classes, {**(params or {}), **more})
         scenario, source = arguments.seeded(scenario, options, rng)
         opening = apply_shocks(system, read_side_tables(system, scenario))
-        self._open(system, opening, behaviour, source, is_pure(behaviour, opening))
-        self._minutes = Minutes(self, rounds=True, history=history, watched=False)
-        self._minutes.open_collector()
+        self._open(system, opening, actors, source, is_pure(actors, opening))
+        self._log = RoundLog(self, rounds=True, history=history, watched=False)
+        self._log.open_collector()
         self._speaks, unseeded = True, rng is None and "seed" not in scenario.given()
         if unseeded and arguments.draws(scenario):
             warn([arguments.UNSEEDED])
         elif unseeded and not self._pure:
             self._undrawn = self._generators()
-        self._populate(rows_of(opening), Roll)
+        self._populate(rows_of(opening), Activation)
 
     @classmethod
     def _for_engine(
-        cls, system: BankingSystem, opening: Opening, behaviour: Behaviour, rows: list[Row], pure: bool, **kept: bool
+        cls, system: BankingSystem, opening: Opening, actors: Actors, rows: list[Row], pure: bool, **kept: bool
     ) -> Self:
         """A model that only its agents can see, and whose caller says what there is to say about the outcome."""
         model = cls.__new__(cls)
-        model._open(system, opening, behaviour, opening.scenario.seed, pure)
-        model._minutes = Minutes(model, watched=not pure, **kept)
-        model._populate(rows, SleepyRoll if pure and not opening.funding else Roll)
+        model._open(system, opening, actors, opening.scenario.seed, pure)
+        model._log = RoundLog(model, watched=not pure, **kept)
+        model._populate(rows, SparseActivation if pure and not opening.funding else Activation)
         return model
 
-    def _open(self, system: BankingSystem, opening: Opening, behaviour: Behaviour, rng: Any, pure: bool) -> None:
-        check_dynamics(opening, behaviour)
-        check_classes(behaviour, opening.funding is not None)
+    def _open(self, system: BankingSystem, opening: Opening, actors: Actors, rng: Any, pure: bool) -> None:
+        check_dynamics(opening, actors)
+        check_classes(actors, opening.funding is not None)
         self.options = opening.scenario
         scenario = self.scenario
         super().__init__(rng=rng)
         self.system, self.scenario = system, scenario
         self.round = -1
         self.settled = False
-        self._opening, self._behaviour, self._pure = opening, behaviour, pure
+        self._opening, self._actors, self._pure = opening, actors, pure
         weighted = self.options.risk_weight or self.options.match_rwa
         self._asset_weights = (
             dict(zip(system.assets, opening.weights.assets.tolist(), strict=True)) if weighted else None
@@ -120,31 +120,33 @@ class ContagionModel(mesa.Model):
         self._undrawn = None
 
     @in_bulk()
-    def _populate(self, rows: list[Row], roll: type[Roll]) -> None:
-        behaviour, self._rows = self._behaviour, rows
+    def _populate(self, rows: list[Row], activation: type[Activation]) -> None:
+        actors, self._rows = self._actors, rows
         self._desks = [desk.Desk(row.lent, row.withdrawal) for row in rows] if self._opening.funding else []
-        self.market: Market = self._create(behaviour.market_class or Market)
-        classes = behaviour.bank_class or Bank
+        self.market: Market = self._create(actors.market_class or Market)
+        classes = actors.bank_class or Bank
         if isinstance(classes, Mapping):
             self.system._positions(classes, "bank_class")
             by_bank = [classes.get(row.name, Bank) for row in rows]
         else:
             by_bank = [classes] * len(rows)
         self._banks: list[Bank] = [self._create(cls, position) for position, cls in enumerate(by_bank)]
-        self.banks = AgentSet(self._banks if roll is Roll else [], random=self.random)  # else nobody could look
-        self._further = [self._create(cls) for cls in behaviour.agents]
-        self._roll = roll(self)
+        self.banks = AgentSet(
+            self._banks if activation is Activation else [], random=self.random
+        )  # else nobody could look
+        self._further = [self._create(cls) for cls in actors.agents]
+        self._activation = activation(self)
         self._state = self._observe()
-        self._minutes.collect()
+        self._log.collect()
 
     @property
     def datacollector(self) -> mesa.DataCollector:
         """The state before round 0 (as round -1) and after every round."""
-        return self._minutes.open_collector()
+        return self._log.open_collector()
 
     @datacollector.setter
     def datacollector(self, collector: mesa.DataCollector) -> None:
-        self._minutes.collector = collector
+        self._log.collector = collector
 
     def step(self) -> None:
         """Play a round. Every bank finishes a stage before any begins the next, so their order cannot matter."""
@@ -153,10 +155,10 @@ class ContagionModel(mesa.Model):
             self.running = False
             return
         self._open_round()
-        self._roll.write_down_claims()
-        self._roll.mark_to_market()
+        self._activation.write_down_claims()
+        self._activation.mark_to_market()
         self._let_agents_act()
-        self._roll.resize_or_fail()
+        self._activation.resize_or_fail()
         if funding := self._opening.funding:
             desk.decide(self, funding)
             self._settle_payments()
@@ -174,8 +176,8 @@ class ContagionModel(mesa.Model):
         """The tables of the settled cascade."""
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
-        result = self._minutes.recorder.result(observing.snapshot(self._banks))
-        closed = no_channel_note(Facts(self.system, self.options, self._behaviour))
+        result = self._log.recorder.result(observing.snapshot(self._banks))
+        closed = no_channel_note(Possibilities(self.system, self.options, self._actors))
         return replace(result, no_channel="".join(closed) or None)
 
     def bank(self, name: str) -> Bank:
@@ -187,10 +189,10 @@ class ContagionModel(mesa.Model):
 
     def _create(self, cls: Any, *position: int) -> Any:
         """An agent, whose parameters are set before its own ``__init__`` can look at them."""
-        if not self._behaviour.params:
+        if not self._actors.params:
             return cls(self, *position)
         agent = cls.__new__(cls)
-        vars(agent).update(self._behaviour.settings(cls))
+        vars(agent).update(self._actors.settings(cls))
         agent.__init__(self, *position)
         return agent
 
@@ -206,7 +208,7 @@ class ContagionModel(mesa.Model):
 
     def _let_agents_act(self) -> None:
         """Every agent's own ``step``, and then all the actions that they took."""
-        if self._behaviour.acts:
+        if self._actors.acts:
             self._may_act = True
             further = [agent for agent in self._further if agent in self.agents]
             standing = [bank for bank in self.banks if not (bank.failed or bank._aside)]
@@ -219,13 +221,13 @@ class ContagionModel(mesa.Model):
         for position in sorted(orders):
             bank = self._banks[position]
             if done := [(int(self.round), bank.name, *action) for action in bank._carry_out(orders[position])]:
-                recorder = self._minutes.recorder
+                recorder = self._log.recorder
                 recorder.actions = recorder.actions or []
                 recorder.actions += done
                 self._busy = True
 
     def _settle_payments(self) -> None:
-        self._roll.close(settle_payments(self._roll.payers(), self._banks, self._opening))
+        self._activation.close(settle_payments(self._activation.payers(), self._banks, self._opening))
 
     def _close_round(self) -> None:
         awaited, self.round = getattr(self.round, "awaited", 0), int(self.round)
@@ -240,10 +242,10 @@ class ContagionModel(mesa.Model):
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
         if self.settled:
             self._finish(awaited)
-        self._minutes.add_round()
-        self._minutes.collect()
+        self._log.add_round()
+        self._log.collect()
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
-            raise not_settled(self._opening.max_rounds, acts=self._behaviour.acts)
+            raise not_settled(self._opening.max_rounds, acts=self._actors.acts)
 
     def _stop_cycles(self, before: Floats) -> None:
         """Recoveries that come back to an earlier round's, with nothing else happening, may from then on only fall."""
@@ -263,8 +265,8 @@ class ContagionModel(mesa.Model):
 
     def _finish(self, awaited: float) -> None:
         """Leave the books as they were last marked, perhaps by a user's own rule, and say what the run left undone."""
-        for name in ("loss_credit", "loss_market") if self._minutes.marked else ():
-            for bank, loss in zip(self._banks, self._minutes.marked[name].tolist(), strict=True):
+        for name in ("loss_credit", "loss_market") if self._log.marked else ():
+            for bank, loss in zip(self._banks, self._log.marked[name].tolist(), strict=True):
                 setattr(bank, name, loss)
         check_rounds(awaited, self.round)
         if self._undrawn and self._undrawn != self._generators():
@@ -285,7 +287,7 @@ class ContagionModel(mesa.Model):
     def _observe(self) -> Floats:
         """All that one round hands to the next, each as a share."""
         prices, sold = observing.market_state(self.market)
-        failed, recovery = self._roll.failures(), self._roll.recoveries()
+        failed, recovery = self._activation.failures(), self._activation.recoveries()
         return np.concatenate([failed, recovery, prices, sold / np.where(self.system._supply, self.system._supply, 1)])
 
     def _total(self, attribute: str) -> float:

@@ -29,10 +29,10 @@ from abm.scenario import (
 )
 from model_runs.cli import command, main
 from model_runs.examples import example
-from visualization import edges
 from visualization.app.settings.control_names import CHOICES
 from visualization.app.settings.keeping import BY_ASSET
-from visualization.assumptions import assumptions
+from visualization.text import edges
+from visualization.text.assumptions import assumptions
 
 RULES = get_args(Rules.model_fields["rule"].annotation)
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")

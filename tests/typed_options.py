@@ -16,7 +16,7 @@ from abm.options.networks import SAMPLING, Estimation, Generation
 from abm.scenario import Engine, Rules, Scenario
 from model_runs.studies.options import FIXED_BY_THE_PAPERS, STUDIES
 from model_runs.sweeps.options import Execution
-from visualization.reporting import QUESTIONS
+from visualization.reports.reporting import QUESTIONS
 
 ROOT = Path(__file__).parent.parent
 MARK = "# The rest is written from the options' declarations by: python tests/typed_options.py\n"
@@ -56,7 +56,7 @@ _TABLES = ("banks", "exposures", "holdings")
 
 FILES = {
     "abm/options/typed.py": {
-        "BehaviourOptions": of(CLASSES, Engine),
+        "ActorOptions": of(CLASSES, Engine),
         "RuleOptions": of(Rules),
         "ScenarioOptions": of(Scenario),
         "AnalysisOptions": of(Scenario, CLASSES, Engine),

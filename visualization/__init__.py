@@ -9,8 +9,8 @@ from abm import _load_on_first_use
 if TYPE_CHECKING:
     from visualization.app.embedding import watch
     from visualization.figures.cascade import cascade_figure, ranking_figure
-    from visualization.reporting import report
-    from visualization.story import narrate
+    from visualization.reports.reporting import report
+    from visualization.text.story import narrate
 
 __all__ = ["cascade_figure", "narrate", "ranking_figure", "report", "watch"]
 
@@ -19,7 +19,7 @@ __getattr__ = _load_on_first_use(
     {
         "app.embedding": "watch",
         "figures.cascade": "cascade_figure ranking_figure",
-        "reporting": "report",
-        "story": "narrate",
+        "reports.reporting": "report",
+        "text.story": "narrate",
     },
 )

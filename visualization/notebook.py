@@ -11,8 +11,9 @@ import abm
 from abm.errors import counted
 from abm.results import Result, Tables
 from abm.system import BankingSystem
-from visualization import answers, html, story
 from visualization.figures import cascade, questions
+from visualization.reports import html
+from visualization.text import answers, story
 
 _ROWS = 10
 _MOST_LINKS_DRAWN = 100_000

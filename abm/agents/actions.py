@@ -103,7 +103,7 @@ class Actions(Books):
             else:  # units sold are still among the holdings, and stay sold
                 self._sold += (1.0 - kept) * self.share_sold * sum(self._held.values())
             self._held = {asset: kept * units for asset, units in self._held.items()}
-            self.model._minutes.recorder.shrink_holdings(self._position, kept)
+            self.model._log.recorder.shrink_holdings(self._position, kept)
         else:
             overdrawn = min(self._other_assets, 0.0)
             left, excess = rules.write_off(self._other_assets - overdrawn, amount)

@@ -10,8 +10,8 @@ import mesa
 
 from abm import rules
 from abm.agents.lines import REMEDIES, ReadOnly, figure, guarded, line, reading
-from abm.engines.terms import NO_RATIO
 from abm.errors import InputError, Problem, quoted
+from abm.terms import NO_RATIO
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank

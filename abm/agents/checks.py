@@ -8,12 +8,12 @@ from copy import copy
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from abm.engines.behaviour import own_bases
+from abm.actors import own_bases
 from abm.errors import InputError, Problem, option_error, warn
 
 if TYPE_CHECKING:
+    from abm.actors import Actors
     from abm.agents.bank import Bank
-    from abm.engines.behaviour import Behaviour
     from abm.model import ContagionModel
 
 _ON_THE_BOOKS = {
@@ -22,15 +22,15 @@ _ON_THE_BOOKS = {
 }
 
 
-def check_classes(behaviour: Behaviour, ledger: bool) -> None:
+def check_classes(actors: Actors, ledger: bool) -> None:
     """Object to a class attribute or a parameter that is out of range, or that would have no effect."""
-    for cls in behaviour.bank_classes:
-        settings = behaviour.settings(cls)
+    for cls in actors.bank_classes:
+        settings = actors.settings(cls)
         for name in sorted(_ON_THE_BOOKS & set(settings)):
             raise option_error("params", f"{cls.__name__}.{name} is a figure on every bank's books. Use another name.")
         for name, decision in (("target_ratio", "share_to_sell"), ("fail_ratio", "must_fail")):
             # A class that has methods of its own may be using the number in them.
-            own_use = behaviour.acts or any(cls in behaviour.overrides(each) for each in (decision, "resize_or_fail"))
+            own_use = actors.acts or any(cls in actors.overrides(each) for each in (decision, "resize_or_fail"))
             if not ledger and not own_use and isinstance(getattr(cls, name, None), Real):
                 warn([f'{cls.__name__}.{name} needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
         for name in ("min_ratio", "lgd", *(("target_ratio", "fail_ratio") if ledger else ())):
@@ -53,7 +53,7 @@ def check_capital(banks: list[Bank]) -> None:
         if (
             not bank._funding
             and vars(bank).get("fail_ratio") is not None
-            and not bank.model._behaviour.overrides("must_fail")
+            and not bank.model._actors.overrides("must_fail")
         ):
             warn(['fail_ratio is set on a bank, but needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
         if bank.capital != bank.model._rows[bank._position].capital:

@@ -13,7 +13,7 @@ from abm.kernels.clearing import clear
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
-    from abm.engines.shocks import Opening
+    from abm.shocks import Opening
 
 
 def settle_payments(payers: list[Bank], banks: list[Bank], opening: Opening) -> list[Bank]:

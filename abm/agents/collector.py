@@ -67,7 +67,7 @@ class _Noted(SimpleNamespace):
 
 
 def _totals(model: ContagionModel) -> dict[str, str]:
-    shown = {"loss_funding": model._opening.funding is not None, "support": model._behaviour.acts}
+    shown = {"loss_funding": model._opening.funding is not None, "support": model._actors.acts}
     return {name: name for name in ("sold", *LOSSES)} | {name: f"_{name}" for name in shown if shown[name]}
 
 

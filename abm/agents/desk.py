@@ -10,8 +10,8 @@ from abm import rules
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
     from abm.agents.books import Books
-    from abm.engines.terms import Funding
     from abm.model import ContagionModel
+    from abm.terms import Funding
 
 
 def decide(model: ContagionModel, funding: Funding) -> None:
@@ -24,7 +24,7 @@ def decide(model: ContagionModel, funding: Funding) -> None:
 
 def trade_and_pay(model: ContagionModel, funding: Funding) -> None:
     """Move prices, fill orders, pay what is due and make the calls for next round; then the books balance anew."""
-    model._minutes.mark()
+    model._log.mark()
     before = dict(model.market.prices)
     model.market.clear()
     fills = {asset: rules.fill_price(before[asset], price) for asset, price in model.market.prices.items()}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from abm.engines.recording import LEDGER_COLUMNS, Snapshot
+from abm.recording import LEDGER_COLUMNS, Snapshot
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from abm.engines.shocks import Opening
-from abm.engines.terms import NO_RATIO
+from abm.shocks import Opening
+from abm.terms import NO_RATIO
 
 
 class Row(NamedTuple):

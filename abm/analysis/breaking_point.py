@@ -8,12 +8,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from, own_term_note, unsaid
-from abm.engines.door import Cascades
-from abm.engines.facts import Facts
-from abm.engines.notes import idle_options
-from abm.engines.terms import by_bank
-from abm.engines.threads import Progress
+from abm.actors import actors_from, own_term_note, unsaid
+from abm.diagnostics.notes import idle_options
+from abm.diagnostics.possibilities import Possibilities
+from abm.engines.choice import cascades_of
 from abm.errors import NotSettledError, listed, option_error, quoted, suggestion, warn
 from abm.io.side_tables import read_side_tables
 from abm.options import EVERY
@@ -22,6 +20,8 @@ from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
 from abm.system import BankingSystem
+from abm.terms import by_bank
+from abm.threads import Progress
 
 # The mildest and the severest value of each option that can be varied.
 RANGES = {
@@ -65,7 +65,7 @@ def breaking_point(
     Where a severer value may do less harm, as in the ledger or with classes of your own, it is the first that a fine
     scan meets, and the row has ``search`` = "scan".
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, others)
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"
@@ -85,17 +85,17 @@ def breaking_point(
     mildest, severest = RANGES[key.partition(".")[0]]
     if key.startswith("min_ratio"):
         severest = _below_targets(system, at(mildest), at(severest), severest)
-    monotone = all(Cascades(system, at(value), behaviour).monotone for value in (mildest, severest))
+    monotone = all(cascades_of(system, at(value), actors).monotone for value in (mildest, severest))
     values = np.linspace(mildest, severest, _CURVE_POINTS if monotone else _SCAN_POINTS).tolist()
 
     def breaks(value: float) -> bool:
-        runs[value] = int(Cascades(system, at(value), behaviour).headline()["defaults"][0])
+        runs[value] = int(cascades_of(system, at(value), actors).headline()["defaults"][0])
         if progress:
             progress(len(runs), len(values) + _HALVINGS)
         return runs[value] >= wanted
 
     broken = [breaks(value) for value in values]
-    warn(own_term_note(behaviour, key.partition(".")[0]))
+    warn(own_term_note(actors, key.partition(".")[0]))
     if relapses := [value for value, before, now in zip(values[1:], broken, broken[1:], strict=False) if before > now]:
         warn(
             [
@@ -116,9 +116,9 @@ def breaking_point(
                 mild, severe = (mild, middle) if breaks(middle) else (middle, severe)
             except NotSettledError:
                 break  # a spiral slows without limit at its tipping point; the bracket so far stands
-    lost = Facts(system, at(mild if np.isnan(severe) else severe)).written_off
-    notes = idle_options(system, at(values[len(values) // 2]), behaviour, adds=(), written_off=lost)
-    warn(unsaid(behaviour, notes))
+    lost = Possibilities(system, at(mild if np.isnan(severe) else severe)).written_off
+    notes = idle_options(system, at(values[len(values) // 2]), actors, adds=(), written_off=lost)
+    warn(unsaid(actors, notes))
     if replaced:
         warn([_replaced_note(key.partition(".")[0], replaced, mild if np.isnan(severe) else severe)])
     row = {
@@ -147,7 +147,7 @@ def _replaced_note(option: str, names: list[str], value: float) -> str:
 
 def _below_targets(system: BankingSystem, mild: Scenario, severe: Scenario, severest: float) -> float:
     """The highest min_ratio to try: no bank's may pass its target_ratio."""
-    opening = Cascades(system, mild).opening
+    opening = cascades_of(system, mild).opening
     varied = by_bank(system, severe.min_ratio, 0.0, "min_ratio") != opening.min_ratio
     targets = np.broadcast_to(varied * (opening.funding.target_ratio if opening.funding else 0.0), len(system))
     if not targets.any():

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import varied
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import Cascades
+from abm.actors import Actors, varied
+from abm.engines.choice import cascades_of
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 
@@ -29,7 +28,7 @@ def _hold_price(self: Any, asset: str, sold: float) -> Any:
 
 
 def by_channel(
-    system: BankingSystem, scenario: Scenario, behaviour: Behaviour, losses: list[str]
+    system: BankingSystem, scenario: Scenario, actors: Actors, losses: list[str]
 ) -> tuple[pd.DataFrame, str]:
     """The table, and a caveat if a user's agents do something that cannot be switched off.
 
@@ -42,7 +41,7 @@ def by_channel(
         "market": {"price_floor": 1.0},
         "funding": {name: 0.0 for name in ("run_off", "hoarding", "haircut") if getattr(scenario, name)},
     }
-    funded = bool(switches["funding"] or behaviour.overrides("share_to_call"))
+    funded = bool(switches["funding"] or actors.overrides("share_to_call"))
     runs = {
         "shock alone": ("credit", "market", "funding"),
         "credit contagion alone": ("market", "funding"),
@@ -53,7 +52,7 @@ def by_channel(
     rows, leaks = [], set()
     for off in runs.values():
         rules = scenario.replace(**{name: value for channel in off for name, value in switches[channel].items()})
-        rows.append(Cascades(safe if "credit" in off else system, rules, _without(behaviour, off)).headline())
+        rows.append(cascades_of(safe if "credit" in off else system, rules, _without(actors, off)).headline())
         leaks |= {name for name in off if abs(rows[-1][f"loss_{name}"][0]) > 1e-9 * system.total_assets.sum()}
     table = pd.DataFrame(np.concatenate(rows))[["defaults", *losses]]
     table["loss"] = table[losses].sum(axis=1)
@@ -63,31 +62,31 @@ def by_channel(
     table.insert(0, "channels", [*runs, "interaction"])
     caveats = [
         "What your agents do in step() cannot be switched off: it is in every row of the channels, the shock's too."
-    ] * behaviour.acts
+    ] * actors.acts
     caveats += [
         f"Your classes cause a loss_{name} even with that channel off, so the channels are not fully separated."
         for name in sorted(leaks)
-        if behaviour.own
+        if actors.own
     ]
     return table, " ".join(caveats)
 
 
-def _without(behaviour: Behaviour, off: tuple[str, ...]) -> Behaviour:
+def _without(actors: Actors, off: tuple[str, ...]) -> Actors:
     """A user's own decision would ignore the scenario's switch, so a subclass overrules it."""
 
     def overruled(cls: Any, decisions: Mapping[str, Any]) -> Any:
-        if cls not in behaviour.own or not decisions:
+        if cls not in actors.own or not decisions:
             return cls
         return type(cls.__name__, (cls,), {"__module__": __name__, **decisions})
 
     decisions: dict[str, Any] = {"recovery_rate": _pay_in_full} if "credit" in off else {}
-    if "funding" in off and behaviour.overrides("share_to_call"):
+    if "funding" in off and actors.overrides("share_to_call"):
         decisions["share_to_call"] = _call_nothing
-    banks, given = {cls: overruled(cls, decisions) for cls in behaviour.bank_classes}, behaviour.bank_class
+    banks, given = {cls: overruled(cls, decisions) for cls in actors.bank_classes}, actors.bank_class
     return varied(
-        behaviour,
+        actors,
         bank_class={name: banks[cls] for name, cls in given.items()}
         if isinstance(given, Mapping)
         else given and banks[given],
-        market_class=overruled(behaviour.market_class, {"price": _hold_price} if "market" in off else {}),
+        market_class=overruled(actors.market_class, {"price": _hold_price} if "market" in off else {}),
     )

@@ -8,19 +8,19 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
+from abm.actors import actors_from, unsaid
 from abm.analysis.drivers import compare_medians, regressions
 from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
-from abm.engines.door import MEASURES, MOST_FUNDAMENTAL, Cascades, MarketStress
-from abm.engines.threads import Progress
+from abm.engines.choice import MEASURES, MOST_FUNDAMENTAL, MarketStress, cascades_of, warn_if_slow
 from abm.errors import listed, warn
 from abm.options.analyses import MarketShocks
 from abm.options.typed import IndexOptions
 from abm.results import Tables
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
+from abm.threads import Progress
 
 _MEASURES = (*MEASURES, "contagious_exposures")
 
@@ -50,10 +50,10 @@ def contagion_index(
     the shock sinks, and gives the other beside it as ``own_index``. The other ``options`` are rho, draws, copula, seed,
     pds and pd, any of the rules, and classes as for ``run``.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     shocks, scenario = MarketShocks.pick(others), rules_on(system, scenario, others, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
-    cascades = Cascades(system, scenario, behaviour, threads)
+    cascades = cascades_of(system, scenario, actors, threads)
     kinds = ["own"] if shocks.cascade == "own" else ["all", "own"]
     warn_if_slow(cascades, shocks.draws * (len(system) * (len(kinds) + 1) + 2), "ask for fewer draws")
     market = cascades.under_stress(pds, shocks)
@@ -67,7 +67,7 @@ def contagion_index(
                 "The losses they cause are in every bank's index, though not in its default_impact."
             ]
         )
-    warn(unsaid(behaviour, stress_notes(system, scenario, behaviour)))
+    warn(unsaid(actors, stress_notes(system, scenario, actors)))
     system = system.netted if scenario.net else system
     index = pd.DataFrame(
         {

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
-from abm.engines.door import Cascades
-from abm.engines.facts import Added
-from abm.engines.notes import baseline_note, idle_options
-from abm.engines.threads import Progress, in_threads
+from abm.actors import actors_from, unsaid
+from abm.diagnostics.notes import baseline_note, idle_options
+from abm.diagnostics.possibilities import Added
+from abm.engines.choice import Cascades, cascades_of, warn_if_slow
 from abm.errors import InputError, Problem, option_error, warn
 from abm.io.known import read_known
 from abm.io.side_tables import read_side_tables
@@ -31,6 +30,7 @@ from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats, exposures_table
+from abm.threads import Progress, in_threads
 
 _INDEPENDENT = {"mixture": mixture, "fitness": exponential_fitness}
 _MOST_FIGURES = 10**8
@@ -76,7 +76,7 @@ def ensemble(
     the system was estimated under. Unless ``density`` is given, it too is drawn for each network.
     With no shock, the banks are ranked.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario, n = scenario_from(scenario, others), len(system)
     chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler, keep_networks=keep_networks)
     told = Estimation(
@@ -95,12 +95,12 @@ def ensemble(
     ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
     cells = None if told.known is None else read_known(told.known, system)
     rest = remainder(system.names, system.claims, system.debts, cells, told.reporting_threshold)
-    cascades, measure = Cascades(system, scenario, behaviour), _ranked if ranking else _shocked
+    cascades, measure = cascades_of(system, scenario, actors), _ranked if ranking else _shocked
     as_agents = cascades.engine == "agents"
     warn_if_slow(cascades, chosen.samples * (n if ranking else 1), "ask for fewer samples")
 
     def on(exposures: sparse.csr_array) -> dict[str, Floats]:
-        rewired = Cascades(replace(system, exposures=exposures), scenario, behaviour, threads=1)
+        rewired = cascades_of(replace(system, exposures=exposures), scenario, actors, threads=1)
         return {"links": np.array([exposures.nnz]), **measure(rewired)}
 
     posterior = _posterior(rest, chosen, told, scenario.seed, threads)
@@ -124,7 +124,7 @@ def ensemble(
     dense = np.count_nonzero(rest.lent) * np.count_nonzero(rest.borrowed)
     # With losses before default, fire sales or hoarding, each cascade crosses the whole of a dense network many times.
     far_reaching = scenario._before_default or scenario.price_floor != 1 or bool(scenario.hoarding)
-    too_slow = ranking and n * dense > (2e8 if as_agents else 2e9 if far_reaching or behaviour.own else np.inf)
+    too_slow = ranking and n * dense > (2e8 if as_agents else 2e9 if far_reaching or actors.own else np.inf)
     try:
         if too_slow:
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")
@@ -132,9 +132,9 @@ def ensemble(
     except InputError as error:
         warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
     adds: Added = ("networks", "failures") if ranking else ("networks",)
-    warn([*rest.notes, *unsaid(behaviour, idle_options(system, scenario, behaviour, adds))])
+    warn([*rest.notes, *unsaid(actors, idle_options(system, scenario, actors, adds))])
     if ranking:
-        warn(unsaid(behaviour, baseline_note(scenario, cascades.triggers.baseline_failed)))
+        warn(unsaid(actors, baseline_note(scenario, cascades.triggers.baseline_failed)))
     elif scenario._by_volatility:
         warn([f"Under the {scenario.rule} rule, each network's figures include what its claims lose with no shock."])
     tables = _tables(system, drawn, beside, chosen.interval, ranking)

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from
+from abm.actors import actors_from
 from abm.analysis.channels import by_channel
 from abm.analysis.positions import loans, portfolio, withdrawals
 from abm.analysis.single_run import run_within
-from abm.engines.door import Cascades
-from abm.engines.shocks import Opening, apply_shocks
+from abm.engines.choice import cascades_of
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
 from abm.results import Result, Tables
 from abm.scenario import Scenario, scenario_from
+from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Flags, Floats
 
 
@@ -45,15 +45,15 @@ def explain(
 
     Without ``bank``, it is the last bank to fail, or else the one that loses most.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     if bank is not None:
         system._positions([str(bank)], "bank")
-    result = run_within(system, scenario, behaviour, history=True)
+    result = run_within(system, scenario, actors, history=True)
     if bank is None:
         banks = result.banks.assign(loss=result.banks[result._losses].sum(axis=1))
         bank = banks.sort_values(["default_round", "loss"], ascending=False, kind="stable")["bank"].iloc[0]
-    channels, caveat = by_channel(system, scenario, behaviour, result._losses)
+    channels, caveat = by_channel(system, scenario, actors, result._losses)
     warn([caveat] * bool(caveat))
     if (calm := result.without_shock) and calm["loss"] and scenario._strikes():
         warn(
@@ -152,7 +152,7 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
 def _fails_at_once(result: Result, position: int) -> bool:
     """Whether the standard rules, too, would fail the bank in round 0."""
     scenario = result.scenario.model_copy(update={"max_rounds": None})
-    rounds = Cascades(result.system, scenario).result().banks["default_round"]
+    rounds = cascades_of(result.system, scenario).result().banks["default_round"]
     return bool(rounds.fillna(-1).iloc[position] == 0)
 
 

@@ -9,24 +9,23 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from, part_of, unsaid
+from abm.actors import Actors, actors_from, part_of, unsaid
 from abm.analysis.expected_loss import expected_losses
 from abm.analysis.impact import impact_measures
 from abm.analysis.own_shocks import rules_on
 from abm.analysis.routes import route_map
 from abm.analysis.single_run import run_within
 from abm.analysis.vulnerability import over_capital, vulnerability
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import Cascades
-from abm.engines.notes import idle_options
-from abm.engines.terms import asset_volatilities
-from abm.engines.threads import Progress
+from abm.diagnostics.notes import idle_options
+from abm.engines.choice import Cascades, cascades_of
 from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.options.analyses import Indicators
 from abm.options.typed import IndicatorOptions
 from abm.results import Tables, stack_by_date
 from abm.scenario import FULL_BOOK_OPTIONS, Scenario
 from abm.system import BankingSystem, Floats, from_capital, no_holdings
+from abm.terms import asset_volatilities
+from abm.threads import Progress
 
 _CONTAGION = ["additional_defaults", "total_contagion", "external_contagion"]
 _IN_MONEY = ("contagion", "bailout", "frailty", "capital", "claims")
@@ -59,9 +58,9 @@ def indicators(
     The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
     rwa_ratio, shares, pds, pd and pd_covariance, and classes as for ``run``.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     chosen = Indicators.pick(others)
-    if behaviour.own:
+    if actors.own:
         kept = "cash" if chosen.approach == "liquidity" else "buffer"
         warn([f"For the indicators, your classes see each bank reduced to its interbank positions and its {kept}."])
     series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
@@ -69,8 +68,8 @@ def indicators(
     for date, each in series.items():
         rules = rules_on(each, scenario, others, Indicators)
         _refuse_other_lines(each, rules)
-        warn(unsaid(behaviour, _notes(each, rules, behaviour)))
-        dated[date] = _one_date(each, rules, chosen, behaviour, threads, progress if len(series) == 1 else None)
+        warn(unsaid(actors, _notes(each, rules, actors)))
+        dated[date] = _one_date(each, rules, chosen, actors, threads, progress if len(series) == 1 else None)
         if progress and len(series) > 1:
             progress(len(dated), len(series))
     if chosen.approach == "solvency" and chosen.rwa_ratio and any("rwa" in each.details for each in series.values()):
@@ -85,15 +84,15 @@ def indicators(
     return IndicatorTables(**stack_by_date(dated))
 
 
-def _notes(system: BankingSystem, scenario: Scenario, behaviour: Behaviour) -> list[str]:
+def _notes(system: BankingSystem, scenario: Scenario, actors: Actors) -> list[str]:
     """``idle_options`` for tables that have the long term's figures beside those of the rule asked for."""
     sized = replace(system, _sized=True)
     if not system.exposures.nnz:
-        return idle_options(sized, scenario, behaviour)
+        return idle_options(sized, scenario, actors)
     if not scenario._before_default:
-        return idle_options(sized, scenario.replace(rule="clearing"), behaviour)
+        return idle_options(sized, scenario.replace(rule="clearing"), actors)
     own = {name: value for name, value in scenario.given().items() if name not in _FOR_CLEARING}
-    return idle_options(system, Scenario(**own), behaviour)
+    return idle_options(system, Scenario(**own), actors)
 
 
 def _refuse_other_lines(system: BankingSystem, scenario: Scenario) -> None:
@@ -112,7 +111,7 @@ def _one_date(
     given: BankingSystem,
     scenario: Scenario,
     chosen: Indicators,
-    behaviour: Behaviour,
+    actors: Actors,
     threads: int | None,
     progress: Progress,
 ) -> dict[str, pd.DataFrame]:
@@ -128,7 +127,7 @@ def _one_date(
     for rule in rules:
         under = scenario.replace(rule=rule)
         played = _at_full_size(given, system.capital, under) if under._by_volatility else system
-        cascades = Cascades(played, under._volatilities_in_system(), behaviour, threads)
+        cascades = cascades_of(played, under._volatilities_in_system(), actors, threads)
         contagion[rule] = _contagion(system, cascades, progress)
         if under._by_volatility and (failed := cascades.triggers.baseline_failed).any():
             on = f" on {system.date}" if system.date else ""
@@ -160,7 +159,7 @@ def _one_date(
             [{"group": group, **_totals(rows, {})} for group, rows in table.groupby("group")]
         )
     if chosen.approach == "liquidity":
-        tables["payments"] = _payments(system, scenario, behaviour, unit)
+        tables["payments"] = _payments(system, scenario, actors, unit)
     else:
         terms = {
             f"{term}_{column}": contagion[rule][column] / unit
@@ -265,12 +264,12 @@ def _totals(rows: pd.DataFrame, expected: Mapping[str, float]) -> dict[str, Any]
     }
 
 
-def _payments(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, unit: float) -> pd.DataFrame:
+def _payments(system: BankingSystem, scenario: Scenario, actors: Actors, unit: float) -> pd.DataFrame:
     """The period's clearing with no trigger at all."""
-    banks = run_within(replace(system, _sized=True), scenario, part_of(behaviour)).banks
+    banks = run_within(replace(system, _sized=True), scenario, part_of(actors)).banks
     recovery = banks["recovery"].to_numpy()
     paid, received = system.debts * recovery, system.exposures @ recovery
     amounts = {"cash": system.liquid, "due": system.debts, "paid": paid, "received": received}
     left = system.liquid + received - paid + np.asarray(banks.get("support", 0.0) - banks["loss_shock"])
-    amounts["final_cash"] = left if behaviour.overrides("recovery_rate") else np.where(recovery < 1, 0, left)
+    amounts["final_cash"] = left if actors.overrides("recovery_rate") else np.where(recovery < 1, 0, left)
     return pd.DataFrame({"bank": system.names, **{name: column / unit for name, column in amounts.items()}})

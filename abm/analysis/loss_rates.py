@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.behaving import behaviour_from, own_term_note, warn_if_slow
-from abm.engines.door import Cascades
-from abm.engines.notes import baseline_note, idle_options
-from abm.engines.threads import Progress
+from abm.actors import actors_from, own_term_note
+from abm.diagnostics.notes import baseline_note, idle_options
+from abm.engines.choice import Cascades, warn_if_slow
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import LossRates
@@ -23,6 +22,7 @@ from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from, with_settings
 from abm.system import BankingSystem, Flags, Positions
+from abm.threads import Progress
 
 _Door = Callable[[Scenario], Cascades]
 _SCANNED = [step / 40 for step in range(41)]
@@ -53,14 +53,14 @@ def loss_rates(
     A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
     ``large`` names the banks whose turning points are sought: by default, those with a tenth of all assets.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    cascades = partial(Cascades, system, behaviour=behaviour, threads=threads)
+    cascades = partial(Cascades, system, actors=actors, threads=threads)
     chosen = LossRates().replace(loss_rates=loss_rates, large=large)
     everyone = np.ones(len(system), dtype=bool)
     scopes = {True: everyone, False: system.can_fail} if 0 < system.can_fail.sum() < len(system) else {False: everyone}
     cases = list(product((False, True), sorted(set(chosen.loss_rates or (1.0,)))))
-    warn(own_term_note(behaviour, "lgd"))
+    warn(own_term_note(actors, "lgd"))
     warn_if_slow(cascades(scenario), len(system) * (len(cases) + 2 * len(_SCANNED)), "rank at one lgd")
     ranks, summaries, rounds = [], [], []
     for done, (net, rate) in enumerate(cases):
@@ -83,7 +83,7 @@ def loss_rates(
         if progress:
             progress(done + 1, len(cases))
     sizes = ["size", "failed_assets", "the figures of assets", *["the choice of large banks"] * (not chosen.large)]
-    warn(idle_options(system, at_rate(scenario, cases[-1][1]).replace(net=False), behaviour, shows=sizes))
+    warn(idle_options(system, at_rate(scenario, cases[-1][1]).replace(net=False), actors, shows=sizes))
     warn(baseline_note(scenario, cascades(at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])

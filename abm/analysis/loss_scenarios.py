@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
-from abm.engines.door import Cascades
-from abm.engines.facts import Facts
-from abm.engines.notes import idle_options
-from abm.engines.threads import Progress
+from abm.actors import actors_from, unsaid
+from abm.diagnostics.notes import idle_options
+from abm.diagnostics.possibilities import Possibilities
+from abm.engines.choice import cascades_of, warn_if_slow
 from abm.errors import InputError, Problem, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import LossOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
+from abm.threads import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +44,7 @@ def run_losses(
 
     An array has a column for every bank, in order. A DataFrame's columns name banks, and the others lose nothing.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario, rows = read_side_tables(system, scenario_from(scenario, others)), None
     if isinstance(losses, pd.DataFrame):
         rows, table = losses.index, np.zeros((len(losses), len(system)))
@@ -55,9 +55,9 @@ def run_losses(
         raise InputError(
             Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
         )
-    cascades = Cascades(system, scenario, behaviour, threads)
+    cascades = cascades_of(system, scenario, actors, threads)
     warn_if_slow(cascades, len(table))
     found = cascades.after_losses(table, progress)
-    most = table.max(axis=0, initial=0) + Facts(system, scenario).written_off
-    warn(unsaid(behaviour, idle_options(system, scenario, behaviour, ("losses",), written_off=most)))
+    most = table.max(axis=0, initial=0) + Possibilities(system, scenario).written_off
+    warn(unsaid(actors, idle_options(system, scenario, actors, ("losses",), written_off=most)))
     return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))

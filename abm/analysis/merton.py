@@ -11,9 +11,9 @@ from scipy.special import log_ndtr, ndtr
 from abm.errors import InputError, Problem, option_error, warn
 from abm.io import layouts
 from abm.io.files import Opener
-from abm.io.findings import file_error
 from abm.io.inputs import Reading
 from abm.io.mappings import refuse_unused
+from abm.io.reading_log import file_error
 from abm.io.side_tables import unreported
 from abm.io.tables import Table, read_table
 from abm.options import split
@@ -38,7 +38,7 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
     refuse_unused(opener, {layouts.MARKET_DATA.name: banks}, {})
     barrier = _barrier(table, chosen)
     if not len(table):
-        opener.findings.check()
+        opener.log.check()
         raise file_error(table.places.name, "there are no banks below the header.")
     for part in table.by_date().values() if "date" in table else [table]:
         part.refuse_repeats("bank")
@@ -51,7 +51,7 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
         unreported(table, ~((equity > 0) & (volatility > 0))),
         lambda row: f"{cannot(row)}: its equity_value and equity_volatility must be given, and be above 0.",
     )
-    opener.findings.check()
+    opener.log.check()
 
     debt, root = barrier * np.exp(-chosen.rate * chosen.horizon), np.sqrt(chosen.horizon)
     assets, spread, distance, solved = (
@@ -65,21 +65,21 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
         value, spread[owing], distance[owing], solved[owing] = _solve(equity[owing] / debt[owing], spread[owing])
     assets[owing] = value * debt[owing]
     table.places.refuse(~solved, lambda row: f"{cannot(row)} to eight digits. Check that its figures are in one unit.")
-    opener.findings.check()
+    opener.log.check()
     if (wild := volatility > 3).any():
         row = int(wild.argmax())
-        opener.findings.note(
+        opener.log.note(
             f"{table.places.of(row)}: an equity_volatility of {volatility[row]:g} is "
             f"{volatility[row]:.0%} a year; 35% is 0.35."
         )
     if chosen.horizon != 1:
-        opener.findings.note(
+        opener.log.note(
             f"asset_volatility is yearly. The merton and black-cox rules take it over the whole horizon, so for "
             f"{chosen.horizon:g} years multiply it by {root:.4g} before giving it to them."
         )
     if chosen.drift is not None:  # prices are set at the risk-free rate, but the assets grow at their own
         distance += (chosen.drift - chosen.rate) * chosen.horizon / spread
-    warn(opener.findings.notes)
+    warn(opener.log.notes)
     names = {field: table[field].to_pandas() for field in ("date", "bank") if field in table}
     pds = np.clip(ndtr(-distance), SMALLEST_PD, 1 - 1e-16)
     return pd.DataFrame(
@@ -89,26 +89,26 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
 
 def _barrier(table: Table, chosen: Merton) -> Floats:
     """The debt at which a bank defaults: the short-term and a share of the long-term, or else the only debt given."""
-    home, findings = table.places.name, table.places.findings
+    home, log = table.places.name, table.places.log
     given = [field for field in ("short_term_debt", "long_term_debt", "debt") if field in table]
     if given[:2] == ["short_term_debt", "long_term_debt"]:
         if "debt" in given:
-            findings.note(f"{home}: not used: debt, since short_term_debt and long_term_debt are given.")
+            log.note(f"{home}: not used: debt, since short_term_debt and long_term_debt are given.")
         return np.asarray(table["short_term_debt"] + chosen.long_term_share * table["long_term_debt"])
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "there is no debt column"
         advice = "For another header give --column debt=HEADER; to leave one out, --column debt=."
         cause = f"{found}. Give debt alone, or short_term_debt and long_term_debt. {advice}"
-        raise InputError(*findings.problems, Problem(home, cause))
+        raise InputError(*log.problems, Problem(home, cause))
     if given == ["long_term_debt"]:
-        findings.note(
+        log.note(
             f"{home}: there is no short_term_debt, so the barrier is {chosen.long_term_share:g} of long_term_debt."
         )
         return np.asarray(chosen.long_term_share * table["long_term_debt"])
     if given == ["short_term_debt"]:
-        findings.note(f"{home}: there is no long_term_debt, so the barrier is short_term_debt alone.")
+        log.note(f"{home}: there is no long_term_debt, so the barrier is short_term_debt alone.")
     if "long_term_share" in chosen.given():
-        findings.note(f"long_term_share has no effect, since {home} has no long_term_debt.")
+        log.note(f"long_term_share has no effect, since {home} has no long_term_debt.")
     return np.asarray(table[given[0]])
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from abm.engines.shocks import Opening
+from abm.shocks import Opening
 from abm.system import BankingSystem, Floats
 
 

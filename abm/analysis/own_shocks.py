@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from abm.engines.behaviour import Behaviour
-from abm.engines.notes import idle_options
+from abm.actors import Actors
+from abm.diagnostics.notes import idle_options
 from abm.errors import warn
-from abm.io.findings import Findings
 from abm.io.inputs import Reading
+from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_side_tables
 from abm.options import Options
 from abm.options.needs import shocks_aside
@@ -28,15 +28,15 @@ def rules_on(system: BankingSystem, scenario: Scenario | None, options: dict[str
     return with_assets_read(system, rules)
 
 
-def stress_notes(system: BankingSystem, rules: Scenario, behaviour: Behaviour) -> list[str]:
+def stress_notes(system: BankingSystem, rules: Scenario, actors: Actors) -> list[str]:
     """``idle_options`` for an analysis that fails each bank in turn, while market shocks eat the others' capital."""
-    return idle_options(system, rules, behaviour, ("failures", "losses"), written_off=system.capital)
+    return idle_options(system, rules, actors, ("failures", "losses"), written_off=system.capital)
 
 
 def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | None = None) -> Scenario:
     """The rules with the figures of their assets table in its place, all but its price shocks."""
-    findings = Findings()
-    read = read_side_tables(system, rules, reading, findings)
+    log = ReadingLog()
+    read = read_side_tables(system, rules, reading, log)
     aside = "The price_shock column of the assets table is left aside: this analysis brings its own shocks."
-    warn([*findings.notes, *[aside] * any(read.price_shock.values())])
+    warn([*log.notes, *[aside] * any(read.price_shock.values())])
     return Scenario(**Rules.pick(read.given()).given())

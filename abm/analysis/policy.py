@@ -8,17 +8,17 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
+from abm.actors import actors_from, unsaid
 from abm.analysis.new_capital import with_new_capital
 from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
-from abm.engines.door import Cascades
-from abm.engines.threads import Progress
+from abm.engines.choice import cascades_of, warn_if_slow
 from abm.errors import warn
 from abm.options.analyses import Policy
 from abm.options.typed import PolicyOptions
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
+from abm.threads import Progress
 
 
 def policy(
@@ -33,19 +33,19 @@ def policy(
 
     ``options`` are floors, caps and systemic, and those of ``contagion_index``.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     chosen, scenario = Policy.pick(others), rules_on(system, scenario, others, Policy)
     system, scenario = system.netted if scenario.net else system, scenario.replace(net=False)
     pds = default_probabilities(system, chosen, np.ones(len(system), dtype=bool))
     top = max(math.ceil(chosen.systemic * int((~np.isnan(pds)).sum()) - 1e-9), 1)
-    cascades = Cascades(system, scenario, behaviour)
+    cascades = cascades_of(system, scenario, actors)
     opening, most_rows = cascades.opening, 1 + 2 * (len(chosen.floors) + len(chosen.caps))
     each_row = chosen.draws * len(system) * (2 if chosen.cascade == "own" else 1)
     warn_if_slow(cascades, each_row * most_rows, "ask for fewer draws, floors and caps")
-    warn(unsaid(behaviour, stress_notes(system, scenario, behaviour)))
+    warn(unsaid(actors, stress_notes(system, scenario, actors)))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
-        richer = Cascades(with_new_capital(system, opening, capital - system.capital), scenario, behaviour, threads)
+        richer = cascades_of(with_new_capital(system, opening, capital - system.capital), scenario, actors, threads)
         market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
         (means,), (errors,) = market.given_each_default([chosen.cascade], count_sunk=True)
         worst = np.argsort(-means[:, 0], kind="stable")[:top]

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.engines.shocks import Opening
 from abm.results import Result
+from abm.shocks import Opening
 from abm.system import Floats
 
 

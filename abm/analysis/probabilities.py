@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from abm.errors import InputError, Problem, listed, quoted, warn
-from abm.io.findings import Findings
 from abm.io.inputs import Reading
+from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_covariance, read_pds
 from abm.options.analyses import Probabilities
 from abm.system import BankingSystem, Flags, Floats
@@ -50,9 +50,9 @@ def default_probabilities(system: BankingSystem, options: Probabilities, needed:
 
 def with_side_tables(chosen: Mapping[str, Any], system: BankingSystem, reading: Reading) -> dict[str, Any]:
     """The options, with any table of pds or of their covariances read the way the other tables are."""
-    read, findings = dict(chosen), Findings()
+    read, log = dict(chosen), ReadingLog()
     for name, reader in (("pds", read_pds), ("pd_covariance", read_covariance)):
         if read.get(name) is not None and not isinstance(read[name], Mapping):
-            read[name] = reader(read[name], system, reading, findings)
-    warn(findings.notes)
+            read[name] = reader(read[name], system, reading, log)
+    warn(log.notes)
     return read

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
-from abm.engines.door import CHANNELS, FIGURES, Cascades, Measured
-from abm.engines.notes import baseline_note, idle_options
-from abm.engines.threads import Progress
+from abm.actors import actors_from, unsaid
+from abm.diagnostics.notes import baseline_note, idle_options
+from abm.engines.choice import CHANNELS, FIGURES, Cascades, Measured, cascades_of, warn_if_slow
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Floats
+from abm.threads import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,17 +82,17 @@ def rank_tables(
 def _cascades(
     system: BankingSystem, scenario: Scenario | None, options: Mapping[str, Any], shocks: bool, threads: int | None
 ) -> Cascades:
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    cascades = Cascades(system, scenario if shocks else scenario._without_shocks(), behaviour, threads)
+    cascades = cascades_of(system, scenario if shocks else scenario._without_shocks(), actors, threads)
     warn_if_slow(cascades, len(system))
     return cascades
 
 
 def _notes(cascades: Cascades) -> list[str]:
     baseline = baseline_note(cascades.scenario, cascades.triggers.baseline_failed)
-    idle = idle_options(cascades.system, cascades.scenario, cascades.behaviour, shows=["failed_assets"])
-    return unsaid(cascades.behaviour, [*baseline, *idle])
+    idle = idle_options(cascades.system, cascades.scenario, cascades.actors, shows=["failed_assets"])
+    return unsaid(cascades.actors, [*baseline, *idle])
 
 
 def _by_trigger(cascades: Cascades, found: Measured) -> pd.DataFrame:

@@ -11,10 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from abm.analysis.behaving import behaviour_from, varied
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import Cascades
-from abm.engines.threads import Progress
+from abm.actors import Actors, actors_from, varied
+from abm.engines.choice import Cascades, cascades_of
 from abm.errors import listed, option_error, warn
 from abm.io.inputs import Reading
 from abm.io.trades import TradingDays, read_trading_days
@@ -25,6 +23,7 @@ from abm.randomness import stream
 from abm.results import Tables
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Flags, Floats, from_capital, tidy
+from abm.threads import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +48,7 @@ def settlement(
     ``trades`` has date, buyer, seller, amount and perhaps pvp; ``liquidity`` has date, bank and liquid.
     ``options`` are clearing_house, seed, those for reading files, and classes as for ``run``.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     chosen, reading = split({"trades": trades, "liquidity": liquidity, **others}, Settlement, Reading)
     if chosen.trades is None:
         raise option_error("trades", "a table of trades is needed: date, buyer, seller, amount.")
@@ -63,7 +62,7 @@ def settlement(
     shares = sorted({0.0, *chosen.clearing_house})
     by_share = {}
     for share in shares:
-        by_share[share] = _days(market, lottery >= share, behaviour, threads)
+        by_share[share] = _days(market, lottery >= share, actors, threads)
         if progress:
             progress(len(by_share), len(shares))
     counterfactual = [
@@ -84,17 +83,17 @@ def settlement(
     return SettlementTables(by_share[0.0], frequency, pd.DataFrame(counterfactual))
 
 
-def _days(market: TradingDays, at_risk: Flags, behaviour: Behaviour, threads: int | None) -> pd.DataFrame:
+def _days(market: TradingDays, at_risk: Flags, actors: Actors, threads: int | None) -> pd.DataFrame:
     """All days as one system with a node for each bank on each day. The buyer is the lender, and bonds the capital."""
     nodes, count = len(market.day), len(market.dates)
     claims = sparse.coo_array(
         (market.amount[at_risk], (market.buyer[at_risk], market.seller[at_risk])), shape=(nodes, nodes)
     )
     system = from_capital(market.bank, market.liquid, tidy(claims))
-    if behaviour.own or behaviour.asked == "agents":
-        defaults, unsettled = _day_by_day(system, market.day, behaviour, threads)
+    if actors.own or actors.asked == "agents":
+        defaults, unsettled = _day_by_day(system, market.day, actors, threads)
     else:
-        defaults, unsettled = _each_failing(Cascades(system, Scenario(), threads=threads))
+        defaults, unsettled = _each_failing(cascades_of(system, Scenario(), threads=threads))
 
     cases = pd.DataFrame({"day": market.day, "defaults": defaults, "unsettled": unsettled, "sold": system.debts})
     every, contagious = cases.groupby("day"), cases[cases["defaults"] > 0].groupby("day")
@@ -125,10 +124,10 @@ def _each_failing(cascades: Cascades) -> tuple[NDArray[Any], Floats]:
 
 
 def _day_by_day(
-    days: BankingSystem, day_of: NDArray[Any], behaviour: Behaviour, threads: int | None
+    days: BankingSystem, day_of: NDArray[Any], actors: Actors, threads: int | None
 ) -> tuple[NDArray[Any], Floats]:
     """``_each_failing`` with a system for each day, since agents know banks by name and may look at all of them."""
-    defaults, unsettled, classes = np.zeros(len(days), int), np.zeros(len(days)), behaviour.bank_class
+    defaults, unsettled, classes = np.zeros(len(days), int), np.zeros(len(days)), actors.bank_class
     if isinstance(classes, Mapping) and (unknown := [name for name in classes if name not in days.names]):
         raise option_error("bank_class", f"the trades have no bank {listed(map(str, unknown))}.")
     for day in np.unique(day_of):
@@ -136,6 +135,6 @@ def _day_by_day(
         system = from_capital(days.names[nodes], days.capital[nodes], tidy(days.exposures[nodes][:, nodes]))
         if isinstance(classes, Mapping):
             present = {name: cls for name, cls in classes.items() if name in system.names}
-            behaviour = varied(behaviour, bank_class=present)
-        defaults[nodes], unsettled[nodes] = _each_failing(Cascades(system, Scenario(), behaviour, threads))
+            actors = varied(actors, bank_class=present)
+        defaults[nodes], unsettled[nodes] = _each_failing(cascades_of(system, Scenario(), actors, threads))
     return defaults, unsettled

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
-from abm.analysis.behaving import behaviour_from, unsaid, varied
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import Cascades
-from abm.engines.notes import idle_options, standing_note
+from abm.actors import Actors, actors_from, unsaid, varied
+from abm.diagnostics.notes import idle_options, standing_note
+from abm.engines.choice import cascades_of
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
@@ -31,24 +30,24 @@ def run(
     agents; and ``params``, the classes' parameters. With any class ``engine`` is "agents", unless you ask for "kernel".
     ``history`` keeps every bank's state in every round.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    return run_within(system, scenario, varied(behaviour, asked=behaviour.engine), history)
+    return run_within(system, scenario, varied(actors, asked=actors.engine), history)
 
 
-def run_within(system: BankingSystem, scenario: Scenario, behaviour: Behaviour, history: bool = False) -> Result:
+def run_within(system: BankingSystem, scenario: Scenario, actors: Actors, history: bool = False) -> Result:
     """A run that is part of an analysis, on the engine of its other cascades. The scenario's tables have been read."""
-    result = Cascades(system, scenario, behaviour).result(history)
-    warn(_notes(system, result, scenario, behaviour))
-    if scenario._by_volatility and not behaviour.acts:
-        calm = Cascades(system, scenario._without_shocks(), behaviour).result() if scenario._strikes() else result
+    result = cascades_of(system, scenario, actors).result(history)
+    warn(_notes(system, result, scenario, actors))
+    if scenario._by_volatility and not actors.acts:
+        calm = cascades_of(system, scenario._without_shocks(), actors).result() if scenario._strikes() else result
         loss = float(calm.banks[calm._losses].to_numpy().sum())
         return replace(result, without_shock={"defaults": calm.defaults, "loss": loss})
     return result
 
 
-def _notes(system: BankingSystem, result: Result, scenario: Scenario, behaviour: Behaviour) -> list[str]:
+def _notes(system: BankingSystem, result: Result, scenario: Scenario, actors: Actors) -> list[str]:
     banks = result.banks
-    notes = idle_options(system, scenario, behaviour, adds=())
+    notes = idle_options(system, scenario, actors, adds=())
     notes += standing_note(result.system, banks["defaulted"].to_numpy(), banks["equity"].to_numpy())
-    return unsaid(behaviour, notes)
+    return unsaid(actors, notes)

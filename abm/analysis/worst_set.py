@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.behaving import behaviour_from, unsaid, warn_if_slow
-from abm.engines.door import Cascades, Triggers
-from abm.engines.notes import baseline_note, idle_options
-from abm.engines.threads import Progress
+from abm.actors import actors_from, unsaid
+from abm.diagnostics.notes import baseline_note, idle_options
+from abm.engines.choice import Triggers, cascades_of, warn_if_slow
 from abm.errors import option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import WorstSet
 from abm.options.typed import AnalysisOptions
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
+from abm.threads import Progress
 
 _EXACT_EFFORT = 5e8
 """Every set is tried if their number, times the banks and links that each might reach, is no more than this."""
@@ -48,13 +48,13 @@ def worst_set(
     size = chosen.together or 1
     if size > n:
         raise option_error("together", f"{size} is more than the {n:,} banks.")
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    cascades = Cascades(system, scenario, behaviour, threads)
+    cascades = cascades_of(system, scenario, actors, threads)
     triggers, count = cascades.triggers, math.comb(n, size)
-    notes = idle_options(system, scenario, behaviour, shows=["failed_assets"])
+    notes = idle_options(system, scenario, actors, shows=["failed_assets"])
     notes += baseline_note(scenario, triggers.baseline_failed)
-    warn(unsaid(behaviour, notes))
+    warn(unsaid(actors, notes))
     if exact is None:
         most = _MOST_SETS_OF_AGENTS if cascades.engine == "agents" else 10**6
         exact = size == 1 or (count <= most and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)

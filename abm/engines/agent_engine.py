@@ -9,37 +9,37 @@ import mesa
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.actors import Actors
 from abm.agents import observing
-from abm.agents.roll import SleepyRoll
+from abm.agents.activation import SparseActivation
 from abm.agents.rows import Row, rows_of
-from abm.engines.behaviour import Behaviour
 from abm.engines.kernel_batches import LossBatch
-from abm.engines.outcomes import Measured, Triggers, insolvent_standing
-from abm.engines.recording import Snapshot
-from abm.engines.shocks import Opening, apply_shocks
-from abm.engines.threads import Progress
+from abm.engines.outcomes import Measured, Triggers
 from abm.kernels.triggers import CHANNELS, FAILURE, HARM, OUTCOME
 from abm.kernels.vectors import ASIDE, FALLEN, STANDING, TRIGGER
 from abm.model import ContagionModel, is_pure
+from abm.recording import Snapshot, insolvent_standing
+from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Flags, Floats
+from abm.threads import Progress
 
 
-def finished(system: BankingSystem, opening: Opening, behaviour: Behaviour, history: bool = False) -> ContagionModel:
+def finished(system: BankingSystem, opening: Opening, actors: Actors, history: bool = False) -> ContagionModel:
     """A model that has played the cascade to its end."""
-    pure = is_pure(behaviour, opening)
-    return _played(system, opening, behaviour, rows_of(opening), pure, rounds=True, history=history)
+    pure = is_pure(actors, opening)
+    return _played(system, opening, actors, rows_of(opening), pure, rounds=True, history=history)
 
 
 def _played(
     system: BankingSystem,
     opening: Opening,
-    behaviour: Behaviour,
+    actors: Actors,
     rows: list[Row],
     pure: bool,
     rounds: bool = False,
     history: bool = False,
 ) -> ContagionModel:
-    model = ContagionModel._for_engine(system, opening, behaviour, rows, pure, rounds=rounds, history=history)
+    model = ContagionModel._for_engine(system, opening, actors, rows, pure, rounds=rounds, history=history)
     getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep every model of a batch alive there
     model.run_model()
     return model
@@ -48,9 +48,9 @@ def _played(
 class AgentTriggers(Triggers):
     """A run of the model for each case."""
 
-    def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
-        self._system, self._opening, self._behaviour = system, opening, behaviour
-        self._bank_rows, self._pure = rows_of(opening), is_pure(behaviour, opening)
+    def __init__(self, system: BankingSystem, opening: Opening, actors: Actors) -> None:
+        self._system, self._opening, self._actors = system, opening, actors
+        self._bank_rows, self._pure = rows_of(opening), is_pure(actors, opening)
         self._baseline = self._from_the_start([])
         self._before = self._baseline._settled().banks
         self.baseline_failed = self._before.default_round >= 0
@@ -96,19 +96,19 @@ class AgentTriggers(Triggers):
 
         It cannot if timing matters, or if failing would undo some of the baseline.
         """
-        if self._opening.timed or self._behaviour.acts:
+        if self._opening.timed or self._actors.acts:
             return None
         # Other classes may keep state anywhere, so only playing the baseline again restores it.
         model = self._baseline if self._pure else self._from_the_start([])
         if any(model._banks[k].recovery < 1 - model._banks[k].lgd for k in positions):
             return None
-        start, roll = model.round + 1, model._roll
-        if not isinstance(roll, SleepyRoll):
+        start, activation = model.round + 1, model._activation
+        if not isinstance(activation, SparseActivation):
             _go_on(model, positions)
             return model._settled().banks, start
-        with roll.trial():
+        with activation.trial():
             _go_on(model, positions)
-            after, touched = Snapshot(*map(np.copy, self._before)), roll.touched
+            after, touched = Snapshot(*map(np.copy, self._before)), activation.touched
             for column, new in zip(after, observing.snapshot([model._banks[k] for k in touched]), strict=True):
                 column[touched] = new
         return after, start
@@ -118,11 +118,11 @@ class AgentTriggers(Triggers):
         rows, trigger = list(self._bank_rows), self._opening.trigger.copy()
         for k in positions:
             rows[k], trigger[k] = rows[k]._replace(trigger=True), True
-        return _played(self._system, replace(self._opening, trigger=trigger), self._behaviour, rows, self._pure)
+        return _played(self._system, replace(self._opening, trigger=trigger), self._actors, rows, self._pure)
 
 
 def _go_on(model: ContagionModel, failing: list[int]) -> None:
-    model._roll.fail(failing)
+    model._activation.fail(failing)
     model.settled, model.running = False, True
     model.run_model()
 
@@ -130,10 +130,10 @@ def _go_on(model: ContagionModel, failing: list[int]) -> None:
 class AgentLossBatch(LossBatch):
     """A run of the model for each set of losses."""
 
-    def __init__(self, system: BankingSystem, opening: Opening, behaviour: Behaviour) -> None:
+    def __init__(self, system: BankingSystem, opening: Opening, actors: Actors) -> None:
         super().__init__(opening)
-        self._system, self._behaviour, self._plain = system, behaviour, False
-        self._pure = is_pure(behaviour, opening)
+        self._system, self._actors, self._plain = system, actors, False
+        self._pure = is_pure(actors, opening)
 
     def _in_rounds(self, block: NDArray[Any], cases: list[str], rebased: bool = False) -> None:
         for lane in range(len(cases)):
@@ -145,7 +145,7 @@ class AgentLossBatch(LossBatch):
                 bygone = loss * (fate == STANDING)
                 poorer = replace(opening.system, capital=opening.system.capital - bygone)
                 opening = replace(opening, system=poorer, loss_shock=opening.loss_shock - bygone)
-            end = _played(self._system, opening, self._behaviour, rows_of(opening), self._pure)._settled().banks
+            end = _played(self._system, opening, self._actors, rows_of(opening), self._pure)._settled().banks
             block["equity"][:, lane], block["unpaid"][:, lane] = end.equity, 1 - end.recovery
             block["fate"][:, lane] = np.where(end.default_round >= 0, FALLEN, STANDING)
 

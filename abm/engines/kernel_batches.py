@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engines import kernel_engine
-from abm.engines.outcomes import Measured, Triggers, not_settled
-from abm.engines.shocks import Opening
-from abm.engines.threads import Progress, in_threads, slices, thread_count
+from abm.engines.outcomes import Measured, Triggers
 from abm.errors import InputError, Problem, listed, quoted
+from abm.jit import Array
 from abm.kernels import dominoes, lanes, market_shocks, state, triggers
-from abm.kernels.state import Array
 from abm.kernels.vectors import LANES
+from abm.recording import not_settled
+from abm.shocks import Opening
 from abm.system import BankingSystem, Flags, Floats, read_only
+from abm.threads import Progress, in_threads, slices, thread_count
 
 _LINKS_WORTH_A_THREAD = 100_000
 _PARTS_WITH_HARMS = 24

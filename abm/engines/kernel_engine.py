@@ -6,17 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from abm import rules
-from abm.engines.outcomes import Settled, not_settled
-from abm.engines.recording import LEDGER_COLUMNS, Recorder, Snapshot
-from abm.engines.shocks import Opening
-from abm.engines.terms import Funding
 from abm.errors import InputError
 from abm.kernels import cascade as equilibrium
 from abm.kernels import ledger, state
 from abm.kernels.decisions import OPERATIONS, RECOVERY_RATE
 from abm.kernels.state import Cascade
+from abm.recording import LEDGER_COLUMNS, Recorder, Settled, Snapshot, not_settled
 from abm.results import Result
+from abm.shocks import Opening
 from abm.system import BankingSystem, Floats
+from abm.terms import Funding
 
 _BANKS_IN_CACHE = 2048
 _NO_LEDGER = state.Ledger(np.empty(0, state.ACCOUNT), *np.empty((4, 0)), *np.empty((2, 0), np.uint32))

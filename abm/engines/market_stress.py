@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from abm.engines.kernel_batches import LossBatch
-from abm.engines.threads import Progress, in_threads, slices
 from abm.kernels import market_shocks
 from abm.kernels.market_shocks import Draws
 from abm.kernels.vectors import LANES
 from abm.options.analyses import MarketShocks
 from abm.randomness import mix, stream
 from abm.system import BankingSystem, Floats, read_only
+from abm.threads import Progress, in_threads, slices
 
 MEASURES = market_shocks.MEASURES
 MOST_FUNDAMENTAL = 6

@@ -9,35 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm import rules
-from abm.engines.recording import Snapshot
-from abm.engines.threads import Progress
-from abm.errors import NotSettledError, counted, warn
+from abm.errors import counted, warn
 from abm.kernels.replicates import HEADLINE
+from abm.recording import Settled, Snapshot, insolvent_standing
 from abm.system import BankingSystem, Flags, Floats
+from abm.threads import Progress
 
 FIGURES = ("defaults", "rounds", "default_impact", "failed_assets")
-
-
-def not_settled(rounds: int, case: str = "The cascade", acts: bool = False) -> NotSettledError:
-    """The error for a cascade that reached its round limit."""
-    also = ", or see that your agents stop acting and stop calling keep_running()" * acts
-    return NotSettledError(
-        f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds{also}."
-    )
-
-
-class Settled(NamedTuple):
-    """The end of a cascade: the banks, each asset's price and units sold, and the number of rounds played."""
-
-    banks: Snapshot
-    prices: Floats
-    sold: Floats
-    rounds: int
-
-
-def insolvent_standing(system: BankingSystem, failed: Flags, equity: Floats) -> Flags:
-    """The banks that end with negative equity, yet have not failed."""
-    return ~failed & (equity < -1e3 * system._slack)
 
 
 def headline_of(end: Settled, system: BankingSystem) -> NDArray[Any]:

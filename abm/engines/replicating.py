@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from abm import rules
 from abm.engines import kernel_engine
-from abm.engines.shocks import Opening, apply_shocks, left_to_fail
-from abm.engines.terms import by_asset, by_bank
-from abm.engines.threads import slices
 from abm.kernels import replicates, state
 from abm.kernels.state import Cascade, Links
-from abm.kernels.wiring import MATRIX_LIMIT, regular_scratch
 from abm.networks.generation import generated_in_bulk
+from abm.networks.wiring import MATRIX_LIMIT, regular_scratch
 from abm.options.networks import Generation
 from abm.randomness import kernel_state, streams
 from abm.scenario import Scenario
+from abm.shocks import Opening, apply_shocks, left_to_fail
 from abm.system import SLACK, BankingSystem, Floats, SystemBatch
+from abm.terms import by_asset, by_bank
+from abm.threads import slices
 
 _ENTRIES_AT_A_TIME = 100_000
 _SHOCKS = {"fail", "wipe_out", "losses", "price_shock", "uniform_loss", "random_loss", "random_fail", "withdrawal"}

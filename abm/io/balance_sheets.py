@@ -42,7 +42,7 @@ def complete(
             "a balance sheet needs capital or external_liabilities, and there is neither column. "
             "If one has another name, give --column capital=HEADER."
         )
-        raise InputError(*banks.places.findings.problems, Problem(banks.places.name, cause))
+        raise InputError(*banks.places.log.problems, Problem(banks.places.name, cause))
 
     too_small = np.zeros(len(banks), dtype=bool)
     advice = "Correct it, or give --stretch to enlarge its total."
@@ -99,9 +99,7 @@ def complete(
     if stretch and too_small.any():
         names = listed(banks["bank"].filter(too_small).to_pylist())
         count = counted(int(too_small.sum()), "bank")
-        banks.places.findings.note(
-            f"{banks.places.name}: total assets enlarged to cover the positions of {count}: {names}."
-        )
+        banks.places.log.note(f"{banks.places.name}: total assets enlarged to cover the positions of {count}: {names}.")
     return {"capital": capital, "liquid": liquid, "other_assets": other, "external_liabilities": external}
 
 

@@ -26,7 +26,7 @@ def read_pairs(opener: Opener, source: Any, layout: Layout, names: Any, orientat
     is_table = is_named(source) or is_graph(source) or isinstance(source, pd.DataFrame | dict | list)
     if is_matrix(content) or not is_table:
         place = name if is_named(source) else f"the {layout.name} matrix"
-        return array_table(content, place, names, layout, reading, orientation, opener.findings)
+        return array_table(content, place, names, layout, reading, orientation, opener.log)
     grid = opener.grid(source, layout)
     named = headers.match(headers.best_header(grid, layout, reading.column)[1], layout, reading.column)
     if (
@@ -35,7 +35,7 @@ def read_pairs(opener: Opener, source: Any, layout: Layout, names: Any, orientat
     ):
         return table
     if orientation:
-        opener.findings.note(f"{grid.places.name}: orientation has no effect, since this is a list and not a matrix.")
+        opener.log.note(f"{grid.places.name}: orientation has no effect, since this is a list and not a matrix.")
     return read_table(grid, layout, reading)
 
 
@@ -57,7 +57,7 @@ def claims_matrix(table: Table, names: Any, home: str, negative: str = "refuse")
         places.refuse(below, lambda row: f"{claim(row)} is negative ({amounts[row]:.10g}). {advice}")
     elif below.any():
         done = "dropped" if negative == "drop" else "reversed, making the borrower the lender"
-        places.findings.note(
+        places.log.note(
             f"{places.name}: {counted(below.sum(), 'negative exposure')}, {amounts[below].sum():,.10g} in all, {done}."
         )
     if negative == "reverse":
@@ -74,7 +74,7 @@ def claims_matrix(table: Table, names: Any, home: str, negative: str = "refuse")
         row = int(
             np.flatnonzero(usable)[pd.Index(pairs[0].astype(np.int64) * len(names) + pairs[1]).duplicated().argmax()]
         )
-        places.findings.note(
+        places.log.note(
             f"{places.of(row)}: {claim(row)} is repeated. Repeated pairs are summed ({counted(repeats, 'repeat')})."
         )
     return matrix

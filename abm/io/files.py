@@ -15,12 +15,12 @@ from typing import Any
 
 from abm.errors import quoted, suggestion
 from abm.io import formats, headers, text
-from abm.io.findings import Findings, file_error
 from abm.io.frames import Bundle, object_grid
 from abm.io.graphs import graph_grid, is_graph
-from abm.io.grids import Grid
+from abm.io.grids import CellGrid
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
+from abm.io.reading_log import ReadingLog, file_error
 from abm.io.workbooks import Workbook
 
 MAX_FILE_BYTES = 2 * 10**9
@@ -51,8 +51,8 @@ def is_named(source: Any) -> bool:
 class Opener:
     """Opens the sources of one reading, each file once."""
 
-    def __init__(self, reading: Reading, findings: Findings | None = None) -> None:
-        self.reading, self.findings = reading, findings or Findings()
+    def __init__(self, reading: Reading, log: ReadingLog | None = None) -> None:
+        self.reading, self.log = reading, log or ReadingLog()
         self._kept: dict[Path | Upload, Any] = {}
 
     def open(self, source: Any) -> Any:
@@ -63,7 +63,7 @@ class Opener:
         if file not in self._kept:
             data = file.data if isinstance(file, Upload) else read_bytes(file)
             name = str(file)
-            content = formats.parse(_unzipped(data, name), name, self.reading.encoding, self.findings)
+            content = formats.parse(_unzipped(data, name), name, self.reading.encoding, self.log)
             is_workbook = isinstance(content, bytes) and content.startswith(_WORKBOOK)
             self._kept[file] = Workbook(content, name, MAX_FILE_BYTES) if is_workbook else content
         return self._kept[file]
@@ -77,21 +77,19 @@ class Opener:
         title = content.take(layout, self.reading)
         return content.tables[title], f"{name}, {quoted(title)}" if len(content.tables) > 1 else name
 
-    def grid(self, source: Any, layout: Layout) -> Grid:
+    def grid(self, source: Any, layout: Layout) -> CellGrid:
         """The cells of one table."""
         content, name = self.content(source, layout)
         if isinstance(content, bytes):
-            decoded = text.decode(content, name, self.reading.encoding, self.findings)
+            decoded = text.decode(content, name, self.reading.encoding, self.log)
             if not decoded or decoded.isspace():
                 raise file_error(name, "the file is empty.")
-            return text.split(
-                decoded, name, lambda row: headers.is_header(row, layout, self.reading.column), self.findings
-            )
+            return text.split(decoded, name, lambda row: headers.is_header(row, layout, self.reading.column), self.log)
         if isinstance(content, Workbook):
-            return content.grid(content.sheet_for(layout, self.reading), self.findings)
+            return content.grid(content.sheet_for(layout, self.reading), self.log)
         if is_graph(content):
-            return graph_grid(content, layout, name, self.reading.column, self.findings)
-        return object_grid(content, layout, name, self.reading, self.findings)
+            return graph_grid(content, layout, name, self.reading.column, self.log)
+        return object_grid(content, layout, name, self.reading, self.log)
 
 
 def read_bytes(path: Path) -> bytes:

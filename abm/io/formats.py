@@ -17,8 +17,8 @@ from scipy import sparse
 
 from abm.errors import InputError, quoted
 from abm.io import text
-from abm.io.findings import Findings, file_error
 from abm.io.frames import Bundle
+from abm.io.reading_log import ReadingLog, file_error
 from abm.system import MAX_LINKS
 
 _NOT_READ = {
@@ -52,7 +52,7 @@ _GRAPHS = {
 _JSON = r'\[\s*[\[{]|\{\s*"|(\[\s*\]|\{\s*\})\s*$'
 
 
-def parse(data: bytes, name: str, encoding: str | None, findings: Findings) -> Any:
+def parse(data: bytes, name: str, encoding: str | None, log: ReadingLog) -> Any:
     """A table, a matrix, a ``Bundle`` or a graph; or the bytes as they are, if they may be delimited text."""
     for mark, (kind, reader) in _BINARY.items():
         if re.match(mark, data):
@@ -62,9 +62,9 @@ def parse(data: bytes, name: str, encoding: str | None, findings: Findings) -> A
         if re.match(pattern, start):
             from abm.io.graph_files import read_graph
 
-            return _guarded(kind, name, lambda: read_graph(kind, data, name, encoding, findings))  # noqa: B023
+            return _guarded(kind, name, lambda: read_graph(kind, data, name, encoding, log))  # noqa: B023
     if re.match(_JSON, start):
-        return _guarded("JSON", name, lambda: _json(text.decode(data, name, encoding, findings), name))
+        return _guarded("JSON", name, lambda: _json(text.decode(data, name, encoding, log), name))
     found = [what for mark, what in _NOT_READ.items() if re.match(mark, data)]
     found += [what for pattern, what in _MARKUP_NOT_READ.items() if re.match(pattern, start)]
     if found:

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from abm.errors import listed, quoted, suggestion
 from abm.io import headers, layouts
-from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import Cells, Grid, columns_of, frame_grid, spell
+from abm.io.grids import CellGrid, Cells, columns_of, frame_grid, spell
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
+from abm.io.reading_log import Places, ReadingLog, file_error
 
 
 @dataclass
@@ -34,11 +34,15 @@ class Bundle:
             if wanted not in self.tables:
                 raise file_error(self.name, f"it has no table {quoted(wanted)}.{suggestion(wanted, self.tables)}")
             return [wanted]
-        own, every = ({headers.plain(t) for kind in kinds for t in kind.titles} for kinds in ([layout], layouts.ALL))
-        return [title for title in self.tables if headers.plain(title) in own] or [
+        own, every = (
+            {headers.simplified(t) for kind in kinds for t in kind.titles} for kinds in ([layout], layouts.ALL)
+        )
+        return [title for title in self.tables if headers.simplified(title) in own] or [
             title
             for title, table in self.tables.items()
-            if title not in self.used.values() and headers.plain(title) not in every and _fits(table, layout, reading)
+            if title not in self.used.values()
+            and headers.simplified(title) not in every
+            and _fits(table, layout, reading)
         ]
 
     def take(self, layout: Layout, reading: Reading) -> str:
@@ -67,13 +71,13 @@ def is_matrix(content: Any) -> bool:
     return sparse.issparse(content) or (isinstance(content, np.ndarray) and content.dtype.kind in "biuf")
 
 
-def object_grid(content: Any, layout: Layout, name: str, reading: Reading, findings: Findings) -> Grid:
+def object_grid(content: Any, layout: Layout, name: str, reading: Reading, log: ReadingLog) -> CellGrid:
     """The cells of a DataFrame, of a list of records or rows, or of a mapping."""
     if isinstance(content, np.ndarray) and content.ndim == 2 and not is_matrix(content):
         content = content.tolist()
     if isinstance(content, list) and content and all(isinstance(row, list) for row in content):
         columns = [Cells.of(map(_cell, column)) for column in columns_of(content)]
-        return Grid(columns, Places(name, "row", np.arange(1, len(content) + 1), findings))
+        return CellGrid(columns, Places(name, "row", np.arange(1, len(content) + 1), log))
     try:
         frame = _frame(content, layout, reading)
     except ValueError as error:
@@ -82,7 +86,7 @@ def object_grid(content: Any, layout: Layout, name: str, reading: Reading, findi
         raise file_error(
             name, f"a {type(content).__name__} cannot be read here. Give a table with a header, or a DataFrame."
         )
-    return frame_grid(flattened(frame), Places(name, "row", np.arange(1, len(frame) + 1), findings))
+    return frame_grid(flattened(frame), Places(name, "row", np.arange(1, len(frame) + 1), log))
 
 
 def _frame(content: Any, layout: Layout, reading: Reading) -> pd.DataFrame | None:

@@ -19,8 +19,8 @@ import networkx as nx
 
 from abm.errors import listed, quoted
 from abm.io import layouts, text
-from abm.io.findings import Findings, file_error
 from abm.io.graphs import NAMED_BY
+from abm.io.reading_log import ReadingLog, file_error
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _ONLY_FOR = {
@@ -29,12 +29,12 @@ _ONLY_FOR = {
 }
 
 
-def read_graph(kind: str, data: bytes, name: str, encoding: str | None, findings: Findings) -> Any:
+def read_graph(kind: str, data: bytes, name: str, encoding: str | None, log: ReadingLog) -> Any:
     """The graph in a GraphML, GEXF, GML or Pajek file."""
     if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)["']""", data):
         source = data.decode("utf-8" if declared[1].lower().startswith(b"utf") else declared[1].decode())
     else:
-        source = text.decode(data, name, encoding, findings)
+        source = text.decode(data, name, encoding, log)
     if kind == "GML":
         return _gml(source)
     if kind == "Pajek":
@@ -43,7 +43,7 @@ def read_graph(kind: str, data: bytes, name: str, encoding: str | None, findings
     _refuse_repeats((node.attrib["id"] for node in root.iterfind(".//{*}node")), name)
     if len(graphs := root.findall("{*}graph")) != 1:
         raise file_error(name, f"it holds {len(graphs)} graphs. Save the one that is meant in a file of its own.")
-    return _graphml(root, graphs[0], name, findings) if kind == "GraphML" else _gexf(root, name)
+    return _graphml(root, graphs[0], name, log) if kind == "GraphML" else _gexf(root, name)
 
 
 def _refuse_repeats(nodes: Iterable[Any], name: str) -> None:
@@ -51,14 +51,14 @@ def _refuse_repeats(nodes: Iterable[Any], name: str) -> None:
         raise file_error(name, f"more than one node is called {listed(repeated)}.")
 
 
-def _graphml(root: Element, top: Element, name: str, findings: Findings) -> Any:
+def _graphml(root: Element, top: Element, name: str, log: ReadingLog) -> Any:
     for element in root.iter():
         element.tag = element.tag.removeprefix(f"{{{_GRAPHML}}}")
     for tag, what in (("hyperedge", "an edge among several nodes"), ("locator", "a link to another file")):
         if top.find(f".//{tag}") is not None:
             raise file_error(name, f"it has a {tag}, {what}, which cannot be read. Use plain nodes and edges.")
     if top.find(".//port") is not None:
-        findings.note(f"{name}: not used: the nodes' ports. An edge to a port is an edge to its node.")
+        log.note(f"{name}: not used: the nodes' ports. An edge to a port is an edge to its node.")
     for graph in top.iter("graph"):
         for edge in graph.findall("edge"):
             if edge.get("directed", str(graph.get("edgedefault") == "directed")).lower() not in ("true", "1"):
@@ -83,19 +83,19 @@ def _graphml(root: Element, top: Element, name: str, findings: Findings) -> Any:
         nodes = [node for node in nodes if node.get("id") not in folders]
         left_out = f" Not used: {listed(folders)}, which only group other nodes." if folders else ""
         inside = listed(node.get("id") for node in nests)
-        findings.note(f"{name}: the nodes nested in {inside} are read as banks of their own.{left_out}")
+        log.note(f"{name}: the nodes nested in {inside} are read as banks of their own.{left_out}")
 
     defaults: dict[str, dict[Any, str]] = {"node": {}, "edge": {}}
-    plain = Element("graphml", xmlns=_GRAPHML)
+    simplified = Element("graphml", xmlns=_GRAPHML)
     for label, key in keys.items():
         title = key.get("attr.name") or label or ""
-        ElementTree.SubElement(plain, "key", {**key.attrib, "attr.name": title})
+        ElementTree.SubElement(simplified, "key", {**key.attrib, "attr.name": title})
         for kind, other in (("node", "edge"), ("edge", "node")):
             applies = key.get("for") == kind or (key.get("for", "all") == "all" and title not in _ONLY_FOR[other])
             if applies and (value := key.findtext("default", "").strip()):
                 defaults[kind][label] = value
 
-    flat = ElementTree.SubElement(plain, "graph", edgedefault="directed")
+    flat = ElementTree.SubElement(simplified, "graph", edgedefault="directed")
     flat.extend(item for holder in (root, *top.iter("graph")) for item in holder.findall("data") if not len(item))
     for number, item in enumerate((*nodes, *edges)):
         ends = {end: item.attrib[end] for end in (("id",) if item.tag == "node" else ("source", "target"))}
@@ -109,7 +109,7 @@ def _graphml(root: Element, top: Element, name: str, findings: Findings) -> Any:
         for label, value in defaults[item.tag].items():
             if label not in given:
                 ElementTree.SubElement(copy, "data", key=label).text = value
-    graph = nx.parse_graphml(ElementTree.tostring(plain), force_multigraph=True)
+    graph = nx.parse_graphml(ElementTree.tostring(simplified), force_multigraph=True)
     if all(re.fullmatch(r"n\d+", node) for node in graph):  # igraph and yEd number the nodes like this
         graph.graph[NAMED_BY] = ("bank_name", "name")
     return graph

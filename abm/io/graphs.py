@@ -10,11 +10,11 @@ import pandas as pd
 
 from abm.errors import counted, listed, quoted
 from abm.io import layouts
-from abm.io.findings import Findings, Places, file_error
 from abm.io.frames import flattened
-from abm.io.grids import Grid, frame_grid, spell
-from abm.io.headers import plain
+from abm.io.grids import CellGrid, frame_grid, spell
+from abm.io.headers import simplified
 from abm.io.layouts import Layout
+from abm.io.reading_log import Places, ReadingLog, file_error
 
 NAMED_BY = "knockon:named_by"
 """A graph attribute: the node attributes in which the graph's format keeps names, its ids being mere numbering."""
@@ -52,22 +52,22 @@ def has_holdings(graph: Any) -> bool:
 
 def _naming(graph: Any, nodes: Mapping[Any, dict[Any, Any]], column: Mapping[str, str]) -> tuple[str, dict[Any, Any]]:
     """The attribute that names the banks, and each node's name. A node without it goes by its id."""
-    chosen, keys = column.get("banks.bank", column.get("bank")), {plain(str(key)): key for key in _keys(nodes)}
+    chosen, keys = column.get("banks.bank", column.get("bank")), {simplified(str(key)): key for key in _keys(nodes)}
     keys = {"id": "id", "label": "label"} | keys if chosen else keys
     for wanted in (chosen or "bank", "bank", *graph.graph.get(NAMED_BY, ())):
-        if (key := keys.get(plain(wanted))) is not None:
+        if (key := keys.get(simplified(wanted))) is not None:
             return key, {node: own[key] if spell(own.get(key)) else node for node, own in nodes.items()}
     return "bank", {node: node for node in nodes}
 
 
-def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str], findings: Findings) -> Grid:
+def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str], log: ReadingLog) -> CellGrid:
     """The nodes as a table of banks or holdings, or the edges as a list of claims."""
     nodes = _nodes(graph)
     naming, names = _naming(graph, nodes, column)
     if any(spell(node) != spell(bank) for node, bank in names.items()):
-        findings.note(f"{name}: the banks are named by {quoted(naming)}. For the nodes' ids, give --column bank=id.")
+        log.note(f"{name}: the banks are named by {quoted(naming)}. For the nodes' ids, give --column bank=id.")
     if extras := [key for key in graph.graph if key not in _BOOKKEEPING]:
-        findings.note(f"{name}: not used: the graph's own attributes {listed(extras)}.")
+        log.note(f"{name}: not used: the graph's own attributes {listed(extras)}.")
 
     rows: list[dict[str, Any]]
     if "lender" in layout.fields:
@@ -82,7 +82,9 @@ def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str],
         ]
         unit, labels = "node", [quoted(row["bank"]) for row in rows]
     else:
-        heading = naming if plain(naming) == plain(column.get("banks.bank", column.get("bank", ""))) else "bank"
+        heading = (
+            naming if simplified(naming) == simplified(column.get("banks.bank", column.get("bank", ""))) else "bank"
+        )
         rows = [
             {key: value for key, value in attributes.items() if key != naming and not str(key).startswith(_HOLDING)}
             | {heading: names[node]}
@@ -90,7 +92,7 @@ def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str],
         ]
         unit, labels = "node", [quoted(node) for node in nodes]
     frame = pd.DataFrame(rows, dtype=object) if rows else pd.DataFrame(columns=list(layout.required))
-    return frame_grid(flattened(frame), Places(name, unit, np.array(labels, dtype=object), findings))
+    return frame_grid(flattened(frame), Places(name, unit, np.array(labels, dtype=object), log))
 
 
 def _claims(graph: Any, names: Mapping[Any, Any], name: str) -> list[dict[str, Any]]:

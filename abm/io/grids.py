@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from abm.io.findings import Places
+from abm.io.reading_log import Places
 
 HEAD = 60
 """How far down a file the header may stand."""
@@ -111,7 +111,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Columns of equal length. ``header`` is set when the format keeps it apart; ``delimiter`` for a text file."""
 
     columns: list[Cells]
@@ -132,7 +132,7 @@ def columns_of(rows: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
     return list(zip_longest(*rows, fillvalue=""))
 
 
-def frame_grid(frame: pd.DataFrame, places: Places) -> Grid:
+def frame_grid(frame: pd.DataFrame, places: Places) -> CellGrid:
     """A DataFrame, with its index in front unless that merely counts the rows."""
     columns = [Cells.of_series(frame.iloc[:, k]) for k in range(frame.shape[1])]
     header = [spell(label) for label in frame.columns]
@@ -141,4 +141,4 @@ def frame_grid(frame: pd.DataFrame, places: Places) -> Grid:
         if spell(index.name) not in header:
             columns.insert(0, Cells.of_series(index))
             header.insert(0, spell(index.name))
-    return Grid(columns, places, header)
+    return CellGrid(columns, places, header)

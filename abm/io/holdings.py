@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from abm.errors import listed, quoted
 from abm.io import headers, layouts
-from abm.io.grids import Cells, Grid
+from abm.io.grids import CellGrid, Cells
 from abm.io.inputs import Reading
 from abm.io.layouts import Field
 from abm.io.numbers import matches
@@ -24,7 +24,7 @@ _KEYS = layouts.HOLDINGS._replace(
     required=("bank",), fields={field: layouts.HOLDINGS.fields[field] for field in ("bank", "date")}
 )
 _NO_ASSETS = {
-    headers.plain(word)
+    headers.simplified(word)
     for word in (*layouts.BANKS.fields, "id", "bank_id", "code", "lei", "no", "number", "year", "quarter", "period")
 } - {"illiquid"}
 _NEVER_AN_ASSET = ONLY_TOTAL + r"|(\b|_)(of.which|o/w|thereof|davon)(\b|_)"
@@ -33,7 +33,7 @@ _FIGURE = (
 )
 
 
-def read_holdings(grid: Grid, names: Any, reading: Reading) -> Table:
+def read_holdings(grid: CellGrid, names: Any, reading: Reading) -> Table:
     """The table as a list of bank, asset and amount, whichever way it was given."""
     listing = headers.match(
         headers.best_header(grid, layouts.HOLDINGS, reading.column)[1], layouts.HOLDINGS, reading.column
@@ -43,8 +43,8 @@ def read_holdings(grid: Grid, names: Any, reading: Reading) -> Table:
     table = read_table(grid, layouts.HOLDINGS, reading) if wide is None else wide
     spellings: dict[str, str] = {}
     for asset in table["asset"].unique().to_pylist():
-        if (first := spellings.setdefault(headers.plain(asset), asset)) != asset:
-            table.places.findings.note(
+        if (first := spellings.setdefault(headers.simplified(asset), asset)) != asset:
+            table.places.log.note(
                 f"{table.places.name}: {quoted(first)} and {quoted(asset)} are two assets, each with its own price. "
                 "If they are one, spell them alike."
             )
@@ -57,7 +57,7 @@ def _asset(heading: str) -> str:
     return found[1] if found and not without_unit(found[2]) else heading
 
 
-def _header(grid: Grid, known: set[str], reading: Reading) -> tuple[int, list[str]] | None:
+def _header(grid: CellGrid, known: set[str], reading: Reading) -> tuple[int, list[str]] | None:
     """The row that has a bank column, or else the one above the first bank."""
     if grid.header is not None:
         return -1, grid.header
@@ -69,13 +69,13 @@ def _header(grid: Grid, known: set[str], reading: Reading) -> tuple[int, list[st
     return rows[first - 1] if first else None
 
 
-def _wide(grid: Grid, known: set[str], reading: Reading) -> Table | None:
+def _wide(grid: CellGrid, known: set[str], reading: Reading) -> Table | None:
     if (found := _header(grid, known, reading)) is None:
         return None
     position, header = found
     keys = {k for columns in headers.match(header, _KEYS, reading.column).values() for k in columns}
     body = {k: grid.columns[k][position + 1 :].trimmed() for k, cell in enumerate(header) if cell and k not in keys}
-    body = {k: cells for k, cells in body.items() if headers.plain(_asset(header[k])) not in _NO_ASSETS}
+    body = {k: cells for k, cells in body.items() if headers.simplified(_asset(header[k])) not in _NO_ASSETS}
     figures = [k for k, cells in body.items() if cells.is_numeric or matches(cells.values, _FIGURE).any()]
     if not figures or len(figures) == 1 < len(body):  # a list whose columns have other names
         return None
@@ -84,7 +84,7 @@ def _wide(grid: Grid, known: set[str], reading: Reading) -> Table | None:
     layout = _KEYS._replace(fields=_KEYS.fields | amounts)
     table = read_table(grid, layout, reading)
     held = {column: np.nan_to_num(table[column]) for column in columns if column in table}
-    home, note = table.places.name, table.places.findings.note
+    home, note = table.places.name, table.places.log.note
 
     sums = [column for column in held if matches(pa.array([_asset(column)]), _NEVER_AN_ASSET)[0]]
     rest = {column: values for column, values in held.items() if column not in sums}
@@ -114,9 +114,9 @@ def _is_total(column: str, held: dict[str, Floats]) -> bool:
     if not re.search(r"(?i)total|(\b|_)(sum|all)(\b|_)", column):
         return False
     values, k = list(held.values()), list(held).index(column)
-    plain = [part for other, part in held.items() if other != column and "total" not in other.lower()]
+    simplified = [part for other, part in held.items() if other != column and "total" not in other.lower()]
     return any(
         np.allclose(total, values[k], rtol=0.01)
-        for run in (values[:k][::-1], values[k + 1 :], plain)
+        for run in (values[:k][::-1], values[k + 1 :], simplified)
         for total in np.cumsum(run, axis=0)
     )

@@ -11,8 +11,8 @@ from abm.errors import listed, warn
 from abm.io import layouts
 from abm.io.claims import claims_matrix, read_pairs
 from abm.io.files import Opener
-from abm.io.findings import Findings, file_error
 from abm.io.inputs import Inputs, Reading
+from abm.io.reading_log import ReadingLog, file_error
 from abm.io.side_tables import arrow_names
 from abm.io.tables import Table
 from abm.networks.known import Known
@@ -21,7 +21,7 @@ from abm.system import BankingSystem
 
 
 def known_cells(table: Table, names: Any, home: str) -> Known:
-    """The table's pairs, each once, with repeats summed. The caller checks the findings."""
+    """The table's pairs, each once, with repeats summed. The caller checks the log."""
     amounts = table["amount"]
     table.places.refuse(
         amounts < 0,
@@ -41,13 +41,13 @@ def read_known(
     source: Any,
     system: BankingSystem,
     reading: Reading | None = None,
-    findings: Findings | None = None,
+    log: ReadingLog | None = None,
     orientation: str | None = None,
 ) -> Known:
     """The known exposures among a system's banks, for its date if the table has dates."""
     if isinstance(source, Known):
         return source
-    opener, names = Opener(reading or Reading(), findings), arrow_names(system)
+    opener, names = Opener(reading or Reading(), log), arrow_names(system)
     table = read_pairs(opener, source, layouts.KNOWN, names, orientation)
     if "date" in table and (dated := table.by_date()) and (len(dated) > 1 or system.date):
         if system.date not in dated:
@@ -55,15 +55,15 @@ def read_known(
             raise file_error(table.places.name, f"it has exposures for {listed(dated)}, but {wanted}.")
         table = dated[system.date]
     known = known_cells(table, names, system.source)
-    opener.findings.check()
+    opener.log.check()
     if not len(table):
-        opener.findings.note(f"{table.places.name}: there are no exposures in it.")
-    warn([] if findings else opener.findings.notes)
+        opener.log.note(f"{table.places.name}: there are no exposures in it.")
+    warn([] if log else opener.log.notes)
     return known
 
 
 def sampling_options(
-    inputs: Inputs, system: BankingSystem, findings: Findings, sampler: str | None = None
+    inputs: Inputs, system: BankingSystem, log: ReadingLog, sampler: str | None = None
 ) -> dict[str, Any]:
     """What the inputs say of the networks that ``ensemble`` may draw, with ``known`` read like the other tables.
 
@@ -71,7 +71,7 @@ def sampling_options(
     """
     options = {name: value for name in SAMPLING if (value := getattr(inputs, name)) is not None}
     if inputs.known is not None:
-        options["known"] = read_known(inputs.known, system, inputs, findings, inputs.orientation)
+        options["known"] = read_known(inputs.known, system, inputs, log, inputs.orientation)
     served = {"fitness": ("density",), "gibbs": OF_GIBBS}.get(inputs.estimate or "", ())
     spent = served if sampler and (sampler == "gibbs") != (inputs.estimate == "gibbs") else ()
     return {name: value for name, value in options.items() if name not in spent}

@@ -14,10 +14,10 @@ from abm.errors import InputError, Problem, counted, listed, option_error, warn
 from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
 from abm.io.files import Opener
-from abm.io.findings import Findings, Origin
 from abm.io.inputs import Files, Inputs
 from abm.io.layouts import RATIOS
 from abm.io.mappings import refuse_unused
+from abm.io.reading_log import Origin, ReadingLog
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
 from abm.options.networks import Generation, idle_input_notes
@@ -77,18 +77,18 @@ def only(series: dict[str | None, T]) -> T:
 def read_systems(inputs: Inputs, later: Mapping[str, Any] | None = None) -> dict[str | None, BankingSystem]:
     """A system for each date; the only key is None if there are no dates. ``later`` may name side tables."""
     _check_options(inputs)
-    findings = Findings()
+    log = ReadingLog()
     if inputs.network:
         from abm.networks.generation import generated
 
-        refuse_unused(Opener(inputs, findings), {}, later)
+        refuse_unused(Opener(inputs, log), {}, later)
         made = generated(Generation.pick(inputs.given()))
-        return {None: replace(made, notes=(*made.notes, *findings.notes)) if findings.notes else made}
-    sources = read_sources(inputs, findings, later)
-    built = {date: _system(tables, inputs, findings) for date, tables in sources.items()}
-    findings.check()
+        return {None: replace(made, notes=(*made.notes, *log.notes)) if log.notes else made}
+    sources = read_sources(inputs, log, later)
+    built = {date: _system(tables, inputs, log) for date, tables in sources.items()}
+    log.check()
     return {
-        date: replace(system, date=date, notes=(*findings.notes, *_oddities(system, date)))
+        date: replace(system, date=date, notes=(*log.notes, *_oddities(system, date)))
         for date, system in built.items()
         if system is not None
     }
@@ -97,12 +97,12 @@ def read_systems(inputs: Inputs, later: Mapping[str, Any] | None = None) -> dict
 def estimated_table(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
     """The estimate for every date, and the notes on it."""
     _check_options(inputs)
-    findings, parts = Findings(), []
-    for date, tables in read_sources(inputs, findings).items():
+    log, parts = ReadingLog(), []
+    for date, tables in read_sources(inputs, log).items():
         tables.banks.refuse_repeats("bank")
-        part = exposures_table(*_estimated(tables, inputs, findings)[:2])
+        part = exposures_table(*_estimated(tables, inputs, log)[:2])
         parts.append(part.assign(date=date) if date else part)
-    return pd.concat(parts, ignore_index=True), [*findings.notes, *idle_input_notes(inputs.given())]
+    return pd.concat(parts, ignore_index=True), [*log.notes, *idle_input_notes(inputs.given())]
 
 
 def _check_options(inputs: Inputs) -> None:
@@ -121,9 +121,7 @@ def _check_options(inputs: Inputs) -> None:
         check_options(inputs, inputs.exposures is not None)
 
 
-def _estimated(
-    tables: Sources, inputs: Inputs, findings: Findings
-) -> tuple[pd.Index, sparse.csr_array, dict[str, Any]]:
+def _estimated(tables: Sources, inputs: Inputs, log: ReadingLog) -> tuple[pd.Index, sparse.csr_array, dict[str, Any]]:
     """The names, the claims, and what was known of them."""
     from abm.io.known import known_cells
     from abm.networks.estimation import balanced, estimate_matrix
@@ -134,8 +132,8 @@ def _estimated(
             cause = (
                 f"there is no {field} column to estimate from. If it has another name, give --column {field}=HEADER."
             )
-            findings.problems.append(Problem(home, cause))
-        elif not findings.problems:
+            log.problems.append(Problem(home, cause))
+        elif not log.problems:
             banks.places.refuse(
                 np.isnan(banks[field]), lambda _: "an interbank total is empty. Write 0 if there is none."
             )
@@ -145,11 +143,11 @@ def _estimated(
         if name not in ("holdings", "known")
     }
     known = known_cells(tables.others["known"], banks["bank"], home) if "known" in tables.others else None
-    findings.check()
+    log.check()
     reported = balanced(_names(banks), banks["interbank_assets"], banks["interbank_liabilities"], inputs.balance, home)
     matrix, notes = estimate_matrix(reported, inputs, reports, known)
     for note in notes:
-        findings.note(note)
+        log.note(note)
     return reported.names, matrix, {"known": known, "reporting_threshold": inputs.reporting_threshold}
 
 
@@ -157,31 +155,29 @@ def _names(banks: Table) -> pd.Index:
     return pd.Index(banks["bank"].to_pandas())
 
 
-def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSystem | None:
-    """The system of one date, or None if the findings hold faults."""
+def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem | None:
+    """The system of one date, or None if the log holds faults."""
     banks, home, n = tables.banks, tables.banks.places.name, len(tables.banks)
     banks.refuse_repeats("bank")
     holdings, assets = _holdings(banks, tables.others.get("holdings"))
     names, stretch, known = _names(banks), inputs.stretch, dict[str, Any]()
     if inputs.estimate:
-        names, exposures, known = _estimated(tables, inputs, findings)
+        names, exposures, known = _estimated(tables, inputs, log)
     elif (claims := tables.others.get("exposures")) is not None:
         exposures = claims_matrix(claims, banks["bank"], home, inputs.negative_exposures)
         stretch |= bool((claims["amount"] < 0).any())  # repaired exposures no longer match the reported totals
     else:
         exposures = tidy(sparse.csr_array((n, n)))
         if np.any(banks.columns.get("interbank_assets", 0) > 0):
-            findings.note(
-                f"{home} reports interbank assets, but no exposures are given. To estimate them, give --estimate."
-            )
+            log.note(f"{home} reports interbank assets, but no exposures are given. To estimate them, give --estimate.")
 
     lent, borrowed = totals(exposures)
-    if any(not problem.place.startswith(home) for problem in findings.problems):
+    if any(not problem.place.startswith(home) for problem in log.problems):
         lent, borrowed = lent * np.nan, borrowed * np.nan  # with claims missing, sums would be faulted for nothing
     sheets: dict[str, Any] = complete(
         banks, holdings @ np.ones(len(assets)), lent[:n], borrowed[:n], stretch, inputs.no_deposits
     )
-    if findings.problems:
+    if log.problems:
         return None
 
     details = {field: banks[field] for field in _DETAILS if field in banks}
@@ -204,7 +200,7 @@ def _system(tables: Sources, inputs: Inputs, findings: Findings) -> BankingSyste
         holdings=holdings,
         assets=assets,
         details=details,
-        source=Origin.of(home, findings),
+        source=Origin.of(home, log),
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
         _on_demand=on_demand,
         _known=known,
@@ -220,13 +216,11 @@ def _holdings(banks: Table, table: Table | None) -> tuple[sparse.csr_array, tupl
         names = kinds.dictionary.to_pylist()
         owners, assets, amounts = ([part[owner >= 0]] for part in (owner, kinds.indices.to_numpy(), table["amount"]))
         if repeats := int(pd.Index(owners[0] * len(names) + assets[0]).duplicated().sum()):
-            table.places.findings.note(
-                f"{table.places.name}: repeated holdings are summed ({counted(repeats, 'repeat')})."
-            )
+            table.places.log.note(f"{table.places.name}: repeated holdings are summed ({counted(repeats, 'repeat')}).")
     if "illiquid" in banks:
         if "illiquid" in names:
             cause = 'it has an illiquid column, and the holdings have an asset "illiquid" too. Keep one.'
-            banks.places.findings.problems.append(Problem(banks.places.name, cause))
+            banks.places.log.problems.append(Problem(banks.places.name, cause))
         owners.append(np.arange(len(banks)))
         assets.append(np.full(len(banks), len(names)))
         amounts.append(banks["illiquid"])

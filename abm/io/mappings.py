@@ -20,7 +20,7 @@ def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, A
     ``read`` has the source of each table so far. ``later`` has the job's options, which name its side tables, or is
     None if those are not known yet.
     """
-    if opener.findings.problems:  # a table that could not be read is the likelier fault
+    if opener.log.problems:  # a table that could not be read is the likelier fault
         return
     coming = {name: later[name] for name in _SIDE_NAMES if later and later.get(name) is not None}
     unknown = _SIDE_NAMES if later is None else []
@@ -38,16 +38,16 @@ def _check_sheet(opener: Opener, name: str, title: str, read: Mapping[str, Any],
     if name in read or name in coming:
         source = read[name] if name in read else coming[name]
         if (name in read or not _is_pipe(source)) and not hasattr(opener.open(source), "candidates"):
-            opener.findings.note(f"sheet {name}={title} is not used, since the {name} table is not in a workbook.")
+            opener.log.note(f"sheet {name}={title} is not used, since the {name} table is not in a workbook.")
     elif name in _SIDE_NAMES:  # naming its sheet does not bring a side table in
         raise option_error("sheet", f"{name}={title} is not used, since no {name} table is given.")
     else:
-        opener.findings.note(f"sheet {name}={title} is not used, since no {name} table is read.")
+        opener.log.note(f"sheet {name}={title} is not used, since no {name} table is read.")
 
 
 def _check_column(opener: Opener, key: str, homes: list[layouts.Layout], coming: Mapping[str, Any]) -> None:
     reading, wanted = opener.reading, opener.reading.column[key]
-    cells = [cell for table in homes for cell in opener.findings.headers.get(table.name, ())]
+    cells = [cell for table in homes for cell in opener.log.headers.get(table.name, ())]
     if _has(cells, wanted):
         return
     for table in (table for table in homes if table.name in coming):
@@ -56,9 +56,7 @@ def _check_column(opener: Opener, key: str, homes: list[layouts.Layout], coming:
         if is_named(source) or hasattr(source, "columns"):
             cells += headers.best_header(Opener(reading).grid(source, table), table, reading.column)[1]
     if not cells:
-        opener.findings.note(
-            f"column {key}={wanted} is not used, since no {homes[0].name} table is read by its header."
-        )
+        opener.log.note(f"column {key}={wanted} is not used, since no {homes[0].name} table is read by its header.")
     elif not _has(cells, wanted):
         named = list(dict.fromkeys(filter(None, cells)))
         hint = suggestion(wanted, named) or f" The columns are {listed(named, 12)}."
@@ -66,7 +64,7 @@ def _check_column(opener: Opener, key: str, homes: list[layouts.Layout], coming:
 
 
 def _has(header: list[str], wanted: str) -> bool:
-    return headers.plain(wanted) in map(headers.plain, header)
+    return headers.simplified(wanted) in map(headers.simplified, header)
 
 
 def _is_pipe(source: Any) -> bool:

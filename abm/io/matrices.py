@@ -13,8 +13,7 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from abm.errors import quoted, suggestion
-from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import Cells, Grid
+from abm.io.grids import CellGrid, Cells
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
 from abm.io.margins import is_margin
@@ -29,6 +28,7 @@ from abm.io.matrix_labels import (
     without_remarks,
 )
 from abm.io.numbers import matches
+from abm.io.reading_log import Places, ReadingLog, file_error
 from abm.io.rows import MISSING
 from abm.io.tables import Table, parse_cells
 from abm.io.unit_words import stated
@@ -39,7 +39,7 @@ _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
 
 
 def array_table(
-    array: Any, place: str, names: Any, layout: Layout, reading: Reading, orientation: str | None, findings: Findings
+    array: Any, place: str, names: Any, layout: Layout, reading: Reading, orientation: str | None, log: ReadingLog
 ) -> Table:
     """A NumPy or SciPy matrix in the order of the banks table."""
     try:
@@ -52,14 +52,14 @@ def array_table(
         figures: Floats = np.ma.filled(np.ma.asarray(array, dtype=float), np.nan)
         given = np.nonzero(~np.isnan(figures))
         cells = sparse.coo_array((figures[given], given), shape=cells.shape)
-    places = Places(place, "row", cells.row + 1, findings)
+    places = Places(place, "row", cells.row + 1, log)
     flip = _is_flipped(orientation, "", places, labelled=False)
     return _as_list(
         names.take(cells.row), names.take(cells.col), Cells(pa.array(cells.data)), places, layout, reading, flip, None
     )
 
 
-def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orientation: str | None) -> Table | None:
+def matrix_table(grid: CellGrid, names: Any, layout: Layout, reading: Reading, orientation: str | None) -> Table | None:
     """The grid as a list of claims, or None if it is no matrix. The output says which way it was read."""
     rows, known = grid.head(), set(names.to_pylist())
     filled = [row for row in rows if any(row)]
@@ -116,7 +116,7 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
     said = corner if labelled else first  # the corner of a matrix whose labels only count
     units.append(Statement(stated(said), said, top))
     if "lender" not in layout.fields:
-        check_covariance(around, units, places.findings)
+        check_covariance(around, units, places.log)
     else:
         banks = np.flatnonzero([label in known for label in down.to_pylist()])
         amounts = [column[banks] for column, label in zip(columns, across.to_pylist(), strict=True) if label in known]
@@ -135,12 +135,12 @@ def matrix_table(grid: Grid, names: Any, layout: Layout, reading: Reading, orien
         rows = places[np.full(len(banks), k) if is_row else banks]
         return is_margin(own[k], cells, wanted, own[k] in crossing, rows, reading, grid.delimiter)
 
-    _check_labels(labels, known, places.of, lambda k: is_sum(k, True), places.findings)
-    _check_labels(others, known, lambda _: top, lambda k: is_sum(k, False), places.findings)
+    _check_labels(labels, known, places.of, lambda k: is_sum(k, True), places.log)
+    _check_labels(others, known, lambda _: top, lambda k: is_sum(k, False), places.log)
     return table
 
 
-def _is_bare(grid: Grid, rows: list[list[str]], banks: int) -> bool:
+def _is_bare(grid: CellGrid, rows: list[list[str]], banks: int) -> bool:
     """Whether the grid is just a cell for each pair of banks, however many of them are empty or NA."""
     square = grid.header is None and len(grid.columns) == len(grid.places.lines) == banks
     return square and all(NUMBER.fullmatch(cell) or re.match(MISSING, cell) for row in rows for cell in row)
@@ -156,31 +156,31 @@ def _is_flipped(orientation: str | None, corner: str, places: Places, labelled: 
     """Whether borrowers are in rows. Either way, a note says so."""
     flip = orientation == "borrowers-in-rows" if orientation else bool(re.match("(?i)borrower|debtor", corner))
     sides = ("borrowers", "lenders") if flip else ("lenders", "borrowers")
-    places.findings.note(
+    places.log.note(
         f"{places.name}: read as a matrix with {sides[0]} in rows and {sides[1]} in columns"
         f"{', in the order of the banks' * (not labelled)}. To switch, give --orientation {sides[1]}-in-rows."
     )
     return flip
 
 
-def is_labelled_matrix(grid: Grid, names: Any) -> bool:
+def is_labelled_matrix(grid: CellGrid, names: Any) -> bool:
     """Whether the grid's header is made of the banks' names."""
     return label_row(grid, grid.head(), set(names.to_pylist())) is not None
 
 
 def _check_labels(
-    labels: list[str], known: set[str], line: Callable[[int], str], is_sum: Callable[[int], bool], findings: Findings
+    labels: list[str], known: set[str], line: Callable[[int], str], is_sum: Callable[[int], bool], log: ReadingLog
 ) -> None:
     seen: set[str] = set()
     few = sum(label not in known for label in labels) <= 50
     for k, label in enumerate(labels):
         if label and label in seen:
-            findings.problems += file_error(line(k), f"the matrix has {quoted(label)} twice.").problems
+            log.problems += file_error(line(k), f"the matrix has {quoted(label)} twice.").problems
         elif label not in known and not (few and is_sum(k)):
             hint = suggestion(label, known) if few else ""
             cause = f"the matrix label {quoted(label)} is not a bank, nor are its figures the banks' sums.{hint}"
             cause = cause if label else "there are cells here with no bank's name beside or above them."
-            findings.problems += file_error(line(k), cause).problems
+            log.problems += file_error(line(k), cause).problems
         seen.add(label)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.io.findings import Places, file_error
-from abm.io.grids import Cells, Grid
+from abm.io.grids import CellGrid, Cells
+from abm.io.reading_log import Places, file_error
 from abm.io.rows import FOOTNOTE
 from abm.io.tables import as_names
 from abm.io.unit_words import Unit, stated, without_unit
@@ -32,7 +32,7 @@ def as_banks(cells: Cells, known: set[str]) -> list[str]:
     return [label if label in known else folded.get(label.casefold()) or label for label in labels]
 
 
-def label_row(grid: Grid, rows: list[list[str]], known: set[str]) -> tuple[int, list[str]] | None:
+def label_row(grid: CellGrid, rows: list[list[str]], known: set[str]) -> tuple[int, list[str]] | None:
     """The first row made mostly of different banks' names. Banks may be named by numbers, so figures must not pass."""
     for position, row in [(-1, grid.header)] if grid.header is not None else enumerate(rows):
         cells = [cell for cell in as_banks(Cells.of(row), known) if cell]
@@ -54,7 +54,7 @@ def first_figures(rows: list[list[str]], banks: int) -> tuple[int, list[str]] | 
     return None
 
 
-def body(grid: Grid, position: int, header: list[str]) -> tuple[list[Cells], list[str], Places]:
+def body(grid: CellGrid, position: int, header: list[str]) -> tuple[list[Cells], list[str], Places]:
     """What stands below the header, without empty rows or empty margins."""
     columns, places = [column[position + 1 :].trimmed() for column in grid.columns], grid.places[position + 1 :]
     if grid.header is None:
@@ -84,13 +84,13 @@ def without_remarks(
         stop > 1 and texts(0) in (["-"], ["–"]) and columns[0][:1].empty().all() and len(columns) > len(known)
     ):
         start = 1
-        places.findings.note(f"{places.of(0)}: left out as a second header, of descriptions or units.")
+        places.log.note(f"{places.of(0)}: left out as a second header, of descriptions or units.")
     while stop > start + 1 and len(last := texts(stop - 1)) == 1 and last[0] not in known:
         if not (re.search(FOOTNOTE, last[0]) or is_unit(last[0])) or re.fullmatch(r"#\S*", last[0]):
             break
         stop -= 1
         notes += last
-        places.findings.note(f"{places.of(stop)}: left out as a note, since it has no figures.")
+        places.log.note(f"{places.of(stop)}: left out as a note, since it has no figures.")
     return [column[start:stop] for column in columns], places[start:stop], units, notes
 
 
@@ -100,7 +100,7 @@ def _counts(labels: list[str]) -> bool:
     return bool(numbers) and numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
-def numbered(grid: Grid, rows: list[list[str]], known: set[str]) -> tuple[int, list[str]] | None:
+def numbered(grid: CellGrid, rows: list[list[str]], known: set[str]) -> tuple[int, list[str]] | None:
     """A header that only numbers the columns, with a row for each bank below it."""
     for position, row in [(-1, grid.header)] if grid.header is not None else enumerate(rows):
         labels = [cell for cell in row if cell]
@@ -134,9 +134,7 @@ def without_numbering(
                 raise file_error(places.name, cause)
             return columns[1:], [""] * size
         if len(columns) == size + 1:
-            places.findings.note(
-                f"{places.name}: the columns have no names, so they are taken in the order of the rows."
-            )
+            places.log.note(f"{places.name}: the columns have no names, so they are taken in the order of the rows.")
             return columns, [header[0] if header[-1] else "", *side]
     elif not header[0] and any(header) and _counts(side) and not known.issuperset(side):
         named_rows = len(columns) > 1 and known.issuperset(as_banks(columns[1][:1], known)) and header[1] not in known

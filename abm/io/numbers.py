@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.errors import Problem, quoted
-from abm.io.findings import Places
 from abm.io.grids import Cells, as_flags
+from abm.io.reading_log import Places
 from abm.system import Flags, Floats
 
 _EXPONENT = r"([eE][+-]?\d+)?$"
@@ -96,7 +96,7 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
                 found.setdefault(key, (int(flags.argmax()), text[int(flags.argmax())].as_py()))
 
     def refuse(row: int, cause: str) -> None:
-        places.findings.problems.append(Problem(places.of(row), cause))
+        places.log.problems.append(Problem(places.of(row), cause))
 
     if len(proof) == 2:
         (row, comma), (other, point) = proof["comma"], proof["point"]
@@ -107,7 +107,7 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
     elif proof:
         mark = next(iter(proof))
         if delimiter != ",":
-            places.findings.conventions.setdefault("decimal", (mark, places.of(proof[mark][0])))
+            places.log.conventions.setdefault("decimal", (mark, places.of(proof[mark][0])))
         if mark == "comma" and delimiter == "," and "." in doubt:
             (row, comma), (other, point) = proof["comma"], doubt["."]
             cause = (
@@ -121,10 +121,10 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
         row, cell = doubt[sign]
         usual = {(",", ","): "point", (",", ";"): "comma"}.get((sign, delimiter or "")) if len(doubt) == 1 else None
         readings = f"{quoted(cell)} could be {cell.replace(sign, '')} or {cell.replace(sign, '.')}"
-        shown, where = places.findings.conventions.get("decimal", (None, ""))
+        shown, where = places.log.conventions.get("decimal", (None, ""))
         if shown and delimiter != "," and len(doubt) == 1:
             if (shown, sign) != ("point", "."):
-                places.findings.note(
+                places.log.note(
                     f"{places.of(row)}: {readings}; read with a decimal {shown}, as on {where}. If not, give --decimal."
                 )
             return shown
@@ -132,7 +132,7 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
             usual = "point"
         if usual:
             other_mark = "comma" if usual == "point" else "point"
-            places.findings.note(
+            places.log.note(
                 f"{places.of(row)}: {readings}; read with a decimal {usual}. If not, give --decimal {other_mark}."
             )
             return usual

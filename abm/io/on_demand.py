@@ -8,9 +8,9 @@ import numpy as np
 
 from abm.errors import InputError, Problem
 from abm.io import layouts
-from abm.io.findings import Findings
-from abm.io.grids import Grid
+from abm.io.grids import CellGrid
 from abm.io.inputs import Reading
+from abm.io.reading_log import ReadingLog
 from abm.io.tables import Table, read_table
 from abm.system import Floats
 
@@ -37,15 +37,15 @@ class OnDemand:
         return np.asarray(self.table[self.field][mine])
 
 
-def read_on_demand(grid: Grid, banks: Table, reading: Reading) -> list[OnDemand]:
+def read_on_demand(grid: CellGrid, banks: Table, reading: Reading) -> list[OnDemand]:
     """Those that the table has. Each is read with the other figures, which may show the decimal mark."""
     columns = []
     for field in (field for field in layouts.ON_DEMAND if field in banks):
         layout = layouts.BANKS._replace(fields=layouts.BANKS.fields | {field: layouts.ON_DEMAND[field]})
-        findings = Findings()
+        log = ReadingLog()
         try:
-            table = read_table(replace(grid, places=replace(grid.places, findings=findings)), layout, reading)
-            columns.append(OnDemand(field, table, tuple(findings.problems)))
+            table = read_table(replace(grid, places=replace(grid.places, log=log)), layout, reading)
+            columns.append(OnDemand(field, table, tuple(log.problems)))
         except InputError as error:
             columns.append(OnDemand(field, None, error.problems))
     return columns

@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from abm.io.findings import Places
-from abm.io.grids import FAULT, MERGED, Cells, Grid, as_flags
+from abm.io.grids import FAULT, MERGED, CellGrid, Cells, as_flags
 from abm.io.numbers import CURRENCY, matches
+from abm.io.reading_log import Places
 from abm.io.unit_words import Unit, stated, without_unit
 from abm.system import Flags
 
@@ -28,7 +28,7 @@ _DASH = re.compile(r"[(\[]?[-–—][)\]]?")
 _MOST_UNDER = 3
 
 
-def second_headers(grid: Grid, position: int, header: list[str], names: list[int], figures: list[int]) -> list[int]:
+def second_headers(grid: CellGrid, position: int, header: list[str], names: list[int], figures: list[int]) -> list[int]:
     """The rows of descriptions or units right under the header. A bank with a faulty figure must not pass for one."""
     found: list[int] = []
     for k, row in [(k, row) for k, row in enumerate(grid.head()) if k > position and any(row)][:_MOST_UNDER]:
@@ -55,7 +55,7 @@ def second_headers(grid: Grid, position: int, header: list[str], names: list[int
             break
         found.append(k)
     for k in found:
-        grid.places.findings.note(f"{grid.places.of(k)}: left out as a second header, of descriptions or units.")
+        grid.places.log.note(f"{grid.places.of(k)}: left out as a second header, of descriptions or units.")
     return found
 
 
@@ -82,6 +82,6 @@ def data_rows(cells: dict[str, Cells], header: dict[str, str], places: Places) -
             aside |= np.logical_or.reduce([matches(column[lone].values, FOOTNOTE) for column in cells.values()])
             keep[lone[aside]] = False
             for row in lone[aside][:5]:
-                places.findings.note(f"{places.of(row)}: left out as a note, since it has no figures.")
+                places.log.note(f"{places.of(row)}: left out as a note, since it has no figures.")
                 remarks += [column.values[row].as_py() for column in cells.values()]
     return keep, remarks

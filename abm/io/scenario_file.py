@@ -16,9 +16,9 @@ from pydantic.fields import FieldInfo
 
 from abm.errors import InputError, Problem, quoted, suggestion, warn
 from abm.io.files import read_bytes
-from abm.io.findings import Findings, file_error
 from abm.io.inputs import Files, Inputs, Reading
 from abm.io.loading import only, read_systems
+from abm.io.reading_log import ReadingLog, file_error
 from abm.io.side_tables import read_side_tables
 from abm.io.text import decode
 from abm.options import Options, as_declared, marks
@@ -102,9 +102,9 @@ class Setup:
         """The system of each date; the only key is None if there are no dates."""
         return read_systems(Inputs.pick(self.values), self.values)
 
-    def scenario(self, system: BankingSystem, findings: Findings) -> Scenario:
+    def scenario(self, system: BankingSystem, log: ReadingLog) -> Scenario:
         """The shocks and rules, with a losses file read the way the other tables are."""
-        return read_side_tables(system, Scenario.pick(self.values), Reading.pick(self.values), findings)
+        return read_side_tables(system, Scenario.pick(self.values), Reading.pick(self.values), log)
 
 
 def is_file(name: str, value: Any) -> bool:
@@ -115,13 +115,13 @@ def is_file(name: str, value: Any) -> bool:
 def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions]) -> tuple[BankingSystem, Scenario]:
     """The system and the scenario that a scenario file describes: ``abm.run(*abm.read_scenario("stress.toml"))``."""
     refuse_unknown(overrides, {})
-    setup, findings = read_setup(Path(path)).overridden(overrides), Findings()
+    setup, log = read_setup(Path(path)).overridden(overrides), ReadingLog()
     with setup.blamed():
         system = only(setup.series())
-        scenario = setup.scenario(system, findings)
+        scenario = setup.scenario(system, log)
     others = [name for name in setup.values if name not in Inputs.model_fields and name not in Scenario.model_fields]
     unused = not_taken("read_scenario", setup.users_own([*others, *["[grid]"] * bool(setup.grid)]))
-    warn([*system.notes, *findings.notes, *idle_input_notes(setup.values), *unused])
+    warn([*system.notes, *log.notes, *idle_input_notes(setup.values), *unused])
     return system, scenario
 
 
@@ -131,7 +131,7 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
     With ``own_axes``, a function builds the systems, and the grid may have axes that only it knows. With ``data``
     as the content, the disk is not touched, and paths stay as they are written.
     """
-    text = decode(read_bytes(path) if data is None else data, str(path), None, Findings())
+    text = decode(read_bytes(path) if data is None else data, str(path), None, ReadingLog())
     values = parsed_toml(text, path)
     grid_start = found.start() if (found := re.search(r"(?m)^\s*\[\s*grid\b", text)) else 0
     grid = values.pop("grid", {})

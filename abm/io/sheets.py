@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.errors import counted
-from abm.io.findings import Findings, Places
-from abm.io.grids import FAULT, MERGED, Cells, Grid
+from abm.io.grids import FAULT, MERGED, CellGrid, Cells
+from abm.io.reading_log import Places, ReadingLog
 
 if TYPE_CHECKING:
     from abm.io.sheet_details import Details
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MOST_EMPTY_COLUMNS = 100
 
 
-def sheet_grid(sheet: Any, name: str, findings: Findings, details: Details | None, most: int | None = None) -> Grid:
+def sheet_grid(sheet: Any, name: str, log: ReadingLog, details: Details | None, most: int | None = None) -> CellGrid:
     """The first ``most`` rows, or all. Empty stretches are cut short, so that a stray far cell costs little."""
     faults, formats = (details.faults, details.formats) if details else ({}, {})
     rows = {k: row for k, row in enumerate(islice(sheet.iter_rows(), most)) if row.count("") < len(row)}
@@ -57,14 +57,14 @@ def sheet_grid(sheet: Any, name: str, findings: Findings, details: Details | Non
                     mark(k, at[line], FAULT if code == FAULT else MERGED + code)
 
     if details:
-        _note_details(details, name, used, set(values), findings)
+        _note_details(details, name, used, set(values), log)
     empty = Cells.of([""] * len(lines))
     kept = sorted({k for filled in values for k in range(max(filled - _MOST_EMPTY_COLUMNS, 0), filled + 1)})
     columns = [Cells.of(values[k], marks.get(k)) if k in values else empty for k in kept]
-    return Grid(columns, Places(name, "row", lines + 1, findings), title=sheet.name)
+    return CellGrid(columns, Places(name, "row", lines + 1, log), title=sheet.name)
 
 
-def _note_details(details: Details, name: str, rows: set[int], columns: set[int], findings: Findings) -> None:
+def _note_details(details: Details, name: str, rows: set[int], columns: set[int], log: ReadingLog) -> None:
     from openpyxl.utils import get_column_letter
 
     hidden = {
@@ -73,12 +73,12 @@ def _note_details(details: Details, name: str, rows: set[int], columns: set[int]
     }
     for kind, which in hidden.items():
         if which:
-            findings.note(
+            log.note(
                 f"{name}: what is hidden or filtered out is read like the rest: {counted(len(which), kind)} "
                 f"({', '.join(which[:8])}{', ...' * (len(which) > 8)}). Delete what should not count."
             )
     if details.stale:
-        findings.note(
+        log.note(
             f"{name}: the workbook was saved without recalculating, so formulas such as {details.stale} may be "
             "out of date. Their saved values are read. To be sure, open it in a spreadsheet program and save it."
         )

@@ -14,8 +14,8 @@ from abm.errors import listed, suggestion, warn
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
-from abm.io.findings import Findings, Origin, file_error
 from abm.io.inputs import Reading
+from abm.io.reading_log import Origin, ReadingLog, file_error
 from abm.io.tables import Table, read_table
 from abm.options import EVERY
 from abm.scenario import WEIGHTED_LINES, Scenario
@@ -28,27 +28,27 @@ def arrow_names(system: BankingSystem) -> Any:
 
 
 def read_side_tables(
-    system: BankingSystem, scenario: Scenario, reading: Reading | None = None, findings: Findings | None = None
+    system: BankingSystem, scenario: Scenario, reading: Reading | None = None, log: ReadingLog | None = None
 ) -> Scenario:
     """The scenario with the figures of its tables in place of the tables, as the engines need it."""
     if not isinstance(system, BankingSystem):
         raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
     if scenario.losses is not None and not isinstance(scenario.losses, Mapping):
-        scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, findings))
+        scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, log))
     if scenario.assets is not None:
-        own = findings or Findings()
+        own = log or ReadingLog()
         figures = _read_assets(scenario, system, _in_units_of(system, Opener(reading or Reading(), own)))
         scenario = _in_place_of(scenario, "assets", figures)
-        warn([] if findings else own.notes)
+        warn([] if log else own.notes)
     if scenario.volatilities is not None:
-        cells = read_volatilities(scenario.volatilities, system, reading, findings)
+        cells = read_volatilities(scenario.volatilities, system, reading, log)
         scenario = _in_place_of(scenario, "volatilities", {"asset_volatility": _over(cells, scenario.asset_volatility)})
     return scenario
 
 
 def _in_units_of(system: BankingSystem, opener: Opener) -> Opener:
     if isinstance(system.source, Origin):
-        opener.findings.conventions = system.source.units | opener.findings.conventions
+        opener.log.conventions = system.source.units | opener.log.conventions
     return opener
 
 
@@ -68,7 +68,7 @@ def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> d
     table.refuse_repeats("asset")
     for field in {"price_floor", "depth"} & table.columns.keys():
         table.places.refuse(table[field] == 0, f"{field} must be above 0, or empty for the default.".format)
-    opener.findings.check()
+    opener.log.check()
     if not any(field in table for field in columns):
         raise file_error(home, f"it needs at least one of these columns: {', '.join(columns)}.")
     names = table["asset"].to_pylist()
@@ -77,9 +77,9 @@ def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> d
         hint = suggestion(unheld[0], set(system.assets) - set(names))
         if hint or len(unheld) == len(names):
             raise file_error(home, f"{cause}.{hint} The banks hold {listed(system.assets) or 'no marketable asset'}.")
-        opener.findings.note(f"{home}: {cause}, so those rows are not used.")
+        opener.log.note(f"{home}: {cause}, so those rows are not used.")
     if absent := [asset for asset in system.assets if asset not in names]:
-        opener.findings.note(f"{home}: there is no row for {listed(absent)}, so the general values apply there.")
+        opener.log.note(f"{home}: there is no row for {listed(absent)}, so the general values apply there.")
 
     figures = {}
     for field in (field for field in columns if field in table):
@@ -91,43 +91,43 @@ def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> d
 
 
 def read_losses(
-    source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
+    source: Any, system: BankingSystem, reading: Reading | None = None, log: ReadingLog | None = None
 ) -> dict[str, float]:
     """The losses table as a mapping from bank to loss."""
-    opener = _in_units_of(system, Opener(reading or Reading(), findings))
+    opener = _in_units_of(system, Opener(reading or Reading(), log))
     table = read_table(opener.grid(source, layouts.LOSSES), layouts.LOSSES, opener.reading)
     table.refuse_repeats("bank")
     table.positions("bank", arrow_names(system), system.source)
-    opener.findings.check()
+    opener.log.check()
     if not len(table):
-        opener.findings.note(f"{table.places.name}: there are no losses in it.")
+        opener.log.note(f"{table.places.name}: there are no losses in it.")
     return dict(zip(table["bank"].to_pylist(), np.asarray(table["loss"]).tolist(), strict=True))
 
 
 def read_pds(
-    source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
+    source: Any, system: BankingSystem, reading: Reading | None = None, log: ReadingLog | None = None
 ) -> dict[str, float]:
     """Default probabilities by bank, for the system's date if the table has dates."""
-    table = _by_bank(source, layouts.PDS, system, Opener(reading or Reading(), findings))
+    table = _by_bank(source, layouts.PDS, system, Opener(reading or Reading(), log))
     table.places.refuse(
         (table["pd"] == 0) | (table["pd"] == 1),
         lambda row: f"the pd of {table.show('bank', row)} must be above 0 and below 1.",
     )
-    table.places.findings.check()
+    table.places.log.check()
     return dict(zip(table["bank"].to_pylist(), table["pd"].tolist(), strict=True))
 
 
 def read_volatilities(
-    source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
+    source: Any, system: BankingSystem, reading: Reading | None = None, log: ReadingLog | None = None
 ) -> dict[str, float]:
     """Asset volatilities by bank, for the system's date if the table has dates."""
-    table = _by_bank(source, layouts.VOLATILITIES, system, Opener(reading or Reading(), findings))
-    table.places.findings.check()
+    table = _by_bank(source, layouts.VOLATILITIES, system, Opener(reading or Reading(), log))
+    table.places.log.check()
     return dict(zip(table["bank"].to_pylist(), table["asset_volatility"].tolist(), strict=True))
 
 
 def _by_bank(source: Any, layout: layouts.Layout, system: BankingSystem, opener: Opener) -> Table:
-    """The rows for the system's date, in a table of one figure for each bank. The caller checks the findings."""
+    """The rows for the system's date, in a table of one figure for each bank. The caller checks the log."""
     table, field = read_table(opener.grid(source, layout), layout, opener.reading), layout.required[-1]
     if "date" in table and len(dated := table.by_date()) > 1:
         if system.date not in dated:
@@ -145,13 +145,13 @@ def _by_bank(source: Any, layout: layouts.Layout, system: BankingSystem, opener:
 
 def unreported(table: Table, rows: Flags) -> Flags:
     """The flagged rows in which no fault has been found yet. A cell that could not be read stands as an empty one."""
-    reported, rows = {problem.place for problem in table.places.findings.problems}, rows.copy()
+    reported, rows = {problem.place for problem in table.places.log.problems}, rows.copy()
     rows[rows] = [table.places.of(row) not in reported for row in np.flatnonzero(rows).tolist()]
     return rows
 
 
 def read_covariance(
-    source: Any, system: BankingSystem, reading: Reading | None = None, findings: Findings | None = None
+    source: Any, system: BankingSystem, reading: Reading | None = None, log: ReadingLog | None = None
 ) -> sparse.csr_array:
     """A symmetric matrix by bank. One triangle is enough, and pairs that are left out are 0."""
     opener, names = Opener(reading or Reading()), arrow_names(system)
@@ -167,7 +167,7 @@ def read_covariance(
             f"the covariance of {table.show('bank', row)} and {table.show('other', row)} has two different values."
         ),
     )
-    opener.findings.check()
+    opener.log.check()
     if not len(table):
         raise file_error(table.places.name, "there are no covariances in it.")
     pairs = pairs.drop_duplicates(["low", "high"])

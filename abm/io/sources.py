@@ -13,15 +13,15 @@ from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.dates import AmbiguousDateError, parse_dates
 from abm.io.files import Opener, is_named
-from abm.io.findings import Findings
 from abm.io.frames import Bundle
 from abm.io.graphs import has_holdings, is_graph, unused_parts
-from abm.io.headers import plain
+from abm.io.headers import simplified
 from abm.io.holdings import read_holdings
 from abm.io.inputs import Inputs
 from abm.io.mappings import refuse_unused
 from abm.io.matrices import is_labelled_matrix
 from abm.io.on_demand import OnDemand, read_on_demand
+from abm.io.reading_log import ReadingLog
 from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook
 from abm.system import MAX_BANKS
@@ -38,18 +38,16 @@ class Sources:
     on_demand: tuple[OnDemand, ...] = ()
 
 
-def read_sources(
-    inputs: Inputs, findings: Findings, later: Mapping[str, Any] | None = None
-) -> dict[str | None, Sources]:
+def read_sources(inputs: Inputs, log: ReadingLog, later: Mapping[str, Any] | None = None) -> dict[str | None, Sources]:
     """The tables of each date, or of ``inputs.date`` alone. Without a date column, the only key is None.
 
     ``later`` are the options that name side tables, for which some of the column mappings may be meant.
     """
-    opener = Opener(inputs, findings)
+    opener = Opener(inputs, log)
     grid = opener.grid(inputs.banks, layouts.BANKS)
     banks = read_table(grid, layouts.BANKS, inputs)
     if not 0 < len(banks) <= MAX_BANKS:
-        findings.check()
+        log.check()
         cause = (
             f"{len(banks):,} banks is beyond the limit of {MAX_BANKS:,}."
             if len(banks)
@@ -72,15 +70,15 @@ def read_sources(
                 taken[layout.name] = source
             if source is not None and not len(table := others[layout.name]):
                 what = "exposures" if layout.partial else layout.name
-                findings.note(f"{table.places.name}: there are no {what} in it.")
+                log.note(f"{table.places.name}: there are no {what} in it.")
         except InputError as error:
-            findings.problems += error.problems
+            log.problems += error.problems
     if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
-        findings.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
+        log.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
     _note_unused(opener, taken, names)
     refuse_unused(opener, taken, later)
     on_demand = tuple(read_on_demand(grid, banks, inputs))
-    dated = _by_date(banks, others, inputs, findings)
+    dated = _by_date(banks, others, inputs, log)
     return {date: replace(sources, on_demand=on_demand) for date, sources in dated.items()}
 
 
@@ -94,7 +92,7 @@ def _note_unused(opener: Opener, taken: dict[str, Any], names: Any) -> None:
         elif isinstance(content, Bundle) and (left := [t for t in content.tables if t not in content.used.values()]):
             parts = [f"{listed(left)}. To use one, give --sheet TABLE=NAME"]
         if parts:
-            opener.findings.note(f"{source if is_named(source) else 'the graph'}: not used: {'; '.join(parts)}.")
+            opener.log.note(f"{source if is_named(source) else 'the graph'}: not used: {'; '.join(parts)}.")
 
 
 def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: Any) -> Any:
@@ -109,25 +107,25 @@ def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: An
     if isinstance(content, Bundle):
         return inputs.banks if content.candidates(layout, inputs) else None
     if isinstance(content, Workbook) and layout is layouts.EXPOSURES and not content.candidates(layout, inputs):
-        others = {plain(title) for other in layouts.ALL for title in other.titles}
+        others = {simplified(title) for other in layouts.ALL for title in other.titles}
         matrices = [
             title
             for title in content.unread
-            if plain(title) not in others and is_labelled_matrix(content.peek(title), names)
+            if simplified(title) not in others and is_labelled_matrix(content.peek(title), names)
         ]
         content.recognised |= {layout.name: matrices[0]} if len(matrices) == 1 else {}
     if isinstance(content, Workbook) and content.candidates(layout, inputs):
         sheet = quoted(content.sheet_for(layout, inputs))
-        opener.findings.note(f"{content.name}: the {layout.name} are taken from sheet {sheet}.")
+        opener.log.note(f"{content.name}: the {layout.name} are taken from sheet {sheet}.")
         return inputs.banks
     return None
 
 
-def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: Findings) -> dict[str | None, Sources]:
+def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, log: ReadingLog) -> dict[str | None, Sources]:
     dated = {name: table.by_date() for name, table in {"banks": banks, **others}.items() if "date" in table}
     dates = sorted(dated["banks"] if "banks" in dated else {date for parts in dated.values() for date in parts})
     if dated and (inputs.date or not dates):
-        findings.check()  # a date that could not be read is the likelier fault
+        log.check()  # a date that could not be read is the likelier fault
     if not dates:
         if inputs.date:
             raise option_error("date", "no table has a date column.")
@@ -137,7 +135,7 @@ def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: F
     else:
         for name, parts in dated.items():
             for date in parts.keys() - set(dates):
-                findings.problems.append(
+                log.problems.append(
                     Problem(
                         parts[date].places.of(0),
                         f"{banks.places.name} has no banks for {date}, a date of these {name}.",
@@ -146,7 +144,7 @@ def _by_date(banks: Table, others: dict[str, Table], inputs: Inputs, findings: F
 
     def on(date: str, name: str, table: Table) -> Table:
         if name in dated and date not in dated[name]:
-            findings.note(f"{table.places.name}: there are no {'exposures' if name == 'known' else name} for {date}.")
+            log.note(f"{table.places.name}: there are no {'exposures' if name == 'known' else name} for {date}.")
         return dated[name].get(date) or table.select(np.empty(0, np.intp)) if name in dated else table
 
     return {

@@ -15,11 +15,11 @@ from abm.errors import InputError, Problem, counted, quoted, suggestion
 from abm.io import headers
 from abm.io.cell_formats import meaning
 from abm.io.dates import AmbiguousDateError, parse_dates
-from abm.io.findings import Findings, Places
-from abm.io.grids import FAULT, MERGED, Cells, Grid, as_flags
+from abm.io.grids import FAULT, MERGED, CellGrid, Cells, as_flags
 from abm.io.inputs import Reading
 from abm.io.layouts import ALL, ON_DEMAND, Field, Layout
 from abm.io.numbers import matches, parse_numbers
+from abm.io.reading_log import Places, ReadingLog
 from abm.io.rows import MISSING, data_rows, second_headers
 from abm.io.totals import totals_rows
 from abm.io.units import Labels, Statement, check_amounts, check_covariance
@@ -89,16 +89,16 @@ class Table:
         return found
 
 
-def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
-    """Find the header, and read the rows below it. A fault in the header is raised; the others go to the findings."""
+def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
+    """Find the header, and read the rows below it. A fault in the header is raised; the others go to the log."""
     places = grid.places
     position, header = headers.best_header(grid, layout, reading.column)
-    about_header = Findings(notes=places.findings.notes)
+    about_header = ReadingLog(notes=places.log.notes)
     place = places.of(position) if 0 <= position < len(places.lines) else places.name
     assigned = headers.assign(header, place, layout, reading.column, about_header)
     about_header.check()
 
-    places.findings.headers[layout.name] = header
+    places.log.headers[layout.name] = header
 
     kinds = {field: layout.fields[field].kind for field in assigned}
     names = [k for field, k in assigned.items() if kinds[field] == "name" and field in layout.required]
@@ -126,12 +126,12 @@ def read_table(grid: Grid, layout: Layout, reading: Reading) -> Table:
         if field in money:
             own = labels.own(k, field not in _FIELDS)
             check_amounts(field, cells[field], places, own, labels.around(k))
-            labels.check_not_relative(own, has_others, places.findings)
+            labels.check_not_relative(own, has_others, places.log)
         elif field == "covariance":
-            check_covariance(labels, labels.own(k), places.findings)
+            check_covariance(labels, labels.own(k), places.log)
         elif kinds[field] in ("share", "rate"):
             cells[field] = _with_percent_signs(cells[field], labels.percent(k, field, bool(money)), places)
-            labels.check_shares(k, field, bool(money), _is_bare(cells[field]), places.findings)
+            labels.check_shares(k, field, bool(money), _is_bare(cells[field]), places.log)
     return parse_cells(cells, places, layout, reading, grid.delimiter)
 
 
@@ -152,7 +152,7 @@ def _with_percent_signs(cells: Cells, said: Statement | None, places: Places) ->
         return cells
     text, typed = cells.text(), np.ones(len(hundredths), dtype=bool) if cells.is_numeric else cells.typed
     if said and typed is not None and (typed & hundredths).any():
-        places.findings.note(f"{said.place}: the numbers under {quoted(said.text)} are read as percentages: 2 is 2%.")
+        places.log.note(f"{said.place}: the numbers under {quoted(said.text)} are read as percentages: 2 is 2%.")
     return Cells(pc.if_else(hundredths, pc.replace_substring_regex(text, r"(\pN)$", r"\1%"), text), typed, cells.marks)
 
 
@@ -238,7 +238,7 @@ def _check_numbers(name: str, field: Field, values: Floats, cells: Cells, places
 
         places.refuse(faulty & ~excused, cause)
         if len(rows := np.flatnonzero(faulty & excused & ~cells.empty())):
-            places.findings.note(
+            places.log.note(
                 f"{places.of(rows[0])}: {name} {quoted(text[rows[0]].as_py())} is read as not given, "
                 f"like an empty cell ({counted(len(rows), 'such cell')})."
             )

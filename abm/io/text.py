@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from abm.io.findings import Findings, Places, file_error
-from abm.io.grids import HEAD, Cells, Grid, columns_of
+from abm.io.grids import HEAD, CellGrid, Cells, columns_of
+from abm.io.reading_log import Places, ReadingLog, file_error
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 400_000_000
@@ -33,7 +33,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _Row = tuple[int, list[str]]
 
 
-def decode(data: bytes, name: str, encoding: str | None, findings: Findings) -> str:
+def decode(data: bytes, name: str, encoding: str | None, log: ReadingLog) -> str:
     """The text of a file, with Unix line ends. What the file marks comes first, then UTF-8, then ``encoding``."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
@@ -45,14 +45,14 @@ def decode(data: bytes, name: str, encoding: str | None, findings: Findings) -> 
         place = f"{name}, line {data.count(10, 0, error.start) + 1}"
         if marked:
             raise file_error(place, f"the file is marked as {marked}, but this line is not.") from None
-        text = _code_page(data, place, encoding, findings)
+        text = _code_page(data, place, encoding, log)
     if "\0" in text.rstrip("\0"):
         raise file_error(name, "this is not a text file, nor in another format that is known. Export the table as CSV.")
     text = text.rstrip("\0").lstrip("\ufeff")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
-def _code_page(data: bytes, place: str, encoding: str | None, findings: Findings) -> str:
+def _code_page(data: bytes, place: str, encoding: str | None, log: ReadingLog) -> str:
     advice = "Name its code page with --encoding (cp1250 Central European, cp1251 Cyrillic, ...), or save it as UTF-8."
     try:
         text = data.decode(encoding or "cp1252")
@@ -62,18 +62,16 @@ def _code_page(data: bytes, place: str, encoding: str | None, findings: Findings
         # Western words do not run four accented letters together, nor put signs such as ³ or ƒ between letters.
         if re.search(r"[\x80-\uffff]{4}|[A-Za-z][\xa1-\xb3\xb5-\xb6\xb8-\xbfƒ‚„†‡‰][a-z]|[ÃÂ][\x80-\xbf]", text):
             raise file_error(place, f"the text is not UTF-8, and does not read as Western European. {advice}")
-        findings.note(
-            f"{place}: not UTF-8, so read as Western European (cp1252). If names look wrong, give --encoding."
-        )
+        log.note(f"{place}: not UTF-8, so read as Western European (cp1252). If names look wrong, give --encoding.")
     return text
 
 
-def split(text: str, name: str, is_header: Callable[[list[str]], bool], findings: Findings) -> Grid:
+def split(text: str, name: str, is_header: Callable[[list[str]], bool], log: ReadingLog) -> CellGrid:
     """The cells of a delimited file. The delimiter is the one under which a row ``is_header``, if there is one."""
     hint = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = "\n" + text[hint.end() :] if hint else text
     delimiter = hint[1] if hint else _delimiter(text, name, is_header)
-    rows = _rows(text, name, delimiter, findings)
+    rows = _rows(text, name, delimiter, log)
     head = list(islice(rows, HEAD))
     _check_one_delimiter(head, name, delimiter, is_header)
     blocks = [_block(head, name)]
@@ -90,7 +88,7 @@ def split(text: str, name: str, is_header: Callable[[list[str]], bool], findings
         pa.concat_arrays([part[k] if k < len(part) else _text([""] * len(numbers)) for numbers, part in blocks])
         for k in range(width)
     ]
-    return Grid([Cells(column) for column in columns], Places(name, "line", lines, findings), delimiter=delimiter)
+    return CellGrid([Cells(column) for column in columns], Places(name, "line", lines, log), delimiter=delimiter)
 
 
 def _delimiter(text: str, name: str, is_header: Callable[[list[str]], bool]) -> str:
@@ -117,31 +115,31 @@ def _lines(text: str) -> Iterator[str]:
         start = end
 
 
-def _rows(text: str, name: str, delimiter: str, findings: Findings | None = None) -> Iterator[_Row]:
-    """Each row and its line. Without ``findings`` this is only a trial, which ends quietly at a fault."""
+def _rows(text: str, name: str, delimiter: str, log: ReadingLog | None = None) -> Iterator[_Row]:
+    """Each row and its line. Without ``log`` this is only a trial, which ends quietly at a fault."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     lines: list[str] = []
     try:
         for row in reader:
-            if findings and reader.line_num > line:
+            if log and reader.line_num > line:
                 lines = lines or text.split("\n")
-                _check_quotes(lines[line - 1 : reader.line_num], len(row), delimiter, f"{name}, line {line}", findings)
+                _check_quotes(lines[line - 1 : reader.line_num], len(row), delimiter, f"{name}, line {line}", log)
             yield line, row
             line = reader.line_num + 1
     except csv.Error:
-        if findings:
+        if log:
             raise file_error(f"{name}, line {line}", 'a cell opens a quote (") here that is not closed.') from None
 
 
-def _check_quotes(lines: list[str], width: int, delimiter: str, place: str, findings: Findings) -> None:
+def _check_quotes(lines: list[str], width: int, delimiter: str, place: str, log: ReadingLog) -> None:
     """A row may span lines if its quotes close where cells end. One that is never closed swallows the rows below."""
     mark = re.escape(delimiter)
     cell = f'(?: *"(?:[^"]|"")*+" *|(?! *")[^{mark}\\n]*)'
     if not re.fullmatch(f"{cell}(?:{mark}{cell})*", "\n".join(lines)):
         raise csv.Error
     if width > 1 and all(line.count(delimiter) == width - 1 and re.search(rf"{mark} *-?\d", line) for line in lines):
-        findings.note(
+        log.note(
             f'{place}: a quote (") joins {len(lines):,} lines into one row, though each looks like a row of its own. '
             "If they are, remove the quotes."
         )

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from abm.errors import quoted
-from abm.io.findings import Places
 from abm.io.numbers import matches
+from abm.io.reading_log import Places
 from abm.system import Flags, Floats
 
 _WORDS = (
@@ -46,7 +46,7 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
             says_total & ~drop, lambda _: f"this row is named like a total, but is not the sum of others. {advice}"
         )
         for row in np.flatnonzero(suspect & ~drop & ~says_total & matches(names[0], "(?i)^total"))[:5].tolist():
-            places.findings.note(
+            places.log.note(
                 f"{places.of(row)}: {quoted(names[0][row].as_py())} is not the sum of the others, "
                 "so it is read as a bank."
             )
@@ -62,7 +62,7 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
         drop[-1] = choice == "drop"
         if not drop[-1]:
             name = quoted(names[0][count - 1].as_py())
-            places.findings.note(
+            places.log.note(
                 f"{places.of(count - 1)}: {name} is read as a bank, but equals the sum of the others. "
                 "If it is a total, give --total-rows drop."
             )
@@ -72,7 +72,7 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
 def _noted(drop: Flags, places: Places) -> Flags:
     if drop.any():
         more = f", like {drop.sum() - 1:,} more" * int(drop.sum() > 1)
-        places.findings.note(
+        places.log.note(
             f"{places.of(int(drop.argmax()))}: left out as a totals row{more}. If it is not one, "
             "give --total-rows keep."
         )

@@ -41,7 +41,7 @@ def read_trading_days(trades_source: Any, liquidity_source: Any, reading: Readin
         for source, layout in ((trades_source, layouts.TRADES), (liquidity_source, layouts.LIQUIDITY))
     )
     refuse_unused(opener, {"trades": trades_source, "liquidity": liquidity_source}, {})
-    opener.findings.check()
+    opener.log.check()
     if not len(trades):
         raise InputError(Problem(trades.places.name, "there are no trades below the header."))
     dates = sorted(trades["date"].unique().to_pylist())
@@ -75,14 +75,12 @@ def read_trading_days(trades_source: Any, liquidity_source: Any, reading: Readin
         return found
 
     buyer, seller = positions("buyer"), positions("seller")
-    opener.findings.check()
+    opener.log.check()
     used, nodes = np.unique(np.append(buyer, seller), return_inverse=True)
     day = pc.index_in(liquidity["date"].take(used), pa.array(dates, pa.large_string())).to_numpy()
     banks = pd.Index(liquidity["bank"].take(used).to_pandas())
     buyer, seller = np.split(nodes, 2)
-    return TradingDays(
-        dates, day, banks, liquidity["liquid"][used], buyer, seller, trades["amount"], opener.findings.notes
-    )
+    return TradingDays(dates, day, banks, liquidity["liquid"][used], buyer, seller, trades["amount"], opener.log.notes)
 
 
 def _first(values: Any) -> Any:

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from abm.errors import Problem, quoted
 from abm.io.cell_formats import meaning
-from abm.io.findings import Findings, Places
-from abm.io.grids import FAULT, MERGED, Cells, Grid
+from abm.io.grids import FAULT, MERGED, CellGrid, Cells
 from abm.io.numbers import CURRENCY
+from abm.io.reading_log import Places, ReadingLog
 from abm.io.unit_words import SCALES, Unit, same_currency, stated, without_unit
 
 _LETTER = r"[(\[]([a-zA-Z])[)\]]"
@@ -35,7 +35,7 @@ class Statement(NamedTuple):
 class Labels:
     """The text around a table's figures: its header, the rows ``under`` that, the titles above, and ``remarks``."""
 
-    def __init__(self, grid: Grid, position: int, under: Sequence[int] = (), remarks: Iterable[str] = ()) -> None:
+    def __init__(self, grid: CellGrid, position: int, under: Sequence[int] = (), remarks: Iterable[str] = ()) -> None:
         rows, places = grid.head(), grid.places
         head = (rows[position], places.of(position)) if 0 <= position < len(rows) else (grid.header or [], places.name)
         above = [(rows[k], places.of(k)) for k in reversed(range(position))]
@@ -80,27 +80,27 @@ class Labels:
         found += self.titled(_PERCENT, field if has_amounts else None)
         return found[0] if found else None
 
-    def check_shares(self, column: int, field: str, has_amounts: bool, is_bare: bool, findings: Findings) -> None:
+    def check_shares(self, column: int, field: str, has_amounts: bool, is_bare: bool, log: ReadingLog) -> None:
         """Refuse basis points. If nothing ties a title's per cent to these ``is_bare`` numbers, say so."""
         own = [said for said in self.own(column) if re.search(_BASIS_POINTS, said.text)]
         titles = self.titled(_IN_BASIS_POINTS, field if has_amounts else None) if is_bare else []
         for said in (*own, *titles):
             cause = f"{quoted(said.text)} is not converted. Give {field} as a share or a percentage."
-            findings.problems.append(Problem(said.place, cause))
+            log.problems.append(Problem(said.place, cause))
         for said in (self.titled(_PERCENT) + self.titled(_IN_BASIS_POINTS))[:1] if is_bare else ():
-            findings.note(
+            log.note(
                 f"{said.place}: {quoted(said.text)} may be about other columns, so {field} is read as a share: "
                 "0.5 is 50%. If it is in per cent, put (%) in its header."
             )
 
-    def check_not_relative(self, own: list[Statement], has_shares: bool, findings: Findings) -> None:
+    def check_not_relative(self, own: list[Statement], has_shares: bool, log: ReadingLog) -> None:
         """Refuse figures that are said to be in basis points or, by a title that can mean no others, in per cent."""
         found = [said for said in own if re.search(_IN_BASIS_POINTS, said.text)]
         if not has_shares and not any(said.unit.scale or said.unit.currency for said in (*own, *self.titles)):
             found += self.titled(_PERCENT) + self.titled(_IN_BASIS_POINTS)
         for said in found:
             cause = f"{quoted(said.text)} is not converted. Give the figures themselves, and not hundredths or shares."
-            findings.problems.append(Problem(said.place, cause))
+            log.problems.append(Problem(said.place, cause))
 
 
 def _without_lettering(row: list[str]) -> list[str]:
@@ -112,29 +112,27 @@ def _without_lettering(row: list[str]) -> list[str]:
 
 def check_matrix(labels: Labels, own: list[Statement], columns: Sequence[Cells], places: Places) -> None:
     """Check a matrix's units. ``own`` is what its corner and a row of units say."""
-    labels.check_not_relative(own, False, places.findings)
+    labels.check_not_relative(own, False, places.log)
     for cells in columns:
         check_amounts("the matrix", cells, places, own, labels.titles)
 
 
-def _refuse_percent(own: list[Statement], findings: Findings, needed: str = "an amount of money") -> None:
+def _refuse_percent(own: list[Statement], log: ReadingLog, needed: str = "an amount of money") -> None:
     for said in own:
         if said.unit.percent:
-            findings.problems.append(
-                Problem(said.place, f"{quoted(said.text)} is a percentage, but {needed} is needed.")
-            )
+            log.problems.append(Problem(said.place, f"{quoted(said.text)} is a percentage, but {needed} is needed."))
 
 
-def check_covariance(labels: Labels, own: list[Statement], findings: Findings) -> None:
+def check_covariance(labels: Labels, own: list[Statement], log: ReadingLog) -> None:
     """A covariance in per cent could count hundredths or ten-thousandths."""
-    labels.check_not_relative(own, False, findings)
-    _refuse_percent(own, findings, "a plain number")
+    labels.check_not_relative(own, False, log)
+    _refuse_percent(own, log, "a plain number")
 
 
 def check_amounts(name: str, cells: Cells, places: Places, own: list[Statement], around: list[Statement]) -> None:
     """Record a fault if a column of money is in another scale or currency than one read before it, or is no money."""
-    findings = places.findings
-    _refuse_percent(own, findings)
+    log = places.log
+    _refuse_percent(own, log)
     scales = [s for s in own if s.unit.scale] or [s for s in around if s.unit.scale][:1]
     currencies = [s for s in own if s.unit.currency] or [s for s in around if s.unit.currency][:1]
     in_cells = _signs(cells, places)
@@ -153,7 +151,7 @@ def check_amounts(name: str, cells: Cells, places: Places, own: list[Statement],
         in_format = Statement(shown.unit, mark, place)
         in_cells += [in_format] if shown.unit.currency else []
         if shown.commas:
-            findings.note(
+            log.note(
                 f"{places.name}: the format of {name} shows {1000**shown.commas:,} as 1. "
                 "The numbers are read as they are stored, not as they are shown."
             )
@@ -163,15 +161,15 @@ def check_amounts(name: str, cells: Cells, places: Places, own: list[Statement],
             power, hidden = said.unit.scale or 0, 3 * shown.commas
             if hidden and power >= hidden and shown.unit.scale in (None, 0, power):
                 power, said = power - hidden, said._replace(place=f"{said.place}, stored under the format {mark}")
-            _agree("scale", SCALES.get(power, f"units of {10**power:,}"), said, findings)
+            _agree("scale", SCALES.get(power, f"units of {10**power:,}"), said, log)
 
     kinds = sorted({said.unit.currency or "" for said in in_cells})
     if not all(same_currency(one, other) for one in kinds for other in kinds):
         cause = f"{name} mixes currencies ({', '.join(kinds)}). Put all amounts in one."
-        findings.problems.append(Problem(places.name, cause))
+        log.problems.append(Problem(places.name, cause))
         in_cells = []
     for said in (*currencies, *in_cells):
-        _agree("currency", said.unit.currency or "", said, findings)
+        _agree("currency", said.unit.currency or "", said, log)
 
 
 def _signs(cells: Cells, places: Places) -> list[Statement]:
@@ -183,11 +181,11 @@ def _signs(cells: Cells, places: Places) -> list[Statement]:
     return [Statement(stated(sign), cells.values[row].as_py(), places.of(row)) for sign, row in rows.items()]
 
 
-def _agree(kind: str, unit: str, said: Statement, findings: Findings) -> None:
+def _agree(kind: str, unit: str, said: Statement, log: ReadingLog) -> None:
     here = (unit, f"{quoted(said.text)} ({said.place})")
-    first, where = findings.conventions.setdefault(kind, here)
+    first, where = log.conventions.setdefault(kind, here)
     if not same_currency(first, unit):
         cause = f"{quoted(said.text)} is in {unit}, but {where} is in {first}. Put all amounts in one unit."
-        findings.problems.append(Problem(said.place, cause))
+        log.problems.append(Problem(said.place, cause))
     elif unit.isupper() and not first.isupper():  # USD says more than $
-        findings.conventions[kind] = here
+        log.conventions[kind] = here

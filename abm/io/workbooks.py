@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from abm.errors import listed, quoted
 from abm.io import headers, layouts
-from abm.io.findings import Findings, file_error
-from abm.io.grids import HEAD, Grid
+from abm.io.grids import HEAD, CellGrid
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
+from abm.io.reading_log import ReadingLog, file_error
 from abm.io.sheets import sheet_grid
 
 if TYPE_CHECKING:
@@ -52,22 +52,22 @@ class Workbook:
         self.unread = dict.fromkeys(self._visible if len(self._visible) > 1 else self._sheets)
         self._passed_over = [title for title in self._hidden if title not in self.unread]
 
-    def grid(self, title: str, findings: Findings) -> Grid:
+    def grid(self, title: str, log: ReadingLog) -> CellGrid:
         """The cells of one sheet."""
         self.unread.pop(title, None)
         if title in self._hidden:
-            findings.note(f"{self._place(title)}: this sheet is hidden, but it is read.")
+            log.note(f"{self._place(title)}: this sheet is hidden, but it is read.")
         elif self._passed_over:
-            findings.note(
+            log.note(
                 f"{self.name}: visible sheets come before the hidden {listed(self._passed_over)}. "
                 "To choose a sheet, give --sheet TABLE=SHEET."
             )
-        return sheet_grid(self._sheets[title], self._place(title), findings, self._details(title, findings))
+        return sheet_grid(self._sheets[title], self._place(title), log, self._details(title, log))
 
     def candidates(self, layout: Layout, reading: Reading) -> list[str]:
         """The sheets that could hold the table: by the user's choice, else by their title, else by their header."""
         if (chosen := reading.sheet.get(layout.name, self.recognised.get(layout.name))) is not None:
-            if found := [title for title in self._sheets if headers.plain(title) == headers.plain(chosen)]:
+            if found := [title for title in self._sheets if headers.simplified(title) == headers.simplified(chosen)]:
                 return found
             raise file_error(
                 self.name, f"there is no sheet {quoted(chosen)}. The sheets are {listed(self._sheets, 20)}."
@@ -81,7 +81,7 @@ class Workbook:
 
     def _fitting(self, titles: list[str], layout: Layout, reading: Reading) -> list[str]:
         for wanted in layout.titles:
-            if found := [title for title in titles if headers.plain(title) == headers.plain(wanted)]:
+            if found := [title for title in titles if headers.simplified(title) == headers.simplified(wanted)]:
                 return found
         fitting = {}
         for title in titles:
@@ -102,14 +102,14 @@ class Workbook:
             raise file_error(self.name, f"{cause} Say which with --sheet {layout.name}=SHEET.")
         return found[0]
 
-    def peek(self, title: str) -> Grid:
+    def peek(self, title: str) -> CellGrid:
         """The top of a sheet."""
-        return sheet_grid(self._sheets[title], self._place(title), Findings(), None, HEAD)
+        return sheet_grid(self._sheets[title], self._place(title), ReadingLog(), None, HEAD)
 
     def _place(self, title: str) -> str:
         return f"{self.name}, sheet {quoted(title)}"
 
-    def _details(self, title: str, findings: Findings) -> Details | None:
+    def _details(self, title: str, log: ReadingLog) -> Details | None:
         """What the sheet holds besides values; None, with a note, if that cannot be seen."""
         from abm.io.sheet_details import Inspector
 
@@ -118,7 +118,7 @@ class Workbook:
             return self._inspector.details(title)
         except (zipfile.BadZipFile, LookupError, OSError, SyntaxError, TypeError, ValueError):
             merges = "merged cells, " * (self._sheets[title].merged_cell_ranges is None)
-            findings.note(
+            log.note(
                 f"{self.name}: only the values of this workbook can be read, so {merges}number formats, hidden rows "
                 "and columns, errors and uncalculated formulas are not checked. An error reads as an empty cell, "
                 "and a cell that shows 45% under a header with % as 0.45%. To have them checked, save it as .xlsx."
@@ -127,4 +127,6 @@ class Workbook:
 
 
 def _is_claimed(title: str) -> bool:
-    return any(headers.plain(title) == headers.plain(name) for layout in layouts.ALL for name in layout.titles)
+    return any(
+        headers.simplified(title) == headers.simplified(name) for layout in layouts.ALL for name in layout.titles
+    )

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abm import rules
+from abm.jit import Array, inlined, kernel
 from abm.kernels.clearing import clear
-from abm.kernels.compiling import inlined, kernel
 from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_SELL, decide, price_of, standard_recovery
-from abm.kernels.state import QUEUED, REACHED, SET_ASIDE, UNSHOCKED, Array, Cascade
+from abm.kernels.state import QUEUED, REACHED, SET_ASIDE, UNSHOCKED, Cascade
 
 _MANY = 16
 

@@ -16,8 +16,8 @@ import numba
 import numpy as np
 
 from abm import rules
-from abm.kernels.compiling import kernel, routine
-from abm.kernels.state import DENSE_LIMIT, Array, Links, Workspace
+from abm.jit import Array, kernel, routine
+from abm.kernels.state import DENSE_LIMIT, Links, Workspace
 
 _ALWAYS_ELIMINATE = 12
 _PROBE_SWEEPS = 30

@@ -1,4 +1,4 @@
-"""Runs a user's decisions, which ``abm.compiling`` has turned into programs of simple steps.
+"""Runs a user's decisions, which ``abm.tracing`` has turned into programs of simple steps.
 
 A program is data, so the kernels are compiled once for every behaviour. Each step keeps its result in its own
 ``value``, and names its operands by their positions. Step 0 is no step, so that 0 can mean none.
@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from abm import rules
-from abm.kernels.compiling import inlined, routine
-from abm.kernels.state import FAILED, Array, Cascade, Links
+from abm.jit import Array, inlined, routine
+from abm.kernels.state import FAILED, Cascade, Links
 
 DECISIONS = ("must_fail", "share_to_sell", "share_to_call", "recovery_rate")
 MUST_FAIL, SHARE_TO_SELL, SHARE_TO_CALL, RECOVERY_RATE = range(4)

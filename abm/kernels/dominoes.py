@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from abm import rules
-from abm.kernels.compiling import inlined, kernel, record
-from abm.kernels.state import Array, Links
+from abm.jit import Array, inlined, kernel, record
+from abm.kernels.state import Links
 
 DOMINO = record([("loss", "f8"), ("bearable", "f8"), ("left", "f8"), ("round", "i8")])
 """The credit loss so far; the most that it can be; the equity there is to lose; and the round of failure, or -1."""

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm import rules
+from abm.jit import Array, inlined, kernel
 from abm.kernels.cascade import equity_of
-from abm.kernels.compiling import inlined, kernel
 from abm.kernels.rounds import restart, settle, write_off
-from abm.kernels.state import FAILED, SET_ASIDE, UNSHOCKED, Array, Cascade, Links
+from abm.kernels.state import FAILED, SET_ASIDE, UNSHOCKED, Cascade, Links
 from abm.kernels.vectors import ASIDE, BANK_LANES, FALLEN, LANES, STANDING, TRIGGER, sum_credit_losses
 
 MOST_SWEEPS = 200

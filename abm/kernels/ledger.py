@@ -6,8 +6,8 @@ A bank's losses and equity stay as they were marked until the next round, which 
 from __future__ import annotations
 
 from abm import rules
+from abm.jit import inlined, kernel
 from abm.kernels.cascade import equity_of, offer_recovery, price_sales, reach, settle_payments
-from abm.kernels.compiling import inlined, kernel
 from abm.kernels.decisions import MUST_FAIL, SHARE_TO_CALL, SHARE_TO_SELL, decide
 from abm.kernels.state import REACHED, SET_ASIDE, UNSHOCKED, Cascade
 

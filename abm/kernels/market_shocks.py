@@ -9,11 +9,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from abm import rules
-from abm.kernels.compiling import inlined, kernel, record
-from abm.kernels.draws import uniform
+from abm.jit import Array, inlined, kernel, record
 from abm.kernels.lanes import DUE, MOST_SWEEPS, SPENT, VALUED, Network, revalue, side_by_side
-from abm.kernels.state import UNSHOCKED, Array
+from abm.kernels.state import UNSHOCKED
 from abm.kernels.vectors import ASIDE, LANES, STANDING, TRIGGER
+from abm.splitmix import uniform
 
 MEASURES = ("contagion_loss", "contagion_defaults", "fundamental_defaults", "fundamental_loss")
 TALLY = record([(name, "f8", LANES) for name in MEASURES])

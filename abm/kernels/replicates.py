@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from abm import rules
+from abm.jit import Array, inlined, kernel, record
 from abm.kernels.cascade import equity_of
-from abm.kernels.compiling import inlined, kernel, record
-from abm.kernels.reciprocal import reciprocal_links
 from abm.kernels.rounds import restart, settle, write_off
-from abm.kernels.state import FAILED, Array, Cascade, Links
-from abm.kernels.wiring import regular_links
+from abm.kernels.state import FAILED, Cascade, Links
+from abm.networks.wiring import reciprocal_links, regular_links
 
 HEADLINE = record(
     [(name, "i8") for name in ("defaults", "contagion_defaults", "rounds")]

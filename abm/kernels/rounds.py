@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abm import rules
+from abm.jit import inlined, routine
 from abm.kernels import cascade, ledger
-from abm.kernels.compiling import inlined, routine
 from abm.kernels.state import Cascade
 
 

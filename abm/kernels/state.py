@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.kernels.compiling import record
-
-Array = NDArray[Any]
+from abm.jit import Array, record
 
 UNSHOCKED, WIPED_OUT, FAILED, CHOSEN, SET_ASIDE = 0, 1, 2, 3, 4
 """A bank's ``shock``. ``FAILED`` is the scenario's ``fail``; ``CHOSEN`` is the same, done by a ranking. A bank that is
@@ -45,7 +42,8 @@ TERMS = record(
             f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut "
             "loss_credit loss_market loss_funding paid fault_value",
             i8="rule single_hit demand default_at_zero deposits_first pro_rata ledger fail_illiquid max_rounds "
-            "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent quiet falling mark",
+            "compiled looks_back fault fault_subject fault_round round defaults queued reached changed insolvent "
+            "quiet falling mark",
         ).descr,
         ("seen", "i8", 64),
     ]

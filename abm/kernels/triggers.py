@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from abm.jit import Array, kernel, record
 from abm.kernels.cascade import equity_of, reach
-from abm.kernels.compiling import kernel, record
 from abm.kernels.rounds import restart, restore_bank, settle
-from abm.kernels.state import CHOSEN, Array, Cascade
+from abm.kernels.state import CHOSEN, Cascade
 
 CHANNELS = ("credit", "market", "funding", "actions")
 """What a loss can come through. The last is agents' own write-offs, less their support."""

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from abm.kernels.compiling import UNCOMPILED, record
+from abm.jit import UNCOMPILED, record
 
 LANES = 32
 ASIDE, STANDING, FALLEN, TRIGGER = -1.0, 0.0, 1.0, 2.0

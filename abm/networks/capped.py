@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.errors import NotSettledError
-from abm.kernels.ras import fit_under_cap
+from abm.jit import Array, kernel
 from abm.networks.scaling import newton_direction, ratio
 from abm.system import Floats, tidy
 
@@ -54,3 +54,22 @@ def scale_under_cap(prior: sparse.csr_array, lent: Floats, borrowed: Floats, cap
                 break
             step /= 2
     raise NotSettledError("The estimate did not converge: the links can barely carry the totals.")
+
+
+@kernel
+def fit_under_cap(start: Array, other: Array, weight: Array, v: Array, total: Array, cap: float, u: Array) -> None:
+    """The factors u at which each row of ``min(u[i] * weight * v[j], cap)`` meets its total."""
+    for i in range(len(total)):
+        factor = 0.0
+        while True:  # the sum is concave and piecewise linear, so Newton's steps from below end on the answer
+            rest, reach = total[i], 0.0
+            for link in range(start[i], start[i + 1]):
+                size = weight[link] * v[other[link]]
+                if factor * size < cap:
+                    reach += size
+                else:
+                    rest -= cap
+            if reach <= 0.0 or rest / reach <= factor:
+                break
+            factor = rest / reach
+        u[i] = factor

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 
 from abm.errors import NotSettledError, option_error
-from abm.kernels.wiring import fitness_links
+from abm.jit import Array, kernel
 from abm.networks.limits import check_links
 from abm.networks.min_density import min_density
 from abm.networks.scaling import OutOfReachError, ras, ratio, scale_to_totals
 from abm.randomness import kernel_state, stream
+from abm.splitmix import uniform
 from abm.system import Floats, Positions, tidy
 
 _REPAIRS = 30
@@ -125,3 +128,28 @@ def _carrying(lent: Floats, borrowed: Floats, links: float, seed: int, uneven: b
         )
     sure = min_density(lent, borrowed, seed).tocoo()
     return scale_to_totals(prior(sure.row.astype(np.intp), sure.col.astype(np.intp)), lent, borrowed)
+
+
+@kernel
+def fitness_links(state: Array, lending: Array, borrowing: Array, largest_first: Array, links: Array) -> int:
+    """Link each lender i to each borrower j with odds ``lending[i] * borrowing[j]``; count the links put in ``links``.
+
+    Skips ahead geometrically, as in Miller and Hagberg (2011). Links beyond the array's length are only counted.
+    """
+    count = 0
+    for i in range(len(lending)):
+        position, bound = 0, 1.0
+        while position < len(largest_first):
+            j = largest_first[position]
+            odds = lending[i] * borrowing[j]
+            chance = odds / (1.0 + odds)
+            if chance <= 0.0:
+                break
+            if uniform(state) * bound < chance and i != j:
+                if count < len(links):
+                    links[count, 0], links[count, 1] = i, j
+                count += 1
+            bound = chance
+            skip = math.log(uniform(state)) / math.log1p(-bound) if bound < 1.0 else 0.0
+            position += 1 + int(min(skip, float(len(largest_first))))
+    return count

@@ -14,10 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import option_error, warn
-from abm.kernels import loans
-from abm.kernels.reciprocal import reciprocal_links
 from abm.kernels.state import Links
-from abm.kernels.wiring import regular_links, regular_scratch
+from abm.networks import wiring
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
 from abm.options.networks import IDENTICAL_BANKS, Generation, idle_input_notes
@@ -71,11 +69,11 @@ def _network(options: Generation, links: float, rng: np.random.Generator) -> tup
     claims, debts, size = figures
     if options.spread_evenly and options.network not in IDENTICAL_BANKS:
         # Gai and Kapadia's (2010) banks. One that borrows too much for its size grows until its deposits are zero.
-        if not loans.spread_evenly(*drawn, options.interbank / 100, 1 - options.equity / 100, figures, size):
+        if not wiring.spread_evenly(*drawn, options.interbank / 100, 1 - options.equity / 100, figures, size):
             cause = f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
             raise option_error("interbank", cause)
         return drawn, figures
-    loans.add_up(*drawn, claims, debts)
+    wiring.add_up(*drawn, claims, debts)
     if options.network not in IDENTICAL_BANKS:
         # Each bank is just large enough for its larger interbank side to be the given share of it.
         size[:] = np.maximum(claims, debts) / options.interbank * 100
@@ -83,7 +81,7 @@ def _network(options: Generation, links: float, rng: np.random.Generator) -> tup
         factor = 100 / size.mean()
         drawn.amount[:] *= factor
         size *= factor
-        loans.add_up(*drawn, claims, debts)
+        wiring.add_up(*drawn, claims, debts)
     return drawn, figures
 
 
@@ -174,8 +172,8 @@ def _equal_shares(borrowers: NDArray[Any], options: Generation) -> Links:
 
 def _homogeneous(options: Generation, links: float, rng: np.random.Generator) -> Links:
     n, k = options.size, int(links)
-    borrowers, linked, order = regular_scratch(n, k)
-    wire = reciprocal_links if options.reciprocal else regular_links
+    borrowers, linked, order = wiring.regular_scratch(n, k)
+    wire = wiring.reciprocal_links if options.reciprocal else wiring.regular_links
     wire(kernel_state(options.seed, "network"), borrowers, linked, order)
     return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
 
@@ -197,7 +195,7 @@ def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) ->
     )
     start, places = np.zeros((2, n + 1), np.int32)
     borrowers = np.empty(len(chosen), np.int32)
-    loans.list_by_lender(chosen, start, borrowers, np.empty((3, len(chosen)), np.int32), places)
+    wiring.list_by_lender(chosen, start, borrowers, np.empty((3, len(chosen)), np.int32), places)
     return Links(start, borrowers, np.ones(len(chosen)))
 
 

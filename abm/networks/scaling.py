@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.errors import NotSettledError
-from abm.kernels.ras import scale_in_turn
+from abm.jit import Array, kernel
 from abm.system import Floats, Positions, read_only, tidy
 
 _RAS_STEPS = 50
@@ -117,3 +117,33 @@ def newton_direction(scaled: sparse.csr_array, diagonal: Floats, gradient: Float
     transposed = scaled.T
     hessian = linalg.LinearOperator(scaled.shape, lambda x: diagonal * x - transposed @ (scaled @ x), dtype=float)
     return np.asarray(linalg.cg(hessian, gradient, rtol=1e-4, maxiter=300)[0])
+
+
+@kernel
+def scale_in_turn(
+    start: Array, borrower: Array, amount: Array, lent: Array, borrowed: Array, u: Array, v: Array, steps: int
+) -> None:
+    """Fit the borrowers' factors v and the lenders' factors u by turns, from u, and multiply ``amount`` by them."""
+    banks = len(lent)
+    for _ in range(steps):
+        for j in range(banks):
+            v[j] = 0.0
+        for i in range(banks):
+            for link in range(start[i], start[i + 1]):
+                v[borrower[link]] += u[i] * amount[link]
+        for j in range(banks):
+            v[j] = borrowed[j] / v[j] if v[j] > 0.0 else 0.0
+        still, diverging = True, False
+        for i in range(banks):
+            reach = 0.0
+            for link in range(start[i], start[i + 1]):
+                reach += amount[link] * v[borrower[link]]
+            factor = lent[i] / reach if reach > 0.0 else 0.0
+            still &= abs(factor - u[i]) <= 1e-14 * factor
+            diverging |= factor > 1e100
+            u[i] = factor
+        if still or diverging:
+            break
+    for i in range(banks):
+        for link in range(start[i], start[i + 1]):
+            amount[link] *= u[i] * v[borrower[link]]

@@ -1,6 +1,6 @@
 """How an option says when it can matter, and the words for one that cannot.
 
-Each group of options has a table that gives every option its needs: ``abm.engines.relevance`` for a scenario, and
+Each group of options has a table that gives every option its needs: ``abm.diagnostics.relevance`` for a scenario, and
 ``abm.options.networks`` for generation and estimation. An option is idle wherever one of its needs is not met.
 """
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 if TYPE_CHECKING:
     import pandas as pd
 
+    from abm.actors import AgentClasses, BankClasses
     from abm.agents.market import Market
-    from abm.engines.behaviour import AgentClasses, BankClasses
 
 Names: TypeAlias = str | int | Iterable[str | int]
 Numbers: TypeAlias = float | Iterable[float]
@@ -26,7 +26,7 @@ class ClassOptions(TypedDict, total=False):
 # The rest is written from the options' declarations by: python tests/typed_options.py
 
 
-class BehaviourOptions(ClassOptions, total=False):
+class ActorOptions(ClassOptions, total=False):
     engine: Literal["agents", "kernel"] | None
 
 
@@ -72,11 +72,11 @@ class ScenarioOptions(RuleOptions, total=False):
     withdrawal: float | ByName | None
 
 
-class AnalysisOptions(ScenarioOptions, BehaviourOptions, total=False):
+class AnalysisOptions(ScenarioOptions, ActorOptions, total=False):
     pass
 
 
-class LossOptions(RuleOptions, BehaviourOptions, total=False):
+class LossOptions(RuleOptions, ActorOptions, total=False):
     seed: int
     fail: Names
     wipe_out: ByName
@@ -97,7 +97,7 @@ class StressOptions(TypedDict, total=False):
     cascade: Literal["own", "all"]
 
 
-class IndexOptions(RuleOptions, StressOptions, BehaviourOptions, total=False):
+class IndexOptions(RuleOptions, StressOptions, ActorOptions, total=False):
     pass
 
 
@@ -107,7 +107,7 @@ class PolicyOptions(IndexOptions, total=False):
     systemic: float
 
 
-class IndicatorOptions(RuleOptions, BehaviourOptions, total=False):
+class IndicatorOptions(RuleOptions, ActorOptions, total=False):
     pds: Any
     pd: float | None
     approach: Literal["solvency", "liquidity"]
@@ -156,7 +156,7 @@ class MertonOptions(ReadingOptions, total=False):
     drift: float | None
 
 
-class SettlementOptions(ReadingOptions, BehaviourOptions, total=False):
+class SettlementOptions(ReadingOptions, ActorOptions, total=False):
     seed: int
     clearing_house: Numbers
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from visualization.words import amount
+from visualization.text.words import amount
 
 
 class Row(NamedTuple):

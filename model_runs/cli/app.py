@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from abm.io.inputs import Inputs
 from abm.options import Names, Options, Whole, option
 from abm.scenario import Scenario
-from model_runs.cli.command import Agents, behaving, command
+from model_runs.cli.command import Agents, actor_options, command
 from model_runs.cli.flags import flag
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Serving(Options):
 )
 def app(job: Job) -> Outcome:
     """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
-    from abm.engines.behaviour import Behaviour
+    from abm.actors import Actors
     from abm.io.scenario_file import read_setup
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
@@ -60,7 +60,7 @@ def app(job: Job) -> Outcome:
         words = [
             word for option in named if option != "param" for name in named[option] for word in (flag(option), name)
         ]
-        start = replace(start, behaviour=Behaviour.of(**behaving(job)), class_flags=tuple(words))
+        start = replace(start, actors=Actors.of(**actor_options(job)), class_flags=tuple(words))
     job.note(*start.notes)
     start.final  # noqa: B018 (a bad shock is reported here, and the kernels are ready before the first visit)
     where = job.options(Serving)

@@ -12,7 +12,7 @@ from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
 from abm.options.analyses import LossRates
 from abm.scenario import Engine, Scenario
-from model_runs.cli.command import BEHAVIOUR, Agents, Threads, behaving, command
+from model_runs.cli.command import ACTORS, Agents, Threads, actor_options, command
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
@@ -38,7 +38,7 @@ class Baseline(Options):
 @command(
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     Replay,
     example="cifuentes",
     sample="dominoes --fail Birch --lgd 0.6",
@@ -48,8 +48,8 @@ def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
     from model_runs.agent_classes import load_classes
     from model_runs.cli.job import Outcome
-    from visualization import story
-    from visualization.assumptions import assumptions
+    from visualization.text import story
+    from visualization.text.assumptions import assumptions
 
     scenario, classes = job.scenario(), load_classes(job.given(Agents))
     named = not job.json and len(job.system) <= _MOST_BANKS_NAMED_IN_STORY
@@ -77,7 +77,7 @@ def run(job: Job) -> Outcome:
     Scenario,
     Baseline,
     LossRates,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="dominoes",
     sample="dominoes --no-shocks --lgd 0.6",
@@ -86,13 +86,13 @@ def run(job: Job) -> Outcome:
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
     from model_runs.cli.job import Outcome
-    from visualization import answers
+    from visualization.text import answers
 
     if job.options(LossRates).loss_rates:
         return _at_loss_rates(job)
     if job.options(LossRates).large:
         raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
-    options = behaving(job) | job.batch()
+    options = actor_options(job) | job.batch()
     tables = job.by_date(lambda system: abm.rank_tables(system, _ranked_under(job, system), **options).tables())
     ranking = tables["rank"]
     contagious = int((ranking["defaults"] > 0).sum())
@@ -130,7 +130,7 @@ def _at_loss_rates(job: Job) -> Outcome:
     from abm.results import stack_by_date
     from model_runs.cli.job import Outcome
 
-    options = job.given(LossRates) | job.batch() | behaving(job)
+    options = job.given(LossRates) | job.batch() | actor_options(job)
     found = {date: abm.loss_rates(system, _ranked_under(job, system), **options) for date, system in job.series.items()}
     tables = stack_by_date({date: each.tables() for date, each in found.items()})
 

@@ -48,11 +48,11 @@ class Agents(Options):
     )
 
 
-BEHAVIOUR = (Engine, Agents)
+ACTORS = (Engine, Agents)
 """The groups that every command that runs cascades takes."""
 
 
-def behaving(job: Job) -> dict[str, Any]:
+def actor_options(job: Job) -> dict[str, Any]:
     """The engine, classes and parameters that the flags name, as keyword arguments for the library."""
     from model_runs.agent_classes import load_classes
 

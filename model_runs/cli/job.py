@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from abm.errors import option_error
-from abm.io.findings import Findings
 from abm.io.loading import only
+from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import FIELDS, Setup, read_setup
 from abm.options import Options
 from abm.options.networks import Estimation, idle_input_notes
@@ -72,7 +72,7 @@ class Job:
         plan, settings, seed, notes = recalled(Path(folder or ""), int(run), again, flags=True)
         self.replayed = plan, settings, seed
         self.note(*notes)
-        params = {name: str(value) for name, value in plan.behaviour(settings).params.items()}
+        params = {name: str(value) for name, value in plan.actors(settings).params.items()}
         engine = {"engine": plan.engine} if plan.engine else {}
         return Setup(plan.options(settings) | {"seed": seed} | engine | ({"param": params} if params else {}))
 
@@ -136,7 +136,7 @@ class Job:
 
     def scenario(self, system: BankingSystem | None = None) -> Scenario:
         """The shocks and the rules."""
-        findings = Findings()
-        scenario = self.setup.scenario(system or self.system, findings)
-        self.note(*findings.notes)
+        log = ReadingLog()
+        scenario = self.setup.scenario(system or self.system, log)
+        self.note(*log.notes)
         return scenario

@@ -14,7 +14,7 @@ import typer
 
 import abm
 from abm.errors import DataWarning, InputError, Problem, option_error
-from abm.io.findings import fingerprint
+from abm.io.reading_log import fingerprint
 from abm.io.scenario_file import FIELDS, is_file
 from abm.io.writing import check_folder, to_json, write_files
 from abm.options.needs import NO_CHANNEL, not_taken, shocks_aside
@@ -40,7 +40,7 @@ def _analysis_again(job: Job) -> Outcome | None:
         engine=job.options(Engine).engine,
         classes=load_classes(job.given(Agents)),
     )
-    found = plan.answer({}, job.options(Scenario).seed, plan.behaviour({}))
+    found = plan.answer({}, job.options(Scenario).seed, plan.actors({}))
     tables = {plan.analysis: found} if isinstance(found, pd.DataFrame) else found.tables()
     return Outcome(
         [f"This sweep repeats {plan.analysis}.", next(iter(tables.values()))], {"analysis": plan.analysis}, tables

@@ -11,7 +11,7 @@ from abm.io.inputs import Inputs
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.options.networks import SAMPLING, Generation
 from abm.scenario import Scenario
-from model_runs.cli.command import BEHAVIOUR, Threads, behaving, command
+from model_runs.cli.command import ACTORS, Threads, actor_options, command
 
 if TYPE_CHECKING:
     from abm.system import BankingSystem
@@ -25,12 +25,12 @@ def _figures() -> Any:
 
 
 def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> dict[str, Any]:
-    from abm.io.findings import Findings
     from abm.io.known import sampling_options
+    from abm.io.reading_log import ReadingLog
 
-    findings = Findings()
-    options = sampling_options(job.options(Inputs), system, findings, sampler)
-    job.note(*findings.notes)
+    log = ReadingLog()
+    options = sampling_options(job.options(Inputs), system, log, sampler)
+    job.note(*log.notes)
     return options
 
 
@@ -38,7 +38,7 @@ def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> di
     Explain,
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     example="cifuentes",
     sample="dominoes --bank Fir",
     main="bank banks exposures holdings fail price_shock rule lgd min_ratio price_floor out",
@@ -46,9 +46,9 @@ def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> di
 def explain(job: Job) -> Outcome:
     """Trace a bank's loss to its sources, and its failure back to the trigger."""
     from model_runs.cli.job import Outcome
-    from visualization import answers
+    from visualization.text import answers
 
-    found = abm.explain(job.system, job.scenario(), **job.given(Explain), **behaving(job))
+    found = abm.explain(job.system, job.scenario(), **job.given(Explain), **actor_options(job))
     screen = [answers.why(found), found.losses, answers.channels(found.channels), found.channels]
     summary = {"bank": found.bank, "loss": found.losses["loss"].sum()}
     return Outcome(
@@ -61,7 +61,7 @@ def explain(job: Job) -> Outcome:
     WorstSet,
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="fire-sale",
     sample="dominoes --vary lgd --defaults 3",
@@ -70,7 +70,7 @@ def explain(job: Job) -> Outcome:
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
     from model_runs.cli.job import Outcome
-    from visualization import answers, edges
+    from visualization.text import answers, edges
 
     edge, together = job.options(BreakingPoint), job.options(WorstSet).together
     if not (edge.given() or together):
@@ -80,13 +80,15 @@ def breaking_point(job: Job) -> Outcome:
     screen: list[Any] = []
     tables, figures = dict[str, Any](), dict[str, Any]()
     if edge.given():
-        found = abm.breaking_point(job.system, job.scenario(), **vars(edge), progress=job.progress, **behaving(job))
+        found = abm.breaking_point(
+            job.system, job.scenario(), **vars(edge), progress=job.progress, **actor_options(job)
+        )
         screen.append(edges.edge(found.breaking_point, found.curve))
         tables |= found.tables()
         figures["breaking_point"] = lambda: _figures().breaking_point_figure(found)
     if together:
         sets = tables["worst_set"] = abm.worst_set(
-            job.system, job.scenario(), **job.given(WorstSet), **job.batch(), **behaving(job)
+            job.system, job.scenario(), **job.given(WorstSet), **job.batch(), **actor_options(job)
         )
         screen += [answers.worst(sets), sets]
         figures["worst_set"] = lambda: _figures().worst_set_figure(sets)
@@ -97,7 +99,7 @@ def breaking_point(job: Job) -> Outcome:
     Rescue,
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     example="dominoes",
     sample="dominoes --budget 5",
     main="budget protect banks exposures holdings fail price_shock rule lgd min_ratio out",
@@ -105,9 +107,9 @@ def breaking_point(job: Job) -> Outcome:
 def rescue(job: Job) -> Outcome:
     """Find the capital injections that stop the contagion, or that save most banks within a budget."""
     from model_runs.cli.job import Outcome
-    from visualization import answers
+    from visualization.text import answers
 
-    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress, **behaving(job))
+    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress, **actor_options(job))
     screen = [answers.remedy(plan), answers.plans(plan), answers.injections(plan)]
     summary = {"method": plan.method, "injected": plan.rescue["injection"].sum()}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
@@ -118,7 +120,7 @@ def rescue(job: Job) -> Outcome:
     Ensemble,
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="totals",
     without=("estimate", "prior", "large_exposures", "survey", "search"),
@@ -128,11 +130,11 @@ def rescue(job: Job) -> Outcome:
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
     from model_runs.cli.job import Outcome
-    from visualization import answers
+    from visualization.text import answers
 
     chosen, system = job.options(Ensemble), job.system_of_totals()
     options = {name: value for name, value in chosen.given().items() if name != "seed"} | _sampling(job, system)
-    found = abm.ensemble(system, job.scenario(system), **options, **job.batch(), **behaving(job))
+    found = abm.ensemble(system, job.scenario(system), **options, **job.batch(), **actor_options(job))
     screen = [answers.doubt(found, chosen.interval), found.overall, answers.by_bank(found)]
     return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})
 
@@ -140,7 +142,7 @@ def ensemble(job: Job) -> Outcome:
 @command(
     Inputs,
     Scenario,
-    *BEHAVIOUR,
+    *ACTORS,
     Explain,
     BreakingPoint,
     WorstSet,
@@ -153,9 +155,9 @@ def ensemble(job: Job) -> Outcome:
 )
 def report(job: Job) -> Outcome:
     """Write a scenario's report as one HTML file. --out is that file, or a folder for it; report.html by default."""
-    from abm.io.findings import fingerprint
+    from abm.io.reading_log import fingerprint
     from model_runs.cli.job import Outcome
-    from visualization import reporting
+    from visualization.reports import reporting
 
     target = job.out or Path("report.html")
     alone = target.suffix.lower() in (".html", ".htm")
@@ -166,7 +168,7 @@ def report(job: Job) -> Outcome:
         inputs["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in job.given(Generation).items())
     job.taken = SAMPLING
     sampling = _sampling(job, job.system, job.options(Ensemble).sampler)
-    asked = job.given(*reporting.QUESTIONS) | sampling | behaving(job)
+    asked = job.given(*reporting.QUESTIONS) | sampling | actor_options(job)
     page = reporting.report(
         job.system, job.scenario(), description=job.setup.description, inputs=inputs, progress=job.progress, **asked
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from visualization.words import cell, printable
+from visualization.text.words import cell, printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -10,7 +10,7 @@ from abm.io.inputs import Files, Inputs, Reading
 from abm.options import Options
 from abm.options.analyses import Indicators, MarketShocks, Merton, Policy, Settlement
 from abm.scenario import FULL_BOOK_OPTIONS, Rules, Scenario
-from model_runs.cli.command import BEHAVIOUR, Threads, behaving, command
+from model_runs.cli.command import ACTORS, Threads, actor_options, command
 
 if TYPE_CHECKING:
     from abm.system import BankingSystem
@@ -34,7 +34,7 @@ def _with_side_tables(job: Job, system: BankingSystem, group: type[Options]) -> 
     Inputs,
     Rules,
     Indicators,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="dominoes",
     without=_NOT_FOR_INDICATORS,
@@ -49,7 +49,7 @@ def indicators(job: Job) -> Outcome:
         job.setup = job.setup.overridden({"no_deposits": True})
     tables = job.by_date(
         lambda system: abm.indicators(
-            system, **_with_side_tables(job, system, Indicators), **job.batch(), **behaving(job)
+            system, **_with_side_tables(job, system, Indicators), **job.batch(), **actor_options(job)
         ).tables()
     )
 
@@ -118,7 +118,7 @@ def merton(job: Job) -> Outcome:
 @command(
     Settlement,
     Reading,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="settlement",
     sample="settlement --clearing-house 0.5",
@@ -129,7 +129,7 @@ def settlement(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
 
     options: dict[str, Any] = {"trades": None, "liquidity": None, **job.given(Settlement, Reading)}
-    found = abm.settlement(**options, **job.batch(), **behaving(job))
+    found = abm.settlement(**options, **job.batch(), **actor_options(job))
 
     def figures() -> dict[str, Any]:
         from visualization.figures.settlement import settlement_figure
@@ -152,7 +152,7 @@ def settlement(job: Job) -> Outcome:
     Inputs,
     Rules,
     MarketShocks,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="scale-free",
     sample="scale-free --cascade own --draws 1000",
@@ -163,7 +163,7 @@ def index(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
 
     found = abm.contagion_index(
-        job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch(), **behaving(job)
+        job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch(), **actor_options(job)
     )
 
     def figures() -> dict[str, Any]:
@@ -188,7 +188,7 @@ def index(job: Job) -> Outcome:
     Inputs,
     Rules,
     Policy,
-    *BEHAVIOUR,
+    *ACTORS,
     Threads,
     example="scale-free",
     sample="scale-free --floors 0.5 --caps 0.5 --draws 200",
@@ -198,7 +198,7 @@ def policy(job: Job) -> Outcome:
     """Capital requirements for all banks against requirements for the lenders to the most systemic."""
     from model_runs.cli.job import Outcome
 
-    table = abm.policy(job.system, **_with_side_tables(job, job.system, Policy), **job.batch(), **behaving(job))
+    table = abm.policy(job.system, **_with_side_tables(job, job.system, Policy), **job.batch(), **actor_options(job))
 
     def figures() -> dict[str, Any]:
         from visualization.figures.contagion_index import policy_figure

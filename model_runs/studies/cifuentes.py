@@ -11,9 +11,9 @@ import pandas as pd
 
 import abm
 from abm.analysis.supply import supply_and_demand
-from abm.engines.threads import Progress
 from abm.randomness import mix
 from abm.system import Floats
+from abm.threads import Progress
 from model_runs.studies.batches import batches, judged_in_batches
 from model_runs.studies.cifuentes_findings import EXAMPLE_LIQUIDITY, findings, hand_over_finding, thresholds
 from model_runs.studies.cifuentes_readings import (

@@ -9,7 +9,7 @@ import numpy as np
 from abm.system import Floats
 from model_runs.studies.cifuentes_readings import LIQUIDITY, Case, Outcomes
 from model_runs.studies.findings import Finding, each
-from visualization.words import amount
+from visualization.text.words import amount
 
 EXAMPLE_LIQUIDITY = 0.5
 """The paper gives no liquidity ratio for Charts 3 to 5; a half is the only one that its text names."""

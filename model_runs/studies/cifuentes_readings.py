@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 import abm
-from abm.engines.door import Cascades
-from abm.engines.shocks import apply_shocks
-from abm.engines.threads import Progress
+from abm.engines.choice import cascades_of
 from abm.networks.generation import bank_names
+from abm.shocks import apply_shocks
 from abm.system import BankingSystem, Flags, Floats, tidy
+from abm.threads import Progress
 from model_runs.studies.hand_over import hand_over
 
 BANKS = 10
@@ -168,5 +168,5 @@ def side_by_side(
         assets=tuple(map(str, range(parts))),
     )
     deaths = dict.fromkeys(names[::BANKS].tolist(), scenario.wipe_out["B01"])
-    end = Cascades(whole, scenario.replace(wipe_out=deaths)).settled().banks
+    end = cascades_of(whole, scenario.replace(wipe_out=deaths)).settled().banks
     return end.default_round >= 0, end.sold

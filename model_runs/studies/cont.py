@@ -11,10 +11,10 @@ import pandas as pd
 import abm
 from abm.analysis.contagion_index import IndexTables
 from abm.analysis.probabilities import with_side_tables
-from abm.engines.threads import Progress
 from abm.io.inputs import Reading
 from abm.io.loading import only
 from abm.networks.statistics import Description
+from abm.threads import Progress
 from model_runs.studies import cont_data
 from model_runs.studies.calibration import calibration_table, system_seeds
 from model_runs.studies.cont_findings import findings

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from model_runs.studies.findings import Finding, each, magnitude, share
-from visualization.words import amount, percent
+from visualization.text.words import amount, percent
 
 _WEAK_FACTOR = (
     "The common factor that fits Table 7 is weak. With rho 0.3, which does not fit it, this holds in most systems."

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from visualization.words import amount
+from visualization.text.words import amount
 
 _OTHER_DATA = "The paper's finding describes its own banks and dates, and yours differ."
 

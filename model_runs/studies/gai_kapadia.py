@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import lambertw, pdtr
 
-from abm.engines.threads import Progress
 from abm.system import Floats
+from abm.threads import Progress
 from model_runs.examples import example
 from model_runs.studies.batches import batches, judged_in_batches
 from model_runs.studies.findings import Finding, each
 from model_runs.studies.options import Networks
 from model_runs.studies.study import Study
 from model_runs.sweeps.sweeping import sweep
-from visualization.words import percent
+from visualization.text.words import percent
 
 _SYSTEMIC = 0.05
 _MOST_BORROWERS = 4

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.engines.outcomes import not_settled
-from abm.engines.shocks import Opening
+from abm.recording import not_settled
 from abm.rules import SETTLED
+from abm.shocks import Opening
 from abm.system import Flags, Floats, Positions
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 import abm
 from abm.analysis.loss_rates import LossRateScenarios
-from abm.engines.threads import Progress
 from abm.io.loading import only
 from abm.networks.max_entropy import max_entropy
 from abm.options.analyses import LossRates
 from abm.system import BankingSystem
+from abm.threads import Progress
 from model_runs.studies import lelyveld_data
 from model_runs.studies.calibration import calibration_table, system_seeds
 from model_runs.studies.findings import judged

@@ -11,7 +11,7 @@ from scipy import stats
 from abm.analysis.loss_rates import LossRateScenarios
 from abm.system import Floats
 from model_runs.studies.findings import Finding, each, magnitude, share
-from visualization.words import amount, percent
+from visualization.text.words import amount, percent
 
 RATES = (0.25, 0.5, 0.75, 1.0)
 ENTROPY = "maximum entropy"

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, Unpack
 
-from abm.engines.threads import Progress
 from abm.errors import DataWarning, InputError, Problem, quoted, suggestion
+from abm.threads import Progress
 from model_runs.studies.options import STUDIES, WITHOUT_DATA, options_of
 from model_runs.studies.study import Study
 from model_runs.typed import StudyOptions

@@ -9,11 +9,11 @@ import pandas as pd
 
 import abm
 from abm.analysis.probabilities import with_side_tables
-from abm.engines.threads import Progress
 from abm.io.inputs import Reading
 from abm.options.analyses import Indicators
 from abm.results import stack_by_date
 from abm.system import BankingSystem, from_capital
+from abm.threads import Progress
 from model_runs.studies import souza_data
 from model_runs.studies.calibration import calibration_table, system_seeds
 from model_runs.studies.findings import judged

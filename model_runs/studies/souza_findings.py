@@ -8,7 +8,7 @@ import pandas as pd
 
 from model_runs.studies.findings import Finding, magnitude, share
 from model_runs.studies.souza_data import BIG, MEDIUM, NON_BANK
-from visualization.words import amount, percent
+from visualization.text.words import amount, percent
 
 _INSTITUTIONS = 313
 _OTHER_LENDERS = (

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 import abm
-from abm.engines.threads import Progress
 from abm.options.analyses import Settlement
+from abm.threads import Progress
 from model_runs.studies import tannuri_data
 from model_runs.studies.calibration import calibration_table, system_seeds
 from model_runs.studies.findings import judged

@@ -9,7 +9,7 @@ import pandas as pd
 from abm.analysis.settlement import SettlementTables
 from model_runs.studies.findings import Finding, magnitude, share
 from model_runs.studies.tannuri_data import TABLE_2
-from visualization.words import amount, percent
+from visualization.text.words import amount, percent
 
 _ELECTION = "2002-10"
 

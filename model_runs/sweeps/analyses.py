@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.engines.outcomes import insolvent_standing
 from abm.options import Options
 from abm.options.analyses import BreakingPoint, MarketShocks, Rescue
+from abm.recording import insolvent_standing
 from abm.results import Result
 
 

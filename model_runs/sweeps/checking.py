@@ -8,10 +8,10 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from abm.engines.door import Cascades
+from abm.engines.choice import cascades_of
 from abm.errors import InputError, Problem, option_error
-from abm.io.findings import Findings
 from abm.io.inputs import Inputs
+from abm.io.reading_log import ReadingLog
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
 from abm.system import BankingSystem
@@ -53,28 +53,28 @@ def check_plan(plan: Plan) -> Checked:
         for value in values
         if name in _CHECKED_VALUE_BY_VALUE or isinstance(value, Mapping)
     ]
-    behaviours = [plan.behaviour(first | chosen) for chosen in plan.choices]
-    freest = max(behaviours, key=lambda behaviour: len(behaviour.own))
+    all_actors = [plan.actors(first | chosen) for chosen in plan.choices]
+    freest = max(all_actors, key=lambda actors: len(actors.own))
     problems, size, ledger, as_agents = list[Problem](), 0, False, False
     for settings, system in cells:
         fixed = plan if system is None else replace(plan, system=system)
         for shock in [{}, *shocks]:
             try:
-                system, scenario = fixed.case(settings | shock, plan.grid.seed, findings := Findings())
-                cascades = [Cascades(system, scenario, behaviour) for behaviour in behaviours]
+                system, scenario = fixed.case(settings | shock, plan.grid.seed, log := ReadingLog())
+                cascades = [cascades_of(system, scenario, actors) for actors in all_actors]
             except InputError as error:
                 problems += error.problems
                 if not shock:
                     break
             else:
-                notes |= dict.fromkeys([*system.notes, *findings.notes])
+                notes |= dict.fromkeys([*system.notes, *log.notes])
                 size = max(size, len(system) + system.exposures.nnz)
                 ledger |= any(each.opening.funding is not None for each in cascades)
                 as_agents |= any(each.engine == "agents" for each in cascades)
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    for behaviour in behaviours:
-        notes |= behaviour.said
+    for actors in all_actors:
+        notes |= actors.said
     notes |= dict.fromkeys(option_notes(plan, freest, cells if callable(plan.system) else []))
     options = [plan.options({name: value}) for name, values in axes.items() for value in values[:_VALUES_TRIED]]
     chance = plan.analysis == "index" or callable(plan.system) or (as_agents and freest.classes)
@@ -85,7 +85,7 @@ def check_plan(plan: Plan) -> Checked:
     further = {
         "loss_funding": ledger,
         "illiquid_defaults": ledger,
-        "support": any(behaviour.acts for behaviour in behaviours),
+        "support": any(actors.acts for actors in all_actors),
         "insolvent_standing": bool(freest.own),
         "default_share": plan.threshold is not None,
     }
@@ -148,7 +148,7 @@ def _trial(plan: Plan, settings: dict[str, Any]) -> float:
     began = time.perf_counter()
     try:
         with noting({}):
-            one_row(plan, settings, plan.grid.seed, plan.behaviour(settings))
+            one_row(plan, settings, plan.grid.seed, plan.actors(settings))
     except InputError:
         raise
     except (Exception, SystemExit):  # other runs may fare better, and this one will have its reason recorded

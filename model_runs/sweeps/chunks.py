@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.engines.behaviour import Behaviour
-from abm.engines.door import HEADLINE, Cascades
-from abm.engines.outcomes import not_settled
-from abm.engines.shocks import round_limit
+from abm.actors import Actors
+from abm.engines.choice import HEADLINE, cascades_of
 from abm.errors import DataWarning
 from abm.options.needs import OfOneCase
 from abm.options.networks import Generation
+from abm.recording import not_settled
+from abm.shocks import round_limit
 from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import measured
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
@@ -31,13 +31,13 @@ def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
     grid, runs, columns, notes = plan.grid, np.arange(start, stop), plan.columns, dict[str, None]()
     found = np.zeros(len(runs), [(name, object if kind is str else float) for name, kind in columns.items()])
     seeds, errors = grid.seeds(runs), np.full(len(runs), "", dtype=object)
-    with nullcontext() if is_plain(plan) else noting(notes):
+    with nullcontext() if only_headlines(plan) else noting(notes):
         for cell in range(start // grid.replicates, (stop - 1) // grid.replicates + 1):
             rows = slice(max(cell * grid.replicates - start, 0), (cell + 1) * grid.replicates - start)
-            behaviour = plan.behaviour(settings := grid.settings(cell))
-            if not _batched(plan, settings, behaviour, seeds[rows], found[rows], errors[rows]):
-                _one_by_one(plan, settings, behaviour, seeds[rows], found[rows], errors[rows])
-            notes |= behaviour.said
+            actors = plan.actors(settings := grid.settings(cell))
+            if not _batched(plan, settings, actors, seeds[rows], found[rows], errors[rows]):
+                _one_by_one(plan, settings, actors, seeds[rows], found[rows], errors[rows])
+            notes |= actors.said
     failed = errors != ""
     figures = {name: _column(found[name], kind, failed) for name, kind in columns.items()}
     keys = {"run": runs, **grid.columns(runs // grid.replicates), "replicate": runs % grid.replicates, "seed": seeds}
@@ -66,7 +66,7 @@ def noting(notes: dict[str, None]) -> Iterator[None]:
             notes[str(note)] = None
 
 
-def is_plain(plan: Plan) -> bool:
+def only_headlines(plan: Plan) -> bool:
     """Whether each run is one cascade's headline, with no function of the user's."""
     return plan.analysis == "run" and not plan.measures and not callable(plan.system)
 
@@ -78,12 +78,10 @@ def in_one_batch(plan: Plan, settings: Mapping[str, Any]) -> bool:
         varies = "network" in values and not values.get("net") and values.get("size", 10) <= _LARGEST_IN_A_BATCH
     else:
         varies = has_random_shock(values)
-    return varies and plan.grid.replicates > 2 and is_plain(plan) and plan.engine != "agents"
+    return varies and plan.grid.replicates > 2 and only_headlines(plan) and plan.engine != "agents"
 
 
-def _batched(
-    plan: Plan, settings: Mapping[str, Any], behaviour: Behaviour, seeds: Any, found: Any, errors: Any
-) -> bool:
+def _batched(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any, found: Any, errors: Any) -> bool:
     """Run all of a cell's replicates at once, if that can be done."""
     if not in_one_batch(plan, settings):
         return False
@@ -91,7 +89,7 @@ def _batched(
     try:
         system, scenario = plan.case(settings, plan.grid.seed)
         generation = Generation.pick(values) if has_random_system(values) else None
-        headlines = Cascades(system, scenario, behaviour).replicated(seeds, generation)
+        headlines = cascades_of(system, scenario, actors).replicated(seeds, generation)
     except Exception:  # some replicate has failed, and running them one by one tells which
         return False
     if headlines is None:
@@ -103,29 +101,27 @@ def _batched(
     return True
 
 
-def _one_by_one(
-    plan: Plan, settings: Mapping[str, Any], behaviour: Behaviour, seeds: Any, found: Any, errors: Any
-) -> None:
+def _one_by_one(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any, found: Any, errors: Any) -> None:
     values = plan.options(settings)
-    chance = behaviour.classes or plan.measures or callable(plan.system) or plan.analysis == "index"
+    chance = actors.classes or plan.measures or callable(plan.system) or plan.analysis == "index"
     varies = chance or has_random_system(values) or has_random_shock(values)
     for k, seed in enumerate(seeds.tolist() if varies else seeds[:1].tolist()):
         rows = slice(k, k + 1) if varies else slice(None)
         try:
-            row = one_row(plan, settings, seed, behaviour)
+            row = one_row(plan, settings, seed, actors)
             found[rows] = tuple(np.nan if row[name] is pd.NA else row[name] for name in found.dtype.names)
         except (Exception, SystemExit) as error:  # whatever a user's code raises must not cost the other runs
             errors[rows] = reason(error)
 
 
-def one_row(plan: Plan, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> dict[str, Any]:
+def one_row(plan: Plan, settings: Mapping[str, Any], seed: int, actors: Actors) -> dict[str, Any]:
     """The figures of one run."""
     if plan.analysis == "run" and not plan.measures:
         system, scenario = plan.case(settings, seed)
-        headline = Cascades(system, scenario, behaviour).headline()[0].item()
+        headline = cascades_of(system, scenario, actors).headline()[0].item()
         row = dict(zip(HEADLINE.names or (), headline, strict=True)) | {"banks": len(system)}
     else:
-        row = ANALYSES[plan.analysis].row(answer := plan.answer(settings, seed, behaviour))
+        row = ANALYSES[plan.analysis].row(answer := plan.answer(settings, seed, actors))
     share = {"default_share": row["defaults"] / row["banks"]} if plan.analysis == "run" else {}
     return row | share | {name: measured(name, measure, answer) for name, measure in plan.measures.items()}
 

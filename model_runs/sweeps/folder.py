@@ -21,7 +21,7 @@ from pyarrow import parquet
 import abm
 from abm.errors import listed, option_error
 from abm.io.files import Upload
-from abm.io.findings import file_error, fingerprint
+from abm.io.reading_log import file_error, fingerprint
 from abm.io.scenario_file import is_file
 from abm.io.writing import blaming, check_folder, to_json
 from model_runs.sweeps.analyses import ANALYSES, FURTHER

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.engines.behaviour import own_bases
+from abm.actors import own_bases
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.io.inputs import Inputs
 from abm.options import Options
@@ -125,7 +125,7 @@ def label(value: Any) -> str:
     )
 
 
-def plain(values: Mapping[str, Any]) -> dict[str, Any]:
+def unwrapped(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values themselves, in place of any choices."""
     return {name: value.value if isinstance(value, Choice) else value for name, value in values.items()}
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.engines.behaviour import own_bases
+from abm.actors import own_bases
 from abm.io.files import Upload
 from abm.io.scenario_file import FIELDS
 from abm.io.writing import jsonable
@@ -40,7 +40,7 @@ def identity(plan: Plan) -> dict[str, Any]:
         "analysis": None if plan.analysis == "run" else plan.analysis,
         "threshold": plan.threshold,
     }
-    engine = plan.engine or ("agents" if any(each.own for each in plan.behaviours) else "kernel")
+    engine = plan.engine or ("agents" if any(each.own for each in plan.all_actors) else "kernel")
     found: dict[str, Any] = jsonable({**values, **classes, "grid": list(axes.items()), "engine": engine})
     return found | {"replicates": plan.grid.replicates} | {k: mark for k, mark in further.items() if mark is not None}
 

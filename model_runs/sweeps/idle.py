@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from abm.engines.behaviour import Behaviour
-from abm.engines.facts import Added, Facts
-from abm.engines.notes import debt_note, no_channel_note, size_note, sized_options
-from abm.engines.relevance import NEEDS, Part, idle_notes, idle_parts, kept_own_notes, why_idle
+from abm.actors import Actors
+from abm.diagnostics.notes import debt_note, no_channel_note, size_note, sized_options
+from abm.diagnostics.possibilities import Added, Possibilities
+from abm.diagnostics.relevance import NEEDS, Part, idle_notes, idle_parts, kept_own_notes, why_idle
 from abm.errors import InputError
 from abm.io.inputs import Inputs
 from abm.options import EVERY
@@ -32,15 +32,15 @@ _ADDS: dict[str, Added] = {"rank": ("failures",), "index": ("failures", "losses"
 _CLOSED: Part = ("", None)
 
 
-def option_notes(plan: Plan, behaviour: Behaviour, built: Built) -> list[str]:
+def option_notes(plan: Plan, actors: Actors, built: Built) -> list[str]:
     """What ``idle_options`` says of one case, for a whole grid. ``built`` are the systems of a user's function."""
     idle: dict[Part, str] | None = None
     sized, debts, kept = list[str](), list[str](), dict[str, str]()
-    for facts, here, debt in _cases(plan, behaviour, built):
+    for possible, here, debt in _cases(plan, actors, built):
         idle = here if idle is None else {part: reason for part, reason in idle.items() if part in here}
-        sized, kept = sized + sized_options(facts), kept | kept_own_notes(facts)
+        sized, kept = sized + sized_options(possible), kept | kept_own_notes(possible)
         debts = debts or debt
-        last = facts
+        last = possible
     if idle is None:
         return []
     closed = [idle.pop(_CLOSED)] if _CLOSED in idle else []
@@ -59,21 +59,21 @@ def _part(plan: Plan, axis: str) -> Part:
     return name, entry or (EVERY if isinstance(plan.grid.axes[axis][0], float) and name in NEEDS else None)
 
 
-def _idle_in(plan: Plan, settings: Mapping[str, Any], facts: Facts) -> dict[Part, str]:
+def _idle_in(plan: Plan, settings: Mapping[str, Any], possible: Possibilities) -> dict[Part, str]:
     """The idle parts of one cell, its axes included even where they are at their defaults."""
-    idle = idle_parts(facts)
+    idle = idle_parts(possible)
     idle |= {(name, None): reason for name, reason in idle_inputs(plan.options(settings)).items()}
     for name, entry in (_part(plan, axis) for axis in plan.grid.axes):
         if plan.analysis == "index" and name in Shocks.model_fields and name != "seed":
             idle[name, entry] = "the index brings its own shocks"
         elif plan.analysis == "breaking-point" and plan.values.get("vary") == name:
             idle[name, entry] = "the search sets it"
-        elif name in NEEDS and (reason := why_idle(facts, name, entry)):
+        elif name in NEEDS and (reason := why_idle(possible, name, entry)):
             idle[name, entry] = reason
-    return idle | ({_CLOSED: no_channel_note(facts)[0]} if facts.closed else {})
+    return idle | ({_CLOSED: no_channel_note(possible)[0]} if possible.closed else {})
 
 
-def _cases(plan: Plan, behaviour: Behaviour, built: Built) -> Iterator[tuple[Facts, dict[Part, str], list[str]]]:
+def _cases(plan: Plan, actors: Actors, built: Built) -> Iterator[tuple[Possibilities, dict[Part, str], list[str]]]:
     """Cells that stand for all: a need turns on whether a number is at one end of its range, so the ends will do."""
     ends = {
         name: list(dict.fromkeys([min(axis), max(axis)])) if all(isinstance(v, int | float) for v in axis) else axis
@@ -92,17 +92,17 @@ def _cases(plan: Plan, behaviour: Behaviour, built: Built) -> Iterator[tuple[Fac
             drawn = not number and has_random_system(plan.options(settings))
             for seed in plan.grid.seeds(np.arange(min(plan.grid.runs, _NETWORKS_TRIED) if drawn else 1)).tolist():
                 try:
-                    facts = _facts(fixed, settings, seed, behaviour)
-                    yield facts, _idle_in(plan, settings, facts), debt_note(facts)
+                    possible = _facts(fixed, settings, seed, actors)
+                    yield possible, _idle_in(plan, settings, possible), debt_note(possible)
                 except InputError:  # its runs will have the reason
                     continue
 
 
-def _facts(plan: Plan, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> Facts:
+def _facts(plan: Plan, settings: Mapping[str, Any], seed: int, actors: Actors) -> Possibilities:
     system, scenario = plan.case(settings, seed)
     if plan.analysis == "index":
         scenario = scenario._without_shocks()
     elif vary := plan.options(settings).get("vary"):  # any value that switches it on will do
         key = f"{vary}.{EVERY}" if vary == "price_shock" else vary
         scenario = Scenario(**with_settings(scenario.given(), {key: 0.5}))
-    return Facts(system, scenario, behaviour, _ADDS.get(plan.analysis, ()))
+    return Possibilities(system, scenario, actors, _ADDS.get(plan.analysis, ()))

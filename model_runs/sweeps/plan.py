@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import abm
-from abm.engines.behaviour import KEYWORDS, Behaviour, parameters
-from abm.engines.door import Cascades
+from abm.actors import KEYWORDS, Actors, parameters
+from abm.engines.choice import cascades_of
 from abm.errors import listed, option_error, quoted, warn
 from abm.io.files import Upload, read_bytes
-from abm.io.findings import Findings
 from abm.io.inputs import Inputs, Reading
 from abm.io.loading import only
+from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import FIELDS, Setup
 from abm.options.needs import not_taken
 from abm.options.sweeps import Repetition
@@ -25,7 +25,7 @@ from abm.system import BankingSystem
 from model_runs.agent_classes import load_function
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
 from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, build, named_measures
-from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, plain, read_axes
+from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, read_axes, unwrapped
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _CERTAIN_ESTIMATES = (None, "max-entropy", "cross-entropy")
@@ -33,7 +33,7 @@ _SYSTEMS_KEPT = 4
 
 
 @dataclass(frozen=True)
-class Quiet(Behaviour):
+class Quiet(Actors):
     """Keeps its notes, for the sweep to give each once however many cells and workers it has."""
 
     said: dict[str, None] = field(default_factory=dict, compare=False)
@@ -47,7 +47,7 @@ class Quiet(Behaviour):
 class Plan:
     """``values`` are the options that all runs share. ``system``, or a function that builds it, stands in for files.
 
-    ``engine`` is the one asked for, ``classes`` the arguments of ``Behaviour.of`` that were given, and ``own`` the
+    ``engine`` is the one asked for, ``classes`` the arguments of ``Actors.of`` that were given, and ``own`` the
     values and axes that only the builder reads. ``further`` are the optional figures in each row.
     """
 
@@ -64,7 +64,7 @@ class Plan:
     _systems: dict[str, BankingSystem] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "behaviours"} | {"_systems": {}}
+        return {name: value for name, value in vars(self).items() if name != "all_actors"} | {"_systems": {}}
 
     @property
     def columns(self) -> dict[str, type]:
@@ -90,18 +90,18 @@ class Plan:
         return [dict(zip(axes, chosen, strict=True)) for chosen in product(*axes.values())]
 
     @cached_property
-    def behaviours(self) -> list[Behaviour]:
+    def all_actors(self) -> list[Actors]:
         """One for each of ``choices``."""
-        return [self.behaviour(chosen) for chosen in self.choices]
+        return [self.actors(chosen) for chosen in self.choices]
 
-    def behaviour(self, settings: Mapping[str, Any]) -> Quiet:
+    def actors(self, settings: Mapping[str, Any]) -> Quiet:
         """How the banks behave in a cell. A parameter applies wherever a class has it."""
-        given = self.classes | plain(settings)
+        given = self.classes | unwrapped(settings)
         chosen = [given.get(name) for name in CLASSES]
-        known = {name for cls in Behaviour.of(None, *chosen).classes for name in parameters(cls)}
+        known = {name for cls in Actors.of(None, *chosen).classes for name in parameters(cls)}
         varied = {key.removeprefix("params."): value for key, value in settings.items() if key.startswith("params.")}
         params = {name: value for name, value in (given.get("params", {}) | varied).items() if name in known}
-        checked = Behaviour.of(self.engine, chosen[0], chosen[1], chosen[2], params)
+        checked = Actors.of(self.engine, chosen[0], chosen[1], chosen[2], params)
         return Quiet(checked.asked, checked.bank_class, checked.market_class, checked.agents, checked.params)
 
     def options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,10 +112,10 @@ class Plan:
     def built(self, settings: Mapping[str, Any], seed: int) -> BankingSystem:
         """The builder's system for one run."""
         assert callable(self.system)
-        return build(self.system, plain(self.values), plain(settings), seed)
+        return build(self.system, unwrapped(self.values), unwrapped(settings), seed)
 
     def case(
-        self, settings: Mapping[str, Any], seed: int, findings: Findings | None = None
+        self, settings: Mapping[str, Any], seed: int, log: ReadingLog | None = None
     ) -> tuple[BankingSystem, Scenario]:
         """The system and scenario of one run."""
         values = self.options(settings) | {"seed": seed}
@@ -129,16 +129,16 @@ class Plan:
                 if len(self._systems) >= _SYSTEMS_KEPT:
                     self._systems.clear()
                 system = self._systems[key] = only(Setup(values).series())
-        return system, Setup(values).scenario(system, findings or Findings())
+        return system, Setup(values).scenario(system, log or ReadingLog())
 
-    def answer(self, settings: Mapping[str, Any], seed: int, behaviour: Behaviour) -> Any:
+    def answer(self, settings: Mapping[str, Any], seed: int, actors: Actors) -> Any:
         """All that one run finds: a ``Result`` with its history, or whatever the analysis returns."""
         system, scenario = self.case(settings, seed)
         if self.analysis == "run":
-            return Cascades(system, scenario, behaviour).result(history=True)
+            return cascades_of(system, scenario, actors).result(history=True)
         analysis = ANALYSES[self.analysis]
         options = analysis.options.pick(self.options(settings) | {"seed": seed}).given()
-        options |= {name: given for name in KEYWORDS[1:] if (given := getattr(behaviour, name))}
+        options |= {name: given for name in KEYWORDS[1:] if (given := getattr(actors, name))}
         options |= {"threads": 1} if self.analysis in ("rank", "index") else {}
         options |= {"vary": None, "defaults": None} | options if self.analysis == "breaking-point" else {}
         return getattr(abm, analysis.function)(system, scenario, engine=self.engine, **options)
@@ -202,14 +202,12 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
 
 def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
     """The plan with its classes, and each parameter checked against all the classes that it may apply to."""
-    fixed, axes = Behaviour.of(None, *(given.get(name) for name in CLASSES)), dict(plan.grid.axes)
+    fixed, axes = Actors.of(None, *(given.get(name) for name in CLASSES)), dict(plan.grid.axes)
     classes = {name: getattr(fixed, name) for name in CLASSES if getattr(fixed, name)}
     params = dict(given.get("params") or {})
     if twice := [name for name in (*classes, *(f"params.{name}" for name in params)) if name in axes]:
         raise option_error(twice[0].partition(".")[0], f"{twice[0]} is given both as one value and as an axis.")
-    everyone = Behaviour(
-        agents=tuple(cls for each in replace(plan, classes=classes).behaviours for cls in each.classes)
-    )
+    everyone = Actors(agents=tuple(cls for each in replace(plan, classes=classes).all_actors for cls in each.classes))
     for axis in (axis for axis in axes if axis.startswith("params.")):
         axes[axis] = [everyone._checked(axis.removeprefix("params."), value) for value in axes[axis]]
         if len(set(axes[axis])) < len(axes[axis]):

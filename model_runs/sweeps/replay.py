@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from abm.engines.behaviour import Behaviour
+from abm.actors import Actors
 from abm.errors import option_error, quoted
-from abm.io.findings import file_error, fingerprint
+from abm.io.reading_log import file_error, fingerprint
 from abm.io.scenario_file import Setup
 from abm.system import BankingSystem
 from model_runs.agent_classes import load_classes, load_function
@@ -71,5 +71,5 @@ def recalled(
 
 def _loaded(name: str, value: Any) -> Any:
     if name in CLASSES:
-        return getattr(Behaviour.of(**load_classes({name: value})), name)
+        return getattr(Actors.of(**load_classes({name: value})), name)
     return load_function(name, value) if name == "system" and not isinstance(value, BankingSystem) else value

@@ -91,7 +91,7 @@ class Sweep:
         if unused := [name for name in code if isinstance(self._source, Plan) or not _uses(plan, settings, name)]:
             notes.append(f"This replay has no need of {listed(unused)}.")
         warn(notes)
-        return plan.answer(settings, seed, plan.behaviour(settings))
+        return plan.answer(settings, seed, plan.actors(settings))
 
     def _repr_html_(self) -> str:
         from visualization.figures.style import png

@@ -14,17 +14,17 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from abm.engines.threads import Progress, thread_count
 from abm.errors import counted, option_error, warn
-from abm.io.findings import file_error
+from abm.io.reading_log import file_error
 from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
 from abm.system import BankingSystem
+from abm.threads import Progress, thread_count
 from model_runs.agent_classes import load_classes, load_function
 from model_runs.examples import scenario_path
 from model_runs.sweeps import executors
 from model_runs.sweeps.checking import Checked, check_plan
-from model_runs.sweeps.chunks import in_one_batch, is_plain
+from model_runs.sweeps.chunks import in_one_batch, only_headlines
 from model_runs.sweeps.folder import Folder, claimed, read_manifest, stored_grid
 from model_runs.sweeps.functions import Builder, Measures, arguments
 from model_runs.sweeps.grid import Grid, flattened
@@ -74,7 +74,7 @@ def sweep(
     with setup.blamed():
         plan = make_plan(setup, load_classes(classes), system, measures)
         found = carry_out(plan, None if out is None else Path(out), execution, progress)
-    if not is_plain(plan) and len(found.errors):
+    if not only_headlines(plan) and len(found.errors):
         run, reason = found.errors.iloc[0]
         warn([f"{len(found.errors):,} of {counted(plan.grid.runs, 'run')} failed; see .errors. Run {run}: {reason}"])
     return found
@@ -115,7 +115,7 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
             sum(stop - start for start, stop in chunks),
         )
         in_python = not (in_one_batch(plan, grid.settings(0)) and grid.replicates >= 100) and (
-            checked.size < 100_000 or not is_plain(plan)
+            checked.size < 100_000 or not only_headlines(plan)
         )
         if execution.scheduler and chunks:
             running = executors.on_cluster(plan, chunks, execution.scheduler)

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 
 import abm
-from abm.engines import relevance
-from abm.engines.door import Cascades
-from abm.engines.facts import Facts
+from abm.diagnostics import relevance
+from abm.diagnostics.possibilities import Possibilities
+from abm.engines.choice import cascades_of
 from abm.errors import DataWarning
 from abm.options import networks
 from tests.support.samples import random_case, random_ledger, seeds, system_of
@@ -63,7 +63,7 @@ def sparse_case(seed):
 
 
 def figures(system, options, ranking):
-    cascades = Cascades(system, abm.Scenario(**options))
+    cascades = cascades_of(system, abm.Scenario(**options))
     if ranking:
         found = cascades.triggers.outcomes()
         return np.array([found["defaults"], found["default_impact"]])
@@ -79,13 +79,13 @@ def figures(system, options, ranking):
 def test_changing_an_idle_option_changes_no_result(seed):
     system, options = sparse_case(seed)
     ranking = seed % 3 == 0
-    facts = Facts(system, abm.Scenario(**options), adds=("failures",) * ranking)
+    possible = Possibilities(system, abm.Scenario(**options), adds=("failures",) * ranking)
     for name, values in TWO_VALUES.items():
-        if name in abm.scenario.LEDGER_OPTIONS and not facts.ledger:
+        if name in abm.scenario.LEDGER_OPTIONS and not possible.ledger:
             continue
-        names = list(relevance._names(facts, name))
+        names = list(relevance._names(possible, name))
         for entry in [None, *names]:
-            if not relevance.why_idle(facts, name, entry):
+            if not relevance.why_idle(possible, name, entry):
                 continue
             before = options.get(name)
             rest = before if isinstance(before, dict) else {} if before is None else {"*": before}
@@ -101,8 +101,8 @@ def test_changing_an_idle_option_changes_no_result(seed):
 def test_with_no_channel_no_bank_loses_to_another(seed):
     system, options = sparse_case(seed)
     scenario = abm.Scenario(**options | {"lgd": 0.0})
-    if Facts(system, scenario).closed:
-        banks = Cascades(system, scenario).settled().banks
+    if Possibilities(system, scenario).closed:
+        banks = cascades_of(system, scenario).settled().banks
         assert [*banks.loss_credit, *banks.loss_market] == pytest.approx([0] * 2 * len(system), abs=1e-9)
 
 

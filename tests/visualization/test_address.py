@@ -10,7 +10,7 @@ import pytest
 from supervising import load
 
 import abm
-from abm.engines.behaviour import Behaviour
+from abm.actors import Actors
 from abm.io.files import Upload
 from abm.io.scenario_file import read_setup
 from model_runs.examples import example
@@ -139,10 +139,10 @@ def test_a_link_holds_parameters_but_no_class():
     class Wary(abm.Bank):
         margin = 0.1
 
-    start = replace(offer().start, behaviour=Behaviour.of(bank_class=Wary), class_flags=("--bank-class", "own.py:Wary"))
+    start = replace(offer().start, actors=Actors.of(bank_class=Wary), class_flags=("--bank-class", "own.py:Wary"))
     made = after(("set", "param.margin", "0.2"), start=start)
     assert "Wary" not in held(made.address)
-    assert after(("follow", made.address), start=start).case.behaviour.params == {"margin": 0.2}
+    assert after(("follow", made.address), start=start).case.actors.params == {"margin": 0.2}
     plain = after()
     plain.do("follow", made.address)
     assert "own agent classes" in plain.problems[1]

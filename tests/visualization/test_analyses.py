@@ -10,20 +10,20 @@ import pytest
 from supervising import load, send
 
 import abm
+from abm.actors import Actors
 from abm.analysis.own_shocks import rules_on
-from abm.engines.behaviour import Behaviour
-from abm.engines.threads import in_threads
 from abm.errors import warn
 from abm.io.scenario_file import read_setup
 from abm.listening import listening
 from abm.options import Options
+from abm.threads import in_threads
 from model_runs.examples import example
-from visualization import story
 from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
 from visualization.app.session import Session
 from visualization.app.state import Offer
 from visualization.app.tables import books, downloads
+from visualization.text import story
 
 BANKS = "bank,capital,total_assets\nNorth,5,100\nSouth,4,50\nWest,5,80\n"
 LOANS = "lender,borrower,amount\nSouth,North,10\nWest,South,6\n"
@@ -100,7 +100,7 @@ def test_the_ranking_has_vulnerability_and_runs_under_the_users_classes(session)
     class Secured(abm.Bank):
         lgd = 0.1
 
-    session._open(replace(session.case, behaviour=Behaviour.of(bank_class=Secured)))
+    session._open(replace(session.case, actors=Actors.of(bank_class=Secured)))
     assert asked(session, "Ranking").answer.tables["rank"]["defaults"].max() == 0
     plain = Session(session.offer)
     send(plain, "download", downloads.scenario_file(session.case), "scenario.zip")

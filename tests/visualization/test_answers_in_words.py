@@ -6,8 +6,8 @@ from pytest import approx  # noqa: PT013
 from samples import system_of
 
 import abm
-from visualization import answers, edges
-from visualization.story import narrate
+from visualization.text import answers, edges
+from visualization.text.story import narrate
 
 HOLDER = {"holdings": [("A", "x", 30), ("A", "y", 70)], "capital": [10]}
 

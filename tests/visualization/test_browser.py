@@ -8,7 +8,7 @@ from pathlib import Path
 from browsing import download, figure, press, upload
 from playwright.sync_api import expect
 
-from visualization.words import amount
+from visualization.text.words import amount
 
 NASTY, VUE = "<img src=x onerror=alert(1)>", "{{1+1}}"
 BANKS = f"bank,capital,total_assets\n{NASTY},5,100\n{VUE},4,50\nSafe,30,80\n"

@@ -177,7 +177,7 @@ def test_a_users_class_runs_everywhere_with_a_slider_and_its_faults_are_shown(se
     assert (grid.across, row[3], row[4]) == ("param.cushion", 1, kept.final.defaults)
     assert "own.py" in row[-1]
     session.do("set", "example", "fire-sale")
-    assert session.case.behaviour is kept.behaviour
+    assert session.case.actors is kept.actors
     assert "own.py, line 8" in knockon("app --bank-class own.py:Careful --param cushion=1", status=2).stderr
 
 

@@ -12,7 +12,8 @@ from samples import system_of
 import abm
 import visualization
 from abm.analysis.breaking_point import RANGES
-from visualization import answers, edges, findings, palette
+from visualization import palette
+from visualization.text import answers, caveats, edges
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 
@@ -72,7 +73,7 @@ def test_every_option_that_can_be_varied_has_words(option):
 @pytest.fixture
 def opening(monkeypatch):
     """A report down to its links. The figures below them, which take most of the time, are not rendered."""
-    monkeypatch.setattr("visualization.html.png", lambda *_: b"")
+    monkeypatch.setattr("visualization.reports.html.png", lambda *_: b"")
     return lambda system, **options: unescape(visualization.report(system, **options).partition("<nav>")[0])
 
 
@@ -99,10 +100,10 @@ def test_the_report_does_not_ask_how_thin_a_market_must_be_for_failures_that_the
 def test_estimated_exposures_and_losses_with_no_shock_are_caveats():
     totals = {"bank": ["A", "B"], "capital": 5, "total_assets": 100, "interbank_assets": 9, "interbank_liabilities": 9}
     system = abm.load(pd.DataFrame(totals), estimate="max-entropy")
-    estimated, calm = findings.caveats(abm.run(system, rule="merton", asset_volatility=0.05))
+    estimated, calm = caveats.caveats(abm.run(system, rule="merton", asset_volatility=0.05))
     assert estimated.startswith("Exposures are estimated")
     assert "with no shock at all, banks lose" in calm
-    assert not findings.caveats(abm.run(system_of([("A", "B", 9)], capital=[5, 5]), fail="B"))
+    assert not caveats.caveats(abm.run(system_of([("A", "B", 9)], capital=[5, 5]), fail="B"))
 
 
 def test_the_ranking_is_drawn_by_channel_in_the_channels_colours():

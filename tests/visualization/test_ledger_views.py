@@ -12,7 +12,6 @@ import abm
 import visualization
 from abm.analysis.explanation import failure_chain, loss_sources
 from abm.io.inputs import Inputs
-from visualization import answers, edges, story
 from visualization.app.case import Case
 from visualization.app.picture.bank_panel import balance_sheets, bank_panel
 from visualization.app.picture.charts import charts
@@ -21,7 +20,8 @@ from visualization.app.playback import Playback
 from visualization.app.settings import controls
 from visualization.app.settings.editing import edited, without_shocks
 from visualization.app.tables import downloads
-from visualization.assumptions import assumptions
+from visualization.text import answers, edges, story
+from visualization.text.assumptions import assumptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 

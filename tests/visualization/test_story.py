@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from samples import random_case, random_ledger, seeds, system_of
 
 import abm
-from visualization import narrate, story
-from visualization.assumptions import assumptions
+from visualization import narrate
+from visualization.text import story
+from visualization.text.assumptions import assumptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 

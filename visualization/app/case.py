@@ -10,22 +10,22 @@ from typing import Any
 
 import pandas as pd
 
+from abm.actors import KEYWORDS, STANDARD, Actors
 from abm.analysis.single_run import run_within
 from abm.analysis.supply import supply_and_demand
-from abm.engines.behaviour import KEYWORDS, STANDARD, Behaviour
-from abm.engines.door import Cascades
-from abm.engines.shocks import Opening, apply_shocks
+from abm.engines.choice import Cascades, cascades_of
 from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload, read_bytes
-from abm.io.findings import Findings
 from abm.io.inputs import Inputs
 from abm.io.loading import only, read_systems
+from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import Setup, is_file
 from abm.listening import listening
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
 from abm.results import Result
 from abm.scenario import Scenario
+from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem
 from visualization.app.own_code import blaming
 
@@ -40,7 +40,7 @@ class Case:
     system: BankingSystem
     scenario: Scenario
     description: str = ""
-    behaviour: Behaviour = STANDARD
+    actors: Actors = STANDARD
     class_flags: tuple[str, ...] = ()
     """The words that name the behaviour's classes on a command line."""
     side_tables: tuple[Upload, ...] = ()
@@ -57,7 +57,7 @@ class Case:
         inputs = Inputs.pick(held)
         system = build(inputs)
         side_tables = tuple(v for name, v in held.items() if name in Scenario.model_fields and isinstance(v, Upload))
-        return cls(inputs, system, Setup(held).scenario(system, Findings()), description, side_tables=side_tables)
+        return cls(inputs, system, Setup(held).scenario(system, ReadingLog()), description, side_tables=side_tables)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -65,26 +65,26 @@ class Case:
         return self.inputs.given() | self.scenario.given()
 
     @property
-    def behaving(self) -> dict[str, Any]:
+    def actor_options(self) -> dict[str, Any]:
         """The user's classes and parameters, as keyword arguments for any analysis of the library."""
-        given = {name: getattr(self.behaviour, "asked" if name == "engine" else name) for name in KEYWORDS}
+        given = {name: getattr(self.actors, "asked" if name == "engine" else name) for name in KEYWORDS}
         return {name: value for name, value in given.items() if value}
 
     @property
     def replay_flags(self) -> list[str]:
         """What ``knockon run`` needs besides the scenario file, which can name no code."""
-        params = (word for name, value in self.behaviour.params.items() for word in ("--param", f"{name}={value}"))
+        params = (word for name, value in self.actors.params.items() for word in ("--param", f"{name}={value}"))
         return [*self.class_flags, *params]
 
-    def behaving_as(self, other: Case) -> Case:
+    def with_actors_of(self, other: Case) -> Case:
         """This case under the classes and parameters of another."""
-        if other.behaviour is self.behaviour:
+        if other.actors is self.actors:
             return self
-        return replace(self, behaviour=other.behaviour, class_flags=other.class_flags)
+        return replace(self, actors=other.actors, class_flags=other.class_flags)
 
     def cascades(self) -> Cascades:
         """The door to this case's cascades, under the user's classes if there are any."""
-        return Cascades(self.system, self.scenario, self.behaviour)
+        return cascades_of(self.system, self.scenario, self.actors)
 
     @property
     def notes(self) -> list[str]:
@@ -108,17 +108,17 @@ class Case:
 
     @cached_property
     def _run(self) -> tuple[Result, list[str]]:
-        behaviour = replace(self.behaviour, asked=self.behaviour.engine)
-        with blaming(behaviour), listening() as notes:
-            return run_within(self.system, self.scenario, behaviour, history=True), notes
+        actors = replace(self.actors, asked=self.actors.engine)
+        with blaming(actors), listening() as notes:
+            return run_within(self.system, self.scenario, actors, history=True), notes
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Supply and demand in the fire sale. A user's classes may fail at prices that the run never reaches."""
-        points = 11 if self.behaviour.own else 101 if len(self.system) <= 50 else 21
+        points = 11 if self.actors.own else 101 if len(self.system) <= 50 else 21
         try:
-            with blaming(self.behaviour), listening():
-                return supply_and_demand(self.system, self.scenario, points, **self.behaving)
+            with blaming(self.actors), listening():
+                return supply_and_demand(self.system, self.scenario, points, **self.actor_options)
         except (InputError, NotSettledError):
             return pd.DataFrame(columns=["price", "supply", "demand"], dtype=float)
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from abm.engines.facts import Added, Facts
-from abm.engines.notes import no_channel_note
+from abm.diagnostics.notes import no_channel_note
+from abm.diagnostics.possibilities import Added, Possibilities
 from visualization.app.case import Case
 from visualization.app.markup import Markup, join, tag
 from visualization.app.settings.control_names import spelled_out
@@ -18,7 +18,7 @@ def estimate_notes(case: Case) -> list[str]:
 
 def caveat_notes(case: Case, adds: Added = ("failures",)) -> list[str]:
     """Whichever are due."""
-    return [*estimate_notes(case), *no_channel_note(Facts(case.system, case.scenario, case.behaviour, adds))]
+    return [*estimate_notes(case), *no_channel_note(Possibilities(case.system, case.scenario, case.actors, adds))]
 
 
 def caveats(case: Case, adds: Added = ("failures",)) -> Markup:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, Unpack
 
-from abm.analysis.behaving import behaviour_from
+from abm.actors import actors_from
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
 from abm.scenario import Scenario, scenario_from
@@ -28,19 +28,19 @@ def watch(system: BankingSystem, scenario: Scenario | None = None, **options: Un
 
 def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
     """A case whose tables are the system's, so that it can be downloaded like any other."""
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     flags = [
         word
         for flag, classes in (
-            ("--bank-class", behaviour.bank_classes),
-            ("--market-class", [behaviour.market_class]),
-            ("--agent-class", behaviour.agents),
+            ("--bank-class", actors.bank_classes),
+            ("--market-class", [actors.market_class]),
+            ("--agent-class", actors.agents),
         )
         for cls in filter(None, classes)
         for word in (flag, f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}")
     ]
-    if isinstance(behaviour.bank_class, Mapping):
+    if isinstance(actors.bank_class, Mapping):
         flags = ["--bank-class", "(it differs by bank, so repeat this run in Python)"]
     inputs, _ = read_back(tables_of(system), private=True, seed=scenario.seed)
-    return Case(inputs, system, scenario, "", behaviour, tuple(flags))
+    return Case(inputs, system, scenario, "", actors, tuple(flags))

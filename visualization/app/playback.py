@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from abm.results import Result
-from visualization import story
 from visualization.app.case import Case
 from visualization.app.picture.placement import Placement, place_cascade
 from visualization.app.settings.control_names import spelled_out
-from visualization.assumptions import assumptions
+from visualization.text import story
+from visualization.text.assumptions import assumptions
 
 BEFORE = -1
 """The round on show before the shock."""

@@ -23,7 +23,7 @@ class Session(Addressing, Changing, Analysing, Exploring, Learning, Looking):
         if action != "tick":
             self.problems = []
         try:
-            with blaming(self.case.behaviour):
+            with blaming(self.case.actors):
                 getattr(self, f"_on_{action}")(*arguments)
         except (InputError, NotSettledError) as error:
             self.problems = told(error) if isinstance(error, InputError) else [spelled_out(str(error))]

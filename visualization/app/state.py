@@ -31,7 +31,7 @@ class State:
 
     def __init__(self, offer: Offer) -> None:
         self.offer = offer
-        self.page, self.drawer = "Watch", "Rules" if offer.start.behaviour.own else "Shock"
+        self.page, self.drawer = "Watch", "Rules" if offer.start.actors.own else "Shock"
         self.watch = Playback(offer.start)
         self.pinned: Case | None = None
         self.problems: list[str] = []

@@ -16,7 +16,7 @@ from abm.errors import counted
 from abm.results import Result
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import CHANNELS, FAILURE, FUNDING, INK, MARKET, STONE, SUPPORT, channels_in
-from visualization.words import printable
+from visualization.text.words import printable
 
 _MOST_BANKS = 15
 _FLOWS = {"paid": ("withdrawals and called loans", FUNDING, "o-"), "support": ("new capital", SUPPORT, "s--")}

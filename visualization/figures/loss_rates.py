@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from abm.analysis.loss_rates import LossRateScenarios
 from visualization.figures.style import label, log_axes, name, nth_line, panels, whole
 from visualization.palette import FAILURE, INK, STONE
-from visualization.words import percent
+from visualization.text.words import percent
 
 
 def loss_rate_figures(found: LossRateScenarios, subject: str = "") -> dict[str, Figure]:

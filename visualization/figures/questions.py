@@ -12,10 +12,10 @@ from abm.analysis.breaking_point import BreakingPointTables
 from abm.analysis.ensemble import EnsembleTables
 from abm.analysis.explanation import Explanation
 from abm.analysis.rescue.plans import RescuePlan
-from visualization.edges import Varied, rounded
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
-from visualization.words import amount, bank_name, names, printable, rounded_up
+from visualization.text.edges import Varied, rounded
+from visualization.text.words import amount, bank_name, names, printable, rounded_up
 
 _MOST = 12
 

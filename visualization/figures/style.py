@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from visualization.palette import FAILURE, HATCHES, INK, STONE, UMBER
-from visualization.words import printable
+from visualization.text.words import printable
 
 
 def label(text: object, most: int = 26) -> str:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from visualization.figures.style import label, name, nth_line, panels, say
 from visualization.palette import FAILURE_SCALE, NEUTRAL_SCALE
-from visualization.words import cell
+from visualization.text.words import cell
 
 _MOST_PANELS = 9
 _MOST_LINES = 5

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 
 from abm.io.scenario_file import Setup
 from abm.options import Number, Options
-from visualization.words import percent
+from visualization.text.words import percent
 
 
 def _text(value: Any) -> str:

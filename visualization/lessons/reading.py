@@ -9,15 +9,15 @@ from typing import Any, TypeVar
 
 from abm.errors import InputError, Problem, listed, quoted, suggestion
 from abm.io.files import Upload, read_bytes
-from abm.io.findings import Findings, file_error
 from abm.io.inputs import Inputs
+from abm.io.reading_log import ReadingLog, file_error
 from abm.io.scenario_file import FIELDS, Setup, is_file, parsed_toml, refuse_unknown
 from abm.io.text import decode
 from abm.options import Options
 from abm.scenario import BY_NAME, Scenario
 from visualization.lessons.lesson import Capital, Label, Lesson, Slider, Words
 from visualization.lessons.places import Places
-from visualization.words import printable
+from visualization.text.words import printable
 
 G = TypeVar("G", bound=Options)
 
@@ -31,18 +31,18 @@ _MOST_STEPS = 1000
 
 def read_lesson(path: Path) -> Lesson:
     """The lesson in a file. The faults of all its parts are reported together, each with its line."""
-    findings = Findings()
+    log = ReadingLog()
     data = read_bytes(path)
     try:
-        text = decode(data, str(path), None, findings)
+        text = decode(data, str(path), None, log)
     except InputError as error:  # its advice is a flag that a lesson does not have
         raise file_error(error.problems[0].place, "this is not UTF-8 text. Save the file as UTF-8.") from None
-    return _Reader(Places(path, text), findings).lesson(parsed_toml(text, path))
+    return _Reader(Places(path, text), log).lesson(parsed_toml(text, path))
 
 
 class _Reader:
-    def __init__(self, places: Places, findings: Findings) -> None:
-        self.places, self.findings = places, findings
+    def __init__(self, places: Places, log: ReadingLog) -> None:
+        self.places, self.log = places, log
         self.tables: dict[Path, Upload] = {}
 
     def lesson(self, values: dict[str, Any]) -> Lesson:
@@ -64,8 +64,8 @@ class _Reader:
         if "capital" in values:
             with self.noted():
                 capital = self.capital(values["capital"])
-        if self.findings.problems:
-            raise InputError(*dict.fromkeys(self.findings.problems))
+        if self.log.problems:
+            raise InputError(*dict.fromkeys(self.log.problems))
         groups: dict[str, type[Options]] = {"slider": Slider, "capital": Capital}
         places = {f"{part}.{key}": self.places.of(part, key) for part in groups for key in groups[part].model_fields}
         return Lesson(self.places.path, words, runs, slider, capital, places, tuple(self.tables))
@@ -183,4 +183,4 @@ class _Reader:
         try:
             yield
         except InputError as error:
-            self.findings.problems += error.problems
+            self.log.problems += error.problems

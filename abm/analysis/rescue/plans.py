@@ -9,12 +9,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from abm.analysis.behaving import behaviour_from
+from abm.actors import actors_from
 from abm.analysis.rescue import programme, proof, search
 from abm.analysis.rescue.trials import Trials
 from abm.analysis.single_run import run_within
-from abm.engines.notes import size_note
-from abm.engines.threads import Progress
+from abm.diagnostics.notes import size_note
 from abm.errors import InputError, NotSettledError, listed, option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import Rescue
@@ -22,6 +21,7 @@ from abm.options.typed import AnalysisOptions
 from abm.results import LOSSES, Tables
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem, Flags, Floats
+from abm.threads import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +48,12 @@ def rescue(
     The figures come from running the cascade again with the injections, and with the same sum spread by size.
     With ``protect="all"``, banks that the shock itself sinks must be saved too, unless it names them.
     """
-    behaviour, others = behaviour_from(options)
+    actors, others = actors_from(options)
     chosen, scenario = (
         Rescue.pick({"budget": budget, "protect": protect}),
         read_side_tables(system, scenario_from(scenario, others)),
     )
-    trials = Trials(system, scenario, behaviour)
+    trials = Trials(system, scenario, actors)
     failing = trials.untreated.failed & ~trials.doomed
     protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion
     injections, exact = _plan(trials, protected, chosen.budget, progress)
@@ -66,9 +66,9 @@ def rescue(
         "same money by size": injections.sum() * size / (size.sum() or 1),
     }
     runs = {
-        name: run_within(trials.richer(amounts), scenario._volatilities_in_system(), behaviour).banks
+        name: run_within(trials.richer(amounts), scenario._volatilities_in_system(), actors).banks
         if amounts.any()
-        else run_within(system, scenario, behaviour).banks
+        else run_within(system, scenario, actors).banks
         for name, amounts in plans.items()
     }
     if chosen.budget is None and runs["rescue"]["defaulted"][protected | trials.bystanders].any():

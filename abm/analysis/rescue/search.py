@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from abm.analysis.rescue.trials import Trial, Trials
-from abm.engines.threads import Progress
 from abm.system import Flags, Floats
+from abm.threads import Progress
 
 _CANDIDATES = 8
 _STEPS = 60

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm import rules
+from abm.actors import STANDARD, Actors
 from abm.analysis.new_capital import with_new_capital
-from abm.engines.behaviour import STANDARD, Behaviour
-from abm.engines.door import Cascades
-from abm.engines.outcomes import Settled
-from abm.engines.shocks import Opening, loss_shares
+from abm.engines.choice import cascades_of
 from abm.errors import InputError, NotSettledError, listed, option_error
+from abm.recording import Settled
 from abm.scenario import Scenario
+from abm.shocks import Opening, loss_shares
 from abm.system import SLACK, BankingSystem, Flags, Floats
 
 _DOUBLINGS = 40
@@ -37,12 +37,12 @@ class Trial(NamedTuple):
 class Trials:
     """One system and scenario. ``doomed`` are the banks that a shock names, which no capital saves."""
 
-    def __init__(self, system: BankingSystem, scenario: Scenario, behaviour: Behaviour = STANDARD) -> None:
+    def __init__(self, system: BankingSystem, scenario: Scenario, actors: Actors = STANDARD) -> None:
         self._gross, self.system = system, system.netted if scenario.net else system
         # A write-off in proportion to assets takes its share of new capital too.
         self._shares = np.broadcast_to(loss_shares(system, scenario), len(system))
         self.kept = np.maximum(1 - self._shares, 1e-12)
-        self.cascades = Cascades(system, scenario, behaviour)
+        self.cascades = cascades_of(system, scenario, actors)
         self.opening = self.cascades.opening
         self.scenario = self.opening.scenario
         reshaped = scenario.write_off == "pro-rata" and bool(scenario.losses or self._shares.any())
@@ -71,13 +71,13 @@ class Trials:
         """
         cascades = self.cascades
         if not self.predictable:
-            cascades = Cascades(self.richer(injections), self.scenario, cascades.behaviour)
+            cascades = cascades_of(self.richer(injections), self.scenario, cascades.actors)
         opening = self._opening_after(injections) if self.predictable else cascades.opening
         opening = replace(opening, system=self.system._with_more_capital(injections, held))
         try:
             end = cascades.settled(opening)
         except (ArithmeticError, ValueError, InputError, NotSettledError):
-            if held is None or not cascades.behaviour.own:
+            if held is None or not cascades.actors.own:
                 raise
             return self.run(injections)
         self.effort += 1e5 + (len(injections) + self.system.exposures.nnz) * (20 + end.rounds)
@@ -88,7 +88,7 @@ class Trials:
 
     def confirmed(self, injections: Floats) -> Flags:
         """Who fails when the injections are paid in and the scenario is run afresh, with no shortcut."""
-        end = Cascades(self.richer(injections), self.scenario, self.cascades.behaviour).settled()
+        end = cascades_of(self.richer(injections), self.scenario, self.cascades.actors).settled()
         return np.asarray(end.banks.default_round >= 0)
 
     def without_crumbs(self, needs: Floats) -> Floats:

@@ -13,7 +13,7 @@ from pytest import approx  # noqa: PT013
 from samples import random_case, random_ledger, random_system, seeds, system_of
 
 import abm
-from abm.engines.door import Cascades
+from abm.engines.choice import cascades_of
 from abm.kernels.market_shocks import Draws
 from abm.kernels.vectors import LANES
 from abm.scenario import Rules
@@ -56,7 +56,7 @@ def test_each_draw_agrees_with_a_dense_implementation(case, settle, seed):
     rules = {name: value for name, value in rules_of(options).items() if name in known and name != "net"}
     factors, bank = rng.standard_cauchy((1, len(system), LANES)), rng.integers(len(system))
     draws = Draws(factors, np.zeros((1, 1, LANES)), np.array([bank]), np.full(len(system), 0.2), False)
-    found = Cascades(system, abm.Scenario(**rules))._losses().stress(draws, "own")[0, 0]
+    found = cascades_of(system, abm.Scenario(**rules))._losses().stress(draws, "own")[0, 0]
     shares = 0.2 / np.tan(np.pi / 2 * (0.5 + np.arctan(factors[0]) / np.pi))
     shares[bank] = 1
     for lane in (0, 13, LANES - 1):

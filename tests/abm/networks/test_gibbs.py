@@ -4,9 +4,8 @@ import pytest
 from scipy import signal
 
 import abm
-from abm.kernels.cycles import gibbs_steps
 from abm.networks.convergence import convergence
-from abm.networks.gibbs import gibbs
+from abm.networks.gibbs import gibbs, gibbs_steps
 from abm.networks.known import Known, remainder
 
 THREE = np.array([[0, 1, 2], [0.5, 0, 3], [4, 1.5, 0]])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import abm
-from abm.engines.shocks import apply_shocks
+from abm.shocks import apply_shocks
 from model_runs.studies.hand_over import hand_over
 
 

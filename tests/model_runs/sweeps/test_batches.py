@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import abm
 import model_runs
-from abm.engines.door import Cascades
+from abm.engines.choice import cascades_of
 from abm.options.networks import Generation
 from abm.randomness import stream, streams
 
@@ -59,9 +59,9 @@ def test_a_batch_gives_each_seed_its_own_run(network, liquidity, options, ledger
     shape, seeds = network | {"size": 8, "liquidity_ratio": liquidity}, np.array([3, 2**40, 11, 12])
     options |= ledger | {"asset_volatility": 0.05}
     generation = None if network["network"] == "ring" else Generation(**shape)
-    batch = Cascades(abm.generate(**shape), abm.Scenario(**options)).replicated(seeds, generation)
+    batch = cascades_of(abm.generate(**shape), abm.Scenario(**options)).replicated(seeds, generation)
     for found, seed in zip(batch, seeds.tolist(), strict=True):
-        (alone,) = Cascades(abm.generate(**shape, seed=seed), abm.Scenario(**options, seed=seed)).headline()
+        (alone,) = cascades_of(abm.generate(**shape, seed=seed), abm.Scenario(**options, seed=seed)).headline()
         assert found.item() == pytest.approx(alone.item(), abs=1e-8)
 
 

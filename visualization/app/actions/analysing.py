@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from abm.engines.threads import Progress
+from abm.threads import Progress
 from visualization.app.actions.files import Files
 from visualization.app.actions.playing import Playing
 from visualization.app.addresses.privacy import has_public_banks
@@ -46,7 +46,7 @@ class Analysing(Files, Playing):
         then, now = answer.case, self.case
         if then.system is not now.system:
             return "The banks have changed"
-        if vars(then.scenario) != vars(now.scenario) or then.behaviour != now.behaviour:
+        if vars(then.scenario) != vars(now.scenario) or then.actors != now.actors:
             return "The shock or the rules have changed"
         return "The options have changed" if answer.asked != self._asked() else ""
 
@@ -98,6 +98,6 @@ def _answered(
             options[name] = value if name == "title" else parsed_number(value, name, _UNITS.get(name, "share"))
         elif control["kind"] != "text" and name not in _SIDE_TABLES:
             options[name] = value
-    with blaming(case.behaviour):
+    with blaming(case.actors):
         answer: Answer = getattr(analyses, question.analysis)(case, options, progress)
     return replace(answer, asked=asked)

@@ -9,7 +9,7 @@ from visualization.app.analysis.grid import Grid, axes_of
 from visualization.app.analysis.ranking import Ranking
 from visualization.app.settings.editing import edited, triggers
 from visualization.app.state import Offer
-from visualization.words import names
+from visualization.text.words import names
 
 
 class Exploring(Telling, Playing):

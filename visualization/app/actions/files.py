@@ -8,8 +8,8 @@ from typing import Any
 
 from abm.errors import InputError, counted, listed, quoted
 from abm.io.files import Upload
-from abm.io.findings import Findings
 from abm.io.inputs import Inputs
+from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_side_tables
 from abm.io.writing import csv_bytes
 from abm.options.networks import Generation
@@ -156,9 +156,9 @@ class Files(Revising, Telling):
 
     def _side_figures(self, system: BankingSystem) -> tuple[Figures, list[str]]:
         files = {name: preview.file for name in _SIDE_TABLES if (preview := self.tables.used(name))}
-        findings = Findings()
-        read = read_side_tables(system, Scenario.pick(files), self.tables.reading(files), findings)
-        return read.given(), [worded(note) for note in findings.notes]
+        log = ReadingLog()
+        read = read_side_tables(system, Scenario.pick(files), self.tables.reading(files), log)
+        return read.given(), [worded(note) for note in log.notes]
 
     def _noted(self, system: BankingSystem) -> BankingSystem:
         """With its notes in the app's words. The reader does not know which sheets hold side tables."""
@@ -175,7 +175,7 @@ class Files(Revising, Telling):
             with found.setup.blamed():
                 read = Case.of(found.setup.values, found.setup.description)
                 system = replace(read.system, notes=(*map(worded, read.system.notes), *found.carried))
-                case = replace(read, system=system, side_tables=(file,)).behaving_as(self.case)
+                case = replace(read, system=system, side_tables=(file,)).with_actors_of(self.case)
                 self._open(case)
         self.tables, values = Tables(), found.setup.values
         self.tables.files = {name: values[name] for name in LAYOUTS if isinstance(values.get(name), Upload)}

@@ -17,7 +17,7 @@ from visualization.app.settings.typed_numbers import parsed_number
 from visualization.app.state import Offer
 from visualization.app.tables import books
 from visualization.app.tables.rewriting import rewritten
-from visualization.words import printable
+from visualization.text.words import printable
 
 MOST_EDITS, _MOST_BYTES = 100, 100_000_000
 _LEAST, _MOST = 1e-9, 1e18
@@ -43,7 +43,7 @@ class Step:
         then, now = self.start.scenario.given(), case.scenario.given()
         moved = {option for option in then.keys() | now.keys() if then.get(option) != now.get(option)}
         if not moved:
-            return light(self.end).behaving_as(case)
+            return light(self.end).with_actors_of(case)
         options = {option: value for option, value in self.end.scenario.given().items() if option not in moved}
         since = Scenario.pick({name: now[name] for name in moved & now.keys()})
         carried, _ = followed(since, self.end.system, self.names)

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.engines.behaviour import Behaviour
+from abm.actors import Actors
 from abm.errors import InputError, option_error, quoted
 from abm.io import layouts
 from abm.io.inputs import Inputs
@@ -46,7 +46,7 @@ def recipe_of(case: Case, offer: Offer) -> Recipe:
         parts, first = {"start": _THIS_SERVER}, _settings(start)
         settings = {key: settings.get(key) for key in first | settings if settings.get(key) != first.get(key)}
     if parts:
-        params = jsonable(case.behaviour.params) if case.behaviour.own else None
+        params = jsonable(case.actors.params) if case.actors.own else None
         recipe = Recipe(**parts, settings=settings, params=params)
         if len(recipe.text().encode()) <= MOST_UNPACKED / 2 and len(packed(recipe)) <= LONGEST / 2:
             return recipe
@@ -59,7 +59,7 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
         raise InputError("It must name one set of banks.")
     for key in recipe.settings:
         _check_option(key.partition(".")[0], Scenario)
-    case = _banks(recipe, offer).behaving_as(offer.start)
+    case = _banks(recipe, offer).with_actors_of(offer.start)
     settings = (_settings(case) if recipe.start else {}) | recipe.settings
     scenario = Scenario(**_options(settings, case.system))
     if scenario.seed != case.inputs.seed and (case.inputs.network or case.inputs.estimate):
@@ -67,11 +67,11 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
     if _settings(replace(case, scenario=scenario)) != _settings(case):
         inputs = case.inputs.replace(seed=scenario.seed) if scenario.seed != case.inputs.seed else case.inputs
         case = replace(case, inputs=inputs, scenario=scenario, description="")
-    if recipe.params is not None and not case.behaviour.own:
+    if recipe.params is not None and not case.actors.own:
         raise InputError("It was made with a user's own agent classes, and this app was started without any.")
-    if recipe.params is not None and recipe.params != case.behaviour.params:
-        behaving: dict[str, Any] = case.behaving | {"params": recipe.params}
-        case = replace(case, behaviour=Behaviour.of(**behaving))
+    if recipe.params is not None and recipe.params != case.actors.params:
+        actor_options: dict[str, Any] = case.actor_options | {"params": recipe.params}
+        case = replace(case, actors=Actors.of(**actor_options))
     return case
 
 

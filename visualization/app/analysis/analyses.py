@@ -10,16 +10,15 @@ from typing import Any
 
 import abm
 from abm.analysis.breaking_point import _setting
-from abm.engines.threads import Progress
 from abm.errors import InputError, counted, warn
 from abm.io.files import Upload
-from abm.io.findings import Findings
 from abm.io.known import read_known, sampling_options
+from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_pds
 from abm.options.analyses import Ensemble
 from abm.options.networks import Generation
 from abm.scenario import Scenario, with_settings
-from visualization import answers, edges, reporting, story
+from abm.threads import Progress
 from visualization.app.analysis.tasks import Answer
 from visualization.app.case import Case
 from visualization.app.tables.rewriting import rewritten
@@ -27,7 +26,9 @@ from visualization.figures import questions
 from visualization.figures.cascade import ranking_figure
 from visualization.figures.contagion_index import index_figures
 from visualization.figures.style import png
-from visualization.words import amount, bank_name, percent, rounded_up
+from visualization.reports import reporting
+from visualization.text import answers, edges, story
+from visualization.text.words import amount, bank_name, percent, rounded_up
 
 Options = Mapping[str, Any]
 """The library's options. A side table is given as its file and the way to read it."""
@@ -36,7 +37,7 @@ Options = Mapping[str, Any]
 def breaking_point(case: Case, options: Options, progress: Progress) -> Answer:
     """The mildest shock under which so many banks fail, and the runs on either side of it."""
     asked: dict[str, Any] = {"defaults": None, **options}
-    found = abm.breaking_point(case.system, case.scenario, **asked, progress=progress, **case.behaving)
+    found = abm.breaking_point(case.system, case.scenario, **asked, progress=progress, **case.actor_options)
     row, vary = found.breaking_point.to_dict("records")[0], options["vary"]
     # Varied as a whole, these three replace the values that single assets or banks were given.
     given = {
@@ -67,7 +68,7 @@ def rescue(case: Case, options: Options, progress: Progress) -> Answer:
     """The injections, and the run with them, whose tables are ``private`` if the banks are a user's."""
     asked = dict(options)
     private = asked.pop("private")
-    plan = abm.rescue(case.system, case.scenario, **asked, progress=progress, **case.behaving)
+    plan = abm.rescue(case.system, case.scenario, **asked, progress=progress, **case.actor_options)
     given = answers.injections(plan)
     shown = {"Who gets the capital": given, "The plans compared": answers.plans(plan)}
     tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
@@ -85,12 +86,12 @@ def ensemble(case: Case, options: Options, progress: Progress) -> Answer:
     """The same question on many networks with the same totals."""
     if not case.system.exposures.nnz:
         raise InputError("No bank lends to another here. If the banks report totals, estimate from them under Data.")
-    asked, findings = dict(options), Findings()
+    asked, log = dict(options), ReadingLog()
     if known := asked.pop("known", None):
-        asked["known"] = read_known(known[0], case.system, known[1], findings, case.inputs.orientation)
-    asked = sampling_options(case.inputs, case.system, findings, asked["sampler"]) | asked
-    warn(findings.notes)
-    found = abm.ensemble(case.system, case.scenario, **asked, progress=progress, **case.behaving)
+        asked["known"] = read_known(known[0], case.system, known[1], log, case.inputs.orientation)
+    asked = sampling_options(case.inputs, case.system, log, asked["sampler"]) | asked
+    warn(log.notes)
+    found = abm.ensemble(case.system, case.scenario, **asked, progress=progress, **case.actor_options)
     interval = float(options.get("interval", 0.9))
     kept = "the known exposures and each bank's totals are" if "known" in asked else "each bank's totals are"
     words = [answers.doubt(found, interval), f"Only {kept} kept; the rest of the network is sampled."]
@@ -100,11 +101,11 @@ def ensemble(case: Case, options: Options, progress: Progress) -> Answer:
 
 def index(case: Case, options: Options, progress: Progress) -> Answer:
     """The Contagion Index."""
-    asked, findings = dict(options), Findings()
+    asked, log = dict(options), ReadingLog()
     if pds := asked.pop("pds", None):
-        asked["pds"] = read_pds(pds[0], case.system, pds[1], findings)
-        warn(findings.notes)
-    found = abm.contagion_index(case.system, case.scenario, **asked, progress=progress, **case.behaving)
+        asked["pds"] = read_pds(pds[0], case.system, pds[1], log)
+        warn(log.notes)
+    found = abm.contagion_index(case.system, case.scenario, **asked, progress=progress, **case.actor_options)
     top = found.index.to_dict("records")[0]
     words = ["No bank's default costs the others anything."]
     if top["contagion_index"] > 0:
@@ -128,7 +129,7 @@ def index(case: Case, options: Options, progress: Progress) -> Answer:
 def ranking(case: Case, options: Options, progress: Progress) -> Answer:
     """Every bank as the trigger, and as the victim."""
     shocks = bool(options["shocks"])
-    found = abm.rank_tables(case.system, case.scenario, shocks=shocks, progress=progress, **case.behaving)
+    found = abm.rank_tables(case.system, case.scenario, shocks=shocks, progress=progress, **case.actor_options)
     said = f"Each bank fails in turn, {'on top of' if shocks else 'without'} the shock set in Watch."
     shown = {"Whose failure hurts most": found.rank, "Who is hurt most": found.vulnerability}
     words = [f"{said} {answers.harmful(found.rank)}", answers.vulnerable(found.vulnerability)]
@@ -145,7 +146,7 @@ def report(case: Case, options: Options, progress: Progress) -> Answer:
     if case.inputs.network:
         made = Generation.pick(case.inputs.given()).given()
         sources["synthetic system"] = ", ".join(f"{name} = {value}" for name, value in made.items())
-    sampling = sampling_options(case.inputs, case.system, Findings(), Ensemble().sampler)
+    sampling = sampling_options(case.inputs, case.system, ReadingLog(), Ensemble().sampler)
     page = reporting.report(
         case.system,
         case.scenario,
@@ -154,7 +155,7 @@ def report(case: Case, options: Options, progress: Progress) -> Answer:
         progress=progress,
         **options,
         **sampling,
-        **case.behaving,
+        **case.actor_options,
     )
     ready = "The report is ready: one page that opens in any browser, and needs no network."
     return Answer(case, [story.outcome(case.final), ready], page=page)

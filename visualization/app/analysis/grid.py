@@ -15,7 +15,7 @@ from visualization.app.own_code import blaming
 from visualization.app.settings.controls import Control, all_controls, label
 from visualization.app.settings.editing import edited
 from visualization.palette import FAILURE_SCALE
-from visualization.words import amount
+from visualization.text.words import amount
 
 _MOST_STEPS = 10
 _FAVOURITES = ("liquidity_ratio", "links", "price_floor", "min_ratio", "lgd", "uniform_loss")
@@ -77,7 +77,7 @@ class Grid:
 
     def _defaults(self, cell: int) -> int | str:
         try:
-            with blaming(self.case.behaviour), listening():
+            with blaming(self.case.actors), listening():
                 return int(self.case_at(cell).cascades().headline()["defaults"][0])
         except (InputError, NotSettledError) as error:
             return str(error)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from abm.engines.notes import uses_lgd
+from abm.diagnostics.notes import uses_lgd
 from abm.io.scenario_file import FIELDS
 from abm.options import EVERY
 from visualization.app.case import Case

@@ -15,7 +15,7 @@ from visualization.app.markup import Markup, action, aside, join, row, tag
 from visualization.app.picture.placement import MOST_DRAWN, place
 from visualization.app.picture.shapes import arrow, canvas, caption, legend, spots, symbol
 from visualization.app.settings.editing import without_shocks
-from visualization.words import amount, printable
+from visualization.text.words import amount, printable
 
 _MOST_ROWS, _MOST_ROUTES, _LEADERS, _LENDERS_EACH = 25, 300, 12, 5
 _HEIGHT = 680
@@ -33,7 +33,7 @@ class Ranking:
 
     def __init__(self, case: Case) -> None:
         self.case = without_shocks(case)
-        self.ranks = rank(case.system, self.case.scenario, **case.behaving)
+        self.ranks = rank(case.system, self.case.scenario, **case.actor_options)
         self._order = case.system._positions(self.ranks["trigger"], "trigger")
 
     @cached_property

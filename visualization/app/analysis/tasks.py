@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from abm.engines.threads import Progress
 from abm.errors import InputError, NotSettledError
 from abm.listening import listening
+from abm.threads import Progress
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes
 from visualization.app.settings.control_names import spelled_out

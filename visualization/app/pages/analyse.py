@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 import solara
 
-from visualization.answers import own_classes
 from visualization.app.analysis.questions import QUESTIONS
 from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
@@ -21,9 +20,10 @@ from visualization.app.pages.files import download
 from visualization.app.session import Session
 from visualization.app.settings.control_names import spelled_out
 from visualization.app.widgets import Do, box, drawing, form
-from visualization.assumptions import assumptions
-from visualization.findings import shock
-from visualization.words import cell
+from visualization.text.answers import own_classes
+from visualization.text.assumptions import assumptions
+from visualization.text.caveats import shock
+from visualization.text.words import cell
 
 _MOST_ROWS = 200
 
@@ -80,7 +80,7 @@ def _Analyse(session: Session, do: Do, drawn: float) -> Any:
 
 
 def _setting(case: Case) -> Markup:
-    said = [shock(case.system, case.scenario), *assumptions(case.system, case.scenario), *own_classes(case.behaviour)]
+    said = [shock(case.system, case.scenario), *assumptions(case.system, case.scenario), *own_classes(case.actors)]
     return tag("ul", (tag("li", sentence) for sentence in said if sentence))
 
 

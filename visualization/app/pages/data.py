@@ -17,7 +17,7 @@ from visualization.app.settings.controls import Control
 from visualization.app.settings.wording import called, worded
 from visualization.app.tables.previews import LAYOUTS, Preview, Tables
 from visualization.app.widgets import Do, box, drawing, form
-from visualization.words import printable
+from visualization.text.words import printable
 
 _ABOUT = {
     "banks": "A row for each bank, with its capital. CSV or a workbook, which may hold the other tables too.",

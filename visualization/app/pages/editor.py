@@ -15,7 +15,7 @@ from visualization.app.markup import Markup, action, aside, button, join, row, t
 from visualization.app.session import Session
 from visualization.app.tables import books
 from visualization.app.widgets import Do
-from visualization.words import percent, printable
+from visualization.text.words import percent, printable
 
 _ALL_LISTED, _MOST_ROWS, _MOST_CHOICES = 12, 40, 200
 _HINT = "Change a figure and press Enter. Click a bank to edit it; drag it, or use the arrow keys, to move it."

@@ -10,14 +10,14 @@ import pandas as pd
 from abm.analysis.explanation import loss_sources
 from abm.analysis.positions import loans, portfolio
 from abm.results import Result
-from visualization.answers import chain
 from visualization.app.markup import Markup, aside, button, join, row, tag
 from visualization.app.picture.scene import Scene, share
 from visualization.app.picture.shapes import gauge
 from visualization.app.playback import Playback
-from visualization.fates import at_failure
 from visualization.palette import SOURCES
-from visualization.words import amount, bank_name, percent, printable, start
+from visualization.text.answers import chain
+from visualization.text.fates import at_failure
+from visualization.text.words import amount, bank_name, percent, printable, start
 
 _MOST_ROWS = 6
 

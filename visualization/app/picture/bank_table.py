@@ -13,7 +13,7 @@ from abm.system import Floats, Positions
 from visualization.app.markup import Markup, button, join, row, tag
 from visualization.app.picture.scene import REASONS, Scene, share
 from visualization.app.picture.shapes import KEY_SPOT, gauge, symbol
-from visualization.words import amount, printable
+from visualization.text.words import amount, printable
 
 COLUMNS = ("Bank", "State", "Round", "Capital left", "Loss", "Equity", "Assets before")
 _LARGEST_FIRST = ("Loss", "Assets before")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from abm.analysis.positions import withdrawals
 from abm.system import Floats, Positions
 from visualization.app.picture.scene import Scene
-from visualization.fates import at_failure
+from visualization.text.fates import at_failure
 
 WITH_BANKS = ("credit", "call")
 """The kinds of flow whose other end is a bank. A run has no other end, and the rest have an asset."""

@@ -11,7 +11,7 @@ import numpy as np
 from visualization.app.markup import Markup, tag
 from visualization.app.picture.placement import WIDTH, Placement
 from visualization.app.picture.shapes import Point, Spot
-from visualization.words import printable
+from visualization.text.words import printable
 
 Box = tuple[float, float, float, float]
 """Left, top, right and bottom."""

@@ -15,7 +15,7 @@ from visualization.app.picture.lettering import Box, fitted, width
 from visualization.app.picture.placement import HOLDINGS, WIDTH
 from visualization.app.picture.scene import Scene
 from visualization.app.picture.shapes import BEND, Point, Spot, along, arrow, short, spots
-from visualization.words import amount, bank_name, printable, start
+from visualization.text.words import amount, bank_name, printable, start
 
 MOST_TIES, _MOST_FLOWS, _MOST_LESSER = 250, 150, 60
 _BOX_HEIGHT = 46

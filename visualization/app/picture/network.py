@@ -16,7 +16,7 @@ from visualization.app.picture.links import KINDS, MOST_TIES, Links
 from visualization.app.picture.placement import HOLDINGS
 from visualization.app.picture.scene import REASONS, Scene, share
 from visualization.app.picture.shapes import KEY_SPOT, Key, Spot, canvas, legend_of, link_key, spots, symbol
-from visualization.words import amount, bank_name, printable, start
+from visualization.text.words import amount, bank_name, printable, start
 
 if TYPE_CHECKING:
     from visualization.app.playback import Playback

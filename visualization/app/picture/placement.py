@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from abm.engines.shocks import Opening
 from abm.results import Result
+from abm.shocks import Opening
 from abm.system import BankingSystem, Floats, Positions
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.shocks import Opening
 from abm.results import Result
+from abm.shocks import Opening
 from abm.system import Flags, Floats, Positions
 from visualization.app.picture.placement import Placement
-from visualization.fates import causes
+from visualization.text.fates import causes
 
 if TYPE_CHECKING:
     from visualization.app.playback import Playback

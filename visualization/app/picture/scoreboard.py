@@ -11,7 +11,7 @@ from visualization.app.case import Case
 from visualization.app.markup import Markup, tag
 from visualization.app.playback import Playback
 from visualization.app.settings.controls import label
-from visualization.words import amount, cell, printable
+from visualization.text.words import amount, cell, printable
 
 
 def scoreboard(playback: Playback, pinned: Case | None, pinned_as: str = "pinned") -> Markup:

@@ -12,7 +12,7 @@ import numpy as np
 
 from visualization.app.markup import Markup, tag
 from visualization.app.picture.placement import WIDTH, Placement
-from visualization.words import amount, printable
+from visualization.text.words import amount, printable
 
 Spot = tuple[float, float, float]
 """A centre and a radius."""

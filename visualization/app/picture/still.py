@@ -5,8 +5,8 @@ from __future__ import annotations
 import textwrap
 from pathlib import Path
 
-from abm.engines.shocks import apply_shocks
 from abm.results import Result
+from abm.shocks import apply_shocks
 from visualization.app.markup import Markup, tag
 from visualization.app.picture.lettering import width
 from visualization.app.picture.network import Network

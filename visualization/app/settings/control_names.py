@@ -8,7 +8,7 @@ from abm.errors import InputError, Problem
 from abm.io.scenario_file import FIELDS
 from abm.options import EVERY
 from visualization.app.settings.wording import called, worded
-from visualization.words import printable
+from visualization.text.words import printable
 
 _LABELS = {
     "network": "Shape",

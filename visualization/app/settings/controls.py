@@ -11,9 +11,9 @@ from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
 
-from abm.engines.behaviour import parameters
-from abm.engines.facts import Facts
-from abm.engines.relevance import why_idle
+from abm.actors import parameters
+from abm.diagnostics.possibilities import Possibilities
+from abm.diagnostics.relevance import why_idle
 from abm.io.scenario_file import FIELDS
 from abm.networks.generation import _core, checked_links
 from abm.options import EVERY
@@ -21,7 +21,7 @@ from abm.scenario import WEIGHTED_LINES
 from visualization.app.case import Case
 from visualization.app.settings.control_names import CHOICES, HELP, label, spelled_out
 from visualization.app.settings.editing import DIES, FAILS, UNITS, defaults_of, named, triggers, value_of
-from visualization.words import names
+from visualization.text.words import names
 
 Control: TypeAlias = dict[str, Any]
 
@@ -137,7 +137,7 @@ def slider(case: Case, name: str) -> Control:
 
 def _relevant(case: Case, controls: Iterable[str]) -> list[Control]:
     """Those that can matter, if only in a ranking; and those that are set, which say so if they cannot."""
-    here, found = Facts(case.system, case.scenario, case.behaviour), []
+    here, found = Possibilities(case.system, case.scenario, case.actors), []
     for name in controls:
         option, _, entry = name.partition(".")
         judged = "asset_volatility" if option == "equity_volatility" else option  # either takes the other's place
@@ -148,7 +148,7 @@ def _relevant(case: Case, controls: Iterable[str]) -> list[Control]:
         elif entry:
             given = FIELDS[option].default
         if reason and given == FIELDS[option].default:
-            ranking = Facts(case.system, case.scenario, case.behaviour, ("failures",))
+            ranking = Possibilities(case.system, case.scenario, case.actors, ("failures",))
             if why_idle(ranking, judged, entry or EVERY):
                 continue
         if option == "dynamics":
@@ -176,7 +176,7 @@ def _bank_choice(case: Case, name: str, banks: list[str]) -> Control:
 
 def _parameter(case: Case, name: str, default: Any) -> Control:
     """A slider from 0 to a few times the value that the class gives, or to 1 if that looks like a share."""
-    owners = names([cls.__name__ for cls in case.behaviour.classes if name in parameters(cls)])
+    owners = names([cls.__name__ for cls in case.actors.classes if name in parameters(cls)])
     value = value_of(case, f"param.{name}")
     control: Control = {"name": f"param.{name}", "label": label(f"param.{name}"), "help": f"A parameter of {owners}."}
     if isinstance(default, bool):

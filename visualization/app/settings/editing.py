@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from abm.engines.behaviour import Behaviour, parameters
-from abm.engines.terms import asset_volatilities
+from abm.actors import Actors, parameters
 from abm.errors import InputError, Problem
 from abm.io.inputs import Inputs
 from abm.io.scenario_file import FIELDS
 from abm.options import EVERY
 from abm.options.networks import Generation
 from abm.scenario import LEDGER_OPTIONS, Rules, Scenario
+from abm.terms import asset_volatilities
 from visualization.app.case import Case, build
 from visualization.app.settings.keeping import followed
 from visualization.app.settings.typed_numbers import Unit, parsed_number
@@ -50,14 +50,14 @@ def named(case: Case, option: str) -> list[str]:
 
 def defaults_of(case: Case) -> dict[str, Any]:
     """The parameters of the user's classes, as the classes set them."""
-    return {name: value for cls in case.behaviour.classes for name, value in parameters(cls).items()}
+    return {name: value for cls in case.actors.classes for name, value in parameters(cls).items()}
 
 
 def value_of(case: Case, name: str) -> Any:
     """What a control shows. For an option given by bank or by asset, that is the value for those not named."""
     option, _, entry = name.partition(".")
     if option == "param":
-        return {**defaults_of(case), **case.behaviour.params}[entry]
+        return {**defaults_of(case), **case.actors.params}[entry]
     value = getattr(case.scenario if option in Scenario.model_fields else case.inputs, option)
     if option == "wipe_out":
         return next(iter(value.values()), _USUAL_HOLE)
@@ -74,9 +74,9 @@ def edited(case: Case, name: str, value: Any) -> Case:
     option, _, entry = name.partition(".")
     try:
         if option == "param":
-            params = {**case.behaviour.params, entry: parsed_number(value, name, "any")}
-            behaving: dict[str, Any] = case.behaving | {"params": params}
-            return replace(case, behaviour=Behaviour.of(**behaving))
+            params = {**case.actors.params, entry: parsed_number(value, name, "any")}
+            actor_options: dict[str, Any] = case.actor_options | {"params": params}
+            return replace(case, actors=Actors.of(**actor_options))
         if option in UNITS:
             empty = isinstance(value, str) and not value.strip() and (entry or FIELDS[option].default is None)
             value = None if empty else parsed_number(value, option, UNITS[option])

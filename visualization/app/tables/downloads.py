@@ -10,14 +10,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from abm.engines.behaviour import parameters
+from abm.actors import parameters
 from abm.io.files import Upload
 from abm.io.mappings import SIDE_TABLES
 from abm.io.scenario_file import scenario_text
 from abm.io.writing import csv_bytes
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, estimate_notes
-from visualization.words import printable
+from visualization.text.words import printable
 
 CLASSES = "# Classes: "
 """How the comment starts that names the user's classes in a scenario file."""
@@ -54,8 +54,8 @@ def replay_command(case: Case) -> str:
 def classes_of(case: Case) -> str:
     """The user's classes and their parameters on one line; empty if there are none."""
     described = []
-    for cls in case.behaviour.own:
-        values = ", ".join(f"{k} = {v}" for k, v in (parameters(cls) | case.behaviour.settings(cls)).items())
+    for cls in case.actors.own:
+        values = ", ".join(f"{k} = {v}" for k, v in (parameters(cls) | case.actors.settings(cls)).items())
         described.append(cls.__name__ + f" ({values})" * bool(values))
     return printable("; ".join(described), 2000)
 
@@ -72,7 +72,7 @@ def _scenario_files(case: Case) -> dict[str, bytes]:
     }
     values = {name: value for name, value in values.items() if value not in ((), {})}
     remarks = [f"# {note}" for note in estimate_notes(case) if not case.inputs.estimate]
-    if case.behaviour.own:
+    if case.actors.own:
         remarks += [CLASSES + classes_of(case), f"# Repeat with: {replay_command(case)}"]
     text = "".join(f"{printable(remark, 4000)}\n" for remark in remarks)
     text += scenario_text(values | {part: names[table] for part, table in tables.items()})

@@ -13,14 +13,14 @@ from typing import Any
 
 from abm.errors import quoted
 from abm.io.files import Upload
-from abm.io.findings import file_error
 from abm.io.inputs import Inputs
+from abm.io.reading_log import file_error
 from abm.io.scenario_file import Setup, is_file, read_setup
 from abm.options.needs import not_taken
 from abm.scenario import Scenario
 from visualization.app.caveats import ESTIMATED
 from visualization.app.tables.downloads import CLASSES
-from visualization.words import printable
+from visualization.text.words import printable
 
 MOST_BYTES = 100_000_000
 _MOST_UNPACKED = 3 * MOST_BYTES

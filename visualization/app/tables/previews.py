@@ -14,7 +14,7 @@ from abm.io import headers, layouts
 from abm.io.files import Opener, Upload
 from abm.io.frames import Bundle, is_matrix
 from abm.io.graphs import has_holdings, is_graph
-from abm.io.grids import HEAD, Grid
+from abm.io.grids import HEAD, CellGrid
 from abm.io.inputs import Reading
 from abm.io.matrices import is_labelled_matrix
 from abm.io.workbooks import Workbook
@@ -63,7 +63,7 @@ class Tables:
         self.options: dict[str, Any] = {}
         self.previews: dict[str, Preview] = {}
         self._openers: dict[tuple[Upload, str | None], Opener] = {}
-        self._tops: dict[tuple[Upload, str | None, str, str], Grid | None] = {}
+        self._tops: dict[tuple[Upload, str | None, str, str], CellGrid | None] = {}
 
     def choose_column(self, table: str, name: str, header: str) -> None:
         """Take a field from the column with this header, or from none."""
@@ -128,7 +128,7 @@ class Tables:
         sheet = fitting[0] if len(fitting) == 1 else ""
         if (wanted := self.sheets.get(table)) is not None:
             named = [title for title in sheets if title == wanted] or [
-                title for title in sheets if wanted and headers.plain(title) == headers.plain(wanted)
+                title for title in sheets if wanted and headers.simplified(title) == headers.simplified(wanted)
             ]
             sheet = named[0] if named else sheet if wanted or own or found else ""
         return Preview(file, sheets, sheet, found)
@@ -139,15 +139,15 @@ class Tables:
         if not banks or "bank" not in banks.columns:
             return []
         names, matrices = pa.array([row[banks.columns["bank"]] for row in banks.rows]), []
-        claimed = {headers.plain(title) for layout in layouts.ALL for title in layout.titles}
+        claimed = {headers.simplified(title) for layout in layouts.ALL for title in layout.titles}
         for title in titles:
             with suppress(InputError):
-                top = None if headers.plain(title) in claimed else self._top("exposures", file, title)
+                top = None if headers.simplified(title) in claimed else self._top("exposures", file, title)
                 if top and is_labelled_matrix(replace(top, columns=top.columns[: len(names) + 1]), names):
                     matrices.append(title)
         return matrices
 
-    def _top(self, table: str, file: Upload, sheet: str) -> Grid | None:
+    def _top(self, table: str, file: Upload, sheet: str) -> CellGrid | None:
         """The first rows; None for an array, which has no columns to choose."""
         opener = self._opener(file)
         if (key := (file, opener.reading.encoding, table, sheet)) not in self._tops:
@@ -162,12 +162,12 @@ class Tables:
                 self._tops[key] = replace(grid, columns=[column[:HEAD] for column in grid.columns])
         return self._tops[key]
 
-    def _with_columns(self, preview: Preview, top: Grid, layout: layouts.Layout) -> Preview:
+    def _with_columns(self, preview: Preview, top: CellGrid, layout: layouts.Layout) -> Preview:
         rows = top.head()
-        present = {headers.plain(cell) for row in ([top.header] if top.header else rows) for cell in row} | {""}
+        present = {headers.simplified(cell) for row in ([top.header] if top.header else rows) for cell in row} | {""}
         given = {name: headers._chosen(name, layout, self.columns) for name in layout.fields}
         chosen: Mapping[str, str] = {
-            k: to for k, to in given.items() if to is not None and headers.plain(to) in present
+            k: to for k, to in given.items() if to is not None and headers.simplified(to) in present
         }
         position, header = headers.best_header(top, layout, chosen)
         return replace(

@@ -11,9 +11,9 @@ import pandas as pd
 
 from abm.errors import InputError, Problem, listed
 from abm.io.files import Upload
-from abm.io.findings import Origin
 from abm.io.inputs import Inputs
 from abm.io.layouts import RATIOS
+from abm.io.reading_log import Origin
 from abm.io.writing import csv_bytes
 from abm.system import BankingSystem
 from visualization.app.case import Case, build

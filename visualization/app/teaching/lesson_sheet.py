@@ -9,7 +9,7 @@ from abm.errors import counted
 from visualization.app.markup import Markup, action, aside, button, join, row, tag
 from visualization.app.teaching import lesson_runs
 from visualization.app.teaching.course import Course
-from visualization.words import amount, bank_name, percent, printable, start
+from visualization.text.words import amount, bank_name, percent, printable, start
 
 
 def sheet(course: Course) -> Markup:

@@ -1,0 +1,1 @@
+"""Which options can matter, and what a result must warn of."""

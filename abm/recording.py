@@ -1,0 +1,186 @@
+"""The record of a run, which both engines fill in and which becomes a ``Result``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from abm import rules
+from abm.errors import NotSettledError
+from abm.results import LOSSES, Result
+from abm.shocks import Opening
+from abm.system import BankingSystem, Flags, Floats
+
+LEDGER_COLUMNS = ("loss_funding", "called", "paid", "other_sold", "cause")
+
+
+class Snapshot(NamedTuple):
+    """Every bank's state at one moment. ``default_round`` is -1 for a bank still standing."""
+
+    default_round: NDArray[Any]
+    equity: Floats
+    recovery: Floats
+    sold: Floats
+    liquid_sold: Floats
+    loss_shock: Floats
+    loss_credit: Floats
+    loss_market: Floats
+    loss_funding: Floats
+    support: Floats
+    called: Floats
+    paid: Floats
+    other_sold: Floats
+    cause: NDArray[Any]
+    overdraft: Floats
+
+
+class Recorder:
+    """Collects a run round by round. Only its history costs time in proportion to the number of banks."""
+
+    def __init__(self, system: BankingSystem, opening: Opening, engine: str) -> None:
+        self._system, self._opening, self._engine = system, opening, engine
+        self._totals: list[Mapping[str, float]] = []
+        self._markets: list[tuple[Floats, Floats]] = []
+        self._changes: list[tuple[int, NDArray[np.intp], Floats]] = []
+        self._latest = np.full((len(Snapshot._fields), 1), np.nan)
+        self._trades: list[tuple[Any, ...]] = []
+        self._calls: list[tuple[Any, ...]] = []
+        self._positions = opening.holdings, opening.system.exposures.data, opening.system.exposures.data
+        self.actions: list[tuple[int, str, str, str, float]] | None = None
+        """Round, bank, action, asset or borrower, and amount; None while no agent can act."""
+
+    def add_round(self, totals: Mapping[str, float], prices: Floats, sold: Floats) -> None:
+        """Running totals: defaults and the losses as marked in this round, and the market after this round's sales."""
+        self._totals.append(totals)
+        self._markets.append((prices, sold))
+
+    def add_banks(self, banks: Snapshot) -> None:
+        """Add the round just recorded to the history."""
+        state = np.array(banks, dtype=float)
+        changed = np.flatnonzero((state != self._latest).any(axis=0))
+        self._changes.append((len(self._totals) - 1, changed, state[:, changed]))
+        self._latest = state
+
+    def add_positions(self, holdings: sparse.csr_array, lent: Floats, uncalled: Floats) -> None:
+        """After ``add_banks``, under the ledger: the holdings, and what of each loan is outstanding and not called."""
+        number, (held_before, lent_before, uncalled_before) = len(self._totals) - 1, self._positions
+        prices = self._markets[-2][0] if number else self._opening.start_price
+        sold, fill = (held_before - holdings).tocoo(), rules.fill_price(prices, self._markets[-1][0])
+        self._trades.append((np.full(sold.nnz, number), sold.row, sold.col, sold.data, np.take(fill, sold.col)))
+        claims = self._opening.system.exposures
+        called = (uncalled_before - uncalled) * (self._latest[0][claims.indices] < 0)  # a call on a failed bank lapses
+        links = np.flatnonzero((called > 0) | (lent != lent_before))
+        lenders = np.searchsorted(claims.indptr, links, side="right") - 1
+        repaid = lent_before[links] - lent[links]
+        self._calls.append((np.full(len(links), number), lenders, claims.indices[links], called[links], repaid))
+        self._positions = holdings, lent, uncalled
+
+    def shrink_holdings(self, bank: int, kept: float) -> None:
+        """Note a write-off of holdings, so that it is not taken for a sale."""
+        holdings = self._positions[0].copy()
+        holdings.data[holdings.indptr[bank] : holdings.indptr[bank + 1]] *= kept
+        self._positions = holdings, *self._positions[1:]
+
+    def result(self, banks: Snapshot) -> Result:
+        """The result so far, with ``banks`` as the final state."""
+        system, supply = self._system, self._system._supply
+        totals = {name: np.array([each[name] for each in self._totals]) for name in self._totals[0]}
+        prices, sold = (np.array(part) for part in zip(*self._markets, strict=True))
+        numbers, defaults = np.arange(len(prices)), totals["defaults"].astype(int)
+        rounds = {
+            "round": numbers,
+            "new_defaults": np.diff(defaults, prepend=0),
+            "defaults": defaults,
+            "sold": sold.sum(axis=1),
+            "price": prices @ (supply / supply.sum()) if supply.any() else np.ones(len(numbers)),
+            **{name: totals[name] for name in (*LOSSES, "loss_funding", "support", "paid") if self._shows(name)},
+        }
+        market = {
+            "round": np.repeat(numbers, len(system.assets)),
+            "asset": np.tile(np.array(system.assets, dtype=object), len(numbers)),
+            "price": prices.ravel(),
+            "sold": sold.ravel(),
+        }
+        actions = (
+            pd.DataFrame(self.actions, columns=["round", "bank", "action", "name", "amount"])
+            if self._shows("support")
+            else None
+        )
+        return Result(
+            banks=self._bank_table(slice(None), banks),
+            rounds=pd.DataFrame(rounds),
+            prices=pd.DataFrame(market),
+            history=self._history() if self._changes else None,
+            system=system,
+            scenario=self._opening.scenario,
+            engine=self._engine,
+            trades=self._events(self._trades, "bank asset units price", pd.Index(system.assets, dtype="str")),
+            calls=self._events(self._calls, "lender borrower called repaid", system.names),
+            actions=None if actions is None else actions.astype({"round": int, "amount": float}),
+            _overdrafts=np.array(banks.overdraft),
+        )
+
+    def _shows(self, column: str) -> bool:
+        if column == "overdraft":
+            return False
+        if column == "support":
+            return self.actions is not None
+        return column not in LEDGER_COLUMNS or self._opening.funding is not None
+
+    def _events(self, rounds: list[tuple[Any, ...]], columns: str, others: pd.Index) -> pd.DataFrame | None:
+        if not rounds:
+            return None
+        numbers, banks, other, *amounts = (np.concatenate(part) for part in zip(*rounds, strict=True))
+        values = numbers, self._system.names[banks], others[other], *amounts
+        return pd.DataFrame(dict(zip(["round", *columns.split()], values, strict=True)))
+
+    def _history(self) -> pd.DataFrame:
+        numbers, positions, states = zip(*self._changes, strict=True)
+        table = self._bank_table(np.concatenate(positions), Snapshot(*np.hstack(states)))
+        table.insert(0, "round", np.repeat(numbers, [len(changed) for changed in positions]))
+        return table
+
+    def _bank_table(self, rows: Any, banks: Snapshot) -> pd.DataFrame:
+        columns: dict[str, Any] = {
+            name: np.array(column) for name, column in banks._asdict().items() if self._shows(name)
+        }
+        failed_in = columns.pop("default_round").astype(np.int64)
+        if "cause" in columns:
+            columns["cause"] = pd.Index(rules.CAUSES).take(columns["cause"].astype(int))
+        return pd.DataFrame(
+            {
+                "bank": self._system.names.array[rows],
+                "defaulted": failed_in >= 0,
+                "default_round": pd.arrays.IntegerArray(failed_in, failed_in < 0),
+                "capital": np.array(self._system.capital[rows]),
+                **columns,
+            },
+            copy=False,
+        )
+
+
+def not_settled(rounds: int, case: str = "The cascade", acts: bool = False) -> NotSettledError:
+    """The error for a cascade that reached its round limit."""
+    also = ", or see that your agents stop acting and stop calling keep_running()" * acts
+    return NotSettledError(
+        f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds{also}."
+    )
+
+
+class Settled(NamedTuple):
+    """The end of a cascade: the banks, each asset's price and units sold, and the number of rounds played."""
+
+    banks: Snapshot
+    prices: Floats
+    sold: Floats
+    rounds: int
+
+
+def insolvent_standing(system: BankingSystem, failed: Flags, equity: Floats) -> Flags:
+    """The banks that end with negative equity, yet have not failed."""
+    return ~failed & (equity < -1e3 * system._slack)

@@ -1,0 +1,107 @@
+"""The rules of a scenario in words. Only those in use are mentioned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.scenario import Scenario
+from abm.system import BankingSystem, Floats
+from abm.terms import Funding, asset_volatilities, by_bank, funding_terms
+from visualization.text.words import amount, percent
+
+
+def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
+    """The rules in force, a sentence each."""
+    least = by_bank(system, scenario.min_ratio, 0.0, "min_ratio")
+    funding = funding_terms(system, scenario, least)
+    said = [
+        *(_claims(system, scenario) if system.exposures.nnz else ()),
+        *_capital(scenario, least, funding),
+        *(_market(scenario) if system.assets else ()),
+        *(_funding(system, funding) if funding else ()),
+    ]
+    if scenario.write_off == "pro-rata":
+        said.append("A write-off shrinks all of a bank's assets in proportion, except its loans to banks.")
+    if scenario.net:
+        said.append("Each pair of banks has offset its mutual claims.")
+    return said
+
+
+def span(ratios: float | Floats) -> str:
+    """As in "4%", or "3% to 5%"."""
+    return " to ".join(dict.fromkeys(percent(float(end)) for end in (np.min(ratios), np.max(ratios))))
+
+
+def _claims(system: BankingSystem, scenario: Scenario) -> Iterator[str]:
+    differs = isinstance(scenario.lgd, dict) or "lgd" in system.details
+    lgd = (
+        percent(scenario.lgd) if isinstance(scenario.lgd, float) and not differs else "a share, which differs by bank,"
+    )
+    chance = "A claim is marked down by the chance that its borrower is insolvent"
+    yield {
+        "fixed": f"Lenders lose {lgd} of a claim on a failed bank.",
+        "clearing": (
+            "An insolvent bank pays its depositors first, and shares what is left among the banks that it owes."
+            if scenario.deposits_first
+            else "An insolvent bank shares what it has among all its creditors, in proportion to what it owes them."
+        ),
+        "debtrank": "A claim loses value in step with the borrower's equity, even before the borrower fails.",
+        "merton": f"{chance} at the horizon, when lenders would lose {lgd} of it.",
+        "black-cox": f"{chance} at any time before the horizon, when lenders would lose {lgd} of it.",
+        "merton-clearing": f"{chance} at the horizon, when creditors would share its assets, less {lgd} of them.",
+    }[scenario.rule]
+    if scenario.single_hit and scenario.rule == "debtrank":
+        yield "A bank passes on only its first loss."
+    if scenario._by_volatility and len(known := (all_ := asset_volatilities(system, scenario))[all_ > 0]):
+        yield f"Over that horizon, non-interbank assets have a volatility of {span(known)}."
+    if scenario.rule == "clearing" and min(scenario.external_recovery, scenario.interbank_recovery) < 1:
+        costs = percent(1 - scenario.external_recovery), percent(1 - scenario.interbank_recovery)
+        yield f"Bankruptcy destroys {costs[0]} of its outside assets and {costs[1]} of its claims."
+    if scenario.rule != "fixed" and (scenario.fail or scenario.random_fail):
+        yield f"Lenders to a bank that is made to fail lose {lgd} of their claims."
+
+
+def _capital(scenario: Scenario, least: float | Floats, funding: Funding | None) -> Iterator[str]:
+    def share(ratios: float | Floats) -> str:
+        assets = "risk-weighted assets" if scenario.risk_weight or scenario.match_rwa else "assets"
+        return f"{span(ratios)} of its {assets}{', depending on the bank' * bool(np.ptp(ratios))}"
+
+    closure = np.atleast_1d(funding.fail_ratio if funding else -1.0)
+    closed, falls = closure >= 0, "reaches" if scenario.default_at_zero else "falls below"
+    if np.any(least):
+        yield f"A bank must keep equity of {share(least)}; it sells to do so{'' if closed.all() else ', or fails'}."
+        if funding and np.any(funding.target_ratio > least):
+            yield f"Once below that, it shrinks until it has {span(np.maximum(funding.target_ratio, least))}."
+    elif not closed.all():
+        yield f"A bank fails when its equity {falls} zero."
+    if closed.any():
+        which = "A bank" if closed.all() else "A bank that has a closure ratio"
+        yield f"{which} is closed when its equity {falls} {share(closure[closed])}."
+
+
+def _market(scenario: Scenario) -> Iterator[str]:
+    floor, depth = scenario.price_floor, scenario.depth
+    curve = "" if scenario.demand == "exponential" else f" along a {scenario.demand} curve"
+    if isinstance(floor, dict) or (floor < 1 and isinstance(depth, dict)):
+        if not isinstance(floor, dict) or min(floor.values(), default=1) < 1:
+            yield f"Selling lowers prices{curve}, each asset at its own rate."
+    elif floor < 1 and isinstance(depth, float):
+        yield f"Selling lowers prices{curve}: sales of {amount(depth)} take {percent(1 - floor)} off an asset's price."
+    elif floor < 1:
+        yield f"Selling lowers prices{curve}: if everything were sold, they would fall by {percent(1 - floor)}."
+
+
+def _funding(system: BankingSystem, funding: Funding) -> Iterator[str]:
+    yield "Sales and payments really happen, round by round."
+    calls = bool(funding.run_off and system.exposures.nnz)
+    if calls:
+        yield f"A failed bank calls in {percent(funding.run_off)} of its loans."
+    if funding.hoarding and system.exposures.nnz:
+        yield f"A bank that is short of cash hoards: it calls in {percent(funding.hoarding)} of its loans."
+    if calls or np.any(funding.withdrawal):
+        price = f"a discount of {percent(funding.haircut)}" if funding.haircut else "face value"
+        marketable = "then marketable assets, " * bool(system.assets)
+        yield f"To pay what is due, a bank uses its cash, {marketable}then other assets at {price}."
+        yield "A bank that cannot pay fails." if funding.fail_illiquid else "No bank fails for want of cash."
