@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ Positions = NDArray[np.intp]
 
 MAX_BANKS = 10_000_000
 MAX_LINKS = 100_000_000
+
+_LINES = ("liquid", "other_assets", "external_liabilities", "capital", "total_assets")
 
 SLACK = 1e-12
 """Share of a balance sheet within which a bank counts as exactly on a line."""
@@ -67,6 +69,17 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
+class BanksTable(Protocol):
+    """The table that a system was read from, for columns that nothing has needed yet. See ``abm.io.on_demand``."""
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def mark(self) -> str | None: ...
+    def field_under(self, name: str) -> str | None: ...
+    def column(self, name: str) -> Floats | None: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BankingSystem(Displayed):
     """Balance sheets, portfolios and interbank claims. Make one with ``load`` or ``generate``, which validate it.
@@ -93,6 +106,10 @@ class BankingSystem(Displayed):
     """False if only capital is known, so that total assets are those of the smallest balance sheet that fits."""
     _on_demand: Mapping[str, Floats | InputError] = field(default_factory=dict)
     """Columns that few options need: their values, NaN where empty, or the error to raise when one is needed."""
+    _table: BanksTable | None = None
+    """Where the columns of the user's own are read from. It has a row for each bank but the outside counterparty."""
+    _has_outside: bool = False
+    """Whether the last bank is the outside counterparty that an estimate added."""
     _known: Mapping[str, Any] = field(default_factory=dict)
     """The ``known`` cells and the ``reporting_threshold`` that its exposures were estimated under, if any."""
 
@@ -209,6 +226,52 @@ class BankingSystem(Displayed):
             causes = (f"bank {quoted(name)} is not in {self.source}.{hints[k]}" for k, name in enumerate(unknown))
             raise InputError(*(Problem(option, cause, is_option=True) for cause in causes))
         return positions
+
+    def _column(self, name: str) -> Floats | None:
+        """The numbers under a header of the banks table, in the order of ``names``; None if there is no such column.
+
+        An empty cell is NaN, and the outside counterparty has 0. A faulty cell raises ``InputError``. A line of the
+        balance sheet is as the system holds it now, whether the table gave it or it was worked out.
+        """
+        if name not in self._columns_read:
+            values = self._read_column(name)
+            if values is not None and self._has_outside and np.isnan(values[-1]):
+                values = np.append(values[:-1], 0.0)
+            self._columns_read[name] = None if values is None else read_only(values)
+        return self._columns_read[name]
+
+    @cached_property
+    def _columns_read(self) -> dict[str, Floats | None]:
+        return {}
+
+    def _read_column(self, name: str) -> Floats | None:
+        field = name if name in self._fields or not self._table else self._table.field_under(name)
+        if field in ("bank", "group", "date") and (field != "group" or field in self.details):
+            raise InputError(Problem(self.source, f"the {quoted(name)} column holds the {field}, which is no number."))
+        if field in _LINES:
+            return np.asarray(getattr(self, field))
+        if field == "illiquid" and field in self.assets:
+            return np.asarray(self.holdings[:, [self.assets.index(field)]].toarray()[:, 0])
+        if field in self._fields:
+            if isinstance(values := {**self.details, **self._on_demand}[field], InputError):
+                raise values
+            return np.asarray(values, dtype=float)
+        own = self._table.column(name) if self._table and field is None else None
+        return np.append(own, 0.0) if own is not None and self._has_outside else own
+
+    @property
+    def _fields(self) -> tuple[str, ...]:
+        return (*_LINES, *["illiquid"] * ("illiquid" in self.assets), *self.details, *self._on_demand)
+
+    @property
+    def _column_names(self) -> tuple[str, ...]:
+        """The names that ``_column`` knows."""
+        own = self._table.names if self._table else ()
+        return tuple(dict.fromkeys([*(name for name in self._fields if name != "group"), *own]))
+
+    def _other_columns_mark(self) -> str | None:
+        """A hash of the columns that ``tables`` leaves out, the same in every process. None if there are none."""
+        return self._table.mark if self._table else None
 
     def _detail(self, column: str, purpose: str) -> Floats:
         """An optional column that ``purpose`` needs for every bank."""

@@ -9,11 +9,13 @@ from functools import lru_cache
 
 from abm.errors import Problem, listed, quoted, suggestion
 from abm.io.grids import CellGrid
-from abm.io.layouts import Layout
+from abm.io.layouts import ALL, BANKS, Layout
 from abm.io.reading_log import ReadingLog
 from abm.io.unit_words import without_unit
 
 _IN_SEVERAL_TABLES = ("bank", "amount", "date", "lender", "borrower", "pd", "liquid")
+KNOWN_FIELDS = tuple(key for table in ALL for field in table.fields for key in (field, f"{table.name}.{field}"))
+UNUSED = ": not used: column"
 
 
 @lru_cache(maxsize=4096)
@@ -28,6 +30,13 @@ def _without_brackets(header: str) -> str:
 
 def _chosen(field: str, layout: Layout, column: Mapping[str, str]) -> str | None:
     return column.get(f"{layout.name}.{field}", column.get(field))
+
+
+def own_names(column: Mapping[str, str]) -> dict[str, str]:
+    """The names that ``column`` gives to columns of the banks table that Knockon has no field for, with each header."""
+    return {
+        key.removeprefix("banks."): cell for key, cell in sorted(column.items()) if key not in KNOWN_FIELDS and cell
+    }
 
 
 def match(header: list[str], layout: Layout, column: Mapping[str, str]) -> dict[str, list[int]]:
@@ -109,6 +118,10 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
             log.problems.append(Problem(place, f"columns {columns} are both called {field}. Rename one."))
 
     used = {columns[0] for columns in found.values()}
+    is_banks = layout.name == BANKS.name
+    if is_banks:
+        asked = {simplified(cell) for cell in own_names(column).values()}
+        used |= {k for k, cell in enumerate(header) if simplified(cell) in asked}
     if unused := [cell for k, cell in enumerate(header) if cell and k not in used and cell not in layout.expected]:
         spare = layout.fields.keys() - found.keys()
         asked_for = {simplified(field): field for field in spare if layout.fields[field].on_request}
@@ -121,5 +134,6 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
         hints += [
             f" For {quoted(cell)}:{hint}" for cell in unused if len(unused) <= 5 and (hint := suggestion(cell, spare))
         ]
-        log.note(f"{place}: not used: column{'s' * (len(unused) > 1)} {listed(unused, 4)}.{''.join(hints)}")
+        unless = f", unless a behaviour reads {'them' if len(unused) > 1 else 'it'}" * is_banks
+        log.note(f"{place}{UNUSED}{'s' * (len(unused) > 1)} {listed(unused, 4)}{unless}.{''.join(hints)}")
     return {field: columns[0] for field, columns in found.items()}

@@ -9,6 +9,7 @@ from pydantic import PlainValidator, field_validator
 
 from abm.errors import quoted, suggestion
 from abm.io import layouts
+from abm.io.headers import KNOWN_FIELDS
 from abm.options import Options, Source, TextsByName, option
 from abm.options.networks import Estimation, Generation
 
@@ -26,9 +27,12 @@ class Reading(Options):
     @field_validator("column")
     @classmethod
     def _known_fields(cls, column: dict[str, str]) -> dict[str, str]:
-        known = [key for table in layouts.ALL for field in table.fields for key in (field, f"{table.name}.{field}")]
-        for field in column.keys() - set(known):
-            raise ValueError(f"there is no field {quoted(field)}; write FIELD=HEADER.{suggestion(field, known)}")
+        for field in (field for field in column if field not in KNOWN_FIELDS):
+            # Any other name is for a behaviour to read, unless it looks like a slip for one of Knockon's own.
+            name = field.removeprefix("banks.")
+            if suggestion(name, KNOWN_FIELDS) or not name.isidentifier():
+                hint = suggestion(field, KNOWN_FIELDS)
+                raise ValueError(f"there is no field {quoted(field)}; write FIELD=HEADER.{hint}")
         return column
 
     @field_validator("sheet")

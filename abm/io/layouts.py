@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 class Field(NamedTuple):
     """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1.
 
+    A ``number`` is a column of the user's own: any number, of money or in per cent, which need not add up to a total.
     One that is read ``on_request`` is left alone unless ``column`` names it.
     """
 
-    kind: Literal["name", "amount", "balance", "share", "rate", "flag", "date"]
+    kind: Literal["name", "amount", "balance", "share", "rate", "number", "flag", "date"]
     may_be_empty: bool = False
     aliases: tuple[str, ...] = ()
     on_request: bool = False

@@ -185,7 +185,7 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
         details["group"] = details["group"].to_numpy(zero_copy_only=False)
     if "can_fail" in details:
         details["can_fail"] = details["can_fail"] != 0
-    on_demand = {column.field: column.of(banks) for column in tables.on_demand}
+    on_demand = tables.on_demand.volatilities() if tables.on_demand else {}
     if len(names) > n:  # the outside counterparty: no capital, and outside items that just offset its claims
         outside = {"other_assets": borrowed[n], "external_liabilities": lent[n], "group": names[n], "can_fail": False}
         outside |= {"interbank_assets": lent[n], "interbank_liabilities": borrowed[n], "rwa": 0.0}
@@ -203,6 +203,8 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
         source=Origin.of(home, log),
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
         _on_demand=on_demand,
+        _table=tables.on_demand,
+        _has_outside=len(names) > n,
         _known=known,
         **sheets,
     )

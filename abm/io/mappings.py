@@ -31,7 +31,11 @@ def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, A
         only, _, field = key.rpartition(".")
         homes = [table for table in layouts.ALL if field in table.fields and only in ("", table.name)]
         if wanted and any(table.name not in unknown for table in homes):
-            _check_column(opener, key, homes, coming)
+            _check_column(opener, key, wanted, homes, coming)
+    for name, wanted in headers.own_names(opener.reading.column).items():
+        _check_column(opener, name, wanted, [layouts.BANKS], coming)
+        if layouts.BANKS.name in opener.log.headers:
+            opener.log.note(f"column {name}={wanted} is not used unless a behaviour reads {quoted(name)}.")
 
 
 def _check_sheet(opener: Opener, name: str, title: str, read: Mapping[str, Any], coming: Mapping[str, Any]) -> None:
@@ -45,8 +49,10 @@ def _check_sheet(opener: Opener, name: str, title: str, read: Mapping[str, Any],
         opener.log.note(f"sheet {name}={title} is not used, since no {name} table is read.")
 
 
-def _check_column(opener: Opener, key: str, homes: list[layouts.Layout], coming: Mapping[str, Any]) -> None:
-    reading, wanted = opener.reading, opener.reading.column[key]
+def _check_column(
+    opener: Opener, key: str, wanted: str, homes: list[layouts.Layout], coming: Mapping[str, Any]
+) -> None:
+    reading = opener.reading
     cells = [cell for table in homes for cell in opener.log.headers.get(table.name, ())]
     if _has(cells, wanted):
         return

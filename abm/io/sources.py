@@ -20,7 +20,7 @@ from abm.io.holdings import read_holdings
 from abm.io.inputs import Inputs
 from abm.io.mappings import refuse_unused
 from abm.io.matrices import is_labelled_matrix
-from abm.io.on_demand import OnDemand, read_on_demand
+from abm.io.on_demand import OnDemand
 from abm.io.reading_log import ReadingLog
 from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook
@@ -35,7 +35,7 @@ class Sources:
 
     banks: Table
     others: dict[str, Table]
-    on_demand: tuple[OnDemand, ...] = ()
+    on_demand: OnDemand | None = None
 
 
 def read_sources(inputs: Inputs, log: ReadingLog, later: Mapping[str, Any] | None = None) -> dict[str | None, Sources]:
@@ -77,9 +77,9 @@ def read_sources(inputs: Inputs, log: ReadingLog, later: Mapping[str, Any] | Non
         log.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
     _note_unused(opener, taken, names)
     refuse_unused(opener, taken, later)
-    on_demand = tuple(read_on_demand(grid, banks, inputs))
+    on_demand = OnDemand.of(grid, banks, inputs)
     dated = _by_date(banks, others, inputs, log)
-    return {date: replace(sources, on_demand=on_demand) for date, sources in dated.items()}
+    return {date: replace(sources, on_demand=on_demand.on(sources.banks)) for date, sources in dated.items()}
 
 
 def _note_unused(opener: Opener, taken: dict[str, Any], names: Any) -> None:

@@ -121,7 +121,7 @@ def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
     money = [field for field in assigned if kinds[field] in ("amount", "balance") and field != "covariance"]
     # A title's per cent may be about a column of shares, or about one that is not read.
     has_others = len(assigned) < sum(map(bool, header)) or not {"share", "rate"}.isdisjoint(kinds.values())
-    has_others |= bool(assigned.keys() & ON_DEMAND.keys())
+    has_others |= bool(assigned.keys() & ON_DEMAND.keys()) or "number" in kinds.values()
     for field, k in assigned.items():
         if field in money:
             own = labels.own(k, field not in _FIELDS)
@@ -132,6 +132,12 @@ def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
         elif kinds[field] in ("share", "rate"):
             cells[field] = _with_percent_signs(cells[field], labels.percent(k, field, bool(money)), places)
             labels.check_shares(k, field, bool(money), _is_bare(cells[field]), places.log)
+        elif kinds[field] == "number":
+            said = labels.percent(k, field, True)
+            if said or not _is_bare(cells[field]):
+                cells[field] = _with_percent_signs(cells[field], said, places)
+            else:
+                check_amounts(field, cells[field], places, labels.own(k), labels.around(k))
     return parse_cells(cells, places, layout, reading, grid.delimiter)
 
 
@@ -161,8 +167,8 @@ def parse_cells(
 ) -> Table:
     """Give each cell its field's meaning, and leave out totals rows."""
     kinds = {field: layout.fields[field].kind for field in cells}
-    numeric = {field: column for field, column in cells.items() if kinds[field] in _NUMERIC}
-    shares = {field for field in numeric if kinds[field] in ("share", "rate")}
+    numeric = {field: column for field, column in cells.items() if kinds[field] in (*_NUMERIC, "number")}
+    shares = {field for field in numeric if kinds[field] in ("share", "rate", "number")}
     columns: dict[str, Any] = dict(parse_numbers(numeric, shares, places, reading.decimal, delimiter))
     columns |= {field: as_names(column) for field, column in cells.items() if kinds[field] == "name"}
 
@@ -243,7 +249,7 @@ def _check_numbers(name: str, field: Field, values: Floats, cells: Cells, places
                 f"like an empty cell ({counted(len(rows), 'such cell')})."
             )
         values[faulty] = np.nan
-    if field.kind != "balance":
+    if field.kind not in ("balance", "number"):
         places.refuse(values < 0, lambda row: f"{name} is negative ({values[row]:.10g}).")
         values[values < 0] = np.nan
     if field.kind == "share":

@@ -62,7 +62,7 @@ class Labels:
 
     def titled(self, says: str, field: str | None = None) -> list[Statement]:
         """The titles that say this; given a ``field``, only those that say it right after naming that."""
-        about = rf"(?i)\b{field.replace('_', '[ _]')}s?( are)?(?=\W)" if field else "^"
+        about = rf"(?i)\b{re.escape(field).replace('_', '[ _]')}s?( are)?(?=\W)" if field else "^"
         return [
             said
             for said in self.titles
