@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from abm.listening import unheard
+from abm.messages import joined
 
 _MOST_SHOWN = 1000
 
@@ -21,7 +22,7 @@ class Problem(NamedTuple):
     is_option: bool = False
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.cause}" if self.place else self.cause
+        return f"{self.place}: " + self.cause if self.place else self.cause
 
 
 class InputError(ValueError):
@@ -35,7 +36,7 @@ class InputError(ValueError):
         lines = [str(problem) for problem in self.problems[:_MOST_SHOWN]]
         if len(self.problems) > _MOST_SHOWN:
             lines.append(f"... and {len(self.problems) - _MOST_SHOWN:,} more problems")
-        return "\n".join(lines)
+        return joined("\n", lines)
 
     def located(self, places: Mapping[str, str]) -> InputError:
         """The same faults, with each option's name replaced by the place where it was set."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import InputError, Problem, listed, quoted, suggestion
+from abm.messages import give
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -277,7 +278,9 @@ class BankingSystem(Displayed):
         """An optional column that ``purpose`` needs for every bank."""
         if column not in self.details:
             cause = (
-                f"there is no {column} column, which {purpose} needs. Add it, or name it with --column {column}=HEADER."
+                f"there is no {column} column, which {purpose} needs. Add it, or "
+                + give("column", {column: "HEADER"})
+                + "."
             )
             raise InputError(Problem(self.source, cause))
         if (empty := np.isnan(self.details[column])).any():

@@ -13,25 +13,21 @@ import pytest
 import abm
 import model_runs
 from abm import rules
-from abm.analysis.breaking_point import RANGES
 from abm.io.scenario_file import FIELDS
 from abm.options import Options, analyses
 from abm.options.valuations import VALUATIONS, Valuation
 from abm.scenario import (
     BY_NAME,
+    DECLARED,
     FULL_BOOK_OPTIONS,
     GENERAL_OR_BY_NAME,
     LEDGER_OPTIONS,
     RANDOM_SHOCKS,
     Rules,
     Shocks,
-    written_as,
 )
 from model_runs.cli import command, main
 from model_runs.examples import example
-from visualization.app.settings.control_names import CHOICES
-from visualization.app.settings.keeping import BY_ASSET
-from visualization.text import edges
 from visualization.text.assumptions import assumptions
 
 RULES = get_args(Rules.model_fields["rule"].annotation)
@@ -47,14 +43,14 @@ def test_a_rule_is_in_every_table_of_rules(rule):
     tables = {
         "CODES in abm/rules.py": rules.CODES,
         "VALUATIONS in abm/options/valuations.py": VALUATIONS,
-        "CHOICES in visualization/app/settings/control_names.py": CHOICES["rule"],
+        "the choices of rule in abm/scenario.py": DECLARED["rule"].choices,
     }
     missing = [place for place, table in tables.items() if rule not in table]
     assert not missing, f"Add {rule} to {' and '.join(missing)}."
     try:
         assumptions(*dominoes(rule))
     except KeyError:
-        pytest.fail(f"Give {rule} its sentence in _claims of visualization/assumptions.py.")
+        pytest.fail(f"Give {rule} its sentence in _claims of visualization/text/assumptions.py.")
 
 
 def values(rule, lgd=0.6, outside=100.0, volatility=0.05, states=((True, -20.0), (True, -1.0), (False, 2.0))):
@@ -102,7 +98,6 @@ def test_an_options_metavar_says_whether_it_is_given_by_name():
     remedy = "An option given by name is declared with BANK=, ASSET= or NAME=; in brackets if the name can be left out."
     assert named == set(BY_NAME), remedy
     assert {name for name in named if takes(name, 0.5)} == set(GENERAL_OR_BY_NAME), remedy
-    assert set(BY_ASSET) == set(written_as("ASSET=", "[ASSET=]", "NAME=")), "Mend BY_ASSET in app/settings/keeping.py."
 
 
 def test_the_shocks_that_a_seed_changes_are_known():
@@ -112,23 +107,19 @@ def test_the_shocks_that_a_seed_changes_are_known():
         for value in [value for value in (0.5, 1) if takes(name, value)][:1]:
             ends = {tuple(abm.run(system, **{name: value}, seed=seed).banks["equity"]) for seed in range(4)}
             drawn |= {name} if len(ends) > 1 else set()
-    assert drawn == set(RANDOM_SHOCKS), "Sweeps draw again for each replicate only the shocks in RANDOM_SHOCKS."
+    assert drawn == set(RANDOM_SHOCKS), "Sweeps draw again for each replicate only the shocks with random=True."
 
 
 def test_the_ledgers_options_select_it():
     said = {name for name, field in abm.Scenario.model_fields.items() if field.description.startswith("Ledger:")}
-    assert said == set(LEDGER_OPTIONS), 'An option is in LEDGER_OPTIONS just if its help begins with "Ledger:".'
+    assert said == set(LEDGER_OPTIONS), 'An option has ledger=True just if its help begins with "Ledger:".'
 
 
 def test_the_indicators_take_or_refuse_each_rule_option():
     taken = {"rule", "lgd", "external_recovery", "interbank_recovery", "single_hit", "default_at_zero", "net"}
     taken |= {"asset_volatility", "equity_volatility", "volatilities", "assets", "max_rounds", "dynamics"}
     undecided = Rules.model_fields.keys() - taken - set(FULL_BOOK_OPTIONS)
-    assert not undecided, "Add it to FULL_BOOK_OPTIONS if it needs more than capital and claims, or else to this test."
-
-
-def test_whatever_a_breaking_point_varies_can_be_put_in_words():
-    assert RANGES.keys() == edges._PHRASES.keys(), "Each of RANGES needs a phrase in visualization/edges.py."
+    assert not undecided, "Declare it with full_book=True if it needs more than capital and claims, or add it here."
 
 
 def test_a_scenario_file_takes_every_analysiss_options():

@@ -14,31 +14,16 @@ from abm.diagnostics.possibilities import Possibilities
 from abm.engines.choice import cascades_of
 from abm.errors import NotSettledError, listed, option_error, quoted, suggestion, warn
 from abm.io.side_tables import read_side_tables
+from abm.messages import if_typed, message, named, setting
 from abm.options import EVERY
 from abm.options.analyses import BreakingPoint
 from abm.options.typed import AnalysisOptions
 from abm.results import Tables
-from abm.scenario import BY_NAME, Scenario, scenario_from, with_settings
+from abm.scenario import BY_NAME, SEVERITIES, Scenario, scenario_from, with_settings
 from abm.system import BankingSystem
 from abm.terms import by_bank
 from abm.threads import Progress
 
-# The mildest and the severest value of each option that can be varied.
-RANGES = {
-    "price_shock": (0.0, 1.0),
-    "uniform_loss": (0.0, 1.0),
-    "random_loss": (0.0, 1.0),
-    "lgd": (0.0, 1.0),
-    "price_floor": (1.0, 1e-9),
-    "min_ratio": (0.0, 1 - 1e-9),
-    "external_recovery": (1.0, 0.0),
-    "interbank_recovery": (1.0, 0.0),
-    "withdrawal": (0.0, 1.0),
-    "run_off": (0.0, 1.0),
-    "hoarding": (0.0, 1.0),
-    "haircut": (0.0, 1 - 1e-9),
-    "fail_ratio": (0.0, 1 - 1e-9),
-}
 _CURVE_POINTS, _SCAN_POINTS = 41, 201
 _HALVINGS = 22
 
@@ -69,7 +54,12 @@ def breaking_point(
     chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, others)
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"
-        raise option_error(missing, "this is needed, as in: --vary uniform_loss --defaults 3")
+        raise option_error(
+            missing,
+            "this is needed"
+            + if_typed(", as in " + setting("vary", "uniform_loss") + " with " + setting("defaults", 3))
+            + ".",
+        )
     scenario, wanted = read_side_tables(system, scenario), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
@@ -82,7 +72,7 @@ def breaking_point(
     def at(value: float) -> Scenario:
         return Scenario(**with_settings(scenario.given(), {key: value}))
 
-    mildest, severest = RANGES[key.partition(".")[0]]
+    mildest, severest = SEVERITIES[key.partition(".")[0]][:2]
     if key.startswith("min_ratio"):
         severest = _below_targets(system, at(mildest), at(severest), severest)
     monotone = all(cascades_of(system, at(value), actors).monotone for value in (mildest, severest))
@@ -99,7 +89,9 @@ def breaking_point(
     if relapses := [value for value, before, now in zip(values[1:], broken, broken[1:], strict=False) if before > now]:
         warn(
             [
-                f"A severer {chosen.vary} does not always do more harm: at {relapses[0]:.4g} the number of failures "
+                "A severer "
+                + named(chosen.vary)
+                + f" does not always do more harm: at {relapses[0]:.4g} the number of failures "
                 f"falls back to {runs[relapses[0]]:,}, below the {wanted:,} asked for. See the whole curve."
             ]
         )
@@ -137,11 +129,18 @@ def breaking_point(
 
 def _replaced_note(option: str, names: list[str], value: float) -> str:
     """A run gives way to the values that the search replaced, so it has to be told each of them."""
-    flag = f"--{option.replace('_', '-')}"
-    return (
-        f"The search uses one {option} in place of the values given for {listed(names)}, which a run keeps. "
-        f'To reproduce it, run with {flag} "{EVERY}={value!r}" and, for each of those, {flag} NAME={value!r}. '
-        f"To vary one and keep the rest, use --vary {option}.NAME."
+    return message(
+        "The search uses one {option} in place of the values given for {names}{rest}.",
+        option=named(option),
+        names=listed(names),
+        rest=if_typed(
+            ", which a run keeps. To reproduce it, run with "
+            + setting(option, {EVERY: value})
+            + " and, for each of those, "
+            + setting(option, {"NAME": value})
+            + ". To vary one and keep the rest, use "
+            + setting("vary", f"{option}.NAME")
+        ),
     )
 
 
@@ -152,7 +151,14 @@ def _below_targets(system: BankingSystem, mild: Scenario, severe: Scenario, seve
     targets = np.broadcast_to(varied * (opening.funding.target_ratio if opening.funding else 0.0), len(system))
     if not targets.any():
         return severest
-    warn([f"min_ratio is tried only up to {targets[targets > 0].min():g}, since it cannot pass target_ratio."])
+    warn(
+        [
+            message(
+                "{min_ratio} is tried only up to {most}, since it cannot pass {target_ratio}.",
+                most=f"{targets[targets > 0].min():g}",
+            )
+        ]
+    )
     return float(targets[targets > 0].min())
 
 
@@ -160,9 +166,10 @@ def _setting(system: BankingSystem, scenario: Scenario, vary: str) -> str:
     """The option, or the entry of one, that ``vary`` names."""
     name, _, entry = vary.partition(".")
     name = name.replace("-", "_")
-    if name not in RANGES or (entry and name not in BY_NAME):
+    if name not in SEVERITIES or (entry and name not in BY_NAME):
         raise option_error(
-            "vary", f"{quoted(vary)} cannot be varied.{suggestion(name, RANGES)} These can: {', '.join(RANGES)}."
+            "vary",
+            f"{quoted(vary)} cannot be varied.{suggestion(name, SEVERITIES)} These can: {', '.join(SEVERITIES)}.",
         )
     if entry and not name.startswith("price"):
         system._positions([entry], "vary")

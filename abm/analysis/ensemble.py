@@ -17,6 +17,7 @@ from abm.engines.choice import Cascades, cascades_of, warn_if_slow
 from abm.errors import InputError, Problem, option_error, warn
 from abm.io.known import read_known
 from abm.io.side_tables import read_side_tables
+from abm.messages import setting
 from abm.networks.estimators import even, sparsest
 from abm.networks.gibbs import Posterior, gibbs
 from abm.networks.known import Remainder, remainder
@@ -130,7 +131,7 @@ def ensemble(
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")
         beside = {"max_entropy": on(even(rest)), **beside}
     except InputError as error:
-        warn([f"The maximum-entropy answer is left out: {error.problems[0].cause}"])
+        warn(["The maximum-entropy answer is left out: " + error.problems[0].cause])
     adds: Added = ("networks", "failures") if ranking else ("networks",)
     warn([*rest.notes, *unsaid(actors, idle_options(system, scenario, actors, adds))])
     if ranking:
@@ -153,7 +154,9 @@ def _posterior(rest: Remainder, chosen: Ensemble, told: Estimation, seed: int, t
         warn(no_effect(name, "the sampler is not gibbs") for name in OF_GIBBS if getattr(told, name) is not None)
         return None
     if told.density is not None:
-        raise option_error("density", "the Gibbs sampler cannot hold a density. Its prior takes --link-probability.")
+        raise option_error(
+            "density", "the Gibbs sampler cannot hold a density. Its prior takes " + setting("link_probability") + "."
+        )
     try:
         drawn = gibbs(rest, chosen.samples, seed, told.link_probability, told.mean_exposure, told.gibbs_steps, threads)
     except InputError as error:

@@ -19,6 +19,7 @@ from abm.analysis.vulnerability import over_capital, vulnerability
 from abm.diagnostics.notes import idle_options
 from abm.engines.choice import Cascades, cascades_of
 from abm.errors import InputError, Problem, listed, option_error, warn
+from abm.messages import give, named
 from abm.options.analyses import Indicators
 from abm.options.typed import IndicatorOptions
 from abm.results import Tables, stack_by_date
@@ -76,11 +77,12 @@ def indicators(
         warn(
             [
                 f"The buffer is capital less {chosen.rwa_ratio * 100:g}% of rwa. To use all of capital, "
-                "give --rwa-ratio 0."
+                + give("rwa_ratio", 0)
+                + "."
             ]
         )
     elif chosen.rwa_ratio and "rwa_ratio" in chosen.model_fields_set:
-        warn(["rwa_ratio has no effect: it needs an rwa column, and the solvency approach."])
+        warn([named("rwa_ratio") + " has no effect: it needs an rwa column, and the solvency approach."])
     return IndicatorTables(**stack_by_date(dated))
 
 

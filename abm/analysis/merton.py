@@ -16,6 +16,7 @@ from abm.io.mappings import refuse_unused
 from abm.io.reading_log import file_error
 from abm.io.side_tables import unreported
 from abm.io.tables import Table, read_table
+from abm.messages import give, setting
 from abm.options import split
 from abm.options.analyses import Merton
 from abm.options.typed import MertonOptions
@@ -32,7 +33,7 @@ def merton(banks: Any, rate: float, **options: Unpack[MertonOptions]) -> pd.Data
     """
     chosen, reading = split({"rate": rate, **options}, Merton, Reading)
     if chosen.rate is None:
-        raise option_error("rate", "the risk-free rate is needed, as in --rate 0.05.")
+        raise option_error("rate", "the risk-free rate is needed, as in " + setting("rate", 0.05) + ".")
     opener = Opener(reading)
     table = read_table(opener.grid(banks, layouts.MARKET_DATA), layouts.MARKET_DATA, reading)
     refuse_unused(opener, {layouts.MARKET_DATA.name: banks}, {})
@@ -97,8 +98,14 @@ def _barrier(table: Table, chosen: Merton) -> Floats:
         return np.asarray(table["short_term_debt"] + chosen.long_term_share * table["long_term_debt"])
     if len(given) != 1:
         found = f"it has {' and '.join(given)}" if given else "there is no debt column"
-        advice = "For another header give --column debt=HEADER; to leave one out, --column debt=."
-        cause = f"{found}. Give debt alone, or short_term_debt and long_term_debt. {advice}"
+        advice = (
+            "For another header "
+            + give("column", {"debt": "HEADER"})
+            + "; to leave one out, "
+            + setting("column", {"debt": ""})
+            + "."
+        )
+        cause = f"{found}. Give debt alone, or short_term_debt and long_term_debt. " + advice
         raise InputError(*log.problems, Problem(home, cause))
     if given == ["long_term_debt"]:
         log.note(

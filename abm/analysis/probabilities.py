@@ -11,6 +11,7 @@ from abm.errors import InputError, Problem, listed, quoted, warn
 from abm.io.inputs import Reading
 from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_covariance, read_pds
+from abm.messages import give, if_typed
 from abm.options.analyses import Probabilities
 from abm.system import BankingSystem, Flags, Floats
 
@@ -23,7 +24,14 @@ def has_probabilities(system: BankingSystem, options: Probabilities) -> bool:
 def default_probabilities(system: BankingSystem, options: Probabilities, needed: Flags) -> Floats:
     """From ``pds``, else the ``pd`` column, else the general ``pd``. NaN is left only where none is ``needed``."""
     if not has_probabilities(system, options):
-        cause = "there is no pd column. Add one, or give --pds FILE (such as merton.csv), or one --pd for all banks."
+        cause = (
+            "there is no pd column. Add one, or "
+            + give("pds")
+            + if_typed(" (a table such as merton.csv)")
+            + ", or "
+            + give("pd")
+            + " for all banks."
+        )
         raise InputError(Problem(system.source, cause))
     values = np.array(system.details.get("pd", np.full(len(system), np.nan)), dtype=float)
     if options.pds is not None:

@@ -10,10 +10,11 @@ from abm.actors import STANDARD, Actors
 from abm.diagnostics.possibilities import Added, Possibilities
 from abm.diagnostics.relevance import idle_notes, idle_parts, kept_own_notes
 from abm.errors import counted, listed, option_error
+from abm.messages import give, if_typed, joined, named, setting
 from abm.options import EVERY
 from abm.options.needs import NO_CHANNEL, OfOneCase
 from abm.recording import insolvent_standing
-from abm.scenario import Scenario
+from abm.scenario import DECLARED, Scenario
 from abm.shocks import Opening
 from abm.system import BankingSystem, Flags, Floats
 from abm.terms import by_asset, given_volatilities
@@ -49,7 +50,9 @@ def _volatility_note(possible: Possibilities) -> list[str]:
         return []
     wild = given_volatilities(possible.system, possible.scenario, "asset_volatility") >= 1
     whose = "" if wild.all() else f" of {listed(possible.system.names[wild])}"
-    return [f"The asset_volatility{whose} is 100% or more. If you mean 3%, write 0.03."] * bool(wild.any())
+    return ["The " + named("asset_volatility") + f"{whose} is 100% or more. If you mean 3%, write 0.03."] * bool(
+        wild.any()
+    )
 
 
 def no_channel_note(possible: Possibilities) -> list[str]:
@@ -57,7 +60,7 @@ def no_channel_note(possible: Possibilities) -> list[str]:
     if not possible.closed:
         return []
     when = f" on {possible.system.date}" if possible.system.date else ""
-    return [OfOneCase(f"{NO_CHANNEL}{when}: {possible.closed}. So this says nothing about contagion.")]
+    return [OfOneCase(f"{NO_CHANNEL}{when}: ", possible.closed, ". So this says nothing about contagion.")]
 
 
 def sized_options(possible: Possibilities) -> list[str]:
@@ -81,10 +84,11 @@ def size_note(system: BankingSystem, names: Sequence[str]) -> list[str]:
     """The note, if it is due, that these options or figures rest on sizes that nobody gave."""
     if system._sized or not names:
         return []
+    needing = joined(", ", (named(name) if name in DECLARED else name for name in dict.fromkeys(names)))
     return [
-        f"Total assets are needed for {', '.join(dict.fromkeys(names))}, but {system.source} gives capital alone, so "
+        "Total assets are needed for " + needing + f", but {system.source} gives capital alone, so "
         "each bank is taken to be as small as its capital and interbank positions allow. "
-        "Add a total_assets column, or give --column total_assets=HEADER."
+        "Add a total_assets column, or " + give("column", {"total_assets": "HEADER"}) + "."
     ]
 
 
@@ -103,12 +107,13 @@ def debt_note(possible: Possibilities, written_off: Floats | None = None) -> lis
         return [
             f"The loss exceeds the other_assets of {listed(system.names[kept])}. The rest becomes a debt, so they keep "
             "their liquid and marketable assets, to sell or to pay creditors with. To take it off those assets "
-            "instead, set write_off to pro-rata (--write-off pro-rata); to keep this, set it to other-assets."
+            "instead, " + give("write_off", "pro-rata") + "; to keep this, " + give("write_off", "other-assets") + "."
         ]
     if (spent := excess & pays & (system.claims > 0) & (not scenario.deposits_first)).any():
         return [
-            f"The loss exceeds all the non-interbank assets of {listed(system.names[spent])}. Under either write_off "
-            "the rest becomes a debt, so their creditors still share in their claims on other banks."
+            f"The loss exceeds all the non-interbank assets of {listed(system.names[spent])}. Under either "
+            + named("write_off")
+            + " the rest becomes a debt, so their creditors still share in their claims on other banks."
         ]
     return []
 
@@ -119,7 +124,8 @@ def check_dynamics(opening: Opening, actors: Actors) -> None:
         raise option_error(
             "bank_class",
             f"{callers[0].__name__}.share_to_call() needs the ledger, since no loan is repaid in the equilibrium. "
-            'Give --dynamics ledger, or dynamics="ledger".',
+            + give("dynamics", "ledger")
+            + ".",
         )
 
 
@@ -151,6 +157,7 @@ def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
     return [
         f"The scenario's own shocks bring down {failed.sum():,} of {counted(len(failed), 'bank')}, "
         "and a trigger's figures count "
-        "only what it adds to that. For the harm that each does alone, leave the shocks out "
-        "(rank --no-shocks, or shocks=False)."
+        "only what it adds to that. For the harm that each does alone, leave the shocks out"
+        + if_typed(" (rank with " + setting("shocks", False) + ")")
+        + "."
     ]

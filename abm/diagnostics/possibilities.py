@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from abm.actors import STANDARD, Actors
+from abm.messages import message
 from abm.scenario import Scenario
 from abm.shocks import _write_offs
 from abm.system import BankingSystem, Flags, Floats
@@ -129,10 +130,10 @@ class Possibilities:
             return None
         if self.impact.any():
             return None
-        credit = "lgd is 0" if self.loans else "no bank lends to another"
+        credit = message("{lgd} is 0") if self.loans else "no bank lends to another"
         credit += " after netting" * bool(system.exposures.nnz and not self.loans)
-        market = "no price_floor is below 1" if self.held.any() else "no bank holds a marketable asset"
-        return f"{credit}, and {market}"
+        market = message("no {price_floor} is below 1") if self.held.any() else "no bank holds a marketable asset"
+        return credit + ", and " + market
 
     def _claims_can_lose(self) -> bool:
         scenario, owes = self.scenario, self.system.debts > 0

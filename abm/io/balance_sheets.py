@@ -8,6 +8,7 @@ import numpy as np
 
 from abm.errors import InputError, Problem, counted, listed
 from abm.io.tables import Table
+from abm.messages import give
 from abm.system import SLACK, Flags, Floats
 
 
@@ -32,7 +33,7 @@ def complete(
 
     def refuse(faulty: Flags, cause: Callable[[int], str]) -> None:
         banks.places.refuse(
-            faulty, lambda row: f"the balance sheet of {banks.show('bank', row)} does not add up: {cause(row)}"
+            faulty, lambda row: f"the balance sheet of {banks.show('bank', row)} does not add up: " + cause(row)
         )
 
     if capital is None and external is None and no_deposits:
@@ -40,19 +41,19 @@ def complete(
     if capital is None and external is None:
         cause = (
             "a balance sheet needs capital or external_liabilities, and there is neither column. "
-            "If one has another name, give --column capital=HEADER."
+            "If one has another name, " + give("column", {"capital": "HEADER"}) + "."
         )
         raise InputError(*banks.places.log.problems, Problem(banks.places.name, cause))
 
     too_small = np.zeros(len(banks), dtype=bool)
-    advice = "Correct it, or give --stretch to enlarge its total."
+    advice = "Correct it, or " + give("stretch", True) + " to enlarge its total."
     if total is not None and other is None:
         too_small = beyond_rounding(known - total)
         refuse(
             too_small & (not stretch),
             lambda k: (
                 f"its claims, liquid assets and holdings come to {known[k]:,.10g}, "
-                f"above total_assets of {total[k]:,.10g}. {advice}"
+                f"above total_assets of {total[k]:,.10g}. " + advice
             ),
         )
         other = np.maximum(total - known, 0)
@@ -89,7 +90,7 @@ def complete(
                 short & (not stretch),
                 lambda k: (
                     f"capital of {stated[k]:,.10g} and interbank debts of {debts[k]:,.10g} exceed "
-                    f"its assets of {assets[k]:,.10g}. {advice}"
+                    f"its assets of {assets[k]:,.10g}. " + advice
                 ),
             )
             too_small |= short

@@ -16,6 +16,7 @@ from abm.io.graphs import is_graph
 from abm.io.layouts import Layout
 from abm.io.matrices import array_table, matrix_table
 from abm.io.tables import Table, read_table
+from abm.messages import give
 from abm.system import tidy
 
 
@@ -53,8 +54,8 @@ def claims_matrix(table: Table, names: Any, home: str, negative: str = "refuse")
     )
     below = amounts < 0
     if negative == "refuse":
-        advice = "Correct it, or give --negative-exposures drop or reverse."
-        places.refuse(below, lambda row: f"{claim(row)} is negative ({amounts[row]:.10g}). {advice}")
+        advice = "Correct it, or " + give("negative_exposures", ("drop", "reverse")) + "."
+        places.refuse(below, lambda row: f"{claim(row)} is negative ({amounts[row]:.10g}). " + advice)
     elif below.any():
         done = "dropped" if negative == "drop" else "reversed, making the borrower the lender"
         places.log.note(

@@ -7,6 +7,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from abm.messages import give
+
 # English, then what German, French, Spanish, Portuguese, Italian and Dutch spell differently.
 _MONTHS = (
     "jan ene gen",
@@ -44,7 +46,11 @@ def parse_dates(texts: Sequence[str], order: str | None) -> list[str | None]:
             raise AmbiguousDateError(max(proof.values()), reason)
         if doubts and not proof:
             both = readings[doubts[0]]
-            reason = f'"{texts[doubts[0]]}" could be {both["dmy"]} or {both["mdy"]}. Give --date-order dmy or mdy.'
+            reason = (
+                f'"{texts[doubts[0]]}" could be {both["dmy"]} or {both["mdy"]}. '
+                + give("date_order", ("dmy", "mdy"))
+                + "."
+            )
             raise AmbiguousDateError(doubts[0], reason)
         order = next(iter(proof), "dmy")
     return [both[order] for both in readings]

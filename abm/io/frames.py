@@ -17,6 +17,7 @@ from abm.io.grids import CellGrid, Cells, columns_of, frame_grid, spell
 from abm.io.inputs import Reading
 from abm.io.layouts import Layout
 from abm.io.reading_log import Places, ReadingLog, file_error
+from abm.messages import give
 
 
 @dataclass
@@ -51,8 +52,8 @@ class Bundle:
             return self.used[layout.name]
         titles = self.candidates(layout, reading) or list(self.tables)
         if len(titles) != 1:
-            advice = f"Name the {layout.name} with --sheet {layout.name}=NAME."
-            raise file_error(self.name, f"it holds {listed(titles, 12)}. {advice}" if titles else "it holds no table.")
+            advice = f"To name the {layout.name}, " + give("sheet", {layout.name: "NAME"}) + "."
+            raise file_error(self.name, f"it holds {listed(titles, 12)}. " + advice if titles else "it holds no table.")
         self.used[layout.name] = titles[0]
         return titles[0]
 

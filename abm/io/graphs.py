@@ -15,6 +15,7 @@ from abm.io.grids import CellGrid, frame_grid, spell
 from abm.io.headers import simplified
 from abm.io.layouts import Layout
 from abm.io.reading_log import Places, ReadingLog, file_error
+from abm.messages import give
 
 NAMED_BY = "knockon:named_by"
 """A graph attribute: the node attributes in which the graph's format keeps names, its ids being mere numbering."""
@@ -65,7 +66,11 @@ def graph_grid(graph: Any, layout: Layout, name: str, column: Mapping[str, str],
     nodes = _nodes(graph)
     naming, names = _naming(graph, nodes, column)
     if any(spell(node) != spell(bank) for node, bank in names.items()):
-        log.note(f"{name}: the banks are named by {quoted(naming)}. For the nodes' ids, give --column bank=id.")
+        log.note(
+            f"{name}: the banks are named by {quoted(naming)}. For the nodes' ids, "
+            + give("column", {"bank": "id"})
+            + "."
+        )
     if extras := [key for key in graph.graph if key not in _BOOKKEEPING]:
         log.note(f"{name}: not used: the graph's own attributes {listed(extras)}.")
 

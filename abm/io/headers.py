@@ -9,12 +9,12 @@ from functools import lru_cache
 
 from abm.errors import Problem, listed, quoted, suggestion
 from abm.io.grids import CellGrid
-from abm.io.layouts import ALL, BANKS, Layout
+from abm.io.layouts import BANKS, KNOWN_FIELDS, Layout
 from abm.io.reading_log import ReadingLog
 from abm.io.unit_words import without_unit
+from abm.messages import give, joined
 
 _IN_SEVERAL_TABLES = ("bank", "amount", "date", "lender", "borrower", "pd", "liquid")
-KNOWN_FIELDS = tuple(key for table in ALL for field in table.fields for key in (field, f"{table.name}.{field}"))
 UNUSED = ": not used: column"
 
 
@@ -109,8 +109,8 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
         is_for_this_table = absent and f"{layout.name}.{field}" in column
         if is_for_this_table or (field not in found and (field in layout.required or (absent and field != "date"))):
             hint = suggestion(wanted or field, named) or f" The columns are {listed(named, 12) or 'missing'}."
-            advice = "" if wanted else f" If it has another name, give --column {field}=HEADER."
-            log.problems.append(Problem(place, f"there is no {quoted(wanted or field)} column.{hint}{advice}"))
+            advice = "" if wanted else " If it has another name, " + give("column", {field: "HEADER"}) + "."
+            log.problems.append(Problem(place, f"there is no {quoted(wanted or field)} column.{hint}" + advice))
         elif absent and field in found and field != "bank":
             log.note(f"{place}: there is no {quoted(wanted)} column, so {field} is {quoted(header[found[field][0]])}.")
         if len(found.get(field, ())) > 1:
@@ -125,8 +125,8 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
     if unused := [cell for k, cell in enumerate(header) if cell and k not in used and cell not in layout.expected]:
         spare = layout.fields.keys() - found.keys()
         asked_for = {simplified(field): field for field in spare if layout.fields[field].on_request}
-        hints = [
-            f" To use {quoted(cell)}, give --column {asked_for[simplified(cell)]}={cell}."
+        hints: list[str] = [
+            f" To use {quoted(cell)}, " + give("column", {asked_for[simplified(cell)]: cell}) + "."
             for cell in unused
             if simplified(cell) in asked_for
         ]
@@ -135,5 +135,5 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
             f" For {quoted(cell)}:{hint}" for cell in unused if len(unused) <= 5 and (hint := suggestion(cell, spare))
         ]
         unless = f", unless a behaviour reads {'them' if len(unused) > 1 else 'it'}" * is_banks
-        log.note(f"{place}{UNUSED}{'s' * (len(unused) > 1)} {listed(unused, 4)}{unless}.{''.join(hints)}")
+        log.note(f"{place}{UNUSED}{'s' * (len(unused) > 1)} {listed(unused, 4)}{unless}." + joined("", hints))
     return {field: columns[0] for field, columns in found.items()}

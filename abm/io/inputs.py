@@ -9,7 +9,7 @@ from pydantic import PlainValidator, field_validator
 
 from abm.errors import quoted, suggestion
 from abm.io import layouts
-from abm.io.headers import KNOWN_FIELDS
+from abm.io.layouts import KNOWN_FIELDS
 from abm.options import Options, Source, TextsByName, option
 from abm.options.networks import Estimation, Generation
 
@@ -17,10 +17,21 @@ from abm.options.networks import Estimation, Generation
 class Reading(Options):
     """How to read files. Only ``column`` is often needed: the rest settle what a file leaves open."""
 
-    column: TextsByName = option({}, "Take a field from the column with another header.", "FIELD=HEADER", many=True)
-    sheet: TextsByName = option({}, "The workbook sheet that holds a table.", "TABLE=SHEET", many=True)
+    column: TextsByName = option(
+        {},
+        "Take a field from the column with another header.",
+        "FIELD=HEADER",
+        many=True,
+        label="Columns",
+        app_advice="choose it among the table's columns, under Data",
+    )
+    sheet: TextsByName = option(
+        {}, "The workbook sheet that holds a table.", "TABLE=SHEET", many=True, app_advice="pick it under “Sheet”"
+    )
     encoding: str | None = option(None, "Code page of files that are not Unicode, such as cp1250.", "NAME")
-    decimal: Literal["point", "comma"] | None = option(None, "The decimal mark, where 1.234 could be read two ways.")
+    decimal: Literal["point", "comma"] | None = option(
+        None, "The decimal mark, where 1.234 could be read two ways.", label="Decimal mark"
+    )
     date_order: Literal["dmy", "mdy"] | None = option(None, "Day or month first, where 01/02/2024 could be either.")
     total_rows: Literal["drop", "keep"] | None = option(None, "Whether a row named Total is a sum or a bank.")
 
@@ -69,7 +80,11 @@ class Files(Options):
         "refuse", "What to do with a negative claim; reverse makes the borrower the lender."
     )
     no_deposits: bool = option(False, "Take external_liabilities as 0 if the banks have neither it nor capital.")
-    stretch: bool = option(False, "Enlarge a total_assets that is too small for the bank's positions, keeping capital.")
+    stretch: bool = option(
+        False,
+        "Enlarge a total_assets that is too small for the bank's positions, keeping capital.",
+        label="Enlarge total assets",
+    )
 
 
 class Inputs(Generation, Estimation, Reading, Files):

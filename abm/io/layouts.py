@@ -9,13 +9,15 @@ class Field(NamedTuple):
     """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1.
 
     A ``number`` is a column of the user's own: any number, of money or in per cent, which need not add up to a total.
-    One that is read ``on_request`` is left alone unless ``column`` names it.
+    One that is read ``on_request`` is left alone unless ``column`` names it. ``label`` is what the app calls it,
+    if not by its name.
     """
 
     kind: Literal["name", "amount", "balance", "share", "rate", "number", "flag", "date"]
     may_be_empty: bool = False
     aliases: tuple[str, ...] = ()
     on_request: bool = False
+    label: str = ""
 
 
 class Layout(NamedTuple):
@@ -59,8 +61,8 @@ BANKS = Layout(
     ("bank",),
     {
         "bank": _BANK,
-        "liquid": _AMOUNT,
-        "illiquid": _AMOUNT,
+        "liquid": Field("amount", label="Liquid assets"),
+        "illiquid": Field("amount", label="Illiquid assets"),
         "other_assets": Field("amount", aliases=("external_asset", "external_assets")),
         "external_liabilities": _AMOUNT,
         "capital": Field("balance"),
@@ -69,7 +71,7 @@ BANKS = Layout(
         "interbank_liabilities": Field("amount", may_be_empty=True),
         "group": Field("name", may_be_empty=True),
         "pd": Field("share", may_be_empty=True),
-        "rwa": Field("amount", may_be_empty=True),
+        "rwa": Field("amount", may_be_empty=True, label="Risk-weighted assets"),
         "lgd": Field("share", may_be_empty=True),
         "can_fail": Field("flag", may_be_empty=True),
         **dict.fromkeys(RATIOS, Field("share", may_be_empty=True, on_request=True)),
@@ -159,3 +161,4 @@ ALL = (
     TRADES,
     LIQUIDITY,
 )
+KNOWN_FIELDS = tuple(key for table in ALL for field in table.fields for key in (field, f"{table.name}.{field}"))

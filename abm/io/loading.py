@@ -20,6 +20,7 @@ from abm.io.mappings import refuse_unused
 from abm.io.reading_log import Origin, ReadingLog
 from abm.io.sources import Sources, read_sources
 from abm.io.tables import Table
+from abm.messages import give
 from abm.options.networks import Generation, idle_input_notes
 from abm.options.typed import EstimateOptions, LoadOptions
 from abm.system import BankingSystem, exposures_table, no_holdings, tidy, totals
@@ -69,7 +70,7 @@ def only(series: dict[str | None, T]) -> T:
     """The one entry of a series, or an error that asks for a date."""
     if len(series) > 1:
         raise option_error(
-            "date", f"the tables hold {len(series):,} dates ({listed(series, 6)}). Choose one with --date."
+            "date", f"the tables hold {len(series):,} dates ({listed(series, 6)}). To choose one, " + give("date") + "."
         )
     return next(iter(series.values()))
 
@@ -130,7 +131,9 @@ def _estimated(tables: Sources, inputs: Inputs, log: ReadingLog) -> tuple[pd.Ind
     for field in ("interbank_assets", "interbank_liabilities"):
         if field not in banks:
             cause = (
-                f"there is no {field} column to estimate from. If it has another name, give --column {field}=HEADER."
+                f"there is no {field} column to estimate from. If it has another name, "
+                + give("column", {field: "HEADER"})
+                + "."
             )
             log.problems.append(Problem(home, cause))
         elif not log.problems:
@@ -169,7 +172,11 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
     else:
         exposures = tidy(sparse.csr_array((n, n)))
         if np.any(banks.columns.get("interbank_assets", 0) > 0):
-            log.note(f"{home} reports interbank assets, but no exposures are given. To estimate them, give --estimate.")
+            log.note(
+                f"{home} reports interbank assets, but no exposures are given. To estimate them, "
+                + give("estimate")
+                + "."
+            )
 
     lent, borrowed = totals(exposures)
     if any(not problem.place.startswith(home) for problem in log.problems):

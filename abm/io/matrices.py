@@ -33,6 +33,7 @@ from abm.io.rows import MISSING
 from abm.io.tables import Table, parse_cells
 from abm.io.unit_words import stated
 from abm.io.units import Labels, Statement, check_covariance, check_matrix
+from abm.messages import give
 from abm.system import Flags, Floats, Positions
 
 _NOTHING = r"^(-|–|0+([.,]0*)?)?$"
@@ -158,7 +159,9 @@ def _is_flipped(orientation: str | None, corner: str, places: Places, labelled: 
     sides = ("borrowers", "lenders") if flip else ("lenders", "borrowers")
     places.log.note(
         f"{places.name}: read as a matrix with {sides[0]} in rows and {sides[1]} in columns"
-        f"{', in the order of the banks' * (not labelled)}. To switch, give --orientation {sides[1]}-in-rows."
+        f"{', in the order of the banks' * (not labelled)}. To switch, "
+        + give("orientation", f"{sides[1]}-in-rows")
+        + "."
     )
     return flip
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from abm.errors import Problem, quoted
 from abm.io.grids import Cells, as_flags
 from abm.io.reading_log import Places
+from abm.messages import give
 from abm.system import Flags, Floats
 
 _EXPONENT = r"([eE][+-]?\d+)?$"
@@ -114,7 +115,7 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
                 f"{quoted(comma)} has a decimal comma, "
                 f"which would make {quoted(point)} on {places.line(other)} thousands."
             )
-            refuse(row, f"{cause} If that is right, give --decimal comma.")
+            refuse(row, f"{cause} If that is right, " + give("decimal", "comma") + ".")
         return mark
     elif doubt:
         sign = min(doubt)
@@ -125,7 +126,9 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
         if shown and delimiter != "," and len(doubt) == 1:
             if (shown, sign) != ("point", "."):
                 places.log.note(
-                    f"{places.of(row)}: {readings}; read with a decimal {shown}, as on {where}. If not, give --decimal."
+                    f"{places.of(row)}: {readings}; read with a decimal {shown}, as on {where}. If not, "
+                    + give("decimal")
+                    + "."
                 )
             return shown
         if sign == "." and delimiter not in (",", ";") and len(doubt) == 1:
@@ -133,11 +136,13 @@ def _decimal_mark(columns: Mapping[str, _Column], places: Places, delimiter: str
         if usual:
             other_mark = "comma" if usual == "point" else "point"
             places.log.note(
-                f"{places.of(row)}: {readings}; read with a decimal {usual}. If not, give --decimal {other_mark}."
+                f"{places.of(row)}: {readings}; read with a decimal {usual}. If not, "
+                + give("decimal", other_mark)
+                + "."
             )
             return usual
         if sign == "," or delimiter == ";":
-            refuse(row, f"{readings}, and no other number settles it. Give --decimal point or --decimal comma.")
+            refuse(row, f"{readings}, and no other number settles it. " + give("decimal", ("point", "comma")) + ".")
     return "point"
 
 

@@ -21,7 +21,8 @@ from abm.io.loading import only, read_systems
 from abm.io.reading_log import ReadingLog, file_error
 from abm.io.side_tables import read_side_tables
 from abm.io.text import decode
-from abm.options import Options, as_declared, marks
+from abm.messages import if_typed, setting
+from abm.options import Options, as_declared, declared
 from abm.options.analyses import GROUPS
 from abm.options.needs import not_taken
 from abm.options.networks import Estimation, Generation, idle_input_notes
@@ -109,7 +110,7 @@ class Setup:
 
 def is_file(name: str, value: Any) -> bool:
     """Whether this value of an option is the path of a file."""
-    return name in FIELDS and marks(FIELDS[name])["metavar"] == "FILE" and isinstance(value, str | os.PathLike)
+    return name in FIELDS and declared(FIELDS[name]).metavar == "FILE" and isinstance(value, str | os.PathLike)
 
 
 def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions]) -> tuple[BankingSystem, Scenario]:
@@ -180,9 +181,13 @@ def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
     problems = []
     for name in dict.fromkeys(names):
         if name in _CODE:
-            flag = {"agents": "agent-class", "params": "param", "measures": "measure"}.get(name, name.replace("_", "-"))
+            advice = (
+                " Give "
+                + setting({"agent_class": "agents", "param": "params", "measure": "measures"}.get(name, name))
+                + "."
+            )
             problems.append(
-                Problem(places.get(name, name), f"a scenario file is data, and runs no code. Give --{flag}.")
+                Problem(places.get(name, name), "a scenario file is data, and runs no code." + if_typed(advice))
             )
         elif name not in FIELDS:
             cause = f"there is no option {quoted(name)}.{suggestion(name.replace('-', '_'), FIELDS)}"

@@ -24,6 +24,7 @@ from abm.io.on_demand import OnDemand
 from abm.io.reading_log import ReadingLog
 from abm.io.tables import Table, read_table
 from abm.io.workbooks import Workbook
+from abm.messages import give, joined
 from abm.system import MAX_BANKS
 
 _PAIRS = (layouts.EXPOSURES, layouts.PRIOR, layouts.LARGE_EXPOSURES, layouts.SURVEY, layouts.KNOWN)
@@ -74,7 +75,11 @@ def read_sources(inputs: Inputs, log: ReadingLog, later: Mapping[str, Any] | Non
         except InputError as error:
             log.problems += error.problems
     if isinstance(book := opener.open(inputs.banks), Workbook) and book.unread:
-        log.note(f"{book.name}: sheets not used: {listed(book.unread)}. To use one, give --sheet TABLE=SHEET.")
+        log.note(
+            f"{book.name}: sheets not used: {listed(book.unread)}. To use one, "
+            + give("sheet", {"TABLE": "SHEET"})
+            + "."
+        )
     _note_unused(opener, taken, names)
     refuse_unused(opener, taken, later)
     on_demand = OnDemand.of(grid, banks, inputs)
@@ -90,9 +95,9 @@ def _note_unused(opener: Opener, taken: dict[str, Any], names: Any) -> None:
             tables = [table for table, other in taken.items() if opener.open(other) is content]
             parts = unused_parts(content, tables, names, opener.reading.column)
         elif isinstance(content, Bundle) and (left := [t for t in content.tables if t not in content.used.values()]):
-            parts = [f"{listed(left)}. To use one, give --sheet TABLE=NAME"]
+            parts = [f"{listed(left)}. To use one, " + give("sheet", {"TABLE": "NAME"})]
         if parts:
-            opener.log.note(f"{source if is_named(source) else 'the graph'}: not used: {'; '.join(parts)}.")
+            opener.log.note(f"{source if is_named(source) else 'the graph'}: not used: " + joined("; ", parts) + ".")
 
 
 def _alongside(opener: Opener, inputs: Inputs, layout: layouts.Layout, names: Any) -> Any:

@@ -274,7 +274,7 @@ def _dates(cells: Cells, places: Places, order: str | None) -> Any:
         dates = parse_dates(texts, order)
     except AmbiguousDateError as error:
         position, reason = error.args
-        raise InputError(Problem(places.of(int((codes == position).argmax())), f"date {reason}")) from None
+        raise InputError(Problem(places.of(int((codes == position).argmax())), "date " + reason)) from None
     unread = np.array([bool(text) and date is None for text, date in zip(texts, dates, strict=True)], dtype=bool)
     places.refuse(unread[codes], lambda row: f"{quoted(texts[codes[row]])} is not a date. Write it as 2024-03-31.")
     return pa.array([date or "" for date in dates], pa.large_string()).take(codes)

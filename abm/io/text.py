@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from abm.io.grids import HEAD, CellGrid, Cells, columns_of
 from abm.io.reading_log import Places, ReadingLog, file_error
+from abm.messages import give
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 400_000_000
@@ -53,16 +54,22 @@ def decode(data: bytes, name: str, encoding: str | None, log: ReadingLog) -> str
 
 
 def _code_page(data: bytes, place: str, encoding: str | None, log: ReadingLog) -> str:
-    advice = "Name its code page with --encoding (cp1250 Central European, cp1251 Cyrillic, ...), or save it as UTF-8."
+    advice = (
+        "To name its code page, "
+        + give("encoding")
+        + " (cp1250 Central European, cp1251 Cyrillic, ...), or save it as UTF-8."
+    )
     try:
         text = data.decode(encoding or "cp1252")
     except UnicodeError:
-        raise file_error(place, f"the text is not {encoding or 'UTF-8 or Western European'}. {advice}") from None
+        raise file_error(place, f"the text is not {encoding or 'UTF-8 or Western European'}. " + advice) from None
     if not encoding:
         # Western words do not run four accented letters together, nor put signs such as ³ or ƒ between letters.
         if re.search(r"[\x80-\uffff]{4}|[A-Za-z][\xa1-\xb3\xb5-\xb6\xb8-\xbfƒ‚„†‡‰][a-z]|[ÃÂ][\x80-\xbf]", text):
-            raise file_error(place, f"the text is not UTF-8, and does not read as Western European. {advice}")
-        log.note(f"{place}: not UTF-8, so read as Western European (cp1252). If names look wrong, give --encoding.")
+            raise file_error(place, "the text is not UTF-8, and does not read as Western European. " + advice)
+        log.note(
+            f"{place}: not UTF-8, so read as Western European (cp1252). If names look wrong, " + give("encoding") + "."
+        )
     return text
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from abm.errors import quoted
 from abm.io.numbers import matches
 from abm.io.reading_log import Places
+from abm.messages import give
 from abm.system import Flags, Floats
 
 _WORDS = (
@@ -41,9 +42,9 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
         adds_up = np.logical_or.reduce([_equal(figures, sums) for sums in _sums(names, figures, suspect)])
         incomplete = np.logical_or.reduce(unnamed) | np.isnan(figures).all(axis=0)
         drop = suspect & (adds_up | (says_total & incomplete) | ((choice == "drop") & ~np.logical_and.reduce(unnamed)))
-        advice = "Give --total-rows drop if it is a total, or --total-rows keep if it is not."
+        advice = give("total_rows", "drop") + " if it is a total, or " + give("total_rows", "keep") + " if it is not."
         places.refuse(
-            says_total & ~drop, lambda _: f"this row is named like a total, but is not the sum of others. {advice}"
+            says_total & ~drop, lambda _: "this row is named like a total, but is not the sum of others. " + advice
         )
         for row in np.flatnonzero(suspect & ~drop & ~says_total & matches(names[0], "(?i)^total"))[:5].tolist():
             places.log.note(
@@ -64,7 +65,7 @@ def totals_rows(names: Sequence[Any], amounts: Sequence[Floats], places: Places,
             name = quoted(names[0][count - 1].as_py())
             places.log.note(
                 f"{places.of(count - 1)}: {name} is read as a bank, but equals the sum of the others. "
-                "If it is a total, give --total-rows drop."
+                "If it is a total, " + give("total_rows", "drop") + "."
             )
     return _noted(drop, places)
 
@@ -74,7 +75,8 @@ def _noted(drop: Flags, places: Places) -> Flags:
         more = f", like {drop.sum() - 1:,} more" * int(drop.sum() > 1)
         places.log.note(
             f"{places.of(int(drop.argmax()))}: left out as a totals row{more}. If it is not one, "
-            "give --total-rows keep."
+            + give("total_rows", "keep")
+            + "."
         )
     return np.asarray(drop)
 

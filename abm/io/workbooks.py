@@ -13,6 +13,7 @@ from abm.io.inputs import Reading
 from abm.io.layouts import Layout
 from abm.io.reading_log import ReadingLog, file_error
 from abm.io.sheets import sheet_grid
+from abm.messages import give
 
 if TYPE_CHECKING:
     from abm.io.sheet_details import Details, Inspector
@@ -60,7 +61,7 @@ class Workbook:
         elif self._passed_over:
             log.note(
                 f"{self.name}: visible sheets come before the hidden {listed(self._passed_over)}. "
-                "To choose a sheet, give --sheet TABLE=SHEET."
+                "To choose a sheet, " + give("sheet", {"TABLE": "SHEET"}) + "."
             )
         return sheet_grid(self._sheets[title], self._place(title), log, self._details(title, log))
 
@@ -99,7 +100,7 @@ class Workbook:
             raise file_error(self.name, "the workbook is empty.")
         if len(found) > 1:
             cause = f"the {layout.name} table could be on any of {listed(found, 20)}."
-            raise file_error(self.name, f"{cause} Say which with --sheet {layout.name}=SHEET.")
+            raise file_error(self.name, f"{cause} To say which, " + give("sheet", {layout.name: "SHEET"}) + ".")
         return found[0]
 
     def peek(self, title: str) -> CellGrid:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from abm.errors import InputError, Problem, listed, option_error, quoted
+from abm.messages import give, setting
 from abm.networks.estimators import by_fitness, even, sparsest
 from abm.networks.gibbs import gibbs
 from abm.networks.known import Known, Remainder, remainder
@@ -58,7 +59,9 @@ def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, sour
         notes.append(
             f"{gap}, so an outside counterparty, {quoted(outside)}, "
             f"{'borrows' if assets > liabilities else 'lends'} the "
-            f"{abs(assets - liabilities):,.10g} between them. It fails only as a trigger. Or give --balance rescale."
+            f"{abs(assets - liabilities):,.10g} between them. It fails only as a trigger. Or "
+            + give("balance", "rescale")
+            + "."
         )
     total = lent.sum()
     for k in np.flatnonzero(lent + borrowed > total * (1 + 1e-12)).tolist():
@@ -147,7 +150,14 @@ def check_options(options: Estimation, has_exposures: bool) -> None:
         raise option_error(reports[0], "this is used only by the cross-entropy estimate.")
     if options.estimate == "cross-entropy" and not reports:
         raise option_error(
-            "estimate", "cross-entropy needs --prior, or --large-exposures or --survey to build one from."
+            "estimate",
+            "cross-entropy needs "
+            + setting("prior")
+            + ", or "
+            + setting("large_exposures")
+            + " or "
+            + setting("survey")
+            + " to build one from.",
         )
     if "prior" in reports and len(reports) > 1:
         raise option_error("prior", f"a prior is used as it stands, so it cannot go with {reports[1]}.")
@@ -155,4 +165,6 @@ def check_options(options: Estimation, has_exposures: bool) -> None:
         raise option_error("density", "this is used only by the fitness estimate.")
     for name in ("known", "reporting_threshold"):
         if getattr(options, name) is not None and not options.estimate:
-            raise option_error(name, "this is used only when the other exposures are estimated. Give --estimate too.")
+            raise option_error(
+                name, "this is used only when the other exposures are estimated. " + give("estimate") + " too."
+            )

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from abm.errors import option_error
 from abm.jit import Array, inlined, kernel
+from abm.messages import give
 from abm.networks.convergence import convergence
 from abm.networks.estimators import even, with_links
 from abm.networks.known import Remainder
@@ -58,7 +59,7 @@ class Posterior:
         )
         doubt = (
             f"The Gibbs sampler has not converged: that needs an effective sample size of {_EFFECTIVE_SAMPLES} and an "
-            f"R-hat of at most {_R_HAT}. Do not rely on these networks; try --gibbs-steps {4 * self.steps}."
+            f"R-hat of at most {_R_HAT}. Do not rely on these networks; " + give("gibbs_steps", 4 * self.steps) + "."
         )
         return [said] if self.converged else [said, doubt]
 

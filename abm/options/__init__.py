@@ -1,21 +1,24 @@
 """How an option is declared.
 
-An option is a field of an ``Options`` class. The command line, scenario files, grids and the app all take its name,
-default, range and help from that one declaration. This module imports nothing heavy, so ``--help`` stays quick.
+An option is a field of an ``Options`` class, declared with ``option``. The command line, scenario files, grids,
+warnings, searches and the app all take what they know of it from there. This module imports nothing heavy, so
+``--help`` stays quick.
 """
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, Self, TypeVar, cast, get_args
+from typing import Annotated, Any, Literal, NamedTuple, NoReturn, Self, TypeAlias, TypeVar, cast, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 from pydantic.fields import FieldInfo
 
 from abm.errors import InputError, Problem, quoted, suggestion
+from abm.options.needs import ALWAYS, Need
 
 A = TypeVar("A", bound="Options")
 B = TypeVar("B", bound="Options")
@@ -24,22 +27,94 @@ EVERY = "*"
 """The key that holds the value for everything not named, in a value given by bank or by asset."""
 
 
-def option(default: Any, help: str, metavar: str | None = None, *, many: bool = False, **limits: Any) -> Any:
-    """Declare an option. ``many`` makes its flag repeatable; ``limits`` are pydantic's ``ge``, ``lt`` and so on."""
-    return Field(default, description=help, json_schema_extra={"metavar": metavar, "many": many}, **limits)
+Unit: TypeAlias = Literal["share", "percent", "count", "amount", "any"]
+"""How a typed number is read: "7%" is 0.07 as a share and 7 as a percent, and is neither a count nor an amount."""
+
+Panel: TypeAlias = Literal[
+    "Banks",
+    "Shocks",
+    "Bank run",
+    "Random shocks",
+    "Rules",
+    "Funding and the ledger",
+    "Default and recovery",
+    "Markets",
+    "Risk weights",
+]
+"""The groups of the app's controls."""
 
 
-def marks(field: FieldInfo) -> dict[str, Any]:
-    """The ``metavar`` and ``many`` that an option was declared with."""
-    return cast(dict[str, Any], field.json_schema_extra)
+class Severity(NamedTuple):
+    """How a breaking point varies an option, and how a value of it is put in words."""
+
+    mildest: float
+    severest: float
+    phrase: str
+    """With {} for a size, and then for a bank or an asset. If lower is severer, the size is what is taken away."""
+    whom: str = "all banks"
+    """What stands for the bank or the asset when none is named."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """All that is known of an option besides its type, default, limits and help."""
+
+    metavar: str | None = None
+    """How its value is written. One such as ``[BANK=]F`` or ``ASSET=F`` says that it is given by name."""
+    many: bool = False
+    """Whether its flag can be repeated."""
+    needs: tuple[Need, ...] | None = None
+    """When it can matter. Every option of a scenario or a network says so, if only with ``ALWAYS``."""
+    unset: Any = None
+    """The value that it has in effect where none is given, if that is not its default."""
+    ledger: bool = False
+    """Giving it, even as 0, selects the ledger: so an axis that starts at 0 keeps to one dynamics."""
+    random: bool = False
+    """The seed changes what it does."""
+    full_book: bool = False
+    """It acts on more of a balance sheet than capital and interbank claims, as all the ledger's options do."""
+    severity: Severity | None = None
+    """Given if a breaking point can vary it."""
+    label: str = ""
+    """What its control is called, if not by its name."""
+    unit: Unit | None = None
+    """Given if it is a number."""
+    slider: tuple[float, float, float] | None = (0, 1, 0.01)
+    """The ends and the step of the range that is worth sliding over; None for a box alone."""
+    choices: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """What its choices are called, if not by their names."""
+    panel: Panel | None = None
+    position: int = 0
+    """Controls stand in a panel by position, then as declared. One comes after those that make it matter."""
+    app_help: str = ""
+    """Help in place of its own, where that speaks of other options by their names in a file."""
+    app_advice: str = ""
+    """What the app says in place of "set" and its label, where no such control would do."""
+
+
+def option(default: Any, help: str, metavar: str | None = None, **more: Any) -> Any:
+    """Declare an option. ``more`` are fields of ``Declaration``, and pydantic's limits, such as ``ge`` and ``lt``."""
+    limits = {name: more.pop(name) for name in ("ge", "gt", "le", "lt", "min_length") if name in more}
+    extra: dict[str, Any] = {"declaration": Declaration(metavar=metavar, **{"unset": default, **more})}
+    return Field(default, description=help, json_schema_extra=extra, **limits)
+
+
+def declared(field: FieldInfo) -> Declaration:
+    """What an option was declared with."""
+    return cast(dict[str, Declaration], field.json_schema_extra)["declaration"]
+
+
+def choices_of(field: FieldInfo) -> list[str]:
+    """The values that an option can take, if it is a choice."""
+    kinds = (field.annotation, *get_args(field.annotation))
+    return [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
 
 
 def as_declared(field: FieldInfo | None, value: Any) -> Any:
     """One of an option's choices, however it is capitalised. Any other value stays as it is."""
     if field is None or not isinstance(value, str) or value.islower():
         return value
-    choices = [choice for part in get_args(field.annotation) for choice in get_args(part) or [part]]
-    return value.lower() if value.lower() in choices else value
+    return value.lower() if value.lower() in choices_of(field) else value
 
 
 class Options(BaseModel):
@@ -70,6 +145,10 @@ class Options(BaseModel):
     def pick(cls, values: Mapping[str, Any]) -> Self:
         """This group's options out of a mapping that holds other groups' too."""
         return cls(**{name: value for name, value in values.items() if name in cls.model_fields})
+
+    @classmethod
+    def _declarations(cls) -> dict[str, Declaration]:
+        return {name: declared(field) for name, field in cls.model_fields.items()}
 
     @classmethod
     def _problem(cls, detail: Mapping[str, Any]) -> Problem:
@@ -166,7 +245,7 @@ def by_name(
                 raise ValueError(f"{quoted(entry)} does not name its {kind}: write {kind.upper()}=NUMBER.")
             key = EVERY if name is None else name
             if key in values and not (several is None and name is None and isinstance(entry, str)):
-                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}.{advice}")
+                raise ValueError(f"has two values for {f'every {kind}' if name is None else quoted(name)}." + advice)
             values[key] = _number(entry, allowed, limits)
         return values[EVERY] if bare and list(values) == [EVERY] else values
 
@@ -203,4 +282,15 @@ TextsByName = Annotated[dict[str, str], BeforeValidator(_texts_by_name)]
 class Seeded(Options):
     """The one seed that every random choice comes from."""
 
-    seed: Whole = option(0, "Seed of every random choice.", "N", ge=0, lt=2**63)
+    seed: Whole = option(
+        0,
+        "Seed of every random choice.",
+        "N",
+        ge=0,
+        lt=2**63,
+        needs=ALWAYS,  # it may have drawn the system, which a scenario cannot know
+        unit="count",
+        slider=None,
+        panel="Random shocks",
+        position=1,
+    )

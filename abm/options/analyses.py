@@ -23,8 +23,23 @@ class LossRates(Options):
 class Probabilities(Options):
     """Default probabilities from elsewhere than the banks table's ``pd`` column."""
 
-    pds: Source = option(None, "Table of default probabilities (bank, pd), such as merton.csv.", "FILE")
-    pd: Number | None = option(None, "Default probability of every bank that has none of its own.", "F", gt=0, lt=1)
+    pds: Source = option(
+        None,
+        "Table of default probabilities (bank, pd), such as merton.csv.",
+        "FILE",
+        label="Default probabilities",
+        app_advice="upload a table of them under Data",
+    )
+    pd: Number | None = option(
+        None,
+        "Default probability of every bank that has none of its own.",
+        "F",
+        gt=0,
+        lt=1,
+        label="Default probability",
+        unit="share",
+        app_help="Of every bank with none of its own. Upload theirs under Data.",
+    )
 
 
 class Indicators(Probabilities):
@@ -66,11 +81,16 @@ class Settlement(Seeded):
 class MarketShocks(Probabilities, Seeded):
     """The correlated shocks behind the Contagion Index."""
 
-    rho: Number = option(0.3, "Weight of the factor that all banks share.", "R", ge=0, le=1)
-    draws: Whole = option(10_000, "Draws for each bank.", "N", ge=2, le=10**9)
+    rho: Number = option(
+        0.3, "Weight of the factor that all banks share.", "R", ge=0, le=1, label="Common factor", unit="share"
+    )
+    draws: Whole = option(10_000, "Draws for each bank.", "N", ge=2, le=10**9, unit="count")
     copula: Literal["cauchy", "gaussian"] = option("cauchy", "Law of the factors.")
     cascade: Literal["own", "all"] = option(
-        "all", "Count only the bank's own cascade, which ranks banks, or those of all that the shock sinks."
+        "all",
+        "Count only the bank's own cascade, which ranks banks, or those of all that the shock sinks.",
+        label="Cascades counted",
+        choices={"own": "the bank's own", "all": "all that start"},
     )
 
 
@@ -91,8 +111,22 @@ class Explain(Options):
 class BreakingPoint(Options):
     """The reverse stress test."""
 
-    vary: str | None = option(None, "What to vary: price_shock.ASSET, lgd, price_floor, uniform_loss, ...", "OPTION")
-    defaults: Whole | None = option(None, "How many banks must fail, counting those that a shock names.", "N", ge=1)
+    vary: str | None = option(
+        None,
+        "What to vary: price_shock.ASSET, lgd, price_floor, uniform_loss, ...",
+        "OPTION",
+        label="What to vary",
+        app_help="All else stays as in Watch.",
+    )
+    defaults: Whole | None = option(
+        None,
+        "How many banks must fail, counting those that a shock names.",
+        "N",
+        ge=1,
+        label="Banks that fail",
+        unit="count",
+        app_help="At least so many, counting any trigger.",
+    )
 
 
 class WorstSet(Options):
@@ -105,9 +139,19 @@ class WorstSet(Options):
 class Rescue(Options):
     """Capital injections."""
 
-    budget: Number | None = option(None, "Save as many banks as this much capital can.", "X", ge=0)
+    budget: Number | None = option(
+        None,
+        "Save as many banks as this much capital can.",
+        "X",
+        ge=0,
+        unit="amount",
+        app_help="Save as many banks as this much capital can. Empty: the least that stops it.",
+    )
     protect: Literal["contagion", "all"] = option(
-        "contagion", "Without a budget: save the banks that fail by contagion, or also those that the shock sinks."
+        "contagion",
+        "Without a budget: save the banks that fail by contagion, or also those that the shock sinks.",
+        choices={"contagion": "from contagion", "all": "from the shock too"},
+        app_help="Which banks to save, if there is no budget.",
     )
 
 
@@ -117,9 +161,14 @@ Sampler = Literal["mixture", "fitness", "gibbs"]
 class Ensemble(Seeded):
     """Sampled networks."""
 
-    samples: Whole = option(100, "Networks to sample.", "N", ge=2, le=100_000)
-    interval: Number = option(0.9, "Share of the samples that an interval holds.", "F", gt=0, lt=1)
-    ranking: bool = option(False, "Rank the banks on each network (the default if there is no shock).")
+    samples: Whole = option(100, "Networks to sample.", "N", ge=2, le=100_000, label="Networks", unit="count")
+    interval: Number = option(0.9, "Share of the samples that an interval holds.", "F", gt=0, lt=1, unit="share")
+    ranking: bool = option(
+        False,
+        "Rank the banks on each network (the default if there is no shock).",
+        label="Rank the banks",
+        app_help="On each network, instead of only running the shock.",
+    )
     sampler: Sampler = option("mixture", "How networks are drawn. Only mixture allows for heavy-tailed exposures.")
     keep_networks: bool = option(False, "Also give the sampled networks themselves, as one table.")
 

@@ -12,52 +12,6 @@ Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibb
 IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 
 
-class Estimation(Seeded):
-    """How to estimate exposures from each bank's ``interbank_assets`` and ``interbank_liabilities``."""
-
-    estimate: Method | None = option(None, "Estimate the exposures from reported totals, by this method.")
-    prior: Source = option(None, "Cross-entropy: the exposures to stay close to, used as they stand.", "FILE")
-    large_exposures: Source = option(None, "Cross-entropy: large-exposure reports to build the prior from.", "FILE")
-    survey: Source = option(None, "Cross-entropy: surveyed exposures, which replace those lenders' reports.", "FILE")
-    balance: Literal["outside", "rescale"] = option(
-        "outside", "If the totals differ: add an outside counterparty, or scale the larger side down."
-    )
-    density: Number | None = option(
-        None, "Fitness: share of possible links present (about ten a bank).", "F", gt=0, le=1
-    )
-    known: Source = option(None, "Exposures that are known, zeros too. Only the others are estimated.", "FILE")
-    reporting_threshold: Number | None = option(None, "No exposure that is not known exceeds this amount.", "X", gt=0)
-    search: bool = option(False, "Minimum density: search on from the first network for one with fewer links.")
-    link_probability: Number | None = option(
-        None, "Gibbs: prior chance that a link exists (about ten a bank).", "P", gt=0, lt=1
-    )
-    mean_exposure: Number | None = option(None, "Gibbs: prior mean size of a link (to fit the totals).", "X", gt=0)
-    gibbs_steps: Whole | None = option(
-        None, "Gibbs: steps between two draws (found by trial runs).", "N", ge=1, le=10**9
-    )
-
-
-OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
-SAMPLING = ("known", "reporting_threshold", "density", *OF_GIBBS)
-"""The options of an estimate that also bear on an ensemble's networks."""
-
-
-class Generation(Seeded):
-    """A synthetic system. Amounts are per 100 of a bank's total assets."""
-
-    network: (
-        Literal["homogeneous", "complete", "ring", "money-centre", "erdos-renyi", "core-periphery", "scale-free"] | None
-    ) = option(None, "Generate a synthetic system of this shape.")
-    size: Whole = option(10, "Number of banks to generate.", "N", ge=1, le=10_000_000)
-    links: Number | None = option(None, "Borrowers per bank: exact if homogeneous or ring, else on average.", "K", ge=0)
-    core: Whole | None = option(None, "Banks at the centre of a money-centre or core-periphery system.", "N", ge=1)
-    equity: Number = option(7.0, "Capital of a generated bank, per 100 of assets.", "X", ge=0, lt=100)
-    interbank: Number = option(30.0, "Claims on other banks, per 100 of assets (at most).", "X", gt=0, lt=100)
-    liquidity_ratio: Number = option(0.5, "Liquid share of a generated bank's other assets.", "F", ge=0, le=1)
-    reciprocal: bool = option(False, "Homogeneous: each bank lends to the very banks that it borrows from.")
-    spread_evenly: bool = option(False, "Every lender splits all of its interbank share equally among its borrowers.")
-
-
 _GENERATED = Need(lambda given: given.get("network"), "no network is generated")
 _ESTIMATED = Need(lambda given: given.get("estimate"), "no exposures are estimated")
 _GIBBS = Need(lambda given: given.get("estimate") == "gibbs", "the estimate is not gibbs")
@@ -72,41 +26,171 @@ def _one_of(name: str, values: tuple[str, ...], otherwise: str) -> Need:
     return Need(lambda given: given.get(name) in values, otherwise)
 
 
-NEEDS: dict[str, tuple[Need, ...]] = {
-    "seed": ALWAYS,
-    "estimate": ALWAYS,
-    "prior": (_CROSS_ENTROPY,),
-    "large_exposures": (_CROSS_ENTROPY,),
-    "survey": (_CROSS_ENTROPY,),
-    "balance": (_ESTIMATED,),
-    "density": (_one_of("estimate", ("fitness",), "the estimate is not fitness"),),
-    "known": (_ESTIMATED,),
-    "reporting_threshold": (_ESTIMATED,),
-    "search": (_one_of("estimate", ("min-density",), "the estimate is not min-density"),),
-    "link_probability": (_GIBBS,),
-    "mean_exposure": (_GIBBS,),
-    "gibbs_steps": (_GIBBS,),
-    "network": ALWAYS,
-    "size": (_GENERATED,),
-    "links": (Need(lambda given: given.get("network") not in ("complete", "money-centre"), "the shape fixes them"),),
-    "core": (_one_of("network", ("money-centre", "core-periphery"), "this network has no core"),),
-    "equity": (_GENERATED,),
-    "interbank": (_GENERATED, _LINKED),
-    "liquidity_ratio": (_GENERATED,),
-    "reciprocal": (_one_of("network", ("homogeneous",), "the network is not homogeneous"), _LINKED),
-    "spread_evenly": (
-        _GENERATED,
-        Need(lambda given: given.get("network") not in IDENTICAL_BANKS, "this network's claims are already equal"),
-        _LINKED,
-    ),
-}
-"""When each of these options can matter. One that asks for what cannot be had, a core in a ring, is refused too."""
+class Estimation(Seeded):
+    """How to estimate exposures from each bank's ``interbank_assets`` and ``interbank_liabilities``."""
+
+    estimate: Method | None = option(
+        None, "Estimate the exposures from reported totals, by this method.", needs=ALWAYS, label="Estimate from totals"
+    )
+    prior: Source = option(
+        None, "Cross-entropy: the exposures to stay close to, used as they stand.", "FILE", needs=(_CROSS_ENTROPY,)
+    )
+    large_exposures: Source = option(
+        None, "Cross-entropy: large-exposure reports to build the prior from.", "FILE", needs=(_CROSS_ENTROPY,)
+    )
+    survey: Source = option(
+        None,
+        "Cross-entropy: surveyed exposures, which replace those lenders' reports.",
+        "FILE",
+        needs=(_CROSS_ENTROPY,),
+    )
+    balance: Literal["outside", "rescale"] = option(
+        "outside",
+        "If the totals differ: add an outside counterparty, or scale the larger side down.",
+        needs=(_ESTIMATED,),
+        label="If the totals differ",
+    )
+    density: Number | None = option(
+        None,
+        "Fitness: share of possible links present (about ten a bank).",
+        "F",
+        gt=0,
+        le=1,
+        needs=(_one_of("estimate", ("fitness",), "the estimate is not fitness"),),
+    )
+    known: Source = option(
+        None,
+        "Exposures that are known, zeros too. Only the others are estimated.",
+        "FILE",
+        needs=(_ESTIMATED,),
+        label="Known exposures",
+    )
+    reporting_threshold: Number | None = option(
+        None, "No exposure that is not known exceeds this amount.", "X", gt=0, needs=(_ESTIMATED,)
+    )
+    search: bool = option(
+        False,
+        "Minimum density: search on from the first network for one with fewer links.",
+        needs=(_one_of("estimate", ("min-density",), "the estimate is not min-density"),),
+    )
+    link_probability: Number | None = option(
+        None, "Gibbs: prior chance that a link exists (about ten a bank).", "P", gt=0, lt=1, needs=(_GIBBS,)
+    )
+    mean_exposure: Number | None = option(
+        None, "Gibbs: prior mean size of a link (to fit the totals).", "X", gt=0, needs=(_GIBBS,)
+    )
+    gibbs_steps: Whole | None = option(
+        None,
+        "Gibbs: steps between two draws (found by trial runs).",
+        "N",
+        ge=1,
+        le=10**9,
+        needs=(_GIBBS,),
+        app_advice="try another sampler",
+    )
+
+
+OF_GIBBS = ("link_probability", "mean_exposure", "gibbs_steps")
+SAMPLING = ("known", "reporting_threshold", "density", *OF_GIBBS)
+"""The options of an estimate that also bear on an ensemble's networks."""
+
+
+class Generation(Seeded):
+    """A synthetic system. Amounts are per 100 of a bank's total assets."""
+
+    network: (
+        Literal["homogeneous", "complete", "ring", "money-centre", "erdos-renyi", "core-periphery", "scale-free"] | None
+    ) = option(None, "Generate a synthetic system of this shape.", needs=ALWAYS, label="Shape")
+    size: Whole = option(
+        10,
+        "Number of banks to generate.",
+        "N",
+        ge=1,
+        le=10_000_000,
+        needs=(_GENERATED,),
+        label="Banks",
+        unit="count",
+        slider=(1, 150, 1),
+        panel="Banks",
+    )
+    links: Number | None = option(
+        None,
+        "Borrowers per bank: exact if homogeneous or ring, else on average.",
+        "K",
+        ge=0,
+        needs=(Need(lambda given: given.get("network") not in ("complete", "money-centre"), "the shape fixes them"),),
+        label="Borrowers per bank",
+        unit="count",
+        slider=(0, 20, 1),
+        panel="Banks",
+    )
+    core: Whole | None = option(
+        None,
+        "Banks at the centre of a money-centre or core-periphery system.",
+        "N",
+        ge=1,
+        needs=(_one_of("network", ("money-centre", "core-periphery"), "this network has no core"),),
+        label="Core banks",
+        unit="count",
+        slider=(1, 20, 1),
+        panel="Banks",
+    )
+    equity: Number = option(
+        7.0,
+        "Capital of a generated bank, per 100 of assets.",
+        "X",
+        ge=0,
+        lt=100,
+        needs=(_GENERATED,),
+        label="Capital, % of assets",
+        unit="percent",
+        slider=(0, 20, 0.5),
+        panel="Banks",
+    )
+    interbank: Number = option(
+        30.0,
+        "Claims on other banks, per 100 of assets (at most).",
+        "X",
+        gt=0,
+        lt=100,
+        needs=(_GENERATED, _LINKED),
+        label="Interbank loans, % of assets",
+        unit="percent",
+        slider=(1, 60, 1),
+        panel="Banks",
+    )
+    liquidity_ratio: Number = option(
+        0.5,
+        "Liquid share of a generated bank's other assets.",
+        "F",
+        ge=0,
+        le=1,
+        needs=(_GENERATED,),
+        label="Liquid share",
+        unit="share",
+        panel="Banks",
+    )
+    reciprocal: bool = option(
+        False,
+        "Homogeneous: each bank lends to the very banks that it borrows from.",
+        needs=(_one_of("network", ("homogeneous",), "the network is not homogeneous"), _LINKED),
+    )
+    spread_evenly: bool = option(
+        False,
+        "Every lender splits all of its interbank share equally among its borrowers.",
+        needs=(
+            _GENERATED,
+            Need(lambda given: given.get("network") not in IDENTICAL_BANKS, "this network's claims are already equal"),
+            _LINKED,
+        ),
+    )
 
 
 def idle_inputs(given: Mapping[str, Any]) -> dict[str, str]:
     """Those of the given options that cannot change the system, each with the reason."""
     values = Generation.pick(given).given() | Estimation.pick(given).given()
-    unmet = {name: next((need for need in NEEDS[name] if not need.met(values)), None) for name in values}
+    declared = Generation._declarations() | Estimation._declarations()
+    unmet = {name: next((need for need in declared[name].needs or () if not need.met(values)), None) for name in values}
     return {name: need.otherwise for name, need in unmet.items() if need and values[name] is not None}
 
 

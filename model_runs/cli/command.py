@@ -17,7 +17,7 @@ from typer.core import TyperCommand
 from abm.errors import InputError, NotSettledError
 from abm.options import Names, Options, TextsByName, Whole, option
 from abm.scenario import Engine
-from model_runs.cli.flags import OUTPUT, Flag, flag, flags_of
+from model_runs.cli.flags import OUTPUT, Flag, flag, flags_of, with_flags
 from model_runs.cli.help_page import help_page
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def _exit_statuses() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        print("\n".join(f"error: {line}" for line in str(error).splitlines()), file=sys.stderr)
+        print("\n".join(f"error: {line}" for line in with_flags(str(error)).splitlines()), file=sys.stderr)
         raise typer.Exit(2) from None
     except BrokenPipeError:
         raise
@@ -161,5 +161,5 @@ def _exit_statuses() -> Iterator[None]:
             if isinstance(error, MemoryError)
             else error
         )
-        print(f"error: {cause}", *getattr(error, "__notes__", ()), file=sys.stderr)
+        print(f"error: {with_flags(str(cause))}", *getattr(error, "__notes__", ()), file=sys.stderr)
         raise typer.Exit(1) from None

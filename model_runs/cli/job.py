@@ -21,7 +21,7 @@ from abm.scenario import Scenario
 from abm.system import BankingSystem
 from model_runs.agent_classes import ARGUMENTS
 from model_runs.cli.command import Command, Output, Threads
-from model_runs.cli.flags import flag
+from model_runs.cli.flags import flag, with_flags
 from model_runs.cli.outcome import Outcome as Outcome
 from model_runs.cli.screen import ProgressLine
 from model_runs.examples import scenario_path
@@ -95,7 +95,7 @@ class Job:
 
     def note(self, *notes: str) -> None:
         """Tell the user now, and in the summary."""
-        for note in notes:
+        for note in map(with_flags, notes):
             if note not in self.notes:
                 self.notes.append(note)
                 print(f"warning: {note}", file=sys.stderr)

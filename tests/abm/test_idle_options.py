@@ -13,7 +13,7 @@ from abm.diagnostics import relevance
 from abm.diagnostics.possibilities import Possibilities
 from abm.engines.choice import cascades_of
 from abm.errors import DataWarning
-from abm.options import networks
+from abm.options import choices_of, networks
 from tests.support.samples import random_case, random_ledger, seeds, system_of
 
 CHAIN = [("B", "A", 20), ("C", "B", 10)]
@@ -21,10 +21,17 @@ FULL = system_of(CHAIN, [("A", "x", 10), ("B", "y", 10)], capital=[8, 6, 5], tot
 BARE = system_of(CHAIN, capital=[8, 6, 5])
 APART = system_of(capital=[8, 6, 5], total_assets=[100, 100, 100])
 
+
+def declared_values(name):
+    """Two of an option's choices, or the ends of its slider, or off and on."""
+    field, own = abm.Scenario.model_fields[name], abm.scenario.DECLARED[name]
+    return choices_of(field)[:2] or (own.slider[:2] if own.unit and own.slider else (False, True))
+
+
 TWO_VALUES = {
+    **{name: declared_values(name) for name, needs in relevance.NEEDS.items() if needs and name != "match_rwa"},
     **dict.fromkeys(["price_shock", "withdrawal", "lgd", "run_off", "hoarding", "haircut"], (0.0, 0.7)),
     **dict.fromkeys(["external_recovery", "interbank_recovery", "price_floor", "risk_weight"], (1.0, 0.3)),
-    **dict.fromkeys(["deposits_first", "net", "fail_illiquid", "single_hit"], (False, True)),
     **dict.fromkeys(["asset_volatility", "equity_volatility"], (0.02, 0.4)),
     "min_ratio": (0.0, 0.009),
     "target_ratio": (0.07, 0.5),
@@ -32,7 +39,6 @@ TWO_VALUES = {
     "depth": (5.0, 500.0),
     "rule": ("fixed", "debtrank"),
     "demand": ("linear", "square-root"),
-    "write_off": ("other-assets", "pro-rata"),
 }
 
 
@@ -44,11 +50,9 @@ def said(function, *arguments, **options):
 
 
 def test_every_option_states_when_it_matters():
-    assert relevance.NEEDS.keys() == abm.Scenario.model_fields.keys(), "Each option needs a line in NEEDS."
-    assert networks.NEEDS.keys() == {*networks.Generation.model_fields, *networks.Estimation.model_fields}
-    assert {name for name, needs in relevance.NEEDS.items() if needs} == {*TWO_VALUES, "match_rwa"}, (
-        "An option with needs is tried at TWO_VALUES."
-    )
+    for group in (abm.Scenario, networks.Generation, networks.Estimation):
+        silent = [name for name, each in group._declarations().items() if each.needs is None]
+        assert not silent, "Declare each with its needs, or with needs=ALWAYS."
 
 
 @cache
@@ -190,7 +194,7 @@ def test_capital_alone_serves_a_plain_cascade_but_not_its_sizes():
 
 def test_a_loss_that_becomes_a_debt_is_named_where_it_matters():
     system = abm.generate("homogeneous")
-    assert "set write_off to pro-rata" in said(abm.run, system, uniform_loss=1, rule="clearing")
+    assert 'give write_off="pro-rata"' in said(abm.run, system, uniform_loss=1, rule="clearing")
     assert said(abm.run, system, uniform_loss=1, rule="clearing", write_off="pro-rata") == ""
     assert said(abm.run, system, uniform_loss=1) == ""
     assert said(abm.run, FULL, uniform_loss=0.1, rule="clearing") == ""

@@ -92,7 +92,7 @@ def test_ratios_are_over_weighted_assets_and_may_differ_by_bank(engine):
 
 def test_a_column_of_ratios_is_read_only_when_it_is_asked_for(engine):
     banks = pd.DataFrame({"bank": ["A", "B"], "capital": 5, "total_assets": 100, "min_ratio": [0.06, None]})
-    with pytest.warns(abm.DataWarning, match="--column min_ratio=min_ratio"):
+    with pytest.warns(abm.DataWarning, match='column={"min_ratio": "min_ratio"}'):
         assert abm.run(abm.load(banks), engine=engine).defaults == 0
     asked = abm.load(banks, column={"min_ratio": "min_ratio"})
     assert abm.run(asked, min_ratio=0.04, engine=engine).banks["defaulted"].tolist() == [True, False]

@@ -16,7 +16,7 @@ def test_a_breaking_point_that_replaces_a_tables_cells_says_how_to_run_it():
     system, assets = system_of(**HOLDER), pd.DataFrame({"asset": ["x", "y"], "price_shock": [0.02, 0.01]})
     with pytest.warns(abm.DataWarning, match='values given for "x".*"y"') as said:
         found = abm.breaking_point(system, assets=assets, vary="price_shock", defaults=1).breaking_point
-    value = float(re.search(r"--price-shock NAME=(\S+)\. ", " ".join(str(each.message) for each in said))[1])
+    value = float(re.search(r'price_shock=\{"NAME": (\S+)\}\. ', " ".join(str(each.message) for each in said))[1])
     assert value == approx(0.1)
     assert abm.run(system, assets=assets, price_shock=dict.fromkeys("*xy", value)).defaults == 1
     assert "just over 10% in the price of every marketable asset would bring down 1 bank," in edges.edge(found)

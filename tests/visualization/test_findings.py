@@ -11,7 +11,7 @@ from samples import system_of
 
 import abm
 import visualization
-from abm.analysis.breaking_point import RANGES
+from abm.scenario import SEVERITIES
 from visualization import palette
 from visualization.text import answers, caveats, edges
 
@@ -61,9 +61,9 @@ def test_a_search_that_finds_no_threshold_says_so_in_words():
     assert said_of(holders(5, 5), "uniform_loss", 1, fail="A").startswith("1 bank would fail even with a loss of 0%")
 
 
-@pytest.mark.parametrize("option", RANGES)
+@pytest.mark.parametrize("option", SEVERITIES)
 def test_every_option_that_can_be_varied_has_words(option):
-    threshold = 0.87655 if RANGES[option][0] else 0.12345
+    threshold = 0.87655 if SEVERITIES[option].mildest else 0.12345
     row = {"parameter": option, "wanted": 2, "status": "found", "threshold": threshold, "defaults_at_threshold": 2}
     said = edges.headline(pd.DataFrame([row]))
     assert " 12.4% " in said

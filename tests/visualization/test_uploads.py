@@ -8,13 +8,11 @@ from pathlib import Path
 import pytest
 from supervising import CHOICES, choose, load, send, workbook
 
-import abm
-from abm.io.scenario_file import FIELDS, read_setup
+from abm.io.scenario_file import read_setup
 from model_runs.examples import example
 from visualization.app.case import Case
 from visualization.app.caveats import caveats
 from visualization.app.session import Session
-from visualization.app.settings.wording import worded
 from visualization.app.state import Offer
 from visualization.app.tables import downloads, opening
 
@@ -107,18 +105,6 @@ def test_an_error_names_the_place_and_the_cause_but_no_flag(tables, said):
     assert re.search(said, session.problems[0])
     assert "--" not in "".join(session.problems)
     assert session.case is session.offer.start
-
-
-def test_no_flag_of_the_readers_survives_and_a_users_text_does():
-    for folder in ("io", "networks"):
-        for path in Path(abm.__file__).with_name(folder).glob("*.py"):
-            for flag in re.findall(r"(?<![\w-])--([a-z][a-z-]+)", path.read_text(encoding="utf-8")):
-                assert flag.replace("-", "_") in FIELDS
-                assert "--" not in worded(f"Or give --{flag}.")
-    assert (
-        worded('bank "--stretch" is odd. Give --decimal comma.')
-        == 'bank "--stretch" is odd. Set “Decimal mark” to comma.'
-    )
 
 
 def test_loading_again_keeps_the_shock_and_the_rules_and_names_what_it_cannot():

@@ -7,8 +7,9 @@ from typing import Any
 
 from abm.results import Result
 from visualization.app.case import Case
+from visualization.app.caveats import closed_notes
 from visualization.app.picture.placement import Placement, place_cascade
-from visualization.app.settings.control_names import spelled_out
+from visualization.app.settings.spelling import with_controls
 from visualization.text import story
 from visualization.text.assumptions import assumptions
 
@@ -71,7 +72,7 @@ class Playback:
         told = story.tell_round(self.now, self.shown, self.at_end)
         if not self.at_end:
             return told
-        closed = self.now.no_channel and spelled_out(self.now.no_channel)
+        closed = self.now.no_channel and " ".join(map(with_controls, closed_notes(self.case, ())))
         return f"{told} {story.outcome(replace(self.now, no_channel=closed))}"
 
     def _eventful(self) -> list[int]:

@@ -12,7 +12,7 @@ from visualization.app.actions.exploring import Exploring
 from visualization.app.actions.learning import Learning
 from visualization.app.actions.looking import Looking
 from visualization.app.own_code import blaming
-from visualization.app.settings.control_names import spelled_out, told
+from visualization.app.settings.spelling import error_lines
 
 
 class Session(Addressing, Changing, Analysing, Exploring, Learning, Looking):
@@ -26,7 +26,7 @@ class Session(Addressing, Changing, Analysing, Exploring, Learning, Looking):
             with blaming(self.case.actors):
                 getattr(self, f"_on_{action}")(*arguments)
         except (InputError, NotSettledError) as error:
-            self.problems = told(error) if isinstance(error, InputError) else [spelled_out(str(error))]
+            self.problems = error_lines(error)
             self.playback.pace = "paused"
         self.course.take_note()
         self._take_stock(action, arguments)

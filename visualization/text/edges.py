@@ -8,28 +8,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from abm.analysis.breaking_point import RANGES
 from abm.errors import counted
 from abm.options import EVERY
+from abm.scenario import SEVERITIES
 from visualization.text.words import bank_name, percent, printable
 
-# With a size, and a bank or an asset. An option that is severer when lower is told by what it takes away.
-_PHRASES = {
-    "price_shock": "a fall of {} in the price of {}",
-    "uniform_loss": "a loss of {} of every bank's assets",
-    "random_loss": "a random loss of up to {} of each bank's assets",
-    "lgd": "a loss given default of {} on loans to {}",
-    "price_floor": "a market in which selling in full takes {} off the price of {}",
-    "min_ratio": "a required capital ratio of {} for {}",
-    "external_recovery": "a bankruptcy cost of {} of a failed bank's outside assets",
-    "interbank_recovery": "a bankruptcy cost of {} of a failed bank's loans to banks",
-    "withdrawal": "a run on {} of the deposits of {}",
-    "run_off": "a recall of {} of every failed bank's loans",
-    "hoarding": "a recall of {} of the loans of every bank that is short of cash",
-    "haircut": "a discount of {} on other assets that are sold for cash",
-    "fail_ratio": "a closure ratio of {} for {}",
-}
-_WHOM = {"price_shock": "every marketable asset", "price_floor": "each marketable asset", "lgd": "failed banks"}
 _SCANNED = "Values were scanned for the breaking point, since here a larger shock need not do more harm."
 _PLACES = 12
 
@@ -49,7 +32,7 @@ class Varied(NamedTuple):
     @property
     def falls(self) -> bool:
         """Whether a lower value is the severer."""
-        return RANGES[self.option][0] > RANGES[self.option][1]
+        return SEVERITIES[self.option].mildest > SEVERITIES[self.option].severest
 
     def size(self, value: Any) -> Any:
         """How severe a value is, from 0 to 1."""
@@ -58,12 +41,12 @@ class Varied(NamedTuple):
     def phrase(self, size: str) -> str:
         """As in "a fall of 5% in the price of bonds"."""
         if not self.entry:
-            whom = _WHOM.get(self.option, "all banks")
+            whom = SEVERITIES[self.option].whom
         elif self.option.startswith("price"):
             whom = "illiquid assets" if self.entry == "illiquid" else printable(self.entry).replace("_", " ")
         else:
             whom = bank_name(self.entry)
-        return _PHRASES[self.option].format(size, whom)
+        return SEVERITIES[self.option].phrase.format(size, whom)
 
 
 def edge(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:

@@ -159,7 +159,7 @@ def test_a_date_column_makes_a_series(write):
         ("2024-06-30", [1, 2], [0, 6]),
     ]
     assert list(abm.load("banks.csv", "exposures.csv", date="30 June 2024").capital) == [1, 2]
-    with pytest.raises(abm.InputError, match="2 dates.*--date"):
+    with pytest.raises(abm.InputError, match="2 dates.*give date="):
         abm.load("banks.csv", "exposures.csv")
 
 

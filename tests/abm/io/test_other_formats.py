@@ -65,7 +65,7 @@ def test_files_of_several_tables_name_those_left(write):
 
 def test_one_of_several_matrices_must_be_chosen(write):
     savemat("two.mat", {"A": np.ones((3, 3)), "L": MATRIX})
-    with pytest.raises(abm.InputError, match='it holds "A", "L".*--sheet exposures=NAME'):
+    with pytest.raises(abm.InputError, match='it holds "A", "L".*sheet={"exposures": "NAME"}'):
         abm.load(BANKS, "two.mat")
     assert_right(abm.load(BANKS, "two.mat", sheet={"exposures": "L"}))
 

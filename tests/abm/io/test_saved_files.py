@@ -48,11 +48,11 @@ def test_the_same_banks_are_read(write, form):
 @pytest.mark.parametrize(
     ("content", "message", "option", "capital"),
     [
-        ("bank;capital\nA;1.234\n", "1234 or 1.234.*--decimal", {"decimal": "comma"}, [1234]),
-        ("bank\tcapital\nA\t1,234\n", "1234 or 1.234.*--decimal", {"decimal": "point"}, [1234]),
-        ("bank,capital\nA,1\nB,2\nTotal,9\n", "line 4.*--total-rows", {"total_rows": "keep"}, [1, 2, 9]),
-        ("bank,capital\nСбербанк,1\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, [1]),
-        ("bank,capital,date\nA,1,01/02/2024\n", "2024-02-01 or 2024-01-02.*--date-order", {"date_order": "mdy"}, [1]),
+        ("bank;capital\nA;1.234\n", "1234 or 1.234.*decimal=", {"decimal": "comma"}, [1234]),
+        ("bank\tcapital\nA\t1,234\n", "1234 or 1.234.*decimal=", {"decimal": "point"}, [1234]),
+        ("bank,capital\nA,1\nB,2\nTotal,9\n", "line 4.*total_rows=", {"total_rows": "keep"}, [1, 2, 9]),
+        ("bank,capital\nСбербанк,1\n".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, [1]),
+        ("bank,capital,date\nA,1,01/02/2024\n", "2024-02-01 or 2024-01-02.*date_order=", {"date_order": "mdy"}, [1]),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(write, content, message, option, capital):
@@ -65,7 +65,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(write, content, mess
     ("content", "capital"), [('bank,capital\nA,"1,234"\n', 1234), ("bank;capital\nA;1,234\n", 1.234)]
 )
 def test_the_usual_reading_of_a_doubtful_number_is_announced(write, content, capital):
-    with pytest.warns(abm.DataWarning, match="--decimal"):
+    with pytest.warns(abm.DataWarning, match="give decimal="):
         assert abm.load(write("banks.csv", content)).capital[0] == capital
 
 
@@ -108,7 +108,7 @@ def test_every_problem_is_reported_at_once_with_its_line(write):
         'exposures.csv, line 2: borrower "ABN" is not in banks.csv. Did you mean "ABN AMRO"?',
         'exposures.csv, line 3: self-exposure: "ING" cannot lend to itself.',
         'exposures.csv, line 4: the claim of "ING" on "ABN AMRO" is negative (-4). '
-        "Correct it, or give --negative-exposures drop or reverse.",
+        'Correct it, or give negative_exposures="drop" or "reverse".',
         'exposures.csv, line 5: amount "inf" is not a finite number.',
     ]
 

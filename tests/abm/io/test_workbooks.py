@@ -149,7 +149,7 @@ def test_a_hidden_sheet_gives_way_to_a_visible_one(state):
     with pytest.warns(abm.DataWarning, match="is hidden, but it is read"):
         assert list(abm.load("book.xlsx", sheet={"exposures": "exposures"}).claims) == [0, 1, 0]
     assert list(abm.load(book(edit=hide, banks=BANKS, exposures=old)).claims) == [0, 1, 0]
-    with pytest.raises(abm.InputError, match="--sheet exposures"):
+    with pytest.raises(abm.InputError, match='sheet={"exposures"'):
         abm.load(book(edit=hide, banks=BANKS, exposures=old, Q4=[[None, "A", "B"], ["A", 0, 1], ["B", 2, 0]]))
 
 

@@ -88,7 +88,7 @@ def test_a_sparse_network_mixes_and_too_few_steps_are_warned_of():
         abm.estimate(totals(x), "gibbs", link_probability=0.08)
     assert "effective sample size of" in str(said[0].message)
     assert not any("not converged" in str(each.message) for each in said)
-    with pytest.warns(abm.DataWarning, match="has not converged.*--gibbs-steps 20"):
+    with pytest.warns(abm.DataWarning, match="has not converged.*gibbs_steps=20"):
         abm.estimate(totals(x), "gibbs", link_probability=0.08, gibbs_steps=5)
 
 

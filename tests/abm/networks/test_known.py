@@ -138,7 +138,7 @@ def test_each_date_has_its_own_known_exposures():
         ({"known": pairs(("A", "A", 1))}, "cannot lend to itself"),
         ({"known": pairs(("A", "Z", 1))}, 'borrower "Z" is not in'),
         ({"known": pairs(("A", "B", None))}, "amount is empty"),
-        ({"known": pairs(("A", "B", 1)), "method": None}, "Give --estimate too"),
+        ({"known": pairs(("A", "B", 1)), "method": None}, "Give estimate=... too"),
         (
             {"known": pairs(("A", "B", 1)), "method": "cross-entropy", "prior": np.roll(np.eye(3), 1, axis=1)},
             "no matrix with its links can meet the totals",

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from abm.io.scenario_file import FIELDS
+from abm.options import declared
 from abm.threads import Progress
 from visualization.app.actions.files import Files
 from visualization.app.actions.playing import Playing
@@ -15,11 +17,10 @@ from visualization.app.analysis.tasks import Answer, Task
 from visualization.app.case import Case
 from visualization.app.own_code import blaming
 from visualization.app.settings.controls import Control
-from visualization.app.settings.typed_numbers import Unit, parsed_number
+from visualization.app.settings.typed_numbers import parsed_number
 from visualization.app.state import Offer
 
 _SIDE_TABLES = ("known", "pds")
-_UNITS: dict[str, Unit] = {"budget": "amount", "defaults": "count", "samples": "count", "draws": "count"}
 
 
 class Analysing(Files, Playing):
@@ -95,7 +96,8 @@ def _answered(
     for control in controls:
         name, value = control["name"], control["value"]
         if control["kind"] == "text" and value.strip():
-            options[name] = value if name == "title" else parsed_number(value, name, _UNITS.get(name, "share"))
+            unit = declared(FIELDS[name]).unit if name in FIELDS else None
+            options[name] = parsed_number(value, name, unit) if unit else value
         elif control["kind"] != "text" and name not in _SIDE_TABLES:
             options[name] = value
     with blaming(case.actors):

@@ -19,7 +19,7 @@ from visualization.app.actions.revising import Revising
 from visualization.app.actions.telling import Telling
 from visualization.app.case import Case, build
 from visualization.app.settings.keeping import Figures, followed, under, with_figures
-from visualization.app.settings.wording import called, in_words, worded
+from visualization.app.settings.spelling import blaming_controls, label
 from visualization.app.state import Offer
 from visualization.app.tables.downloads import classes_of
 from visualization.app.tables.opening import MOST_BYTES, opened
@@ -76,7 +76,7 @@ class Files(Revising, Telling):
 
     def _on_read_as(self, name: str, value: Any) -> None:
         if name in (*READING, *ESTIMATING):
-            with in_words():
+            with blaming_controls():
                 Inputs(**{name: value} if value else {})
             self.tables.options.pop(name, None)
             if value and value != Inputs.model_fields[name].default:
@@ -88,7 +88,7 @@ class Files(Revising, Telling):
         sides = {name: preview.file for name in _SIDE_TABLES if (preview := tables.used(name))}
         if not sides and "banks" not in tables.files:
             raise InputError("Choose a table of banks first: it needs a name and capital for each.")
-        with in_words():
+        with blaming_controls():
             self._check_choices()
             read = self._inputs() if "banks" in tables.files else None
             inputs = old.inputs if read is None or self._is_edited_from(read) else read
@@ -104,7 +104,7 @@ class Files(Revising, Telling):
         case, refused = under(replace(case, side_tables=tuple(sides.values()) or old.side_tables), carried.given())
 
         said = [f"Loaded {counted(len(system), 'bank')} and {counted(system.exposures.nnz, 'claim')}."]
-        said += [f"The table of {called(name).lower()} is applied." for name in sides]
+        said += [f"The table of {label(name).lower()} is applied." for name in sides]
         if edited := isinstance(old.inputs.banks, Written):
             replaced = "These tables replace the edited banks: Undo brings those back."
             said.append("The edits to the banks are kept." if inputs is old.inputs else replaced)
@@ -141,7 +141,7 @@ class Files(Revising, Telling):
             if preview.fault:
                 raise preview.fault
             if not preview.is_read and (preview.found or table in self.tables.files):
-                raise InputError(f"{preview.file}: under {called(table)}, choose one of {listed(preview.sheets, 12)}.")
+                raise InputError(f"{preview.file}: under {label(table)}, choose one of {listed(preview.sheets, 12)}.")
             if table in ("exposures", "holdings") and "banks" not in self.tables.files:
                 raise InputError(f"{preview.file}: choose the table of banks that goes with it.")
 
@@ -158,11 +158,11 @@ class Files(Revising, Telling):
         files = {name: preview.file for name in _SIDE_TABLES if (preview := self.tables.used(name))}
         log = ReadingLog()
         read = read_side_tables(system, Scenario.pick(files), self.tables.reading(files), log)
-        return read.given(), [worded(note) for note in log.notes]
+        return read.given(), log.notes
 
     def _noted(self, system: BankingSystem) -> BankingSystem:
-        """With its notes in the app's words. The reader does not know which sheets hold side tables."""
-        notes = [worded(note) for note in system.notes if _SHEETS_LEFT not in note]
+        """With the right note on unused sheets: the reader does not know which hold side tables."""
+        notes = [note for note in system.notes if _SHEETS_LEFT not in note]
         if banks := self.tables.used("banks"):
             used = {preview.sheet for preview in self.tables.previews.values() if preview.file == banks.file}
             if left := [sheet for sheet in banks.sheets if sheet not in used]:
@@ -170,11 +170,11 @@ class Files(Revising, Telling):
         return replace(system, notes=tuple(notes))
 
     def _open_download(self, file: Upload) -> None:
-        with in_words():
+        with blaming_controls():
             found = opened(file)
             with found.setup.blamed():
                 read = Case.of(found.setup.values, found.setup.description)
-                system = replace(read.system, notes=(*map(worded, read.system.notes), *found.carried))
+                system = replace(read.system, notes=(*read.system.notes, *found.carried))
                 case = replace(read, system=system, side_tables=(file,)).with_actors_of(self.case)
                 self._open(case)
         self.tables, values = Tables(), found.setup.values

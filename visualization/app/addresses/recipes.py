@@ -17,12 +17,11 @@ from abm.io.scenario_file import FIELDS, is_file
 from abm.io.writing import jsonable
 from abm.options import EVERY
 from abm.options.networks import Generation
-from abm.scenario import BY_NAME, WEIGHTED_LINES, Scenario
+from abm.scenario import BY_ASSET, BY_NAME, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 from visualization.app.addresses.address import LONGEST, MOST_UNPACKED, Recipe, packed
 from visualization.app.addresses.privacy import example_of, is_public
 from visualization.app.case import Case, build
-from visualization.app.settings.keeping import BY_ASSET
 from visualization.app.state import Offer
 from visualization.app.tables.rewriting import read_back, tables_of
 

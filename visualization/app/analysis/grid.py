@@ -12,8 +12,9 @@ from abm.listening import listening
 from visualization.app.case import Case
 from visualization.app.markup import Markup, action, tag
 from visualization.app.own_code import blaming
-from visualization.app.settings.controls import Control, all_controls, label
+from visualization.app.settings.controls import Control, all_controls
 from visualization.app.settings.editing import edited
+from visualization.app.settings.spelling import label, with_controls
 from visualization.palette import FAILURE_SCALE
 from visualization.text.words import amount
 
@@ -80,7 +81,7 @@ class Grid:
             with blaming(self.case.actors), listening():
                 return int(self.case_at(cell).cascades().headline()["defaults"][0])
         except (InputError, NotSettledError) as error:
-            return str(error)
+            return with_controls(str(error))
 
     def _cell(self, cell: int, most: int) -> Markup:
         found = self.cells[cell]

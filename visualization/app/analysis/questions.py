@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from abm.diagnostics.notes import uses_lgd
-from abm.io.scenario_file import FIELDS
 from abm.options import EVERY
 from visualization.app.case import Case
-from visualization.app.settings.controls import Control, label
-from visualization.app.settings.wording import called
+from visualization.app.settings.controls import Control, option_control
+from visualization.app.settings.spelling import label
 from visualization.app.tables.previews import Tables
 
 _MOST_NAMED = 50
@@ -24,11 +23,10 @@ class Question(NamedTuple):
     analysis: str
 
 
-def field_control(name: str, value: Any, help: str = "", labels: Mapping[str, str] | None = None) -> Control:
-    """A list if there are ``labels`` for its choices, a switch for a truth value, and otherwise a box."""
-    kind = "choice" if labels else "switch" if isinstance(value, bool) else "text"
-    control = {"name": name, "label": called(name), "kind": kind, "value": value}
-    return control | {"help": help or FIELDS[name].description, "choices": [*(labels or ())], "labels": labels or {}}
+def _own_control(name: str, value: str | bool, caption: str, help: str) -> Control:
+    """A switch or a box for what is no option of a scenario file."""
+    kind = "switch" if isinstance(value, bool) else "text"
+    return {"name": name, "label": caption, "kind": kind, "value": value, "help": help}
 
 
 def _edge(case: Case, _: Tables) -> list[Control]:
@@ -54,59 +52,49 @@ def _edge(case: Case, _: Tables) -> list[Control]:
         "uniform_loss",
     ]
     named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
-    return [
-        field_control("vary", next(name for name in usual if name in labels), "All else stays as in Watch.", labels),
-        field_control("defaults", str(min(named + 1, len(system))), "At least so many, counting any trigger."),
-    ]
+    vary = option_control("vary", next(name for name in usual if name in labels), list(labels))
+    return [vary | {"kind": "choice", "labels": labels}, option_control("defaults", str(min(named + 1, len(system))))]
 
 
 def _rescue(case: Case, _: Tables) -> list[Control]:
-    whom = {"contagion": "from contagion", "all": "from the shock too"}
-    return [
-        field_control("budget", "", "Save as many banks as this much capital can. Empty: the least that stops it."),
-        field_control("protect", "contagion", "Which banks to save, if there is no budget.", whom),
-    ]
+    return [option_control("budget", ""), option_control("protect", "contagion")]
 
 
 def _ensemble(case: Case, tables: Tables) -> list[Control]:
-    samplers = {name: name for name in ("mixture", "fitness", "gibbs")}
     return [
-        field_control("samples", "100", "How many to sample."),
-        field_control("interval", "90%"),
-        field_control("sampler", "mixture", labels=samplers),
-        field_control("ranking", False, "On each network, instead of only running the shock."),
+        option_control("samples", "100"),
+        option_control("interval", "90%"),
+        option_control("sampler", "mixture"),
+        option_control("ranking", False),
         *(_side_table("known", tables) if case.inputs.known is None else []),
     ]
 
 
 def _index(case: Case, tables: Tables) -> list[Control]:
-    counted = {"own": "the bank's own", "all": "all that start"}
     own = tables.used("pds") or "pd" in case.system.details
     return [
-        field_control("cascade", "own", labels=counted),
+        option_control("cascade", "own"),
         *_side_table("pds", tables),
-        field_control("pd", "" if own else "1%", "Of every bank with none of its own. Upload theirs under Data."),
-        field_control("rho", "0.3"),
-        field_control("draws", "10000"),
+        option_control("pd", "" if own else "1%"),
+        option_control("rho", "0.3"),
+        option_control("draws", "10000"),
     ]
 
 
 def _side_table(name: str, tables: Tables) -> list[Control]:
     preview = tables.used(name)
-    return [field_control(name, True, f"Use those in {preview.file}.")] if preview else []
+    return [option_control(name, True) | {"help": f"Use those in {preview.file}."}] if preview else []
 
 
 def _ranking(case: Case, _: Tables) -> list[Control]:
-    shocks = field_control("shocks", False, "Each bank fails on top of the shock set in Watch, instead of alone.")
-    return [shocks | {"label": "With the shock"}]
+    help = "Each bank fails on top of the shock set in Watch, instead of alone."
+    return [_own_control("shocks", False, "With the shock", help)]
 
 
 def _report(case: Case, tables: Tables) -> list[Control]:
-    title = field_control("title", "Contagion report", "The heading of the page.")
-    return [
-        title,
-        *[field_control("samples", "50", "Sampled for the part on doubt.")] * bool(case.system.exposures.nnz),
-    ]
+    samples = option_control("samples", "50") | {"help": "Sampled for the part on doubt."}
+    title = _own_control("title", "Contagion report", "Title", "The heading of the page.")
+    return [title, *[samples] * bool(case.system.exposures.nnz)]
 
 
 QUESTIONS = {

@@ -15,8 +15,7 @@ from abm.listening import listening
 from abm.threads import Progress
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes
-from visualization.app.settings.control_names import spelled_out
-from visualization.app.settings.wording import in_words
+from visualization.app.settings.spelling import error_lines, with_controls
 from visualization.app.tables.downloads import zipped_tables
 
 
@@ -90,15 +89,15 @@ class Task:
         self.state = "running"
         try:
             self._progress(0, 1)
-            with listening() as notes, in_words():
+            with listening() as notes:
                 answer = work(self._progress)
             self._progress(1, 1)
-            heard = dict.fromkeys(map(spelled_out, [*caveat_notes(answer.case), *notes]))
+            heard = dict.fromkeys(map(with_controls, [*caveat_notes(answer.case), *notes]))
             self.answer = replace(answer, notes=tuple(heard))
         except _Cancelled:
             pass
         except (InputError, NotSettledError) as error:
-            self.problems = str(error).splitlines()
+            self.problems = error_lines(error)
         except Exception as error:  # or the page would wait for ever
             logging.getLogger(__name__).exception("An analysis stopped")
             self.problems = [f"{type(error).__name__}: {error}. The terminal that runs the app shows where."]

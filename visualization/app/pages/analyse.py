@@ -18,7 +18,7 @@ from visualization.app.caveats import caveat_notes, caveats
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import download
 from visualization.app.session import Session
-from visualization.app.settings.control_names import spelled_out
+from visualization.app.settings.spelling import with_controls
 from visualization.app.widgets import Do, box, drawing, form
 from visualization.text.answers import own_classes
 from visualization.text.assumptions import assumptions
@@ -108,7 +108,7 @@ def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
         button("Go back to what was asked", "restore", class_="plain"),
         class_="stale",
     )
-    above = [] if changed else [*map(spelled_out, caveat_notes(answer.case))]
+    above = [] if changed else [*map(with_controls, caveat_notes(answer.case))]
     notes = [note for note in answer.notes if note not in above]
     words = join(
         stale if changed else None,

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, get_args
+from typing import Any
 
 from abm.io.layouts import Layout
 from abm.io.scenario_file import FIELDS
+from abm.options import choices_of
 from visualization.app.actions.files import ESTIMATING, READING
-from visualization.app.analysis.questions import field_control
 from visualization.app.caveats import caveats
 from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import chooser, opener
 from visualization.app.session import Session
-from visualization.app.settings.controls import Control
-from visualization.app.settings.wording import called, worded
+from visualization.app.settings.controls import Control, option_control
+from visualization.app.settings.spelling import label, with_controls
 from visualization.app.tables.previews import LAYOUTS, Preview, Tables
 from visualization.app.widgets import Do, box, drawing, form
 from visualization.text.words import printable
@@ -54,11 +54,12 @@ def _card(table: str, tables: Tables, do: Do) -> Any:
         chosen = tables.options.get("estimate", "")
         methods = _METHODS | {"gibbs": "Gibbs sampler"} | ({chosen: chosen} if chosen == "cross-entropy" else {})
         help = "From interbank assets and liabilities. Above some 1,000 banks, maximum entropy makes too many claims."
-        controls = [field_control("estimate", chosen, help, methods), _reading("balance", tables.options)]
+        method = option_control("estimate", chosen) | {"help": help, "choices": list(methods), "labels": methods}
+        controls = [method, _reading("balance", tables.options)]
         estimating = form(controls[: len(ESTIMATING) if chosen else 1], do, "read_as")
     return box(
         f"card table-{table}",
-        chooser(table, called(table), str(tables.files.get(table, "")), _ABOUT[table], do),
+        chooser(table, label(table), str(tables.files.get(table, "")), _ABOUT[table], do),
         drawing(_choices(table, preview, table in tables.files) if preview else join(), do, "choices"),
         estimating,
     ).key(table)
@@ -66,25 +67,28 @@ def _card(table: str, tables: Tables, do: Do) -> Any:
 
 def _reading(name: str, options: Mapping[str, Any]) -> Control:
     field = FIELDS[name]
-    choices = [choice for part in get_args(field.annotation) for choice in get_args(part) or [part]]
-    labels = {choice: choice.replace("-", " ") for choice in choices if isinstance(choice, str)}
+    labels = {choice: choice.replace("-", " ") for choice in choices_of(field)}
     if labels and field.default is None:
         labels = {"": "as the file shows", **labels}
     value = options.get(name, "" if field.default is None else field.default)
-    return field_control(name, value, str(field.description).replace("_", " "), labels)
+    help = str(field.description).replace("_", " ")
+    return option_control(name, value) | {"help": help, "choices": list(labels), "labels": labels}
 
 
 def _choices(table: str, preview: Preview, own: bool) -> Markup:
     if preview.fault:
         return tag(
-            "div", (tag("p", worded(str(each))) for each in preview.fault.problems[:5]), class_="fault", role="alert"
+            "div",
+            (tag("p", with_controls(str(each))) for each in preview.fault.problems[:5]),
+            class_="fault",
+            role="alert",
         )
     layout, sheet = LAYOUTS[table], None
     if preview.sheets:
         blank = {"": "none"} if not (own or preview.found) else {} if preview.sheet else {"": "choose one"}
-        label = "Sheet" if own else f"Sheet of {printable(preview.file, 30)}"
+        caption = "Sheet" if own else f"Sheet of {printable(preview.file, 30)}"
         sheets = blank | {title: title for title in preview.sheets}
-        sheet = _select(label, f"{called(table)}: sheet", "choose_sheet", table, sheets, preview.sheet)
+        sheet = _select(caption, f"{label(table)}: sheet", "choose_sheet", table, sheets, preview.sheet)
     if not preview.header:
         return tag("div", sheet, class_="fields") if sheet else aside(f"Read from {preview.file} as it stands.")
     usual = [name for name in layout.fields if table != "banks" or name in _USUAL or name in preview.recognised]
@@ -105,17 +109,17 @@ def _fields(table: str, preview: Preview, names: Iterable[str]) -> list[Markup]:
     for name in names:
         at = str(preview.columns.get(name, ""))
         choices = {"": "none", **columns} | ({at: f"column {int(at) + 1}"} if at and at not in columns else {})
-        label = called(name)
-        selects.append(_select(label, f"{called(table)}: {label}", "choose_column", f"{table}.{name}", choices, at))
+        caption = label(name)
+        selects.append(_select(caption, f"{label(table)}: {caption}", "choose_column", f"{table}.{name}", choices, at))
     return selects
 
 
-def _select(label: str, spoken: str, does: str, name: str, choices: Mapping[str, str], chosen: str) -> Markup:
+def _select(caption: str, spoken: str, does: str, name: str, choices: Mapping[str, str], chosen: str) -> Markup:
     options = (
         tag("option", text, value=value, selected="" if value == chosen else None) for value, text in choices.items()
     )
     select = tag("select", options, **action(does), data_name=name, aria_label=spoken)
-    return tag("label", tag("span", label), select, class_="set" if chosen else None)
+    return tag("label", tag("span", caption), select, class_="set" if chosen else None)
 
 
 def _hint(layout: Layout, preview: Preview) -> Markup | None:
@@ -125,7 +129,7 @@ def _hint(layout: Layout, preview: Preview) -> Markup | None:
         missing.append("capital")
     if not missing:
         return None
-    said = f"Still to choose: {', '.join(called(name).lower() for name in missing)}."
+    said = f"Still to choose: {', '.join(label(name).lower() for name in missing)}."
     if layout.is_of_pairs and len(missing) > 1:
         said = "For a list, choose the lender, the borrower and the amount. A matrix needs no choice."
     elif layout.name == "holdings" and {"asset", "amount"} <= set(missing):
@@ -135,7 +139,7 @@ def _hint(layout: Layout, preview: Preview) -> Markup | None:
 
 def _top(table: str, preview: Preview) -> Markup:
     """The first rows, with each field's name over the column that it is taken from. Those columns come first."""
-    fields = {k: called(name) for name, k in preview.columns.items()}
+    fields = {k: label(name) for name, k in preview.columns.items()}
     order = sorted(range(len(preview.header)), key=lambda k: k not in fields)[:_MOST_SHOWN]
 
     def line(kind: str, cells: Mapping[int, str]) -> Markup:
@@ -145,5 +149,5 @@ def _top(table: str, preview: Preview) -> Markup:
 
     rows = [line("th", fields)] * bool(fields) + [line("th", dict(enumerate(preview.header)))]
     rows += [line("td", dict(enumerate(cells))) for cells in preview.rows]
-    about = f"The first rows of {called(table).lower()}"
+    about = f"The first rows of {label(table).lower()}"
     return tag("div", tag("table", rows), class_="sheet preview", tabindex=0, role="region", aria_label=about)

@@ -15,7 +15,7 @@ from visualization.app.picture.bank_panel import bank_panel
 from visualization.app.picture.charts import charts
 from visualization.app.picture.scoreboard import differences, scoreboard
 from visualization.app.session import Session
-from visualization.app.settings.control_names import spelled_out
+from visualization.app.settings.spelling import with_controls
 from visualization.app.widgets import Do, box, drawing
 
 
@@ -67,4 +67,4 @@ def _notes(case: Case) -> Markup | None:
     if not (notes := [note for note in case.notes if note not in said]):
         return None
     summary = tag("summary", f"{counted(len(notes), 'note')} on this run")
-    return tag("details", summary, (tag("p", spelled_out(note)) for note in notes), class_="notes")
+    return tag("details", summary, (tag("p", with_controls(note)) for note in notes), class_="notes")

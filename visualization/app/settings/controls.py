@@ -1,4 +1,4 @@
-"""The controls that suit a case, as plain data. Defaults, limits and help come from the options' own declarations.
+"""The controls that suit a case, as plain data. Places, labels, ranges and help are declared with each option.
 
 A control with a ``fold`` is one of the less common, and is tucked away under that heading.
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypeAlias, get_args, get_origin
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,34 +16,16 @@ from abm.diagnostics.possibilities import Possibilities
 from abm.diagnostics.relevance import why_idle
 from abm.io.scenario_file import FIELDS
 from abm.networks.generation import _core, checked_links
-from abm.options import EVERY
+from abm.options import EVERY, Panel, choices_of, declared
+from abm.options.networks import idle_inputs
 from abm.scenario import WEIGHTED_LINES
 from visualization.app.case import Case
-from visualization.app.settings.control_names import CHOICES, HELP, label, spelled_out
-from visualization.app.settings.editing import DIES, FAILS, UNITS, defaults_of, named, triggers, value_of
+from visualization.app.settings.editing import DIES, FAILS, VOLATILITIES, defaults_of, named, triggers, value_of
+from visualization.app.settings.spelling import label, with_controls
 from visualization.text.words import names
 
 Control: TypeAlias = dict[str, Any]
 
-# A slider covers the part of an option's range that is worth sliding over; the box beside it takes any allowed value.
-_SLIDES = {
-    "size": (1, 150, 1),
-    "links": (0, 20, 1),
-    "core": (1, 20, 1),
-    "equity": (0, 20, 0.5),
-    "interbank": (1, 60, 1),
-    "random_fail": (0, 10, 1),
-    "uniform_loss": (0, 0.1, 0.001),
-    "random_loss": (0, 0.2, 0.002),
-    "price_shock": (0, 0.3, 0.005),
-    "price_floor": (0.05, 1, 0.01),
-    "min_ratio": (0, 0.15, 0.001),
-    "fail_ratio": (0, 0.15, 0.001),
-    "target_ratio": (0, 0.25, 0.001),
-    "risk_weight": (0, 1.5, 0.05),
-    "haircut": (0, 0.9, 0.01),
-    "asset_volatility": (0, 0.2, 0.002),
-}
 _MOST_LISTED, _MOST_ENTRIES = 200, 5
 
 
@@ -55,79 +37,89 @@ def all_controls(case: Case) -> list[Control]:
 def bank_controls(case: Case) -> list[Control]:
     """The generator's options. With tables, only the choice of a generated system instead."""
     network = case.inputs.network
-    shape = _control("network", network or "", [] if network else [""])
+    shape = option_control("network", network or "", [] if network else [""])
     if not network:
         return [shape]
-    controls = [slider(case, name) for name in ("size", "equity", "interbank", "liquidity_ratio")]
-    if network in ("money-centre", "core-periphery"):
-        controls.insert(1, slider(case, "core") | {"value": _core(case.inputs), "max": min(case.inputs.size, 20)})
-    if network not in ("complete", "money-centre"):
-        links = checked_links(case.inputs)
-        controls.insert(1, slider(case, "links") | {"value": links, "max": min(case.inputs.size - 1, 20)})
-    return [shape, *controls]
+    idle = idle_inputs({"network": network, "links": 1, "core": 1})
+    controls = {name: slider(case, name) for name in _placed("Banks") if name not in idle}
+    if "core" in controls:
+        controls["core"] |= {"value": _core(case.inputs), "max": min(case.inputs.size, controls["core"]["max"])}
+    if "links" in controls:
+        most = min(case.inputs.size - 1, controls["links"]["max"])
+        controls["links"] |= {"value": checked_links(case.inputs), "max": most}
+    return [shape, *controls.values()]
 
 
 def shock_controls(case: Case) -> list[Control]:
     """What hits the system in round 0."""
-    scenario, system = case.scenario, case.system
+    scenario = case.scenario
     first = [_bank_choice(case, "trigger", triggers(case))]
     if triggers(case):
-        manner = {"name": "manner", "label": label("manner"), "kind": "choice", "choices": [FAILS, DIES]}
+        manner = {"name": "manner", "label": "How it fails", "kind": "choice", "choices": [FAILS, DIES]}
         help = "Outright: lenders bear the loss given default. Assets collapse: they are valued by the rule."
         first += [manner | {"value": DIES if scenario.wipe_out else FAILS, "help": help}]
         first += [slider(case, "wipe_out")] if scenario.wipe_out else []
 
-    assets = (
-        system.assets if len(system.assets) <= _MOST_ENTRIES else (EVERY, *named(case, "price_shock")[:_MOST_ENTRIES])
-    )
-    losses = _relevant(case, [*(f"price_shock.{asset}" for asset in assets), "uniform_loss"])
-    victims = named(case, "withdrawal")
-    general = not victims or len(victims) > _MOST_ENTRIES or value_of(case, "withdrawal")
-    run = _relevant(
-        case, [*(f"withdrawal.{bank}" for bank in victims[:_MOST_ENTRIES]), *["withdrawal"] * bool(general)]
-    )
-    run = [_bank_choice(case, "run_on", victims), *run] if run else []
-    chance = _relevant(case, ["random_loss", "random_fail", "seed"])
+    run = _panel(case, "Bank run")
+    run = [_bank_choice(case, "run_on", named(case, "withdrawal")), *run] if run else []
     return [
         *first,
-        *losses,
+        *_panel(case, "Shocks"),
         *_folded(run, "Bank run", scenario.withdrawal is not None),
-        *_folded(chance, "Random shocks", bool(scenario.random_loss or scenario.random_fail)),
+        *_folded(_panel(case, "Random shocks"), "Random shocks", bool(scenario.random_loss or scenario.random_fail)),
     ]
 
 
 def rule_controls(case: Case) -> list[Control]:
     """How losses travel. A control comes after those that make it matter, so none moves while it is dragged."""
-    assets, by_volatility = case.system.assets, case.scenario._by_volatility
-    few = len(assets) <= _MOST_ENTRIES
-    markets = [
-        f"{option}.{asset}" for option in ("price_floor", "depth") for asset in assets if few and len(assets) > 1
-    ]
-    weights = [f"risk_weight.{line}" for line in (*(assets if few else [EVERY]), *WEIGHTED_LINES)]
-    if case.scenario.match_rwa:
-        weights.pop()
-    common = ["rule", *["asset_volatility"] * by_volatility, "lgd", "min_ratio", "price_floor"]
-    defaults = ["external_recovery", "interbank_recovery", "deposits_first", "single_hit"]
-    defaults += [*["equity_volatility"] * by_volatility, "write_off", "net", "default_at_zero"]
-    ledger = ["dynamics", "run_off", "hoarding", "haircut", "fail_illiquid", "target_ratio", "fail_ratio"]
+    assets = case.system.assets if 1 < len(case.system.assets) <= _MOST_ENTRIES else ()
+    markets = _relevant(case, [f"{option}.{asset}" for option in ("price_floor", "depth") for asset in assets])
     return [
         *(_parameter(case, name, default) for name, default in defaults_of(case).items()),
-        *_relevant(case, common),
-        *_folded(_relevant(case, ledger), "Funding and the ledger", case.scenario._ledger),
-        *_folded(_relevant(case, defaults), "Default and recovery"),
-        *_folded(_relevant(case, ["demand", "depth", *markets]), "Markets"),
-        *_folded(_relevant(case, [*weights, *["match_rwa"] * ("rwa" in case.system.details)]), "Risk weights"),
+        *_panel(case, "Rules"),
+        *_folded(_panel(case, "Funding and the ledger"), "Funding and the ledger", case.scenario._ledger),
+        *_folded(_panel(case, "Default and recovery"), "Default and recovery"),
+        *_folded([*_panel(case, "Markets"), *markets], "Markets"),
+        *_folded(_panel(case, "Risk weights"), "Risk weights"),
     ]
+
+
+def _placed(panel: Panel) -> list[str]:
+    """The options that are declared to stand in a panel, in order."""
+    options = [name for name, field in FIELDS.items() if declared(field).panel == panel]
+    return sorted(options, key=lambda name: declared(FIELDS[name]).position)
+
+
+def _panel(case: Case, panel: Panel) -> list[Control]:
+    return _relevant(case, [name for option in _placed(panel) for name in _controls_of(case, option)])
+
+
+def _controls_of(case: Case, option: str) -> list[str]:
+    """An option has one control, unless it has one for each of a few banks or assets, or the case lacks its data."""
+    assets = case.system.assets
+    few = len(assets) <= _MOST_ENTRIES
+    if option == "price_shock":
+        return [f"{option}.{asset}" for asset in (assets if few else (EVERY, *named(case, option)[:_MOST_ENTRIES]))]
+    if option == "withdrawal":
+        victims = named(case, option)
+        general = not victims or len(victims) > _MOST_ENTRIES or value_of(case, option)
+        return [*(f"{option}.{bank}" for bank in victims[:_MOST_ENTRIES]), *[option] * bool(general)]
+    if option == "risk_weight":
+        lines = [line for line in WEIGHTED_LINES if line != "other_assets" or not case.scenario.match_rwa]
+        return [f"{option}.{line}" for line in (*(assets if few else [EVERY]), *lines)]
+    if option in VOLATILITIES:
+        return [option] * case.scenario._by_volatility
+    return [option] * (option != "match_rwa" or "rwa" in case.system.details)
 
 
 def slider(case: Case, name: str) -> Control:
     """The control of an option that is a number."""
     option, _, entry = name.partition(".")
-    low, high, step = _SLIDES.get(option, (0, 1, 0.01))
-    control = _control(name, value_of(case, name))
+    low, high, step = declared(FIELDS[option]).slider or (0, 0, 0)
+    control = option_control(name, value_of(case, name))
     if option == "target_ratio":
         low = math.ceil(round(float(np.max(case.opening.min_ratio)) * 1000, 6)) / 1000
-        control["value"] = value_of(case, "min_ratio") if control["value"] is None else control["value"]
+        control["value"] = control["value"] or value_of(case, "min_ratio")
     if option == "random_fail":
         high = min(high, int((case.system.can_fail & ~case.system.names.isin(triggers(case))).sum()))
     if not entry and option != "wipe_out" and (apart := named(case, option)):
@@ -152,12 +144,14 @@ def _relevant(case: Case, controls: Iterable[str]) -> list[Control]:
             if why_idle(ranking, judged, entry or EVERY):
                 continue
         if option == "dynamics":
-            control = _control(name, "ledger" if here.ledger else "equilibrium")
-        elif option in UNITS and option not in ("seed", "depth"):
+            control = option_control(name, "ledger" if here.ledger else "equilibrium")
+        elif declared(FIELDS[option]).unit and declared(FIELDS[option]).slider:
             control = slider(case, name)
         else:
-            control = _control(name, str(case.scenario.seed) if option == "seed" else value_of(case, name))
-        found.append(control | {"help": f"No effect here: {spelled_out(reason)}.", "idle": True} if reason else control)
+            control = option_control(name, str(case.scenario.seed) if option == "seed" else value_of(case, name))
+        found.append(
+            control | {"help": f"No effect here: {with_controls(reason)}.", "idle": True} if reason else control
+        )
     return found
 
 
@@ -167,11 +161,14 @@ def _folded(controls: list[Control], heading: str, in_use: bool = False) -> list
 
 def _bank_choice(case: Case, name: str, banks: list[str]) -> Control:
     shown = banks[0] if len(banks) == 1 else names(banks)
-    control = {"name": name, "label": label(name), "value": shown, "kind": "text", "help": HELP[name]}
+    help, none = (
+        (declared(FIELDS["fail"]).app_help, {}) if name == "trigger" else ("Whose depositors run.", {"": "every bank"})
+    )
+    control = {"name": name, "label": label(name), "value": shown, "kind": "text", "help": help}
     if len(case.system) > _MOST_LISTED:
         return control
     choices = list(dict.fromkeys(["", *case.system.names, shown]))
-    return control | {"kind": "choice", "choices": choices, "labels": CHOICES.get(name, {})}
+    return control | {"kind": "choice", "choices": choices, "labels": none}
 
 
 def _parameter(case: Case, name: str, default: Any) -> Control:
@@ -193,12 +190,10 @@ def _parameter(case: Case, name: str, default: Any) -> Control:
     return control | {"kind": "slider", "min": -reach if default < 0 else 0, "max": reach, "step": step}
 
 
-def _control(name: str, value: Any, more: list[str] | None = None) -> Control:
-    option = name.partition(".")[0]
-    field = FIELDS[option]
-    kinds = (field.annotation, *get_args(field.annotation))
-    choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
-    kind = "choice" if choices else "switch" if bool in kinds else "text"
-    help = HELP.get(option, field.description)
-    control = {"name": name, "label": label(name), "help": help, "kind": kind, "value": value}
-    return control | {"choices": [*(more or []), *choices], "labels": CHOICES.get(option, {})}
+def option_control(name: str, value: Any, more: list[str] | None = None) -> Control:
+    """An option's control as a list, a switch or a box. ``more`` are choices besides its own."""
+    field = FIELDS[name.partition(".")[0]]
+    own, choices = declared(field), choices_of(field)
+    kind = "choice" if choices else "switch" if isinstance(value, bool) else "text"
+    control = {"name": name, "label": label(name), "help": own.app_help or field.description, "kind": kind}
+    return control | {"value": value, "choices": [*(more or []), *choices], "labels": dict(own.choices)}

@@ -10,31 +10,17 @@ from abm.actors import Actors, parameters
 from abm.errors import InputError, Problem
 from abm.io.inputs import Inputs
 from abm.io.scenario_file import FIELDS
-from abm.options import EVERY
+from abm.options import EVERY, declared
 from abm.options.networks import Generation
 from abm.scenario import LEDGER_OPTIONS, Rules, Scenario
 from abm.terms import asset_volatilities
 from visualization.app.case import Case, build
 from visualization.app.settings.keeping import followed
-from visualization.app.settings.typed_numbers import Unit, parsed_number
+from visualization.app.settings.typed_numbers import parsed_number
 
 FAILS, DIES = "outright", "assets collapse"
 VOLATILITIES = ("asset_volatility", "equity_volatility")
-UNITS: dict[str, Unit] = {
-    **dict.fromkeys(("size", "links", "core", "random_fail", "seed"), "count"),
-    **dict.fromkeys(("equity", "interbank"), "percent"),
-    **dict.fromkeys(("liquidity_ratio", "wipe_out", "price_shock", "uniform_loss", "random_loss", "lgd"), "share"),
-    **dict.fromkeys(("external_recovery", "interbank_recovery", "min_ratio", "risk_weight", "price_floor"), "share"),
-    **dict.fromkeys(("withdrawal", "target_ratio", "fail_ratio", "run_off", "hoarding", "haircut"), "share"),
-    **dict.fromkeys(VOLATILITIES, "share"),
-    "depth": "amount",
-}
-"""The options that are numbers."""
-
 _USUAL_HOLE, _USUAL_VOLATILITY = 0.3, 0.02
-_UNSET = {"lgd": 1.0, "price_floor": 1.0, "risk_weight": 1.0, "fail_illiquid": True} | dict.fromkeys(
-    ("price_shock", "min_ratio", "withdrawal", "run_off", "hoarding", "haircut"), 0.0
-)
 
 
 def triggers(case: Case) -> list[str]:
@@ -63,7 +49,7 @@ def value_of(case: Case, name: str) -> Any:
         return next(iter(value.values()), _USUAL_HOLE)
     if isinstance(value, Mapping):
         value = value.get(entry, value.get(EVERY))
-    return _UNSET.get(option) if value is None else value
+    return declared(FIELDS[option]).unset if value is None else value
 
 
 def edited(case: Case, name: str, value: Any) -> Case:
@@ -72,20 +58,21 @@ def edited(case: Case, name: str, value: Any) -> Case:
     A control is an option, "OPTION.BANK", "OPTION.ASSET", "param.NAME", "trigger", "manner" or "run_on".
     """
     option, _, entry = name.partition(".")
+    unit = declared(FIELDS[option]).unit if option in FIELDS else None
     try:
         if option == "param":
             params = {**case.actors.params, entry: parsed_number(value, name, "any")}
             actor_options: dict[str, Any] = case.actor_options | {"params": params}
             return replace(case, actors=Actors.of(**actor_options))
-        if option in UNITS:
+        if unit:
             empty = isinstance(value, str) and not value.strip() and (entry or FIELDS[option].default is None)
-            value = None if empty else parsed_number(value, option, UNITS[option])
+            value = None if empty else parsed_number(value, option, unit)
         if name in Generation.model_fields:
             return _rebuilt(case, name, value)
         scenario = _consistent(case, option, case.scenario.given() | _changes(case, option, entry, value))
     except InputError as error:
         hint = ""
-        if UNITS.get(option) == "share" and isinstance(value, float) and 1 < value <= 100:
+        if unit == "share" and isinstance(value, float) and 1 < value <= 100:
             hint = f" For {value:g}%, write {value:g}% or {value / 100:g}."
         own = (name, option, "params")
         raise InputError(

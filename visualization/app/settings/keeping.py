@@ -8,12 +8,10 @@ from typing import Any
 
 from abm.errors import InputError, NotSettledError, listed
 from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.scenario import BY_ASSET, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem
 from visualization.app.case import Case
-from visualization.app.settings.control_names import label, told
-
-BY_ASSET = ("price_shock", "price_floor", "depth", "risk_weight")
+from visualization.app.settings.spelling import error_lines, label
 
 Figures = Mapping[str, Mapping[str, float]]
 """What the tables of losses and assets set: by option, then by bank or asset."""
@@ -73,5 +71,5 @@ def under(case: Case, given: Mapping[str, Any]) -> tuple[Case, list[str]]:
             kept[option] = given[option]
             refused.pop(option, None)
         except InputError as error:
-            refused[option] = f"Not kept: “{label(option)}”. {told(error)[0]}"
+            refused[option] = f"Not kept: “{label(option)}”. {error_lines(error)[0]}"
     return case, list(refused.values())

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from abm.errors import option_error, quoted
-
-Unit: TypeAlias = Literal["share", "percent", "count", "amount", "any"]
+from abm.options import Unit
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
