@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from abm.analysis.settlement import settlement
     from abm.analysis.single_run import run
     from abm.analysis.worst_set import worst_set
+    from abm.behaviours.behaviour import Behaviour
     from abm.errors import DataWarning, InputError, NotSettledError
     from abm.io.loading import estimate, load, load_series
     from abm.io.scenario_file import read_scenario
@@ -47,6 +48,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Bank",
     "BankingSystem",
+    "Behaviour",
     "ContagionModel",
     "DataWarning",
     "InputError",
@@ -110,6 +112,7 @@ _HOMES = {
     "analysis.settlement": "settlement",
     "analysis.worst_set": "worst_set",
     "analysis.single_run": "run",
+    "behaviours.behaviour": "Behaviour",
     "errors": "DataWarning InputError NotSettledError",
     "io.loading": "estimate load load_series",
     "model": "ContagionModel",

@@ -22,6 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they do without numba's reference counting, which costs more than a small cascade.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+INLINED = {"forceinline": True, "no_cpython_wrapper": True, **_FLAGS}
+
 _SHARED = ("jit.py", "rules.py", "splitmix.py")
 _KERNEL = "_kernel_"
 
@@ -72,7 +74,7 @@ class _Cache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def record(fields: list[Any]) -> np.dtype[np.void]:
+def record(fields: Any) -> np.dtype[np.void]:
     """A record type. With ``NUMBA_DISABLE_JIT``, for debugging, Python too reads its fields as attributes."""
     kind = np.dtype(fields, align=True)
     return np.dtype((_Record, kind)) if UNCOMPILED else kind
@@ -93,7 +95,7 @@ def routine(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Compile a function into each of its callers, so that constant arguments simplify it."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_FLAGS)(function))
+    return cast(F, numba.njit(**INLINED)(function))
 
 
 class _Announcer(event.Listener):

@@ -13,11 +13,11 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
-from abm.actors import Actors, AgentClasses, BankClasses
-from abm.agents import arguments, desk, observing
-from abm.agents.actions import Orders
+from abm.actors import Actors, AgentClasses, BankClasses, BehaviourClasses
+from abm.agents import arguments, observing
 from abm.agents.activation import Activation, SparseActivation
 from abm.agents.bank import Bank
+from abm.agents.books import AgentBooks
 from abm.agents.checks import check_capital, check_classes, check_rounds, market_left_alone
 from abm.agents.clearing import settle_payments
 from abm.agents.clock import Round
@@ -34,6 +34,7 @@ from abm.results import Result
 from abm.scenario import Scenario
 from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Floats
+from abm.terms import Funding
 from abm.tracing.classes import NotCompilable, compile_classes
 
 
@@ -66,23 +67,25 @@ class ContagionModel(mesa.Model):
         bank_class: BankClasses | None = None,
         market_class: type[Market] | None = None,
         agents: AgentClasses | None = None,
+        behaviours: BehaviourClasses | None = None,
         params: Mapping[str, float] | None = None,
         history: bool = False,
         rng: Any = None,
         **kwargs: Unpack[ScenarioOptions],  # Mesa 3.3's SolaraViz knows a catch-all only by this name
     ) -> None:
-        classes = "agents", bank_class, market_class, Actors.of(agents=agents).agents
-        options, more = arguments.split_parameters(kwargs, Actors.of(*classes))
-        actors = Actors.of(*classes, {**(params or {}), **more})
+        classes = Actors.of("agents", bank_class, market_class, agents, None, behaviours)
+        options, more = arguments.split_parameters(kwargs, classes)
+        params = {**(params or {}), **more}
+        actors = Actors.of("agents", bank_class, market_class, classes.agents, params, classes.behaviours)
         scenario, source = arguments.seeded(scenario, options, rng)
-        opening = apply_shocks(system, read_side_tables(system, scenario))
+        opening = apply_shocks(system, actors.under(read_side_tables(system, scenario)))
         self._open(system, opening, actors, source, is_pure(actors, opening))
         self._log = RoundLog(self, rounds=True, history=history, watched=False)
         self._log.open_collector()
         self._speaks, unseeded = True, rng is None and "seed" not in scenario.given()
         if unseeded and arguments.draws(scenario):
             warn([arguments.UNSEEDED])
-        elif unseeded and not self._pure:
+        elif unseeded and not self._pure and actors.own_agents:
             self._undrawn = self._generators()
         self._populate(rows_of(opening), Activation)
 
@@ -111,18 +114,17 @@ class ContagionModel(mesa.Model):
         self._asset_weights = (
             dict(zip(system.assets, opening.weights.assets.tolist(), strict=True)) if weighted else None
         )
-        self._orders: dict[int, Orders] = {}
+        self._orders: dict[tuple[int, int, int], list[float]] = {}  # by action, bank, and asset or other bank
         self._may_act = True
         self._speaks = self._busy = self._disturbed = self._looked_again = False
         self._seen: set[int] = set()
-        self._falling = self._kept_running = False
+        self._falling = self._kept_running = self._has_acted = False
         self._turn: mesa.Agent | None = None
         self._undrawn = None
 
     @in_bulk()
     def _populate(self, rows: list[Row], activation: type[Activation]) -> None:
         actors, self._rows = self._actors, rows
-        self._desks = [desk.Desk(row.lent, row.withdrawal) for row in rows] if self._opening.funding else []
         self.market: Market = self._create(actors.market_class or Market)
         classes = actors.bank_class or Bank
         if isinstance(classes, Mapping):
@@ -136,6 +138,7 @@ class ContagionModel(mesa.Model):
         )  # else nobody could look
         self._further = [self._create(cls) for cls in actors.agents]
         self._activation = activation(self)
+        self._books = AgentBooks(self) if actors.behaviours else None
         self._state = self._observe()
         self._log.collect()
 
@@ -158,11 +161,12 @@ class ContagionModel(mesa.Model):
         self._activation.write_down_claims()
         self._activation.mark_to_market()
         self._let_agents_act()
+        self._carry_out_actions()
         self._activation.resize_or_fail()
         if funding := self._opening.funding:
-            desk.decide(self, funding)
+            self._decide(funding)
             self._settle_payments()
-            desk.trade_and_pay(self, funding)
+            self._trade_and_pay(funding)
         else:
             self._settle_payments()
             self.market.clear()
@@ -203,12 +207,14 @@ class ContagionModel(mesa.Model):
     def _open_round(self) -> None:
         self.round = self.round + 1 if self._pure else Round(self.round + 1)
         self._may_act = False
-        for bank, its_desk in zip(self._banks, self._desks, strict=False):
-            its_desk.open(bank)
+        for bank in self._banks if self._opening.funding else ():
+            bank._account.open(bank)
 
     def _let_agents_act(self) -> None:
-        """Every agent's own ``step``, and then all the actions that they took."""
-        if self._actors.acts:
+        """The behaviours' ``terms`` and ``step``, and every agent's own ``step``, all on the same books."""
+        if self._books:
+            self._books.play()
+        if self._actors.agents_act:
             self._may_act = True
             further = [agent for agent in self._further if agent in self.agents]
             standing = [bank for bank in self.banks if not (bank.failed or bank._aside)]
@@ -217,14 +223,34 @@ class ContagionModel(mesa.Model):
                     self._turn = agent
                     agent.step()
             self._may_act, self._turn = False, None
+
+    def _carry_out_actions(self) -> None:
         orders, self._orders, self._disturbed = self._orders, {}, False
-        for position in sorted(orders):
-            bank = self._banks[position]
-            if done := [(int(self.round), bank.name, *action) for action in bank._carry_out(orders[position])]:
-                recorder = self._log.recorder
-                recorder.actions = recorder.actions or []
-                recorder.actions += done
-                self._busy = True
+        for (code, position, other), amounts in sorted(orders.items()):
+            bank, action = self._banks[position], rules.ACTIONS[code]
+            if (done := bank._carry_out(action, other, math.fsum(amounts))) > bank._slack:
+                self._log.recorder.add_action(int(self.round), position, action, other, done)
+                self._busy = self._has_acted = True
+
+    def _decide(self, funding: Funding) -> None:
+        """Ledger: every bank settles on its sales and calls."""
+        for bank in self._banks:
+            self._turn = bank
+            bank._account.decide(bank, funding)
+        self._turn = None
+
+    def _trade_and_pay(self, funding: Funding) -> None:
+        """Ledger: move prices, fill orders, pay what is due and make next round's calls. Then mark the books anew."""
+        self._log.mark()
+        before = dict(self.market.prices)
+        self.market.clear()
+        fills = {asset: rules.fill_price(before[asset], price) for asset, price in self.market.prices.items()}
+        for bank in self._banks:
+            self._busy |= bank._account.trade_and_pay(bank, funding, fills)
+        for bank in self._banks:
+            self._busy |= bank._account.call_share(bank)
+            bank._mark_claims()
+            bank._mark_holdings()
 
     def _settle_payments(self) -> None:
         self._activation.close(settle_payments(self._activation.payers(), self._banks, self._opening))
@@ -277,7 +303,7 @@ class ContagionModel(mesa.Model):
 
     def _deserves_another_look(self) -> bool:
         """Whether the books were written to too late for this round, or a user's rule has spared an insolvent bank."""
-        if self._disturbed or self._pure:
+        if self._disturbed or self._pure or not self._actors.own_agents:
             return self._disturbed
         return any(bank.can_fail and not bank.failed and bank.equity < -bank._slack for bank in self._banks)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_WORTH_SEEDING_TOGETHER = 2
 _PCG_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 _KEYS_IN = np.array([[0x43B0D7E5 * 0x931E8875**k % 2**32] for k in range(21)], np.uint32)
 _KEYS_OUT = np.array([[0x8B51F9DD * 0x58F38DED**k % 2**32] for k in range(9)], np.uint32)
@@ -21,9 +22,12 @@ def stream(seed: int, purpose: str, *counters: int) -> np.random.Generator:
 
 def streams(seeds: ArrayLike, purpose: str) -> Iterator[np.random.Generator]:
     """``stream`` for each seed in turn, ten times as quickly. It is one generator, set afresh each time."""
+    if len(seeds := np.asarray(seeds, np.uint64)) < _WORTH_SEEDING_TOGETHER:
+        yield from (stream(seed, purpose) for seed in seeds.tolist())
+        return
     bits = np.random.PCG64(0)
     generator, position = np.random.Generator(bits), bits.state
-    for high, low, step_high, step_low in _seed_words(np.asarray(seeds, np.uint64), purpose).tolist():
+    for high, low, step_high, step_low in _seed_words(seeds, purpose).tolist():
         step = ((step_high << 64 | step_low) << 1 | 1) % 2**128
         position["state"] = {"state": ((step + (high << 64 | low)) * _PCG_MULTIPLIER + step) % 2**128, "inc": step}
         bits.state = position

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm import rules
+from abm.actors import Actors
 from abm.errors import NotSettledError
 from abm.results import LOSSES, Result
 from abm.shocks import Opening
 from abm.system import BankingSystem, Flags, Floats
 
 LEDGER_COLUMNS = ("loss_funding", "called", "paid", "other_sold", "cause")
+ACTION_COLUMNS = {"bailed_in": ("convert", "convert_loan"), "lending_cut": ("cut_lending",), "borrowed": ("borrow",)}
+"""The columns that come with behaviours, or with an agent's use of one of these actions."""
 
 
 class Snapshot(NamedTuple):
@@ -37,22 +40,30 @@ class Snapshot(NamedTuple):
     other_sold: Floats
     cause: NDArray[Any]
     overdraft: Floats
+    bailed_in: Floats
+    lending_cut: Floats
+    borrowed: Floats
 
 
 class Recorder:
     """Collects a run round by round. Only its history costs time in proportion to the number of banks."""
 
-    def __init__(self, system: BankingSystem, opening: Opening, engine: str) -> None:
-        self._system, self._opening, self._engine = system, opening, engine
+    def __init__(self, system: BankingSystem, opening: Opening, engine: str, actors: Actors) -> None:
+        self._system, self._opening, self._engine, self._actors = system, opening, engine, actors
         self._totals: list[Mapping[str, float]] = []
         self._markets: list[tuple[Floats, Floats]] = []
         self._changes: list[tuple[int, NDArray[np.intp], Floats]] = []
         self._latest = np.full((len(Snapshot._fields), 1), np.nan)
+        self._converted: dict[int, float] = {}
+        self._shrunk: dict[int, float] = {}
         self._trades: list[tuple[Any, ...]] = []
         self._calls: list[tuple[Any, ...]] = []
         self._positions = opening.holdings, opening.system.exposures.data, opening.system.exposures.data
-        self.actions: list[tuple[int, str, str, str, float]] | None = None
-        """Round, bank, action, asset or borrower, and amount; None while no agent can act."""
+        self._actions: list[tuple[int, int, int, int, float]] = []
+
+    def add_action(self, number: int, bank: int, action: str, other: int, amount: float) -> None:
+        """An action in that round. ``other`` is the position of its asset, or of the other party to its loan."""
+        self._actions.append((number, bank, rules.ACTIONS.index(action), other, amount))
 
     def add_round(self, totals: Mapping[str, float], prices: Floats, sold: Floats) -> None:
         """Running totals: defaults and the losses as marked in this round, and the market after this round's sales."""
@@ -69,6 +80,14 @@ class Recorder:
     def add_positions(self, holdings: sparse.csr_array, lent: Floats, uncalled: Floats) -> None:
         """After ``add_banks``, under the ledger: the holdings, and what of each loan is outstanding and not called."""
         number, (held_before, lent_before, uncalled_before) = len(self._totals) - 1, self._positions
+        if self._shrunk:
+            kept, held_before = np.ones(len(self._system)), held_before.copy()
+            kept[list(self._shrunk)], self._shrunk = list(self._shrunk.values()), {}
+            held_before.data *= np.repeat(kept, np.diff(held_before.indptr))
+        if self._converted:
+            converted = np.bincount(list(self._converted), list(self._converted.values()), len(lent))
+            lent_before, uncalled_before = (np.maximum(each - converted, 0) for each in (lent_before, uncalled_before))
+            self._converted = {}
         prices = self._markets[-2][0] if number else self._opening.start_price
         sold, fill = (held_before - holdings).tocoo(), rules.fill_price(prices, self._markets[-1][0])
         self._trades.append((np.full(sold.nnz, number), sold.row, sold.col, sold.data, np.take(fill, sold.col)))
@@ -82,9 +101,11 @@ class Recorder:
 
     def shrink_holdings(self, bank: int, kept: float) -> None:
         """Note a write-off of holdings, so that it is not taken for a sale."""
-        holdings = self._positions[0].copy()
-        holdings.data[holdings.indptr[bank] : holdings.indptr[bank + 1]] *= kept
-        self._positions = holdings, *self._positions[1:]
+        self._shrunk[bank] = self._shrunk.get(bank, 1.0) * kept
+
+    def convert_loan(self, link: int, amount: float) -> None:
+        """Note that part of a loan has become equity, so that it is not taken for a call or a repayment."""
+        self._converted[link] = self._converted.get(link, 0.0) + amount
 
     def result(self, banks: Snapshot) -> Result:
         """The result so far, with ``banks`` as the final state."""
@@ -106,11 +127,6 @@ class Recorder:
             "price": prices.ravel(),
             "sold": sold.ravel(),
         }
-        actions = (
-            pd.DataFrame(self.actions, columns=["round", "bank", "action", "name", "amount"])
-            if self._shows("support")
-            else None
-        )
         return Result(
             banks=self._bank_table(slice(None), banks),
             rounds=pd.DataFrame(rounds),
@@ -121,7 +137,7 @@ class Recorder:
             engine=self._engine,
             trades=self._events(self._trades, "bank asset units price", pd.Index(system.assets, dtype="str")),
             calls=self._events(self._calls, "lender borrower called repaid", system.names),
-            actions=None if actions is None else actions.astype({"round": int, "amount": float}),
+            actions=self._action_table() if self._shows("support") else None,
             _overdrafts=np.array(banks.overdraft),
         )
 
@@ -129,8 +145,20 @@ class Recorder:
         if column == "overdraft":
             return False
         if column == "support":
-            return self.actions is not None
+            return self._actors.acts or bool(self._actions)
+        if column in ACTION_COLUMNS:
+            taken = {rules.ACTIONS[action[2]] for action in self._actions}
+            return bool(self._actors.behaviours or taken.intersection(ACTION_COLUMNS[column]))
         return column not in LEDGER_COLUMNS or self._opening.funding is not None
+
+    def _action_table(self) -> pd.DataFrame:
+        banks, rows = self._system.names.tolist(), []
+        for number, bank, code, other, amount in sorted(self._actions):
+            action = rules.ACTIONS[code]
+            name = banks[other] if action.endswith("_loan") else self._system.assets[other] if other >= 0 else ""
+            rows.append((number, banks[bank], action, name, amount))
+        table = pd.DataFrame(rows, columns=["round", "bank", "action", "name", "amount"])
+        return table.astype({"round": int, "amount": float})
 
     def _events(self, rounds: list[tuple[Any, ...]], columns: str, others: pd.Index) -> pd.DataFrame | None:
         if not rounds:

@@ -67,17 +67,23 @@ class Result(Displayed):
         """The columns of loss that this run has."""
         return [column for column in (*LOSSES, "loss_funding") if column in self.banks]
 
+    @property
+    def _lender_loss(self) -> float:
+        """What failed banks' recoveries leave unpaid of what they have borrowed from outside."""
+        return float((self.banks["borrowed"] * (1 - self.banks["recovery"]) * self.banks["defaulted"]).sum())
+
     def summary(self) -> dict[str, Any]:
         """The headline figures. ``rounds`` is the last round in which a bank failed."""
         failed_in = self.banks["default_round"].dropna()
         last = self.prices[self.prices["round"] == len(self.rounds) - 1]
-        totals = (*LOSSES, "loss_funding", "support", "sold")
+        totals = (*LOSSES, "loss_funding", "support", "bailed_in", "lending_cut", "borrowed", "sold")
         return {
             "banks": len(self.banks),
             "defaults": self.defaults,
             "contagion_defaults": int((failed_in > 0).sum()),
             "rounds": int(failed_in.max()) if len(failed_in) else 0,
             **{column: float(self.banks[column].sum()) for column in totals if column in self.banks},
+            **({"lender_loss": self._lender_loss} if "borrowed" in self.banks else {}),
             "prices": dict(zip(last["asset"], last["price"].tolist(), strict=True)),
             **({"no_channel": self.no_channel} if self.no_channel else {}),
             **{f"{name}_without_shock": figure for name, figure in (self.without_shock or {}).items()},

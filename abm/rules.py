@@ -6,7 +6,9 @@ The Mesa agents call these as plain Python, and the kernels compile the very sam
 from __future__ import annotations
 
 import math
+from typing import Any
 
+import numpy as np
 from numba.extending import register_jitable
 
 FIXED, CLEARING, DEBTRANK, MERTON, BLACK_COX, MERTON_CLEARING = range(6)
@@ -24,6 +26,12 @@ STANDING, BY_SHOCK, INSOLVENT, BELOW_RATIO, ILLIQUID, BY_DECISION = range(6)
 CAUSES = ("", "shock", "insolvent", "ratio", "illiquid", "decision")
 """Why a bank failed. The last is a user's ``must_fail``, where the standard one would have let it stand."""
 
+ACTIONS = (
+    *("inject", "borrow", "convert", "convert_loan", "cut_lending"),
+    *("withdraw", "call_loan", "sell", "buy", "write_off"),
+)
+"""What can be done to a bank, in the order in which one stage's actions take effect."""
+
 PRO_RATA = -1.0
 """What ``recovery`` returns for a bank whose payment depends on other failed banks, and is left to clearing."""
 
@@ -35,15 +43,31 @@ GRAIN = 2.0**43
 
 
 @register_jitable
-def write_off(other_assets: float, loss: float) -> tuple[float, float]:
-    """The unsaleable assets left after a loss, and the excess, which becomes an external liability."""
-    return max(other_assets - loss, 0.0), max(loss - other_assets, 0.0)
+def write_off(loss: Any, saleable: Any, other_assets: Any, pro_rata: bool) -> tuple[Any, Any, Any]:
+    """The share of its liquid and marketable assets that a bank keeps after a loss, the other assets left, and the
+    excess, which becomes an external liability. The figures may be arrays.
+    """
+    if pro_rata:
+        outside = np.maximum(saleable + other_assets, 0.0)
+        kept = (np.maximum(outside - loss, 0.0) + (outside == 0.0)) / (outside + (outside == 0.0))
+        return kept, kept * other_assets, np.maximum(loss - outside, 0.0)
+    left = np.maximum(other_assets - loss, np.minimum(other_assets, 0.0))
+    return 1.0, left, np.maximum(loss - np.maximum(other_assets, 0.0), 0.0)
 
 
 @register_jitable
-def write_off_pro_rata(outside: float, loss: float) -> tuple[float, float]:
-    """The share of its non-interbank assets that a bank keeps after a loss, and the excess."""
-    return (max(outside - loss, 0.0) / outside if outside > 0.0 else 1.0), max(loss - max(outside, 0.0), 0.0)
+def cauchy_severity(factor: Any) -> Any:
+    """``1 / tan(pi * U / 2)`` for ``U = G(factor)``, with G the standard Cauchy law. No angle is needed.
+
+    Times a bank's scale, it is the share of its capital that it loses. Cont, Moussa and Santos (2010), equation 8.
+    """
+    return np.sqrt(1.0 + factor * factor) - factor
+
+
+@register_jitable
+def gaussian_severity(factor: float) -> float:
+    """The same, with G the standard normal law."""
+    return 1.0 / math.tan(math.pi / 2 * max(normal(factor), 1e-300))
 
 
 @register_jitable
@@ -199,6 +223,12 @@ def recovery(
 
 
 @register_jitable
+def line_of_failure(unsaleable: float, weighted: float, min_ratio: float, fail_ratio: float) -> tuple[float, float]:
+    """The weighted assets, and the ratio of equity to them, below which a bank fails. No ``fail_ratio`` is negative."""
+    return (weighted, fail_ratio) if fail_ratio >= 0.0 else (unsaleable, min_ratio)
+
+
+@register_jitable
 def shortfall(due: float, liquid: float, slack: float) -> float:
     """How much of what is due the bank's liquid assets do not cover."""
     return due - liquid if due - liquid > slack else 0.0
@@ -277,6 +307,24 @@ def other_assets_to_sell(short: float, book: float, haircut: float, slack: float
 def share_to_call(failed: bool, short: float, run_off: float, hoarding: float) -> float:
     """The share of its original loans that a bank wants to have called in."""
     return run_off if failed else hoarding if short > 0.0 else 0.0
+
+
+@register_jitable
+def uncalled_after(uncalled: float, amount: float, slack: float) -> float:
+    """What is not yet called of a loan, once a further ``amount`` is. No crumb is left."""
+    return uncalled - amount if uncalled - amount > slack else 0.0
+
+
+@register_jitable
+def converted_loan(
+    lent: float, kept: float, uncalled: float, original: float, amount: float
+) -> tuple[float, float, float, float]:
+    """A loan once ``amount`` of it is equity: what is outstanding, not due now, and not called; and its original size.
+
+    What is not called goes first, and the original shrinks with that, so that the share called stays as it was.
+    """
+    left, smaller = max(lent - amount, 0.0), max(uncalled - amount, 0.0)
+    return left, max(kept - amount, 0.0), smaller, original * smaller / uncalled if uncalled > 0.0 else original
 
 
 @register_jitable

@@ -1,10 +1,10 @@
-"""Round 0: apply a scenario's shocks to a system, giving the position that both engines start from."""
+"""Where every cascade starts: a scenario's shocks are drawn and applied here, for one cascade or for many."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,31 +12,12 @@ from scipy import sparse
 
 from abm import rules
 from abm.errors import option_error
-from abm.randomness import stream
-from abm.scenario import Scenario
-from abm.system import BankingSystem, Flags, Floats, Positions
+from abm.randomness import streams
+from abm.scenario import RANDOM_SHOCKS, Scenario
+from abm.system import SLACK, BankingSystem, Flags, Floats, Positions, tidy
 from abm.terms import Funding, Weights, asset_volatilities, by_asset, by_bank, funding_terms, risk_weights
 
-_KNOWN_TO_SHORTCUTS = {
-    *("seed", "fail", "wipe_out", "losses", "price_shock", "uniform_loss", "random_loss", "random_fail", "net"),
-    *("rule", "lgd", "external_recovery", "interbank_recovery", "min_ratio", "default_at_zero", "max_rounds"),
-    *("price_floor", "demand", "depth", "dynamics"),
-}
-_RULES_OF_SHORTCUTS = ("fixed", "clearing", "debtrank")
-
-
-class Program(NamedTuple):
-    """A user's decisions, compiled: the steps, where each bank's decisions and each asset's price start among them, and
-    the terms that classes set for their banks. ``origin`` gives a step's decision, line and error.
-    """
-
-    steps: NDArray[Any]
-    entries: NDArray[np.int32]
-    prices: list[int]
-    terms: list[tuple[str, Any, Any]]
-    looks_back: bool
-    """Whether a decision reads anything that the bank's own decisions change."""
-    origin: Callable[[int], tuple[str, str, str]]
+DRAWS_IN_A_GROUP = 32
 
 
 @dataclass(frozen=True)
@@ -66,7 +47,6 @@ class Opening:
     """None unless the dynamics is the ledger."""
     volatility: Floats | None
     """None unless the rule needs it."""
-    program: Program | None = None
     set_aside: frozenset[int] = frozenset()
     """The positions of the agents that take no decision, and pay in full whatever they lose."""
 
@@ -79,15 +59,6 @@ class Opening:
     def timed(self) -> bool:
         """Whether the outcome depends on when each loss arrives."""
         return self.funding is not None or self.single_hit
-
-    @property
-    def plain(self) -> bool:
-        """Whether the shortcut kernels apply. They know only the options and rules above, and fix prices."""
-        changed = {
-            name for name, value in self.scenario.given().items() if value != Scenario.model_fields[name].default
-        }
-        known = changed <= _KNOWN_TO_SHORTCUTS and self.scenario.rule in _RULES_OF_SHORTCUTS
-        return known and not (self.funding or self.program or self.alpha.any())
 
     @property
     def monotone(self) -> bool:
@@ -113,25 +84,23 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
     if more_losses is not None:
         written_off = more_losses if written_off is None else written_off + more_losses
     system = system.netted if scenario.net else system
-    liquid, holdings, other, external = system.liquid, system.holdings, system.other_assets, system.external_liabilities
-
-    wiped_out, loss = np.zeros(len(system), dtype=bool), np.zeros(len(system))
-    if scenario.wipe_out:
-        wiped = system._positions(scenario.wipe_out, "wipe_out")
-        wiped_out[wiped] = True
-        deficit = np.array(list(scenario.wipe_out.values())) * system.total_assets[wiped]
-        loss[wiped] = np.maximum(system.capital[wiped] + deficit, 0)
-        liquid, holdings, other, external = _shrunk(liquid, holdings, other, external, loss)
-
-    if written_off is not None:
-        if scenario.write_off == "pro-rata":
-            liquid, holdings, other, external = _shrunk(liquid, holdings, other, external, written_off)
-        else:
-            other, external = np.maximum(other - written_off, 0), external + np.maximum(written_off - other, 0)
-        loss += written_off
+    holes, holdings = _holes(system, scenario), system.holdings
+    kept, other, external, loss = _struck(system, scenario, holes, written_off)
+    liquid = system.liquid
+    if isinstance(kept, np.ndarray):
+        liquid, holdings = liquid * kept, holdings.copy()
+        holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
     price_fall = by_asset(system, scenario.price_shock, 0.0, "price_shock")
     if scenario.price_shock:
-        loss += holdings @ price_fall
+        loss = loss + holdings @ price_fall
+
+    trigger, wiped_out = np.zeros((2, len(system)), dtype=bool)
+    if scenario.fail:
+        trigger[system._positions(scenario.fail, "fail")] = True
+    if holes is not None:
+        wiped_out = ~np.isnan(holes)
+    if scenario.random_fail:
+        trigger[_drawn_failures(system, scenario, ~trigger & ~wiped_out, [scenario.seed])[0]] = True
 
     floor = by_asset(system, scenario.price_floor, 1.0, "price_floor")
     depth = by_asset(system, scenario.depth, system._supply, "depth")
@@ -144,7 +113,7 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
         other_assets=other,
         external_liabilities=external,
         loss_shock=loss,
-        trigger=_triggers(system, scenario, wiped_out),
+        trigger=trigger,
         wiped_out=wiped_out,
         lgd=np.full(len(system), by_bank(system, scenario.lgd, 1.0, "lgd")),
         slack=system._slack,
@@ -160,48 +129,198 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
     )
 
 
-def _shrunk(
-    liquid: Floats, holdings: sparse.csr_array, other: Floats, external: Floats, loss: Floats
-) -> tuple[Floats, sparse.csr_array, Floats, Floats]:
-    """``rules.write_off_pro_rata`` for every bank."""
-    outside = liquid + holdings @ np.ones(holdings.shape[1]) + other
-    kept = np.divide(np.maximum(outside - loss, 0), outside, out=np.ones(len(loss)), where=outside > 0)
-    holdings = holdings.copy()
-    holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
-    return liquid * kept, holdings, other * kept, external + np.maximum(loss - outside, 0)
+def _holes(system: BankingSystem, scenario: Scenario) -> Floats | None:
+    """Each bank's ``wipe_out``, or NaN."""
+    if not scenario.wipe_out:
+        return None
+    holes = np.full(len(system), np.nan)
+    holes[system._positions(scenario.wipe_out, "wipe_out")] = list(scenario.wipe_out.values())
+    return holes
 
 
-def _write_offs(system: BankingSystem, scenario: Scenario) -> Floats | None:
-    """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together."""
+def _struck(
+    banks: BankingSystem | Sheets, scenario: Scenario, holes: Floats | None, written_off: Floats | None
+) -> tuple[Floats | float, Floats, Floats, Floats]:
+    """The share of its liquid and marketable assets that each bank keeps, its other assets, its external liabilities
+    and its loss. Any axis before the banks' is of scenarios.
+    """
+    blows = [] if written_off is None else [(written_off, scenario.write_off == "pro-rata")]
+    if holes is not None:
+        blows.insert(0, (np.fmax(banks.capital + holes * banks.total_assets, 0), True))
+    kept, other, external, loss = 1.0, banks.other_assets, banks.external_liabilities, np.zeros(banks.capital.shape)
+    for blow, pro_rata in blows:
+        share, other, excess = rules.write_off(blow, kept * (banks.liquid + banks.marketable), other, pro_rata)
+        kept, external, loss = kept * share, external + excess, loss + blow
+    return kept, other, external, loss
+
+
+def _write_offs(
+    system: BankingSystem, scenario: Scenario, seeds: Any = None, size: Floats | None = None
+) -> Floats | None:
+    """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together: a row for each of the seeds, if any."""
     if scenario.losses is None and not (scenario.uniform_loss or scenario.random_loss):
         return None
-    amounts, losses = loss_shares(system, scenario) * system.total_assets, scenario.losses
-    if losses:
-        amounts[system._positions(losses, "losses")] += list(losses.values())
+    amounts = loss_shares(system, scenario, seeds) * (system.total_assets if size is None else size)
+    if scenario.losses:
+        amounts[..., system._positions(scenario.losses, "losses")] += list(scenario.losses.values())
     return amounts
 
 
-def loss_shares(system: BankingSystem, scenario: Scenario) -> float | Floats:
-    """The share of its total assets that each bank writes off."""
+def loss_shares(system: BankingSystem, scenario: Scenario, seeds: Any = None) -> float | Floats:
+    """The share of its total assets that each bank writes off, under the scenario's seed or under each of these."""
     if not scenario.random_loss:
         return scenario.uniform_loss
-    return scenario.uniform_loss + scenario.random_loss * stream(scenario.seed, "random_loss").random(len(system))
+    shares = np.empty((1 if seeds is None else len(seeds), len(system)))
+    for row, rng in zip(shares, streams([scenario.seed] if seeds is None else seeds, "random_loss"), strict=True):
+        rng.random(out=row)
+    return scenario.uniform_loss + scenario.random_loss * (shares[0] if seeds is None else shares)
 
 
-def _triggers(system: BankingSystem, scenario: Scenario, wiped_out: Flags) -> Flags:
-    trigger = np.zeros(len(system), dtype=bool)
-    if scenario.fail:
-        trigger[system._positions(scenario.fail, "fail")] = True
-    if scenario.random_fail:
-        others = left_to_fail(system, trigger, wiped_out)
-        if scenario.random_fail > len(others):
-            raise option_error(
-                "random_fail", f"{scenario.random_fail} is more than the {len(others)} banks left to fail."
-            )
-        trigger[stream(scenario.seed, "random_fail").permutation(others)[: scenario.random_fail]] = True
-    return trigger
+def _drawn_failures(system: BankingSystem, scenario: Scenario, standing: Flags, seeds: Any) -> Positions:
+    """The banks that ``random_fail`` draws, a row for each seed."""
+    others = np.flatnonzero(standing & system.can_fail)
+    if scenario.random_fail > len(others):
+        raise option_error("random_fail", f"{scenario.random_fail} is more than the {len(others)} banks left to fail.")
+    orders = np.tile(others, (len(seeds), 1))
+    for row, rng in zip(orders, streams(seeds, "random_fail"), strict=True):
+        rng.shuffle(row)
+    return orders[:, : scenario.random_fail]
 
 
-def left_to_fail(system: BankingSystem, trigger: Flags, wiped_out: Flags) -> Positions:
-    """The banks among which ``random_fail`` draws."""
-    return np.flatnonzero(~trigger & ~wiped_out & system.can_fail)
+# Many cascades
+
+
+class Loans(NamedTuple):
+    """A network for each row. They follow one another in ``borrowers`` and ``amounts``, where ``starts`` points."""
+
+    starts: NDArray[np.int64]
+    borrowers: NDArray[np.int32]
+    amounts: Floats
+
+    def matrix(self, row: int) -> sparse.csr_array:
+        """One row's exposures."""
+        starts, banks = self.starts[row], self.starts.shape[1] - 1
+        own = slice(starts[0], starts[-1])
+        return tidy(sparse.csr_array((self.amounts[own], self.borrowers[own], starts - starts[0]), (banks, banks)))
+
+
+class Sheets(NamedTuple):
+    """Balance sheets for each row, with one marketable asset, before any shock."""
+
+    capital: Floats
+    liquid: Floats
+    marketable: Floats
+    other_assets: Floats
+    external_liabilities: Floats
+    claims: Floats
+    debts: Floats
+    total_assets: Floats
+
+
+class MarketDraws(NamedTuple):
+    """Correlated shocks to capital (Cont, Moussa and Santos, 2010, equations 8 and 10), in groups of draws.
+
+    ``own`` is each bank's own factor by group, bank and draw. ``common`` is by group, each of ``banks``, and draw, and
+    each entry is a row. Its draws ensure the default of that bank, unless it is -1. Of the banks that a draw sinks,
+    those that ``start`` no cascade are set aside, and then the others' losses are bygone.
+    """
+
+    own: Floats
+    common: Floats
+    banks: Positions
+    scale: Floats
+    gaussian: bool
+    start: Literal["all", "own", "none"] = "all"
+
+    def opening(self, system: BankingSystem, scenario: Scenario, row: int) -> tuple[Opening, Floats]:
+        """Where one row's cascade starts, and what the market has cost each bank."""
+        group, k, draw = np.unravel_index(row, self.common.shape)
+        factors, given = self.common[group, k, draw] + self.own[group, :, draw], np.arange(len(system)) == self.banks[k]
+        severity = np.vectorize(rules.gaussian_severity)(factors) if self.gaussian else rules.cauchy_severity(factors)
+        sunk = self.scale * severity + given >= 1
+        loss = np.maximum(system.capital, 0) * np.where(sunk, 1, self.scale * severity)
+        opening = apply_shocks(system, scenario, loss)
+        if self.start == "all":
+            return replace(opening, trigger=opening.trigger | (sunk & (system.can_fail | given))), loss
+        starts, bygone = given & (self.start == "own"), loss * ~sunk
+        return replace(
+            opening,
+            system=replace(opening.system, capital=system.capital - bygone),
+            loss_shock=opening.loss_shock - bygone,
+            trigger=opening.trigger | starts,
+            set_aside=frozenset(np.flatnonzero(sunk & ~starts).tolist()),
+        ), loss
+
+
+@dataclass(frozen=True)
+class Variations:
+    """Cascades that differ from a scenario's own, a row each. What is None does not differ.
+
+    A row has further ``losses`` by bank, or the positions of ``triggers`` that fail too, or a draw of the ``market``.
+    Or it has its own seed among ``seeds``, and perhaps its own ``loans`` and ``sheets``.
+    """
+
+    count: int
+    losses: Floats | None = None
+    triggers: NDArray[Any] | None = None
+    market: MarketDraws | None = None
+    seeds: NDArray[Any] | None = None
+    loans: Loans | None = None
+    sheets: Sheets | None = None
+
+    def opening(self, system: BankingSystem, scenario: Scenario, row: int) -> Opening:
+        """Where one row's cascade starts."""
+        if self.market:
+            return self.market.opening(system, scenario, row)[0]
+        if self.seeds is not None:
+            scenario = scenario.replace(seed=int(self.seeds[row]))
+        if self.loans:
+            system = replace(system, exposures=self.loans.matrix(row))
+        if self.sheets:
+            lines: dict[str, Any] = {name: getattr(self.sheets, name)[row] for name in _LINES}
+            system = replace(system, holdings=tidy(self.sheets.marketable[row][:, None]), **lines)
+        opening = apply_shocks(system, scenario, None if self.losses is None else self.losses[row])
+        if self.triggers is None:
+            return opening
+        return replace(opening, trigger=opening.trigger | np.isin(np.arange(len(system)), self.triggers[row]))
+
+    def drawn(self, system: BankingSystem, opening: Opening) -> tuple[Opening, Variations]:
+        """The same cascades with every seed's random shocks drawn, and the opening that they add to."""
+        scenario = opening.scenario
+        if self.seeds is None or not any(getattr(scenario, name) for name in RANDOM_SHOCKS):
+            return opening, self
+        certain = apply_shocks(
+            system, Scenario.pick({k: v for k, v in scenario.given().items() if k not in RANDOM_SHOCKS})
+        )
+        losses = triggers = None
+        if scenario.random_loss and not self.sheets:
+            losses = (loss_shares(system, scenario, self.seeds) - scenario.uniform_loss) * system.total_assets
+        if scenario.random_fail:
+            triggers = _drawn_failures(system, scenario, ~certain.trigger & ~certain.wiped_out, self.seeds)
+        return certain, replace(self, losses=losses, triggers=triggers)
+
+    def shocked_sheets(self, opening: Opening) -> tuple[Mapping[str, Floats], Floats]:
+        """The ``sheets`` after each row's shocks, and each row's supply of the asset and its price impact."""
+        sheets, system, scenario = self.sheets, opening.system, opening.scenario
+        assert sheets is not None
+        written_off = _write_offs(system, scenario, self.seeds, sheets.total_assets)
+        kept, other, external, loss = _struck(sheets, scenario, _holes(system, scenario), written_off)
+        held, curve = kept * sheets.marketable, rules.CURVES[scenario.demand]
+        lines = {
+            "capital": sheets.capital,
+            "loss_shock": loss + held * (1 - opening.start_price),
+            "liquid": kept * sheets.liquid,
+            "held": held,
+            "other_assets": other,
+            "external": external,
+            "claims": sheets.claims,
+            "debts": sheets.debts,
+            "slack": SLACK * np.maximum(sheets.total_assets, sheets.external_liabilities + sheets.debts),
+            "size": sheets.total_assets,
+        }
+        floor, depth = opening.price_floor[0], by_asset(system, scenario.depth, 0.0, "depth")[0]
+        supplies = sheets.marketable.sum(axis=1).tolist()
+        return lines, np.array([(each, rules.price_impact(curve, floor, depth or each)) for each in supplies])
+
+
+_LINES = ("capital", "liquid", "other_assets", "external_liabilities")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -168,6 +168,13 @@ class BankingSystem(Displayed):
         return self.exposures.tocsc()
 
     @cached_property
+    def _loans_by_borrower(self) -> sparse.csc_array:
+        """Each borrower's lenders, with the position of each loan among the exposures in place of its amount."""
+        claims = self.exposures
+        numbered = np.arange(claims.nnz, dtype=np.int32), claims.indices, claims.indptr
+        return sparse.csr_array(numbered, shape=claims.shape).tocsc()
+
+    @cached_property
     def netted(self) -> Self:
         """The system once each pair of banks has offset its mutual claims. Capital is unchanged."""
         return replace(self, exposures=tidy((self.exposures - self.exposures.T).maximum(0)))
@@ -210,7 +217,8 @@ class BankingSystem(Displayed):
         """The system with new capital, paid in as liquid assets. Banks that are ``held`` can no longer fail."""
         details = self.details if held is None else {**self.details, "can_fail": self.can_fail & ~held}
         richer = replace(self, capital=self.capital + amounts, liquid=self.liquid + amounts, details=details)
-        vars(richer).update(_totals=self._totals, _by_borrower=self._by_borrower, marketable=self.marketable)
+        same = ("_totals", "_by_borrower", "_loans_by_borrower", "marketable")
+        vars(richer).update({name: getattr(self, name) for name in same})
         return richer
 
     def _positions(self, names: Iterable[str], option: str) -> Positions:
@@ -288,23 +296,6 @@ class BankingSystem(Displayed):
                 Problem(self.source, f"{column} is empty for {listed(self.names[empty])}; {purpose} needs it.")
             )
         return self.details[column]
-
-
-class SystemBatch(NamedTuple):
-    """Systems that differ only in their figures, a row each. They have one marketable asset, and no other assets.
-
-    Their loans follow one another in ``borrowers`` and ``amounts``, and each row of ``starts`` counts from 0.
-    """
-
-    starts: NDArray[np.int32]
-    borrowers: NDArray[np.int32]
-    amounts: Floats
-    capital: Floats
-    liquid: Floats
-    held: Floats
-    external_liabilities: Floats
-    claims: Floats
-    debts: Floats
 
 
 def exposures_table(names: pd.Index, exposures: sparse.csr_array) -> pd.DataFrame:

@@ -11,9 +11,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from abm.actors import Scoped
 from abm.errors import option_error, quoted, suggestion
 
-ARGUMENTS = {"agent_class": "agents", "param": "params", "measure": "measures"}
+ARGUMENTS = {"agent_class": "agents", "behaviour": "behaviours", "param": "params", "measure": "measures"}
 """The flags that are named for one value, and the library's arguments that take them all."""
 
 
@@ -21,6 +22,13 @@ def load_classes(given: Mapping[str, Any]) -> dict[str, Any]:
     """Flags or arguments as the library takes them, each "FILE.py:CLASS" or "MODULE:CLASS" turned into the class."""
 
     def loaded(option: str, value: Any) -> Any:
+        if isinstance(value, Scoped):
+            return value
+        if isinstance(value, Mapping) and option.startswith("behaviour"):
+            return {banks: loaded(option, each) for banks, each in value.items()}
+        if isinstance(value, str) and option.startswith("behaviour") and "=" in value:
+            banks, _, name = value.rpartition("=")
+            return {banks: loaded(option, name)}
         if isinstance(value, list | tuple):
             return [loaded(option, each) for each in value]
         return _load(option, value) if isinstance(value, str) else value

@@ -20,7 +20,7 @@ from visualization.reports.reporting import QUESTIONS
 
 ROOT = Path(__file__).parent.parent
 MARK = "# The rest is written from the options' declarations by: python tests/typed_options.py\n"
-CLASSES = dict.fromkeys(("bank_class", "market_class", "agents", "params"), "")
+CLASSES = dict.fromkeys(("bank_class", "market_class", "agents", "behaviours", "params"), "")
 
 _SPELLINGS = {
     Any: "Any",

@@ -30,7 +30,7 @@ class Activation:
         """One product of a matrix does it, unless loans can change or some bank has its own way."""
         model, banks = self._model, self._model._banks
         ways = {getattr(bank.write_down_claims, "__func__", None) for bank in banks}
-        if model._desks or ways != {_STANDARD_WRITE_DOWN} or len(model.banks) != len(banks):
+        if model._opening.funding or ways != {_STANDARD_WRITE_DOWN} or len(model.banks) != len(banks):
             model.banks.do("write_down_claims")
             return
         for bank, loss in zip(banks, self._credit_losses(self.recoveries()).tolist(), strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.actors import Actors, parameters
+from abm.actors import Actors
 from abm.scenario import RANDOM_SHOCKS, Scenario, scenario_from, with_settings
 
 UNSEEDED = (
@@ -19,7 +19,7 @@ UNSEEDED = (
 
 def split_parameters(keywords: Mapping[str, Any], classes: Actors) -> tuple[dict[str, Any], dict[str, Any]]:
     """The scenario's options and the classes' parameters. A name that could be either needs ``params.`` before it."""
-    bare = {name for cls in classes.classes for name in parameters(cls)} - set(Scenario.model_fields)
+    bare = set(classes.defaults) - set(Scenario.model_fields)
     params = {name: value for name, value in keywords.items() if name in bare or name.startswith("params.")}
     options = {name: value for name, value in keywords.items() if name not in params}
     return options, {name.removeprefix("params."): value for name, value in params.items()}

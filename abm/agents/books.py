@@ -1,211 +1,107 @@
-"""A bank's balance sheet, which balances whatever is done to it."""
+"""Behaviours in the Mesa model: the agents as their books, and their terms and actions handed to the agents."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from itertools import chain
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
 
-import mesa
+import numpy as np
 
 from abm import rules
-from abm.agents.lines import REMEDIES, ReadOnly, figure, guarded, line, reading
-from abm.errors import InputError, Problem, quoted
+from abm.agents.bank import Bank
+from abm.behaviours.books import ACTING_PARTY, Order
+from abm.behaviours.playing import Behaviours
+from abm.behaviours.sheets import Key
 from abm.terms import NO_RATIO
 
 if TYPE_CHECKING:
-    from abm.agents.bank import Bank
     from abm.model import ContagionModel
 
+# A subclass may have attributes of its own by some of the public names.
+_PRIVATE = (
+    "slack",
+    "aside",
+    "loss_funding",
+    "support",
+    "bailed_in",
+    "borrowed",
+    "lending_cut",
+    "due",
+    "called",
+    "paid",
+)
+_READERS: dict[Key, Any] = {
+    **{name: attrgetter(f"_{name}") for name in _PRIVATE},
+    "claims": lambda bank: bank._face_value - bank.loss_credit,
+    "total_assets": lambda bank: bank.liquid + bank.book + bank.unsaleable,
+    "weighted_assets": Bank._weighted_assets,
+    "weighted_unsaleable": Bank._weighted_unsaleable,
+    "failed_in": lambda bank: -1 if bank.default_round is None else bank.default_round,
+    ("own", "min_ratio"): attrgetter("min_ratio"),
+    ("own", "fail_ratio"): lambda bank: NO_RATIO if bank.fail_ratio is None else bank.fail_ratio,
+    ("own", "target_ratio"): lambda bank: (
+        bank.target_ratio if "target_ratio" in vars(bank) or type(bank).target_ratio is not Bank.target_ratio else 0.0
+    ),
+}
+_ATTRIBUTES = {"add_back": "_add_back", "resizes": "_resizes"}
 
-class Books(mesa.Agent):
-    """What a ``Bank`` has and owes. Other banks are known by position, so that a large model still pickles."""
 
-    model: ContagionModel
-    min_ratio: float
-    lgd: float
-    can_fail: bool
-    fail_ratio: float | None
+class AgentBooks:
+    """Plays the behaviours' stage on a model whose banks have just been marked."""
 
-    liquid: float = line("liquid", 1.0)
-    other_assets: float = line("other_assets", 1.0)
-    external_liabilities: float = line("external_liabilities", -1.0)
-    loss_shock: float = figure("_shock", "What shocks have cost this bank directly.")
+    def __init__(self, model: ContagionModel) -> None:
+        self._model, self._behaviours = model, Behaviours(model._actors, model._opening)
+        claims = model._opening.system.exposures.tocoo()
+        self._parties = {"lender": claims.row.astype(np.intp), "borrower": claims.col.astype(np.intp)}
+        self._overruled: list[tuple[int, str, float, dict[str, Any]]] = []
 
-    def __init__(self, model: ContagionModel, position: int) -> None:
-        super().__init__(model)
-        row = model._rows[position]
-        self.name: str = row.name
-        self.capital: float = row.capital
-        self.default_round: int | None = None
-        self.recovery = 1.0
-        self.share_sold = self.liquid_sold = self.loss_credit = self.loss_market = 0.0
+    def play(self) -> None:
+        """Set the terms for this round, and place the orders."""
+        model = self._model
+        for position, name, value, own in self._overruled:
+            attributes = vars(model._banks[position])
+            if attributes.get(name) is value:  # or else the bank has set another for itself
+                del attributes[name]
+                attributes.update(own)
+        self._overruled = []
+        stage = self._behaviours.play(self._supplied, np.zeros(1, np.intp))
+        for term, (values,) in stage.terms.items():
+            for position in np.flatnonzero(~np.isnan(values)).tolist():
+                self._overrule(model._banks[position], _ATTRIBUTES.get(term, term), float(values[position]))
+        if np.any(stage.waiting):
+            model.keep_running()
+        for order in stage.orders:
+            self._place(order)
 
-        self._position, self._funding = position, model._opening.funding
-        self._liquid, self._other_assets, self._external_liabilities = row.liquid, row.other_assets, row.external
-        self._debts, self._face_value, self._shock, self._slack = row.debts, row.claims, row.loss_shock, row.slack
-        self._trigger, self._wiped_out, self._other_weight = row.trigger, row.wiped_out, row.other_weight
-        self._held: dict[str, float] = dict(row.holdings)
-        self._borrowers: list[int] = row.borrowers
-        self._lent: list[float] = list(row.lent)
-        self._sold = self._realised = self._support = self._overdraft = 0.0
-        self._loss_funding = self._called = self._paid = self._other_sold = self._due = 0.0
-        self._cause, self._aside = rules.STANDING, position in model._opening.set_aside
+    def _overrule(self, bank: Bank, name: str, value: float) -> None:
+        if isinstance(getattr(type(bank), name, None), property):
+            bank._refuse(f"a behaviour sets {name}, which is a property of {type(bank).__name__}. Keep one of them.")
+        self._overruled.append((bank._position, name, value, {name: vars(bank)[name]} if name in vars(bank) else {}))
+        vars(bank)[name] = value
 
-        # A class attribute or a parameter of one of these names takes the scenario's place.
-        if not hasattr(self, "min_ratio"):
-            self.min_ratio = row.min_ratio
-        if not hasattr(self, "lgd"):
-            self.lgd = row.lgd
-        if not hasattr(self, "can_fail"):
-            self.can_fail = row.can_fail
-        if not hasattr(self, "fail_ratio"):
-            self.fail_ratio = None if row.fail_ratio == NO_RATIO else row.fail_ratio
-        if row.target_ratio and isinstance(type(self).target_ratio, cached_property):
-            self.__dict__.setdefault("target_ratio", row.target_ratio)
+    def _place(self, order: Order) -> None:
+        banks, others = order.places, np.full(len(order.places), order.asset)
+        if acting := ACTING_PARTY.get(order.action):
+            banks, others = (self._parties[side][order.places] for side in (acting, *self._parties.keys() - {acting}))
+        for position, other, amount in zip(banks.tolist(), others.tolist(), order.amounts.tolist(), strict=True):
+            if not (self._model._banks[position].failed or self._model._banks[position]._aside):
+                self._model._orders.setdefault((rules.ACTIONS.index(order.action), position, other), []).append(amount)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name}: equity {self.equity:.6g}{', failed' if self.failed else ''}>"
-
-    @cached_property
-    def target_ratio(self) -> float:
-        """What the bank resizes to under the ledger, once it is below ``min_ratio``."""
-        return self.min_ratio
-
-    @guarded
-    def holdings(self) -> Mapping[str, float]:
-        """Units by asset."""
-        return ReadOnly(self._held, self, "holdings")
-
-    @guarded
-    def claims(self) -> Mapping[Bank, float]:
-        """What each borrower owes this bank, at face value."""
-        banks = self.model._banks
-        loans = ((banks[j], amount) for j, amount in zip(self._borrowers, self._lent, strict=True) if amount)
-        return ReadOnly(loans, self, "claims")
-
-    @guarded
-    def debts(self) -> float:
-        """What the bank owes to other banks."""
-        return float(self._debts)
-
-    @property
-    def book(self) -> float:
-        """Market value of the holdings."""
-        prices, value = self.model.market.prices, 0.0
-        for asset, units in self._held.items():
-            value += units * prices[asset]
-        return value
-
-    @property
-    def unsaleable(self) -> float:
-        """Assets that have no market: claims, as written down, and other assets."""
-        return float(self._face_value - self.loss_credit + self._other_assets)
-
-    @property
-    def owed(self) -> float:
-        """Debts to depositors and to other banks."""
-        return float(self._external_liabilities + self._debts)
-
-    @property
-    def equity(self) -> float:
-        """Assets less ``owed``. Taking losses from capital, not one large total from another, keeps it exact."""
-        return self.capital - self.loss_shock - self._loss_funding + self._support - self.loss_credit - self.loss_market
-
-    @property
-    def buffer(self) -> float:
-        """Equity the bank can still lose before it must fail."""
-        assets, ratio = self._line_of_failure()
-        return self.equity - ratio * assets
-
-    @property
-    def sold(self) -> float:
-        """Marketable units sold so far, less any bought."""
-        return self._sold if self._funding else self._sold + self.share_sold * sum(self._held.values())
-
-    @property
-    def failed(self) -> bool:
-        """Whether the bank has failed."""
-        return self.default_round is not None
-
-    @reading
-    def weighted_assets(self) -> float:
-        """All assets, each times its risk weight."""
-        return self._weighted_assets()
-
-    @reading
-    def due(self) -> float:
-        """Withdrawals and called loans that the bank must pay in this round."""
-        return self._due
-
-    @reading
-    def short(self) -> float:
-        """How much of ``due`` its liquid assets do not cover."""
-        return self._short()
-
-    @reading
-    def called(self) -> float:
-        """The share of its original loans that the bank has called in."""
-        return self._called
-
-    @reading
-    def loss_funding(self) -> float:
-        """The discount on other assets that it sold to meet payments."""
-        return self._loss_funding
-
-    @reading
-    def support(self) -> float:
-        """Capital injected so far."""
-        return self._support
-
-    def _short(self) -> float:
-        return 0.0 if self.failed or not self._funding else rules.shortfall(self._due, self._liquid, self._slack)
-
-    def _weighted_book(self) -> float:
-        weights, prices = self.model._asset_weights, self.model.market.prices
-        if weights is None:
-            return self.book
-        return sum((weights[asset] * prices[asset] * units for asset, units in self._held.items()), 0.0)
-
-    def _weighted_unsaleable(self) -> float:
-        if self.model._asset_weights is None:
-            return self.unsaleable
-        claims = self.model._opening.weights.claims * (self._face_value - self.loss_credit)
-        return float(claims + self._other_weight * self._other_assets)
-
-    def _weighted_assets(self) -> float:
-        liquid = self.model._opening.weights.liquid * self._liquid
-        return float(liquid + self._weighted_book() + self._weighted_unsaleable())
-
-    def _line_of_failure(self) -> tuple[float, float]:
-        """The weighted assets, and the ratio of equity to them, below which the bank fails."""
-        if self._funding and self.fail_ratio is not None:
-            return self._weighted_assets(), self.fail_ratio
-        return self._weighted_unsaleable(), self.min_ratio
-
-    def _mark_claims(self) -> None:
-        banks, loss = self.model._banks, 0.0
-        for borrower, amount in zip(self._borrowers, self._lent, strict=True):
-            loss += amount * (1.0 - banks[borrower].recovery)
-        self.loss_credit = loss
-
-    def _mark_holdings(self) -> None:
-        market, loss = self.model.market, self._realised
-        for asset, units in self._held.items():
-            loss += units * (market.start[asset] - market.prices[asset])
-        self.loss_market = loss
-
-    def _refuse(self, cause: str) -> NoReturn:
-        raise InputError(Problem(f"bank {quoted(self.name)}, round {max(self.model.round, 0)}", cause))
-
-    def _refuse_writing(self, line: str) -> NoReturn:
-        self._refuse(f"writing to {line} would unbalance the books. {REMEDIES[line]}")
-
-    def _checked(self, decision: str, share: Any) -> float:
-        try:
-            if 0.0 <= share <= 1.0:
-                return float(share)
-        except TypeError:
-            pass
-        cause = f"{type(self).__name__}.{decision}() gave {share} for bank {self.name} in round {self.model.round}"
-        raise InputError(f"{cause}; it must be 0 to 1")
+    def _supplied(self, key: Key) -> Any:
+        model, banks = self._model, self._model._banks
+        match key:
+            case ("holdings", int(asset)):
+                return np.array([bank._held.get(model.system.assets[asset], 0.0) for bank in banks])
+            case ("prices", int(asset)):
+                return np.array([model.market.prices[model.system.assets[asset]]])
+            case "round":
+                return np.array([int(model.round)])
+            case "seed":
+                return np.array([model.options.seed], np.uint64)
+            case "lender" | "borrower":
+                return self._parties[key]
+            case "lent" | "uncalled":
+                loans = attrgetter("_lent" if key == "lent" else "_account.uncalled")
+                return np.fromiter(chain.from_iterable(map(loans, banks)), float)
+        return np.fromiter(map(_READERS.get(key) or attrgetter(str(key)), banks), float, len(banks))

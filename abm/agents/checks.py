@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from abm.actors import own_bases
 from abm.errors import InputError, Problem, option_error, warn
+from abm.messages import give
 
 if TYPE_CHECKING:
     from abm.actors import Actors
@@ -32,7 +33,7 @@ def check_classes(actors: Actors, ledger: bool) -> None:
             # A class that has methods of its own may be using the number in them.
             own_use = actors.acts or any(cls in actors.overrides(each) for each in (decision, "resize_or_fail"))
             if not ledger and not own_use and isinstance(getattr(cls, name, None), Real):
-                warn([f'{cls.__name__}.{name} needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
+                warn([f"{cls.__name__}.{name} needs the ledger. " + give("dynamics", "ledger") + "."])
         for name in ("min_ratio", "lgd", *(("target_ratio", "fail_ratio") if ledger else ())):
             value = settings.get(name, getattr(cls, name, None))
             if isinstance(value, Real) and not 0.0 <= float(value) <= 1.0:
@@ -55,7 +56,7 @@ def check_capital(banks: list[Bank]) -> None:
             and vars(bank).get("fail_ratio") is not None
             and not bank.model._actors.overrides("must_fail")
         ):
-            warn(['fail_ratio is set on a bank, but needs the ledger. Give --dynamics ledger, or dynamics="ledger".'])
+            warn(["fail_ratio is set on a bank, but needs the ledger. " + give("dynamics", "ledger") + "."])
         if bank.capital != bank.model._rows[bank._position].capital:
             cause = "writing to capital unbalances the books. Use inject() or write_off() in step()."
             if bank._funding:

@@ -10,6 +10,7 @@ import numpy as np
 from abm import rules
 from abm.kernels import state
 from abm.kernels.clearing import clear
+from abm.system import read_only
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
@@ -48,17 +49,16 @@ def _clear(defaulters: list[Bank], banks: list[Bank], opening: Opening) -> None:
             estates += rules.estate(outside, bank.external_liabilities, owed, external, deposits_first)
     if not insolvent:
         return
-    debts = opening.system._by_borrower
+    amounts, debts = claims.data, opening.system._loans_by_borrower
     if opening.funding:
-        claims = claims.copy()
-        claims.data = np.fromiter(chain.from_iterable(bank._lent for bank in banks), float, claims.nnz)
-        debts = claims.tocsc()
+        amounts = np.fromiter(chain.from_iterable(bank._lent for bank in banks), float, claims.nnz)
     work, positions = state.workspace(len(banks), claims.nnz), [bank._position for bank in insolvent]
     unknowns = work.unknowns[: len(insolvent)]
     unknowns["bank"], work.slot[positions] = positions, range(len(positions))
     unknowns["outside"], unknowns["owed"], unknowns["external"] = np.reshape(estates, (-1, 3)).T
     recovery = np.array([bank.recovery for bank in banks], dtype=float)
-    borrowers, lenders = (state.links(matrix.indptr, matrix.indices, matrix.data) for matrix in (claims, debts))
-    clear(len(insolvent), work, recovery, borrowers, lenders, interbank)
+    sides = (state.links(matrix.indptr, matrix.indices) for matrix in (claims, debts))
+    network = state.Network(*sides, state.indices(debts.data), read_only(amounts)[:, None])
+    clear(len(insolvent), work, recovery[:, None], 0, network, 0, interbank)
     for bank, rate in zip(insolvent, recovery[positions].tolist(), strict=True):
         bank.recovery = rate

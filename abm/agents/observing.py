@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from abm.recording import LEDGER_COLUMNS, Snapshot
+from abm.recording import ACTION_COLUMNS, LEDGER_COLUMNS, Snapshot
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
-    from abm.agents.desk import Desk
     from abm.agents.market import Market
     from abm.system import Floats
 
 # A subclass may have attributes of its own by these names.
-_PRIVATE = {name: f"_{name}" for name in (*LEDGER_COLUMNS, "support", "overdraft")}
+_PRIVATE = {name: f"_{name}" for name in (*LEDGER_COLUMNS, *ACTION_COLUMNS, "support", "overdraft")}
 
 
 def column(banks: list[Bank], name: str) -> Floats:
@@ -37,7 +36,7 @@ def market_state(market: Market) -> tuple[Floats, Floats]:
     return np.array(list(market.prices.values())), np.array(list(market.sold.values()))
 
 
-def positions(banks: list[Bank], desks: list[Desk], assets: tuple[str, ...]) -> tuple[sparse.csr_array, Floats, Floats]:
+def positions(banks: list[Bank], assets: tuple[str, ...]) -> tuple[sparse.csr_array, Floats, Floats]:
     """Holdings, and what of each loan is outstanding and not yet called."""
     place = {asset: k for k, asset in enumerate(assets)}
     units = np.fromiter(chain.from_iterable(bank._held.values() for bank in banks), float)
@@ -46,5 +45,5 @@ def positions(banks: list[Bank], desks: list[Desk], assets: tuple[str, ...]) -> 
     return (
         sparse.csr_array((units, which, starts), (len(banks), len(assets))).sorted_indices(),
         np.fromiter(chain.from_iterable(bank._lent for bank in banks), float),
-        np.fromiter(chain.from_iterable(desk.uncalled for desk in desks), float),
+        np.fromiter(chain.from_iterable(bank._account.uncalled for bank in banks), float),
     )

@@ -22,8 +22,7 @@ class RoundLog:
 
     def __init__(self, model: ContagionModel, rounds: bool, history: bool, watched: bool) -> None:
         self._model, self._rounds, self._history = model, rounds, history
-        self.recorder = Recorder(model.system, model._opening, "agents")
-        self.recorder.actions = [] if model._actors.acts else None
+        self.recorder = Recorder(model.system, model._opening, "agents", model._actors)
         self.marked: dict[str, Floats] = {}
         """Ledger: equity and losses as marked in this round, before its trades and payments."""
         self.collector: mesa.DataCollector | None = None
@@ -59,11 +58,11 @@ class RoundLog:
             name: math.fsum((marked[name] if marked else model._activation.losses(name)).tolist()) for name in LOSSES
         }
         totals["defaults"] = model._activation.failures().sum()
-        totals["support"] = 0.0 if self.recorder.actions is None else model._total("_support")
+        totals["support"] = model._total("_support") if model._has_acted else 0.0
         if marked:
             totals |= {"loss_funding": math.fsum(marked["loss_funding"].tolist()), "paid": model._total("_paid")}
         self.recorder.add_round(totals, *observing.market_state(model.market))
         if self._history:
             self.recorder.add_banks(self.as_marked())
-        if self._history and model._desks:
-            self.recorder.add_positions(*observing.positions(model._banks, model._desks, model.system.assets))
+        if self._history and marked:
+            self.recorder.add_positions(*observing.positions(model._banks, model.system.assets))

@@ -10,10 +10,12 @@ import pandas as pd
 
 from abm.actors import actors_from, unsaid
 from abm.analysis.drivers import compare_medians, regressions
+from abm.analysis.market_stress import MOST_FUNDAMENTAL, MarketStress
 from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
 from abm.analysis.vulnerability import vulnerability
-from abm.engines.choice import MEASURES, MOST_FUNDAMENTAL, MarketStress, cascades_of, warn_if_slow
+from abm.engines.choice import cascades_of
+from abm.engines.figures import MEASURES
 from abm.errors import listed, warn
 from abm.options.analyses import MarketShocks
 from abm.options.typed import IndexOptions
@@ -55,8 +57,8 @@ def contagion_index(
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
     cascades = cascades_of(system, scenario, actors, threads)
     kinds = ["own"] if shocks.cascade == "own" else ["all", "own"]
-    warn_if_slow(cascades, shocks.draws * (len(system) * (len(kinds) + 1) + 2), "ask for fewer draws")
-    market = cascades.under_stress(pds, shocks)
+    cascades.warn_if_slow(shocks.draws * (len(system) * (len(kinds) + 1) + 2), "ask for fewer draws")
+    market = MarketStress(cascades, pds, shocks)
     means, errors = market.given_each_default(kinds, progress)
     triggers = cascades.triggers
     impact = triggers.outcomes()["default_impact"]

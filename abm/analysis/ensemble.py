@@ -13,7 +13,8 @@ from scipy import sparse
 from abm.actors import actors_from, unsaid
 from abm.diagnostics.notes import baseline_note, idle_options
 from abm.diagnostics.possibilities import Added
-from abm.engines.choice import Cascades, cascades_of, warn_if_slow
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Cascades
 from abm.errors import InputError, Problem, option_error, warn
 from abm.io.known import read_known
 from abm.io.side_tables import read_side_tables
@@ -96,9 +97,8 @@ def ensemble(
     ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
     cells = None if told.known is None else read_known(told.known, system)
     rest = remainder(system.names, system.claims, system.debts, cells, told.reporting_threshold)
-    cascades, measure = cascades_of(system, scenario, actors), _ranked if ranking else _shocked
-    as_agents = cascades.engine == "agents"
-    warn_if_slow(cascades, chosen.samples * (n if ranking else 1), "ask for fewer samples")
+    cascades, measure = cascades_of(system, scenario, actors, threads), _ranked if ranking else _shocked
+    cascades.warn_if_slow(chosen.samples * (n if ranking else 1), "ask for fewer samples")
 
     def on(exposures: sparse.csr_array) -> dict[str, Floats]:
         rewired = cascades_of(replace(system, exposures=exposures), scenario, actors, threads=1)
@@ -114,7 +114,7 @@ def ensemble(
         return exposures, on(exposures)
 
     drawn, kept = [], []
-    for exposures, found in in_threads(sample, range(chosen.samples), 1 if as_agents else threads):
+    for exposures, found in in_threads(sample, range(chosen.samples), cascades.threads):
         drawn.append(found)
         if chosen.keep_networks:
             check_links(exposures.nnz * chosen.samples, "keep_networks", "keeping them", "Ask for fewer samples.")
@@ -125,7 +125,7 @@ def ensemble(
     dense = np.count_nonzero(rest.lent) * np.count_nonzero(rest.borrowed)
     # With losses before default, fire sales or hoarding, each cascade crosses the whole of a dense network many times.
     far_reaching = scenario._before_default or scenario.price_floor != 1 or bool(scenario.hoarding)
-    too_slow = ranking and n * dense > (2e8 if as_agents else 2e9 if far_reaching or actors.own else np.inf)
+    too_slow = ranking and n * dense > (2e8 if cascades.holds_lock else 2e9 if far_reaching or actors.own else np.inf)
     try:
         if too_slow:
             raise InputError("ranking every bank on so dense a network would take hours under these rules.")

@@ -89,7 +89,7 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
         portfolio(result, opening, position, number).losses,
     )
     own = np.array([marked["loss_credit"] - on_debtors.sum(), marked["loss_market"] - on_prices.sum()])
-    own *= (result.engine == "agents") & (np.abs(own) > 1e-10 * system.total_assets[position])
+    own *= np.abs(own) > 1e-10 * system.total_assets[position]
     parts: list[tuple[str, Any, Any]] = [
         ("shock", ["write-off"], [written_off * (abs(written_off) > slack)]),
         ("shock", system.assets, price_shock),

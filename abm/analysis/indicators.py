@@ -17,7 +17,8 @@ from abm.analysis.routes import route_map
 from abm.analysis.single_run import run_within
 from abm.analysis.vulnerability import over_capital, vulnerability
 from abm.diagnostics.notes import idle_options
-from abm.engines.choice import Cascades, cascades_of
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Cascades
 from abm.errors import InputError, Problem, listed, option_error, warn
 from abm.messages import give, named
 from abm.options.analyses import Indicators

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from abm.actors import actors_from, own_term_note
 from abm.diagnostics.notes import baseline_note, idle_options
-from abm.engines.choice import Cascades, warn_if_slow
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Cascades
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import LossRates
@@ -55,13 +56,13 @@ def loss_rates(
     """
     actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
-    cascades = partial(Cascades, system, actors=actors, threads=threads)
+    cascades = partial(cascades_of, system, actors=actors, threads=threads)
     chosen = LossRates().replace(loss_rates=loss_rates, large=large)
     everyone = np.ones(len(system), dtype=bool)
     scopes = {True: everyone, False: system.can_fail} if 0 < system.can_fail.sum() < len(system) else {False: everyone}
     cases = list(product((False, True), sorted(set(chosen.loss_rates or (1.0,)))))
     warn(own_term_note(actors, "lgd"))
-    warn_if_slow(cascades(scenario), len(system) * (len(cases) + 2 * len(_SCANNED)), "rank at one lgd")
+    cascades(scenario).warn_if_slow(len(system) * (len(cases) + 2 * len(_SCANNED)), "rank at one lgd")
     ranks, summaries, rounds = [], [], []
     for done, (net, rate) in enumerate(cases):
         triggers = cascades(at_rate(scenario, rate).replace(net=net)).triggers

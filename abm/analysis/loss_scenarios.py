@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from abm.actors import actors_from, unsaid
 from abm.diagnostics.notes import idle_options
 from abm.diagnostics.possibilities import Possibilities
-from abm.engines.choice import cascades_of, warn_if_slow
-from abm.errors import InputError, Problem, warn
+from abm.engines.choice import cascades_of
+from abm.engines.figures import Ends
+from abm.errors import InputError, Problem, quoted, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import LossOptions
 from abm.results import Tables
 from abm.scenario import Scenario, scenario_from
+from abm.shocks import Variations
 from abm.system import BankingSystem
 from abm.threads import Progress
 
@@ -55,9 +57,20 @@ def run_losses(
         raise InputError(
             Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
         )
+    largest = table.max(axis=0, initial=0)
+    if not (table.min(initial=0) >= 0 and largest.max(initial=0) < np.inf):
+        row, bank = np.argwhere(~((table >= 0) & (table < np.inf)))[0].tolist()
+        cause = f"the loss of {quoted(system.names[bank])} must be a finite number, zero or more."
+        raise InputError(Problem(f"losses, row {row + 1}", cause))
     cascades = cascades_of(system, scenario, actors, threads)
-    warn_if_slow(cascades, len(table))
-    found = cascades.after_losses(table, progress)
-    most = table.max(axis=0, initial=0) + Possibilities(system, scenario).written_off
+    cascades.warn_if_slow(len(table))
+    found = Ends(*table.shape)
+    cascades.settle(Variations(len(table), losses=table), found, progress)
+    most = largest + Possibilities(system, scenario).written_off
     warn(unsaid(actors, idle_options(system, scenario, actors, ("losses",), written_off=most)))
-    return LossOutcomes(*(pd.DataFrame(values, rows, system.names, copy=False) for values in found))
+    return LossOutcomes(
+        *(
+            pd.DataFrame(values, rows, system.names, copy=False)
+            for values in (found.equity, found.recovery, found.failed)
+        )
+    )

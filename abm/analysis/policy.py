@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from abm.actors import actors_from, unsaid
+from abm.analysis.market_stress import MarketStress
 from abm.analysis.new_capital import with_new_capital
 from abm.analysis.own_shocks import rules_on, stress_notes
 from abm.analysis.probabilities import default_probabilities
-from abm.engines.choice import cascades_of, warn_if_slow
+from abm.engines.choice import cascades_of
 from abm.errors import warn
 from abm.options.analyses import Policy
 from abm.options.typed import PolicyOptions
@@ -41,12 +42,12 @@ def policy(
     cascades = cascades_of(system, scenario, actors)
     opening, most_rows = cascades.opening, 1 + 2 * (len(chosen.floors) + len(chosen.caps))
     each_row = chosen.draws * len(system) * (2 if chosen.cascade == "own" else 1)
-    warn_if_slow(cascades, each_row * most_rows, "ask for fewer draws, floors and caps")
+    cascades.warn_if_slow(each_row * most_rows, "ask for fewer draws, floors and caps")
     warn(unsaid(actors, stress_notes(system, scenario, actors)))
 
     def measured(capital: Floats) -> tuple[dict[str, float], Any]:
         richer = cascades_of(with_new_capital(system, opening, capital - system.capital), scenario, actors, threads)
-        market = richer.under_stress(pds, chosen, calibrated_to=system.capital)
+        market = MarketStress(richer, pds, chosen, calibrated_to=system.capital)
         (means,), (errors,) = market.given_each_default([chosen.cascade], count_sunk=True)
         worst = np.argsort(-means[:, 0], kind="stable")[:top]
         row = {

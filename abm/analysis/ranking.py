@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from abm.actors import actors_from, unsaid
 from abm.diagnostics.notes import baseline_note, idle_options
-from abm.engines.choice import CHANNELS, FIGURES, Cascades, Measured, cascades_of, warn_if_slow
+from abm.engines.choice import cascades_of
+from abm.engines.figures import CHANNELS, FIGURES, Harms
+from abm.engines.interface import Cascades
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import AnalysisOptions
@@ -85,7 +87,7 @@ def _cascades(
     actors, others = actors_from(options)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     cascades = cascades_of(system, scenario if shocks else scenario._without_shocks(), actors, threads)
-    warn_if_slow(cascades, len(system))
+    cascades.warn_if_slow(len(system))
     return cascades
 
 
@@ -95,7 +97,7 @@ def _notes(cascades: Cascades) -> list[str]:
     return unsaid(cascades.actors, [*baseline, *idle])
 
 
-def _by_trigger(cascades: Cascades, found: Measured) -> pd.DataFrame:
+def _by_trigger(cascades: Cascades, found: Harms) -> pd.DataFrame:
     order = _largest_first(found.outcomes["default_impact"])
     outcomes, by_channel = (
         found.outcomes.take(order),

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.actors import Actors, actors_from, varied
-from abm.engines.choice import Cascades, cascades_of
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Cascades
 from abm.errors import listed, option_error, warn
 from abm.io.inputs import Reading
 from abm.io.trades import TradingDays, read_trading_days
@@ -130,11 +131,18 @@ def _day_by_day(
     defaults, unsettled, classes = np.zeros(len(days), int), np.zeros(len(days)), actors.bank_class
     if isinstance(classes, Mapping) and (unknown := [name for name in classes if name not in days.names]):
         raise option_error("bank_class", f"the trades have no bank {listed(map(str, unknown))}.")
+    if unknown := [name for each in actors.behaviours for name in each.banks or () if name not in days.names]:
+        raise option_error("behaviours", f"the trades have no bank {listed(unknown)}.")
     for day in np.unique(day_of):
         nodes = np.flatnonzero(day_of == day)
         system = from_capital(days.names[nodes], days.capital[nodes], tidy(days.exposures[nodes][:, nodes]))
         if isinstance(classes, Mapping):
             present = {name: cls for name, cls in classes.items() if name in system.names}
             actors = varied(actors, bank_class=present)
-        defaults[nodes], unsettled[nodes] = _each_failing(cascades_of(system, Scenario(), actors, threads))
+        scopes = [
+            each._replace(banks=each.banks and tuple(filter(system.names.__contains__, each.banks)))
+            for each in actors.behaviours
+        ]
+        that_day = varied(actors, behaviours=tuple(scopes))
+        defaults[nodes], unsettled[nodes] = _each_failing(cascades_of(system, Scenario(), that_day, threads))
     return defaults, unsettled

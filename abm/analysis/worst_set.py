@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from abm.actors import actors_from, unsaid
 from abm.diagnostics.notes import baseline_note, idle_options
-from abm.engines.choice import Triggers, cascades_of, warn_if_slow
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Triggers
 from abm.errors import option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import WorstSet
@@ -24,7 +25,6 @@ from abm.threads import Progress
 _EXACT_EFFORT = 5e8
 """Every set is tried if their number, times the banks and links that each might reach, is no more than this."""
 
-_MOST_SETS_OF_AGENTS = 5000
 _BEAM, _SHORTLIST, _ROWS = 12, 60, 10
 
 
@@ -56,11 +56,10 @@ def worst_set(
     notes += baseline_note(scenario, triggers.baseline_failed)
     warn(unsaid(actors, notes))
     if exact is None:
-        most = _MOST_SETS_OF_AGENTS if cascades.engine == "agents" else 10**6
-        exact = size == 1 or (count <= most and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
+        exact = size == 1 or (count <= cascades.most_cases and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)
     if exact and count > 10**7:
         raise option_error("exact", f"there are {count:,} sets, and at most 10,000,000 can be tried.")
-    warn_if_slow(cascades, count if exact else n + size * _BEAM * _SHORTLIST)
+    cascades.warn_if_slow(count if exact else n + size * _BEAM * _SHORTLIST)
     if exact:
         sets = np.fromiter(chain.from_iterable(combinations(range(n), size)), np.uint32).reshape(-1, size)
         sets, outcomes = _best(sets, triggers.outcomes(sets, progress), chosen.by, _ROWS)

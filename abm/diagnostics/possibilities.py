@@ -101,7 +101,9 @@ class Possibilities:
     @cached_property
     def ledger(self) -> bool:
         """Whether trades and payments really happen."""
-        return self.scenario._ledger or bool({"target_ratio", "fail_ratio"} & self.system.details.keys())
+        return self.scenario._ledger or bool(
+            self.actors.behaviours or {"target_ratio", "fail_ratio"} & self.system.details.keys()
+        )
 
     @cached_property
     def resizes(self) -> Flags:

@@ -39,7 +39,19 @@ FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field
 
 _EXAMPLES = Path(__file__).resolve().parents[2] / "model_runs" / "examples"
 
-_CODE = ("bank_class", "market_class", "agent_class", "agents", "param", "params", "system", "measure", "measures")
+_CODE = (
+    "bank_class",
+    "market_class",
+    "agent_class",
+    "agents",
+    "behaviour",
+    "behaviours",
+    "param",
+    "params",
+    "system",
+    "measure",
+    "measures",
+)
 
 # A flag that names another source of banks or exposures puts the file's own source aside.
 _PUT_ASIDE = {
@@ -183,7 +195,11 @@ def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
         if name in _CODE:
             advice = (
                 " Give "
-                + setting({"agent_class": "agents", "param": "params", "measure": "measures"}.get(name, name))
+                + setting(
+                    {"agent_class": "agents", "behaviour": "behaviours", "param": "params", "measure": "measures"}.get(
+                        name, name
+                    )
+                )
                 + "."
             )
             problems.append(

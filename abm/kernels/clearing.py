@@ -17,7 +17,7 @@ import numpy as np
 
 from abm import rules
 from abm.jit import Array, kernel, routine
-from abm.kernels.state import DENSE_LIMIT, Links, Workspace
+from abm.kernels.state import DENSE_LIMIT, Network, Workspace
 
 _ALWAYS_ELIMINATE = 12
 _PROBE_SWEEPS = 30
@@ -27,22 +27,23 @@ _CONVERGED = 1e-15
 
 @kernel
 def clear(
-    count: int, work: Workspace, recovery: Array, borrowers: Links, lenders: Links, interbank_recovery: float
+    count: int, work: Workspace, recovery: Array, column: int, network: Network, lane: int, interbank_recovery: float
 ) -> None:
-    """Set ``recovery`` for the first ``count`` of ``work.unknowns``, taking every other bank's as given.
+    """Set that column of ``recovery`` for the first ``count`` of ``work.unknowns``, taking the others' as given.
 
+    Loans are read from that ``lane`` of the network's amounts.
     The caller fills in each unknown's ``bank``, ``outside``, ``owed`` and ``external``, and its ``work.slot``.
     """
-    unknowns, floored = work.unknowns, False
+    unknowns, borrowers, floored = work.unknowns, network.borrowers, False
     for k in range(count):
         floored |= unknowns[k].outside < 0.0 or unknowns[k].owed <= 0.0
     if not floored:
-        _solve(count, work, recovery, borrowers, lenders, interbank_recovery)
+        _solve(count, work, recovery, column, network, lane, interbank_recovery)
         return
 
     # Chandrasekaran's method: nobody pays at first, and each solution shows who else has something to pay with.
     for k in range(count):
-        recovery[unknowns[k].bank], work.slot[unknowns[k].bank] = 0.0, -1
+        recovery[unknowns[k].bank, column], work.slot[unknowns[k].bank] = 0.0, -1
     paying = solved = 0
     while True:
         before = paying
@@ -55,9 +56,9 @@ def clear(
             )
             claims = 0.0
             for link in range(borrowers.start[bank], borrowers.start[bank + 1]):
-                claims += borrowers.amount[link] * recovery[borrowers.other[link]]
+                claims += network.amounts[link, lane] * recovery[borrowers.other[link], column]
             if owed > 0.0 and rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery) > _CONVERGED:
-                recovery[bank] = min(rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery), 1.0)
+                recovery[bank, column] = min(rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery), 1.0)
                 unknowns[k] = unknowns[paying]
                 this = unknowns[paying]
                 this.bank, this.outside, this.owed, this.external = bank, outside, owed, external
@@ -67,15 +68,15 @@ def clear(
         if paying == before:
             for k in range(paying):
                 work.slot[unknowns[k].bank] = k
-            _solve(paying, work, recovery, borrowers, lenders, interbank_recovery)
+            _solve(paying, work, recovery, column, network, lane, interbank_recovery)
             solved = paying
 
 
 @routine
 def _solve(
-    count: int, work: Workspace, recovery: Array, borrowers: Links, lenders: Links, interbank_recovery: float
+    count: int, work: Workspace, recovery: Array, column: int, network: Network, lane: int, interbank_recovery: float
 ) -> None:
-    unknowns, slot = work.unknowns, work.slot
+    unknowns, slot, borrowers, lenders = work.unknowns, work.slot, network.borrowers, network.lenders
     end = 0
     for k in range(count):
         this = unknowns[k]
@@ -83,14 +84,14 @@ def _solve(
         for link in range(borrowers.start[this.bank], borrowers.start[this.bank + 1]):
             borrower = borrowers.other[link]
             if slot[borrower] < 0:
-                known += borrowers.amount[link] * recovery[borrower]
+                known += network.amounts[link, lane] * recovery[borrower, column]
             else:
                 work.debtor[end] = slot[borrower]
-                work.weight[end] = rules.pro_rata(0.0, borrowers.amount[link], this.owed, 0.0, interbank_recovery)
+                work.weight[end] = rules.pro_rata(0.0, network.amounts[link, lane], this.owed, 0.0, interbank_recovery)
                 end += 1
         this.end = end
         this.base = rules.pro_rata(this.outside, known, this.owed, 1.0, interbank_recovery)
-        this.value = recovery[this.bank]
+        this.value = recovery[this.bank, column]
 
     if end == 0 or (count > _ALWAYS_ELIMINATE and _sweeps_contract(count, work)):
         _sweep(count, work)
@@ -101,7 +102,8 @@ def _solve(
             this = unknowns[k]
             leak = this.external
             for link in range(lenders.start[this.bank], lenders.start[this.bank + 1]):
-                leak += lenders.amount[link] * (1.0 if slot[lenders.other[link]] < 0 else 1.0 - interbank_recovery)
+                amount = network.amounts[network.loan[link], lane]
+                leak += amount * (1.0 if slot[lenders.other[link]] < 0 else 1.0 - interbank_recovery)
             this.leak = leak
         if count <= DENSE_LIMIT:
             _eliminate(count, work)
@@ -109,7 +111,7 @@ def _solve(
             _call_sparse_solver(count, unknowns, work.debtor, work.weight)
 
     for k in range(count):
-        recovery[unknowns[k].bank] = min(max(unknowns[k].value, 0.0), 1.0)
+        recovery[unknowns[k].bank, column] = min(max(unknowns[k].value, 0.0), 1.0)
         slot[unknowns[k].bank] = -1
 
 

@@ -1,21 +1,23 @@
 """Runs a user's decisions, which ``abm.tracing`` has turned into programs of simple steps.
 
-A program is data, so the kernels are compiled once for every behaviour. Each step keeps its result in its own
+A program is data, so the kernels are compiled once for every class. Each step keeps its result in its own
 ``value``, and names its operands by their positions. Step 0 is no step, so that 0 can mean none.
 """
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from abm import rules
 from abm.jit import Array, inlined, routine
-from abm.kernels.state import FAILED, Cascade, Links
+from abm.kernels.figures import equity_of, share_sold_of, standard_recovery
+from abm.kernels.state import Cascade, by_dynamics
 
 DECISIONS = ("must_fail", "share_to_sell", "share_to_call", "recovery_rate")
-MUST_FAIL, SHARE_TO_SELL, SHARE_TO_CALL, RECOVERY_RATE = range(4)
+MUST_FAIL, SHARE_TO_SELL, SHARE_TO_CALL, RECOVERY_RATE = np.arange(4)  # numba would compile anew for each plain int
 
 BANK_INPUTS = (
     *DECISIONS,
@@ -65,92 +67,103 @@ An input has its position among the inputs there.
 
 
 @inlined
-def decide(c: Cascade, i: int, decision: int, standard: float) -> float:
-    """The bank's own answer to one of ``DECISIONS``, or the ``standard`` one if its class has none."""
-    if not (c.terms[0].compiled and c.entries[i, decision]):
+def decide(program: Any, c: Cascade, i: int, decision: int, asked: bool, standard: float) -> float:
+    """The bank's own answer to one of ``DECISIONS``, if it is ``asked`` and has one; otherwise the ``standard`` one.
+
+    Programs run in the queue alone. Without one, this compiles to nothing.
+    """
+    if program is None:
         return standard
-    program, at = c.program, c.entries[i, decision]
-    while True:
-        at = _advance(c.terms, program, at, i)
-        step = program[at]
+    at, bank = program.entries[i, decision] * asked, c.banks[i]
+    while at:
+        at = _advance(c.terms[0], program.steps, at, i)
+        step = program.steps[at]
         if step.operation != INPUT:
             return float(step.value)
         name = step.otherwise
         if name == decision:
             step.value = standard
         elif name in (EQUITY, LOSS_CREDIT):  # read most often, and so without a call
-            bank = c.banks[i]
-            step.value = bank.buffer - bank.loss_credit - bank.loss_market if name == EQUITY else bank.loss_credit
+            step.value = equity_of(bank, 0) if name == EQUITY else bank.loss_credit[0]
         else:
-            step.value = _figure(name, c.terms, c.banks, c.ledger.accounts, c.assets, c.holdings, i)
+            portfolio = c.holdings, c.held.start[i], c.held.start[i + 1]
+            step.value = _figure(name, c.terms[0], bank, c.values[i].booked[0], portfolio)
         at += 1
+    return standard
 
 
 @inlined
-def price_of(terms: Array, assets: Array, program: Array, a: int) -> float:
+def price_of(program: Any, terms: Any, asset: Any, a: int, standard: float) -> float:
     """An asset's price after the units sold so far, by the user's curve if there is one."""
-    asset = assets[a]
-    price, at = rules.price(terms[0].demand, asset.start, asset.alpha, asset.sold), asset.entry
+    if program is None:
+        return standard
+    at = asset.entry
     while at:
-        at = _advance(terms, program, at, a)
-        step = program[at]
+        at = _advance(terms, program.steps, at, a)
+        step = program.steps[at]
         if step.operation != INPUT:
             return float(step.value)
-        step.value, at = (price, asset.sold, asset.start)[step.otherwise], at + 1
-    return price
+        step.value, at = (standard, asset.sold[0], asset.start)[step.otherwise], at + 1
+    return standard
 
 
-@inlined
-def standard_recovery(terms: Array, banks: Array, i: int, failed: bool, equity: float) -> float:
-    """What the rule in force makes of a claim on the bank."""
-    bank, rule, outside = banks[i], terms[0].rule, banks[i].liquid + banks[i].book + banks[i].other_assets
-    trigger, capital, lgd = bank.shock >= FAILED, bank.capital, bank.lgd
-    return rules.recovery(rule, trigger, failed, equity, capital, lgd, bank.slack, outside, bank.owed, bank.volatility)
+def _in_equilibrium(bank: Any, given: Any) -> Any:
+    _, (holdings, first, last), _, unsaleable, share_sold = given
+    to_sell = rules.share_to_sell(equity_of(bank, 0), bank.weighted_book[0], unsaleable, bank.min_ratio[0], bank.slack)
+    units = 0.0
+    for held in range(first, last):
+        units += holdings[held].units[0]
+    return to_sell, 0.0, bank.min_ratio[0], -1.0, share_sold * units, 0.0, 0.0, 0.0, 0.0
+
+
+def _in_ledger(bank: Any, given: Any) -> Any:
+    terms, _, weighted, _, share_sold = given
+    failed, due, slack = bank.default_round[0] >= 0.0, bank.due[0], bank.slack
+    short = 0.0 if failed else rules.shortfall(due, bank.liquid[0], slack)
+    target = bank.target_ratio[0] or bank.min_ratio[0]
+    need = rules.assets_to_shed(bank.equity[0], weighted, bank.min_ratio[0], target, slack)
+    need = rules.shed_liquid(need, bank.liquid[0] - due, terms.liquid_weight, 0.0)[1]
+    for_ratio, for_cash = (
+        rules.share_to_raise(need, bank.weighted_book[0], slack),
+        rules.share_to_raise(short, bank.book[0], slack),
+    )
+    to_sell = rules.share_sold_after(share_sold, max(for_ratio, for_cash))
+    to_call = rules.share_to_call(failed, short, terms.run_off, terms.hoarding)
+    return to_sell, to_call, target, bank.fail_ratio[0], bank.sold[0], bank.loss_funding[0], due, short, bank.called[0]
+
+
+_by_dynamics = by_dynamics(_in_equilibrium, _in_ledger)
 
 
 @routine
-def _figure(name: int, terms: Array, banks: Array, accounts: Array, assets: Array, holdings: Links, i: int) -> float:
+def _figure(name: int, terms: Any, bank: Any, booked: float, portfolio: Any) -> float:
     """One of ``BANK_INPUTS``, from the bank's books as they stand."""
-    rule, bank = terms[0], banks[i]
-    equity, slack, failed = bank.buffer - bank.loss_credit - bank.loss_market, bank.slack, bank.default_round >= 0
-    claims, weighted_book, units = bank.claims - bank.loss_credit, 0.0, 0.0
-    for held in range(holdings.start[i], holdings.start[i + 1]):
-        asset = assets[holdings.other[held]]
-        weighted_book += asset.weight * asset.price * holdings.amount[held]
-        units += holdings.amount[held]
-    unsaleable = rule.claims_weight * claims + bank.other_weight * bank.other_assets
-    weighted = rule.liquid_weight * bank.liquid + weighted_book + unsaleable
-    base, ratio, target, fail_ratio, sold = unsaleable, bank.min_ratio, bank.min_ratio, -1.0, bank.share_sold * units
-    due = short = called = loss_funding = to_call = 0.0
-    to_sell = rules.share_to_sell(equity, weighted_book, unsaleable, bank.min_ratio, slack)
-    if rule.ledger:
-        account = accounts[i]
-        target, fail_ratio, sold = account.target_ratio or target, account.fail_ratio, account.sold
-        due, called, loss_funding = account.due, account.called, account.loss_funding
-        if fail_ratio >= 0.0:
-            base, ratio = weighted, fail_ratio
-        short = 0.0 if failed else rules.shortfall(due, bank.liquid, slack)
-        need = rules.assets_to_shed(equity, weighted, bank.min_ratio, target, slack)
-        deposits = bank.external - account.withdrawn
-        need = rules.shed_liquid(need, bank.liquid - due, rule.liquid_weight, deposits)[1]
-        offer = max(rules.share_to_raise(need, weighted_book, slack), rules.share_to_raise(short, bank.book, slack))
-        to_sell = rules.share_sold_after(bank.share_sold, offer)
-        to_call = rules.share_to_call(failed, short, rule.run_off, rule.hoarding)
-    fails = rules.must_fail(equity, base, ratio, slack, rule.default_at_zero != 0)
-    recovery = standard_recovery(terms, banks, i, failed, equity)
+    equity, liquid, other, min_ratio = equity_of(bank, 0), bank.liquid[0], bank.other_assets[0], bank.min_ratio[0]
+    claims, external, share_sold = (
+        bank.claims[0] - bank.loss_credit[0],
+        bank.external[0],
+        share_sold_of(bank, portfolio),
+    )
+    unsaleable = terms.claims_weight * claims + bank.other_weight * other
+    weighted = terms.liquid_weight * liquid + bank.weighted_book[0] + unsaleable
+    to_sell, to_call, target, fail_ratio, sold, loss_funding, due, short, called = _by_dynamics(
+        bank, (terms, portfolio, weighted, unsaleable, share_sold)
+    )
+    base, ratio = rules.line_of_failure(unsaleable, weighted, min_ratio, fail_ratio)
+    fails = rules.must_fail(equity, base, ratio, bank.slack, terms.default_at_zero != 0)
     figures = (
-        1.0 * fails, to_sell, to_call, recovery,
-        1.0 * failed, 1.0 * bank.can_fail, bank.capital, equity, equity - ratio * base, bank.liquid, bank.book,
-        bank.other_assets, claims + bank.other_assets, bank.owed - bank.external,
-        bank.external, bank.owed, weighted, bank.min_ratio, target, fail_ratio, bank.lgd, bank.booked,
-        sold, bank.share_sold, bank.liquid_sold, bank.loss_shock, bank.loss_credit, bank.loss_market, loss_funding, 0.0,
-        due, short, called,
+        1.0 * fails, to_sell, to_call, standard_recovery(terms.rule, bank, 0),
+        1.0 * (bank.default_round[0] >= 0.0), bank.can_fail, bank.capital[0], equity, equity - ratio * base, liquid,
+        bank.book[0], other, claims + other, bank.debts[0],
+        external, external + bank.debts[0], weighted, min_ratio, target, fail_ratio, bank.lgd, booked,
+        sold, share_sold, bank.liquid_sold[0], bank.loss_shock[0], bank.loss_credit[0], bank.loss_market[0],
+        loss_funding, 0.0, due, short, called,
     )  # fmt: skip
     return float(figures[name])
 
 
 @inlined
-def _advance(terms: Array, program: Array, at: int, subject: int) -> int:
+def _advance(terms: Any, program: Array, at: int, subject: int) -> int:
     """Run as far as a step that needs an input, or that holds the answer.
 
     Where Python would raise an error the answer is 0, and the first such step is noted in ``terms``.
@@ -174,9 +187,10 @@ def _advance(terms: Array, program: Array, at: int, subject: int) -> int:
                 if MIN <= operation <= MAX and (math.isnan(x) or math.isnan(y)):
                     step.value = math.nan
             elif math.isnan(found) or (math.isinf(found) and _python_refuses_infinity(operation, x, y)):
-                notes, step.value = terms[0], 0.0
-                if not notes.fault:
-                    notes.fault, notes.fault_subject, notes.fault_round, notes.fault_value = at, subject, notes.round, x
+                step.value = 0.0
+                if not terms.fault:
+                    terms.fault, terms.fault_subject, terms.fault_value = at, subject, x
+                    terms.fault_round = int(terms.round[0])
                 return at
             at += 1
 

@@ -1,20 +1,29 @@
 """Failing banks in turn under the fixed rule with no price impact.
 
 There, a bank matters to the others only by failing, so all that it needs is the credit loss that it can bear. With 32
-bytes a bank and no second pass, this is many times quicker than the general rounds of ``triggers``, with the same
+bytes a bank and no second pass, this is many times quicker than the general round, with the same
 result.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from abm import rules
 from abm.jit import Array, inlined, kernel, record
-from abm.kernels.state import Links
 
 DOMINO = record([("loss", "f8"), ("bearable", "f8"), ("left", "f8"), ("round", "i8")])
 """The credit loss so far; the most that it can be; the equity there is to lose; and the round of failure, or -1."""
+
+
+class Lenders(NamedTuple):
+    """Entries ``start[j]`` to ``start[j + 1]`` are the claims on bank j."""
+
+    start: Array
+    other: Array
+    amount: Array
 
 
 @kernel
@@ -28,7 +37,7 @@ def stand(
     min_ratio: Array,
     default_at_zero: bool,
     lgd: Array,
-    lenders: Links,
+    lenders: Lenders,
     queue: Array,
 ) -> None:
     """Set the banks up as the baseline cascade leaves them."""
@@ -56,7 +65,7 @@ def topple_in_turn(
     banks: Array,
     queue: Array,
     lgd: Array,
-    lenders: Links,
+    lenders: Lenders,
     size: Array,
     max_rounds: int,
     cases: Array,
@@ -64,7 +73,7 @@ def topple_in_turn(
     failures: Array,
     harms: Array,
 ) -> int:
-    """As ``triggers.fail_in_turn``. ``banks`` are left as they were, and ``by_channel`` is left out."""
+    """Fill in the harm done by each row of triggers. Returns the first case that would not settle in time, or -1."""
     listed = 0
     for case in range(len(cases)):
         first = 0
@@ -82,31 +91,40 @@ def topple_in_turn(
             banks[cases[case, k]].loss = 0.0
 
         outcome, assets = outcomes[case], 0.0
-        outcome.rounds = banks[queue[fallen - 1]].round if fallen else 0
+        outcome["rounds"] = banks[queue[fallen - 1]].round if fallen else 0
         for k in range(fallen):
             j = queue[k]
             if k >= first:
                 assets += size[j]
                 if len(harms):
-                    harms[j].times_failed += 1
+                    harms[j]["times_failed"] += 1
                 if listed < len(failures):
                     entry = failures[listed]
-                    entry.case, entry.bank, entry.round, entry.recovery = case, j, banks[j].round, 1.0 - lgd[j]
+                    entry["case"], entry["bank"], entry["round"], entry["recovery"] = (
+                        case,
+                        j,
+                        banks[j].round,
+                        1.0 - lgd[j],
+                    )
                     listed += 1
             banks[j].round = -1
             for link in range(lenders.start[j], lenders.start[j + 1]):
                 bank = banks[lenders.other[link]]
                 if len(harms):
-                    harms[lenders.other[link]].lost += min(bank.loss, bank.left)
+                    harms[lenders.other[link]]["lost"] += min(bank.loss, bank.left)
                 bank.loss = 0.0
-        outcome.defaults, outcome.default_impact, outcome.failed_assets = fallen - first, max(impact, 0.0), assets
-        if outcome.rounds + 1 >= max_rounds:
+        outcome["defaults"], outcome["default_impact"], outcome["failed_assets"] = (
+            fallen - first,
+            max(impact, 0.0),
+            assets,
+        )
+        if outcome["rounds"] + 1 >= max_rounds:
             return case
     return -1
 
 
 @inlined
-def _topple(banks: Array, queue: Array, fallen: int, lgd: Array, lenders: Links) -> tuple[int, float]:
+def _topple(banks: Array, queue: Array, fallen: int, lgd: Array, lenders: Lenders) -> tuple[int, float]:
     """Follow the failures in the queue, round by round. Returns how many have fallen in all, and the equity lost."""
     done, impact = 0, 0.0
     while done < fallen:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,27 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.errors import option_error, warn
-from abm.kernels.state import Links
 from abm.networks import wiring
 from abm.networks.fitness import draw_links
 from abm.networks.limits import check_links
 from abm.options.networks import IDENTICAL_BANKS, Generation, idle_input_notes
 from abm.options.typed import GenerateOptions
 from abm.randomness import kernel_state, stream, streams
-from abm.system import BankingSystem, Floats, SystemBatch, tidy, totals
+from abm.shocks import Loans, Sheets, Variations
+from abm.system import BankingSystem, Floats, tidy, totals
 
 _USUAL_LINKS = {"homogeneous": 3.0, "ring": 1.0, "erdos-renyi": 4.0, "core-periphery": 2.0, "scale-free": 8.6}
 
 # Tail exponents of borrowers per bank, lenders per bank and exposures: the means in Cont, Moussa and Santos's Table 4.
 _TAILS = (2.46, 2.83, 2.27)
+
+
+class Links(NamedTuple):
+    """One network: entries ``start[i]`` to ``start[i + 1]`` are bank i's loans."""
+
+    start: NDArray[np.int32]
+    borrowers: NDArray[np.int32]
+    amounts: Floats
 
 
 def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
@@ -41,48 +49,55 @@ def generate(network: str, **options: Unpack[GenerateOptions]) -> BankingSystem:
 
 def generated(options: Generation) -> BankingSystem:
     """The system that the options describe. Banks average 100 in total assets, or start from 100 if spread evenly."""
-    (start, borrowers, amounts), (claims, _, size) = _network(
-        options, checked_links(options), stream(options.seed, "network")
-    )
-    exposures = tidy(sparse.csr_array((amounts, borrowers, start), shape=(options.size, options.size)))
+    rng, shape = stream(options.seed, "network"), _SHAPES[options.network or ""]
+    loans, ((claims,), _, (size,)) = _sized(options, [shape(options, checked_links(options), rng, options.seed)])
+    exposures = loans.matrix(0)
     return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
 
 
-def generated_in_bulk(options: Generation, seeds: NDArray[Any]) -> SystemBatch:
+def generated_in_bulk(options: Generation, seeds: NDArray[Any]) -> Variations:
     """``generated`` for each seed, without the cost of a ``BankingSystem`` each."""
-    links, generators = checked_links(options), streams(seeds, "network")
-    networks, totals = zip(
-        *(_network(options.model_copy(update={"seed": seed}), links, next(generators)) for seed in seeds.tolist()),
-        strict=True,
-    )
-    claims, debts, size = np.stack(totals, axis=1)
-    capital, (starts, borrowers, amounts) = size * options.equity / 100, zip(*networks, strict=True)
-    lines = _other_lines(capital, size - claims, claims, debts, options)
-    return SystemBatch(
-        np.array(starts), np.concatenate(borrowers), np.concatenate(amounts), capital, *lines, claims, debts
-    )
+    links, n = checked_links(options), options.size
+    if options.network == "homogeneous":  # only the borrowers differ
+        borrowers = _regular(options, int(links), seeds)
+        starts = (np.arange(len(seeds))[:, None] * n + np.arange(n + 1)) * int(links)
+        amounts = np.full(borrowers.size, options.interbank / max(links, 1))
+        return Variations(len(seeds), seeds=seeds, loans=Loans(starts, borrowers.ravel(), amounts))
+    generators, shape = streams(seeds, "network"), _SHAPES[options.network or ""]
+    networks = [shape(options, links, next(generators), seed) for seed in seeds.tolist()]
+    loans, (claims, debts, size) = _sized(options, networks)
+    capital = size * options.equity / 100
+    liquid, held, deposits = _other_lines(capital, size - claims, claims, debts, options)
+    sheets = Sheets(capital, liquid, held, np.zeros(size.shape), deposits, claims, debts, liquid + held + claims)
+    return Variations(len(seeds), seeds=seeds, loans=loans, sheets=sheets)
 
 
-def _network(options: Generation, links: float, rng: np.random.Generator) -> tuple[Links, Floats]:
-    """The loans, and each bank's claims, debts and total assets."""
-    drawn, figures = _SHAPES[options.network or ""](options, links, rng), np.full((3, options.size), 100.0)
+def _sized(options: Generation, networks: list[Links]) -> tuple[Loans, Floats]:
+    """The networks' loans, and by network and bank the claims, debts and total assets."""
+    starts, borrowers, amounts = zip(*networks, strict=True)
+    ends = np.array(starts, np.int64)
+    ends[1:] += np.cumsum(ends[:-1, -1:], axis=0)
+    joined = (parts[0] if len(parts) == 1 else np.concatenate(parts) for parts in (borrowers, amounts))
+    loans, figures = Loans(ends, *joined), np.full((3, len(networks), options.size), 100.0)
     claims, debts, size = figures
     if options.spread_evenly and options.network not in IDENTICAL_BANKS:
         # Gai and Kapadia's (2010) banks. One that borrows too much for its size grows until its deposits are zero.
-        if not wiring.spread_evenly(*drawn, options.interbank / 100, 1 - options.equity / 100, figures, size):
+        if not wiring.spread_evenly(*loans, options.interbank / 100, 1 - options.equity / 100, claims, debts, size):
             cause = f"{options.interbank:g}, spread evenly, is more than the borrowers can owe. Choose a lower share."
             raise option_error("interbank", cause)
-        return drawn, figures
-    wiring.add_up(*drawn, claims, debts)
+        return loans, figures
+    wiring.add_up(*loans, claims, debts)
     if options.network not in IDENTICAL_BANKS:
         # Each bank is just large enough for its larger interbank side to be the given share of it.
         size[:] = np.maximum(claims, debts) / options.interbank * 100
-        size[size == 0] = np.median(size[size > 0]) if size.any() else 100
-        factor = 100 / size.mean()
-        drawn.amount[:] *= factor
-        size *= factor
-        wiring.add_up(*drawn, claims, debts)
-    return drawn, figures
+        for row in np.flatnonzero(~size.all(axis=1)):
+            own = size[row]
+            own[own == 0] = np.median(own[own > 0]) if own.any() else 100
+        factors = 100 / size.mean(axis=1)
+        loans.amounts[:] *= np.repeat(factors, ends[:, -1] - ends[:, 0]) if len(factors) > 1 else factors
+        size *= factors[:, None]
+        wiring.add_up(*loans, claims, debts)
+    return loans, figures
 
 
 def _other_lines(
@@ -170,22 +185,28 @@ def _equal_shares(borrowers: NDArray[Any], options: Generation) -> Links:
     return Links(np.arange(n + 1, dtype=np.int32) * k, np.sort(borrowers).astype(np.int32).ravel(), amounts)
 
 
-def _homogeneous(options: Generation, links: float, rng: np.random.Generator) -> Links:
-    n, k = options.size, int(links)
-    borrowers, linked, order = wiring.regular_scratch(n, k)
-    wire = wiring.reciprocal_links if options.reciprocal else wiring.regular_links
-    wire(kernel_state(options.seed, "network"), borrowers, linked, order)
-    return _equal_shares(borrowers if borrowers.shape[1] == k else np.nonzero(~linked)[1].reshape(n, k), options)
+def _regular(options: Generation, k: int, seeds: Any) -> NDArray[np.int32]:
+    """By seed, each bank's k borrowers, in order."""
+    borrowers = np.empty((len(seeds), options.size, k), np.int32)
+    wire = wiring.reciprocal_networks if options.reciprocal else wiring.regular_networks
+    wire(kernel_state(seeds, "network"), *wiring.regular_scratch(options.size, k), borrowers)
+    if options.size > wiring.MATRIX_LIMIT:
+        borrowers.sort()
+    return borrowers
 
 
-def _ring(options: Generation, links: float, rng: np.random.Generator) -> Links:
+def _homogeneous(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
+    return _equal_shares(_regular(options, int(links), [seed])[0], options)
+
+
+def _ring(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
     n = options.size
     return _equal_shares(
         (np.arange(n, dtype=np.int32)[:, None] + np.arange(1, int(links) + 1, dtype=np.int32)) % n, options
     )
 
 
-def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator) -> Links:
+def _erdos_renyi(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
     n = options.size
     pairs = n * (n - 1)
     chosen = (
@@ -210,13 +231,13 @@ def _around_core(options: Generation, lends_to: NDArray[Any], borrows_from: NDAr
     return _matrix(lenders, borrowers, np.concatenate([amounts, amounts, within]), n)
 
 
-def _money_centre(options: Generation, links: float, rng: np.random.Generator) -> Links:
+def _money_centre(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
     outer = options.size - _core(options)
     centres = np.tile(np.arange(_core(options)), (outer, 1))
     return _around_core(options, centres, centres, np.ones(outer))
 
 
-def _core_periphery(options: Generation, links: float, rng: np.random.Generator) -> Links:
+def _core_periphery(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
     core = _core(options)
     outer, k = options.size - core, int(links)
 
@@ -231,7 +252,7 @@ def _core_periphery(options: Generation, links: float, rng: np.random.Generator)
     return _around_core(options, partners(), partners(), rng.lognormal(0, 0.5, outer))
 
 
-def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> Links:
+def _scale_free(options: Generation, links: float, rng: np.random.Generator, seed: int) -> Links:
     """Links drawn from Pareto-tailed fitnesses, and Pareto-tailed amounts that grow with both banks' fitness."""
     n = options.size
     if not links:
@@ -241,12 +262,12 @@ def _scale_free(options: Generation, links: float, rng: np.random.Generator) -> 
     lending, borrowing = (
         rank ** (-1 / (tail - 1)) - 1 for rank, tail in zip((standing, as_borrower), _TAILS, strict=False)
     )
-    lenders, borrowers, _ = draw_links(lending, borrowing, n * links, options.seed)
+    lenders, borrowers, _ = draw_links(lending, borrowing, n * links, seed)
     amounts = rng.pareto(_TAILS[2] - 1, len(lenders)) * (lending[lenders] * borrowing[borrowers]) ** 0.25
     return _matrix(lenders, borrowers, amounts, n)
 
 
-_SHAPES: dict[str, Callable[[Generation, float, np.random.Generator], Links]] = {
+_SHAPES: dict[str, Callable[[Generation, float, np.random.Generator, int], Links]] = {
     "homogeneous": _homogeneous,
     "complete": _ring,
     "ring": _ring,

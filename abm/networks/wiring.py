@@ -39,7 +39,7 @@ def two_links(state: Array, n: int, k: int) -> tuple[np.uint32, np.uint64, np.ui
     return np.uint32(first >> half), s, np.uint32(second >> half), t
 
 
-@kernel
+@inlined
 def regular_links(state: Array, borrowers: Array, linked: Array, order: Array) -> None:
     """Fill ``borrowers[lender]`` so that every bank has equally many borrowers and lenders.
 
@@ -73,7 +73,7 @@ def regular_links(state: Array, borrowers: Array, linked: Array, order: Array) -
                 borrowers[a, s], borrowers[b, t] = y, x
 
 
-@kernel
+@inlined
 def reciprocal_links(state: Array, partners: Array, linked: Array, order: Array) -> None:
     """``regular_links`` for undirected links, in the same scratch space. The size of ``partners`` must be even.
 
@@ -143,9 +143,10 @@ def list_by_lender(pairs: Array, start: Array, borrowers: Array, ends: Array, pl
 
 
 @kernel
-def add_up(start: Array, borrowers: Array, amounts: Array, claims: Array, debts: Array) -> None:
-    """What each bank has lent, and what it has borrowed."""
-    _add_up(start, borrowers, amounts, claims, debts)
+def add_up(starts: Array, borrowers: Array, amounts: Array, claims: Array, debts: Array) -> None:
+    """In each network, what each bank has lent, and what it has borrowed."""
+    for row in range(len(starts)):
+        _add_up(starts[row], borrowers, amounts, claims[row], debts[row])
 
 
 @inlined
@@ -162,21 +163,64 @@ def _add_up(start: Array, borrowers: Array, amounts: Array, claims: Array, debts
 
 @kernel
 def spread_evenly(
-    start: Array, borrowers: Array, amounts: Array, interbank: float, owable: float, totals: Array, size: Array
+    starts: Array,
+    borrowers: Array,
+    amounts: Array,
+    interbank: float,
+    owable: float,
+    claims: Array,
+    debts: Array,
+    sizes: Array,
 ) -> bool:
-    """Split each lender's ``interbank`` share of its ``size`` evenly. A bank grows until it owes at most the share
-    ``owable``; False if that never ends.
+    """In each network, split each lender's ``interbank`` share of its size evenly. A bank grows until it owes at most
+    the share ``owable``; False if that never ends.
     """
-    for _ in range(10_000):
-        for i in range(len(size)):
-            each = interbank * size[i] / max(start[i + 1] - start[i], 1)
-            for link in range(start[i], start[i + 1]):
-                amounts[link] = each
-        _add_up(start, borrowers, amounts, totals[0], totals[1])
-        grown = False
-        for i in range(len(size)):
-            if not totals[1, i] <= min(owable * size[i] * (1 + 1e-15), 1e300):
-                size[i], grown = totals[1, i] / owable, True
-        if not grown:
-            return True
-    return False
+    for row in range(len(starts)):
+        start, size, grown = starts[row], sizes[row], True
+        for _ in range(10_000):
+            for i in range(len(size)):
+                each = interbank * size[i] / max(start[i + 1] - start[i], 1)
+                for link in range(start[i], start[i + 1]):
+                    amounts[link] = each
+            _add_up(start, borrowers, amounts, claims[row], debts[row])
+            grown = False
+            for i in range(len(size)):
+                if not debts[row, i] <= min(owable * size[i] * (1 + 1e-15), 1e300):
+                    size[i], grown = debts[row, i] / owable, True
+            if not grown:
+                break
+        if grown:
+            return False
+    return True
+
+
+@kernel
+def regular_networks(states: Array, drawn: Array, linked: Array, order: Array, borrowers: Array) -> None:
+    """``regular_links`` from each state, into ``borrowers`` by state and lender."""
+    for row in range(len(states)):
+        regular_links(states[row : row + 1], drawn, linked, order)
+        _list_borrowers(drawn, linked, borrowers[row])
+
+
+@kernel
+def reciprocal_networks(states: Array, drawn: Array, linked: Array, order: Array, borrowers: Array) -> None:
+    """The same for ``reciprocal_links``."""
+    for row in range(len(states)):
+        reciprocal_links(states[row : row + 1], drawn, linked, order)
+        _list_borrowers(drawn, linked, borrowers[row])
+
+
+@inlined
+def _list_borrowers(drawn: Array, linked: Array, borrowers: Array) -> None:
+    """They are in order if there is a matrix. Where ``drawn`` has fewer, it has the links that are absent."""
+    k = borrowers.shape[1]
+    present = drawn.shape[1] == k
+    for i in range(len(borrowers)):
+        slot = 0
+        for j in range(len(linked)):
+            # Every candidate is written, and kept by moving on: a branch here could not be predicted.
+            if slot < k:
+                borrowers[i, slot] = j
+            slot += (linked[i, j] == present) & (i != j)
+        for rest in range(slot, k):
+            borrowers[i, rest] = drawn[i, rest]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.actors import AgentClasses, BankClasses
+    from abm.actors import AgentClasses, BankClasses, BehaviourClasses
     from abm.agents.market import Market
 
 Names: TypeAlias = str | int | Iterable[str | int]
@@ -20,6 +20,7 @@ class ClassOptions(TypedDict, total=False):
     bank_class: BankClasses | None
     market_class: type[Market] | None
     agents: AgentClasses | None
+    behaviours: BehaviourClasses | None
     params: Mapping[str, float] | None
 
 

@@ -1,4 +1,4 @@
-"""A behaviour's classes as one program. A decision is traced on a stand-in for its agent."""
+"""A user's classes as one program. A decision is traced on a stand-in for its agent."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from contextlib import suppress
 from functools import partial
 from numbers import Real
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm import rules
 from abm.actors import Actors, own_bases
@@ -20,7 +21,7 @@ from abm.agents.checks import check_classes
 from abm.agents.market import Market
 from abm.kernels.decisions import BANK_INPUTS, DECISIONS, MARKET_INPUTS, OPERATIONS, OWN_DOING
 from abm.kernels.state import STEP
-from abm.shocks import Opening, Program
+from abm.shocks import Opening
 from abm.tracing.sandbox import Sandbox
 from abm.tracing.tracer import Exempt, Line, NotCompilable, Number, Tracer, place
 
@@ -47,12 +48,28 @@ _HARMLESS = {
 }
 
 
+class Program(NamedTuple):
+    """A user's decisions, compiled: the steps, where each bank's decisions and each asset's price start among them, and
+    the terms that classes set for their banks. ``origin`` gives a step's decision, line and error.
+    """
+
+    steps: NDArray[Any]
+    entries: NDArray[np.int32]
+    prices: list[int]
+    terms: list[tuple[str, Any, Any]]
+    looks_back: bool
+    """Whether a decision reads anything that the bank's own decisions change."""
+    origin: Callable[[int], tuple[str, str, str]]
+
+
 def compile_classes(actors: Actors, opening: Opening) -> Program:
     """The program for this system's banks and assets, or ``NotCompilable``, naming the class."""
     system, tracer, given = opening.system, Tracer(), actors.bank_class
     entries, prices, terms = np.zeros((len(system), len(DECISIONS)), np.int32), [0] * len(system.assets), []
     check_classes(actors, opening.funding is not None)
-    for cls in actors.own:
+    if actors.behaviours and actors.own_agents:
+        raise NotCompilable(f"{actors.own_agents[0].__name__} cannot be compiled. It runs beside a behaviour.", ("", 0))
+    for cls in actors.own_agents:
         try:
             _check_members(cls)
             trace = partial(_trace, tracer, cls, actors.settings(cls), opening)

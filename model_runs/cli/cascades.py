@@ -53,7 +53,9 @@ def run(job: Job) -> Outcome:
 
     scenario, classes = job.scenario(), load_classes(job.given(Agents))
     named = not job.json and len(job.system) <= _MOST_BANKS_NAMED_IN_STORY
-    ledger = scenario._ledger or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
+    ledger = (
+        scenario._ledger or "behaviours" in classes or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
+    )
     history = named or (ledger and job.out is not None)  # trades and calls come with the history
     result = abm.run(job.system, scenario, history=history, **job.given(Engine), **classes)
 

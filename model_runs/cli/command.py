@@ -38,11 +38,14 @@ class Threads(Options):
 
 
 class Agents(Options):
-    """A user's own agent classes."""
+    """A user's own classes."""
 
     bank_class: str | None = option(None, "Your subclass of abm.Bank, as FILE.py:CLASS or MODULE:CLASS.", "CLASS")
     market_class: str | None = option(None, "Your subclass of abm.Market, likewise.", "CLASS")
     agent_class: Names = option((), "A further Mesa agent, such as a central bank, likewise.", "CLASS", many=True)
+    behaviour: Names = option(
+        (), "Your subclass of abm.Behaviour, likewise. BANK=CLASS or group:GROUP=CLASS confines it.", "CLASS", many=True
+    )
     param: TextsByName = option(
         {}, "Set a parameter of your classes: a class attribute that is a number.", "NAME=X", many=True
     )

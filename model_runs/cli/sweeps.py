@@ -33,8 +33,11 @@ class Functions(Options):
 
 
 def _axis(name: str, text: str, is_option: bool) -> Any:
-    if name in ("bank_class", "market_class", "agents"):
-        return [value.split("+") if name == "agents" and "+" in value else value for value in text.split(",")]
+    if name in ("bank_class", "market_class", "agents", "behaviours"):
+        return [
+            value.split("+") if name in ("agents", "behaviours") and "+" in value else value
+            for value in text.split(",")
+        ]
     if text.count(":") == 2:
         return dict(zip(("from", "to", "step"), text.split(":"), strict=True))
     return [value if is_option else _guessed(value) for value in text.split(",")]

@@ -70,7 +70,7 @@ def check_plan(plan: Plan) -> Checked:
                 notes |= dict.fromkeys([*system.notes, *log.notes])
                 size = max(size, len(system) + system.exposures.nnz)
                 ledger |= any(each.opening.funding is not None for each in cascades)
-                as_agents |= any(each.engine == "agents" for each in cascades)
+                as_agents |= any(each.holds_lock for each in cascades)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     for actors in all_actors:
@@ -78,6 +78,7 @@ def check_plan(plan: Plan) -> Checked:
     notes |= dict.fromkeys(option_notes(plan, freest, cells if callable(plan.system) else []))
     options = [plan.options({name: value}) for name, values in axes.items() for value in values[:_VALUES_TRIED]]
     chance = plan.analysis == "index" or callable(plan.system) or (as_agents and freest.classes)
+    chance = chance or any(actors.behaviours for actors in all_actors)
     if plan.grid.replicates > 1 and not (
         chance or any(has_random_system(v) or has_random_shock(v) for v in options or [plan.values])
     ):
@@ -86,10 +87,13 @@ def check_plan(plan: Plan) -> Checked:
         "loss_funding": ledger,
         "illiquid_defaults": ledger,
         "support": any(actors.acts for actors in all_actors),
-        "insolvent_standing": bool(freest.own),
+        "insolvent_standing": any(actors.own_agents for actors in all_actors),
         "default_share": plan.threshold is not None,
     }
     plan = replace(plan, further=tuple(name for name, used in further.items() if used and plan.analysis == "run"))
+    for chosen, actors in zip(plan.choices, all_actors, strict=True):
+        if actors.behaviours:  # so that a missing column is one error, and not one in every run
+            _trial(plan, cells[0][0] | chosen)
     seconds = _trial(plan, cells[0][0]) if plan.measures or plan.analysis != "run" else None
     return Checked(plan, list(notes), size, as_agents, built, seconds)
 

@@ -12,16 +12,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.actors import Actors
-from abm.engines.choice import HEADLINE, cascades_of
+from abm.engines.choice import cascades_of
+from abm.engines.figures import HEADLINE, Headlines
+from abm.engines.interface import Cascades
 from abm.errors import DataWarning
+from abm.networks.generation import generated_in_bulk
 from abm.options.needs import OfOneCase
 from abm.options.networks import Generation
 from abm.recording import not_settled
-from abm.shocks import round_limit
+from abm.shocks import Variations, round_limit
+from abm.threads import slices
 from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import measured
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
+_ENTRIES_AT_A_TIME = 200_000
 _LARGEST_IN_A_BATCH = 100_000
 """Beyond this many banks, setting a run up costs next to nothing, and a batch would only take more memory."""
 
@@ -77,7 +82,7 @@ def in_one_batch(plan: Plan, settings: Mapping[str, Any]) -> bool:
     if has_random_system(values):
         varies = "network" in values and not values.get("net") and values.get("size", 10) <= _LARGEST_IN_A_BATCH
     else:
-        varies = has_random_shock(values)
+        varies = has_random_shock(values) or bool(plan.actors(settings).behaviours)
     return varies and plan.grid.replicates > 2 and only_headlines(plan) and plan.engine != "agents"
 
 
@@ -88,17 +93,40 @@ def _batched(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any
     values = plan.options(settings)
     try:
         system, scenario = plan.case(settings, plan.grid.seed)
+        cascades = cascades_of(system, scenario, actors, threads=1)
         generation = Generation.pick(values) if has_random_system(values) else None
-        headlines = cascades_of(system, scenario, actors).replicated(seeds, generation)
+        if cascades.holds_lock or (generation and not _one_opening_serves(cascades, generation)):
+            return False
+        headlines = replicated(cascades, seeds, generation)
     except Exception:  # some replicate has failed, and running them one by one tells which
-        return False
-    if headlines is None:
         return False
     for name in found.dtype.names:
         found[name] = headlines["defaults"] / len(system) if name == "default_share" else headlines[name]
     if (stuck := headlines["rounds"] < 0).any():
         errors[stuck] = reason(not_settled(round_limit(system, scenario)))
     return True
+
+
+def _one_opening_serves(cascades: Cascades, generation: Generation) -> bool:
+    """Whether the generator's systems differ only in what ``Variations`` can hold."""
+    opening, actors = cascades.opening, cascades.actors
+    same_risks = opening.volatility is None or isinstance(opening.scenario.asset_volatility, float)
+    same_holders = opening.holdings.nnz == len(opening.system) or generation.liquidity_ratio == 1
+    return same_risks and same_holders and not (opening.scenario.net or actors.market_class in actors.own)
+
+
+def replicated(cascades: Cascades, seeds: NDArray[Any], generation: Generation | None) -> NDArray[Any]:
+    """The headline under each seed's random shocks and draws, and on its own system if there is a ``generation``."""
+    system, found = cascades.system, []
+    entries = len(system) + system.exposures.nnz * bool(generation)
+    for part in slices(len(seeds), 1 + len(seeds) * entries // _ENTRIES_AT_A_TIME):
+        some = seeds[part]
+        figures = Headlines(len(some))
+        cascades.settle(
+            generated_in_bulk(generation, some) if generation else Variations(len(some), seeds=some), figures
+        )
+        found.append(figures.headlines)
+    return np.concatenate(found)
 
 
 def _one_by_one(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any, found: Any, errors: Any) -> None:

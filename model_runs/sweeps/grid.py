@@ -24,7 +24,7 @@ from abm.randomness import mix
 from abm.scenario import BY_NAME, Scenario
 from model_runs.agent_classes import load_classes
 
-CLASSES = ("bank_class", "market_class", "agents")
+CLASSES = ("bank_class", "market_class", "agents", "behaviours")
 MAX_RUNS = 100_000_000
 MAX_AXIS = 100_000
 

@@ -34,13 +34,15 @@ def identity(plan: Plan) -> dict[str, Any]:
     }
     axes = {name: [fingerprint(value) for value in axis] for name, axis in plan.grid.axes.items()}
     classes = {name: given if name == "params" else code_mark(given) for name, given in plan.classes.items()}
+    behaves = any(each.behaviours for each in plan.all_actors)  # only they read columns of the user's own
     further = {
         "system": None if plan.system is None else code_mark(plan.system),
         "measures": {name: code_mark(function) for name, function in plan.measures.items()} or None,
         "analysis": None if plan.analysis == "run" else plan.analysis,
         "threshold": plan.threshold,
+        "columns": plan.system._other_columns_mark() if behaves and isinstance(plan.system, BankingSystem) else None,
     }
-    engine = plan.engine or ("agents" if any(each.own for each in plan.all_actors) else "kernel")
+    engine = plan.engine or ("agents" if any(each.own_agents for each in plan.all_actors) else "kernel")
     found: dict[str, Any] = jsonable({**values, **classes, "grid": list(axes.items()), "engine": engine})
     return found | {"replicates": plan.grid.replicates} | {k: mark for k, mark in further.items() if mark is not None}
 
@@ -67,7 +69,7 @@ def fingerprint(value: Any) -> Any:
 
 def in_format_1(plan: Plan, found: dict[str, Any]) -> dict[str, Any]:
     """The identity as format 1 has it, with each class by its source, where that is all that the class depends on."""
-    given = {name: plan.classes[name] for name in CLASSES if name in plan.classes}
+    given = {name: plan.classes[name] for name in CLASSES if name in plan.classes and name != "behaviours"}
     return found | {name: source_mark(each) for name, each in given.items() if _source_says_all(each)}
 
 

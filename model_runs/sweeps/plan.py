@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import abm
-from abm.actors import KEYWORDS, Actors, parameters
+from abm.actors import KEYWORDS, Actors
 from abm.engines.choice import cascades_of
 from abm.errors import listed, option_error, quoted, warn
 from abm.io.files import Upload, read_bytes
@@ -97,12 +97,12 @@ class Plan:
     def actors(self, settings: Mapping[str, Any]) -> Quiet:
         """How the banks behave in a cell. A parameter applies wherever a class has it."""
         given = self.classes | unwrapped(settings)
-        chosen = [given.get(name) for name in CLASSES]
-        known = {name for cls in Actors.of(None, *chosen).classes for name in parameters(cls)}
+        chosen = {name: given.get(name) for name in CLASSES}
+        known = Actors.of(**chosen).defaults
         varied = {key.removeprefix("params."): value for key, value in settings.items() if key.startswith("params.")}
         params = {name: value for name, value in (given.get("params", {}) | varied).items() if name in known}
-        checked = Actors.of(self.engine, chosen[0], chosen[1], chosen[2], params)
-        return Quiet(checked.asked, checked.bank_class, checked.market_class, checked.agents, checked.params)
+        checked = Actors.of(self.engine, params=params, **chosen)
+        return Quiet(**{each.name: getattr(checked, each.name) for each in fields(Actors)})
 
     def options(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """A cell's options, without those that are the builder's."""
@@ -202,7 +202,7 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
 
 def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
     """The plan with its classes, and each parameter checked against all the classes that it may apply to."""
-    fixed, axes = Actors.of(None, *(given.get(name) for name in CLASSES)), dict(plan.grid.axes)
+    fixed, axes = Actors.of(**{name: given.get(name) for name in CLASSES}), dict(plan.grid.axes)
     classes = {name: getattr(fixed, name) for name in CLASSES if getattr(fixed, name)}
     params = dict(given.get("params") or {})
     if twice := [name for name in (*classes, *(f"params.{name}" for name in params)) if name in axes]:

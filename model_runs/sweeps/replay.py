@@ -47,7 +47,11 @@ def recalled(
         if not (is_code or name == "system" or (name in CLASSES and name not in settings)):
             continue
         if again.get(name) is None:
-            how = "--" + name.replace("agents", "agent_class").replace("_", "-") if flags else f"{name}="
+            how = (
+                "--" + name.replace("agents", "agent_class").replace("behaviours", "behaviour").replace("_", "-")
+                if flags
+                else f"{name}="
+            )
             which = f", {quoted(settings[name])}" if name in settings else ""
             raise option_error(option, f"this run had its own {name}{which}. Give {how} again.")
         value = given[name] = _loaded(name, again[name])

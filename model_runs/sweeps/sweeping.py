@@ -27,7 +27,7 @@ from model_runs.sweeps.checking import Checked, check_plan
 from model_runs.sweeps.chunks import in_one_batch, only_headlines
 from model_runs.sweeps.folder import Folder, claimed, read_manifest, stored_grid
 from model_runs.sweeps.functions import Builder, Measures, arguments
-from model_runs.sweeps.grid import Grid, flattened
+from model_runs.sweeps.grid import CLASSES, Grid, flattened
 from model_runs.sweeps.identity import identity
 from model_runs.sweeps.options import Execution
 from model_runs.sweeps.plan import Plan, make_plan
@@ -48,6 +48,7 @@ def sweep(
     bank_class: Any = None,
     market_class: Any = None,
     agents: Any = None,
+    behaviours: Any = None,
     params: Mapping[str, float] | None = None,
     progress: Progress = None,
     **options: Unpack[SweepOptions],
@@ -70,7 +71,7 @@ def sweep(
     refuse_unknown([name for name in rest if not (builder and name in arguments(builder)[0])], {})
     setup = Setup() if source is None else read_setup(scenario_path(Path(source)), own_axes=bool(builder))
     setup = with_axes(setup.overridden(rest), grid or {}, params or {})
-    classes = {"bank_class": bank_class, "market_class": market_class, "agents": agents, "params": params}
+    classes = dict(zip(CLASSES, (bank_class, market_class, agents, behaviours), strict=True), params=params)
     with setup.blamed():
         plan = make_plan(setup, load_classes(classes), system, measures)
         found = carry_out(plan, None if out is None else Path(out), execution, progress)

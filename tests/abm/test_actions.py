@@ -211,9 +211,9 @@ def test_the_ledger_ends_on_a_banks_own_marks(system):
 @pytest.mark.parametrize(
     ("act", "options", "remedy"),
     [
-        (lambda a, b: b.sell("gov", 1), {}, "Give --dynamics ledger"),
-        (lambda a, b: b.buy("gov", 1), {}, "Give --dynamics ledger"),
-        (lambda a, b: b.call_loan(a, 1), {}, "Give --dynamics ledger"),
+        (lambda a, b: b.sell("gov", 1), {}, 'Give dynamics="ledger"'),
+        (lambda a, b: b.buy("gov", 1), {}, 'Give dynamics="ledger"'),
+        (lambda a, b: b.call_loan(a, 1), {}, 'Give dynamics="ledger"'),
         (lambda a, b: (b.sell("gov", 15), b.sell("gov", 6)), LEDGER, "it holds 20. Sell fewer"),
         (lambda a, b: b.sell("gold", 1), LEDGER, "which is no asset"),
         (lambda a, b: b.buy("gov", 31), LEDGER, "Buy fewer, or borrow() first"),

@@ -13,7 +13,8 @@ import pandas as pd
 from abm.actors import KEYWORDS, STANDARD, Actors
 from abm.analysis.single_run import run_within
 from abm.analysis.supply import supply_and_demand
-from abm.engines.choice import Cascades, cascades_of
+from abm.engines.choice import cascades_of
+from abm.engines.interface import Cascades
 from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload, read_bytes
 from abm.io.inputs import Inputs

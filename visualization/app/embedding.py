@@ -36,11 +36,14 @@ def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> 
             ("--bank-class", actors.bank_classes),
             ("--market-class", [actors.market_class]),
             ("--agent-class", actors.agents),
+            ("--behaviour", [each.behaviour for each in actors.behaviours]),
         )
         for cls in filter(None, classes)
         for word in (flag, f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}")
     ]
     if isinstance(actors.bank_class, Mapping):
         flags = ["--bank-class", "(it differs by bank, so repeat this run in Python)"]
+    if any(each.banks is not None for each in actors.behaviours):
+        flags = ["--behaviour", "(it is confined to some banks, so repeat this run in Python)"]
     inputs, _ = read_back(tables_of(system), private=True, seed=scenario.seed)
     return Case(inputs, system, scenario, "", actors, tuple(flags))

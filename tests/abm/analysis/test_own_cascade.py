@@ -13,10 +13,11 @@ from pytest import approx  # noqa: PT013
 from samples import random_case, random_ledger, random_system, seeds, system_of
 
 import abm
+from abm.analysis.market_stress import MarketStress
 from abm.engines.choice import cascades_of
-from abm.kernels.market_shocks import Draws
-from abm.kernels.vectors import LANES
+from abm.options.analyses import MarketShocks
 from abm.scenario import Rules
+from abm.shocks import DRAWS_IN_A_GROUP, MarketDraws
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 RULES = ["fixed", "clearing", "debtrank", "merton", "black-cox", "merton-clearing"]
@@ -54,12 +55,13 @@ def test_each_draw_agrees_with_a_dense_implementation(case, settle, seed):
     (system, options), rng = case(seed), np.random.default_rng(seed)
     known = inspect.signature(settle).parameters
     rules = {name: value for name, value in rules_of(options).items() if name in known and name != "net"}
-    factors, bank = rng.standard_cauchy((1, len(system), LANES)), rng.integers(len(system))
-    draws = Draws(factors, np.zeros((1, 1, LANES)), np.array([bank]), np.full(len(system), 0.2), False)
-    found = cascades_of(system, abm.Scenario(**rules))._losses().stress(draws, "own")[0, 0]
+    factors, bank = rng.standard_cauchy((1, len(system), DRAWS_IN_A_GROUP)), rng.integers(len(system))
+    draws = MarketDraws(factors, np.zeros((1, 1, DRAWS_IN_A_GROUP)), np.array([bank]), np.full(len(system), 0.2), False)
+    market = MarketStress(cascades_of(system, abm.Scenario(**rules)), np.full(len(system), 0.1), MarketShocks())
+    found = market._stress(draws, "own")[0, 0].T
     shares = 0.2 / np.tan(np.pi / 2 * (0.5 + np.arctan(factors[0]) / np.pi))
     shares[bank] = 1
-    for lane in (0, 13, LANES - 1):
+    for lane in (0, 13, DRAWS_IN_A_GROUP - 1):
         expected = dense(settle, system, shares[:, lane].clip(max=1), bank, rules)
         assert found[:2, lane] == approx(expected, rel=1e-7, abs=1e-7)
 

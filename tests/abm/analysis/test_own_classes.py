@@ -9,9 +9,9 @@ import pytest
 
 import abm
 import visualization
-from abm import actors as actor_options
 from abm.actors import Actors
 from abm.analysis.supply import supply_and_demand
+from abm.engines import agent_engine
 from abm.engines.choice import cascades_of
 
 approx = pytest.approx
@@ -179,9 +179,9 @@ def test_settlement_takes_classes_by_bank_though_a_bank_is_absent_on_a_day():
 
 
 def test_the_user_hears_of_a_long_wait_and_of_an_option_that_a_class_overrules(monkeypatch):
-    monkeypatch.setattr(actor_options.time, "perf_counter", iter([0, 0.01]).__next__)
+    monkeypatch.setattr(agent_engine.time, "perf_counter", iter([0, 0.01]).__next__)
     with pytest.warns(abm.DataWarning, match="720,000 cascades of agents: roughly 2 hours.*fewer draws"):
-        actor_options.warn_if_slow(cascades_of(chain(), abm.Scenario(), Actors.of("agents")), 720_000, "fewer draws")
+        cascades_of(chain(), abm.Scenario(), Actors.of("agents")).warn_if_slow(720_000, "fewer draws")
     monkeypatch.undo()
     with pytest.warns(abm.DataWarning, match="Own sets its own lgd"):
         abm.breaking_point(chain(), vary="lgd", defaults=2, bank_class=type("Own", (abm.Bank,), {"lgd": 0.5}))

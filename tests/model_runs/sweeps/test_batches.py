@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from own_behaviours import EVERY_KIND
 
 import abm
 import model_runs
+from abm.actors import Actors
 from abm.engines.choice import cascades_of
 from abm.options.networks import Generation
 from abm.randomness import stream, streams
+from model_runs.sweeps.chunks import replicated
 
 NETWORKS = [
     {"network": "homogeneous", "links": 2},
@@ -54,14 +57,16 @@ def test_streams_in_bulk_are_numpys_own(seeds):
     st.sampled_from([0.0, 0.4, 1.0]),
     st.fixed_dictionaries({}, optional=OPTIONS),
     st.sampled_from(LEDGERS),
+    st.sampled_from([[], [], EVERY_KIND]),
 )
-def test_a_batch_gives_each_seed_its_own_run(network, liquidity, options, ledger):
+def test_a_batch_gives_each_seed_its_own_run(network, liquidity, options, ledger, behaviours):
     shape, seeds = network | {"size": 8, "liquidity_ratio": liquidity}, np.array([3, 2**40, 11, 12])
     options |= ledger | {"asset_volatility": 0.05}
+    actors = Actors.of(behaviours=behaviours)
     generation = None if network["network"] == "ring" else Generation(**shape)
-    batch = cascades_of(abm.generate(**shape), abm.Scenario(**options)).replicated(seeds, generation)
+    batch = replicated(cascades_of(abm.generate(**shape), abm.Scenario(**options), actors), seeds, generation)
     for found, seed in zip(batch, seeds.tolist(), strict=True):
-        (alone,) = cascades_of(abm.generate(**shape, seed=seed), abm.Scenario(**options, seed=seed)).headline()
+        (alone,) = cascades_of(abm.generate(**shape, seed=seed), abm.Scenario(**options, seed=seed), actors).headline()
         assert found.item() == pytest.approx(alone.item(), abs=1e-8)
 
 

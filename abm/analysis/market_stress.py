@@ -8,22 +8,24 @@ depend on how many threads share the tiles.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from abm.engines.kernel_batches import LossBatch
-from abm.kernels import market_shocks
-from abm.kernels.market_shocks import Draws
-from abm.kernels.vectors import LANES
+from abm import rules
+from abm.engines.figures import MEASURES, Stress
+from abm.engines.interface import Cascades
+from abm.jit import Array, kernel
 from abm.options.analyses import MarketShocks
 from abm.randomness import mix, stream
-from abm.system import BankingSystem, Floats, read_only
+from abm.shocks import DRAWS_IN_A_GROUP, MarketDraws, Variations
+from abm.splitmix import uniform
+from abm.system import Floats, read_only
 from abm.threads import Progress, in_threads, slices
 
-MEASURES = market_shocks.MEASURES
 MOST_FUNDAMENTAL = 6
 """Their Table 7 counts this many fundamental defaults, or more, as one row."""
 
@@ -37,16 +39,10 @@ class MarketStress:
     """
 
     def __init__(
-        self,
-        system: BankingSystem,
-        batch: LossBatch,
-        pds: Floats,
-        shocks: MarketShocks,
-        threads: int | None,
-        calibrated_to: Floats | None = None,
+        self, cascades: Cascades, pds: Floats, shocks: MarketShocks, calibrated_to: Floats | None = None
     ) -> None:
-        self._system = system
-        self._batch, self._shocks, self._threads = batch, shocks, threads
+        self._system = system = cascades.opening.system
+        self._cascades, self._shocks = cascades, shocks
         self._pds = np.maximum(pds, 1e-100)
         self._scale = np.tan(np.pi / 2 * np.nan_to_num(self._pds))
         if calibrated_to is not None:
@@ -73,20 +69,21 @@ class MarketStress:
         def work(tile: int, count: int) -> Floats:
             rng = stream(self._shocks.seed, "index", tile)
             own = self._own_factors(rng, count)
-            common = self._given_default(rng, tile, own.shape[0] * LANES)
+            common = self._given_default(rng, tile, own.shape[0] * DRAWS_IN_A_GROUP)
             sums = np.zeros((len(cascades), len(self._pds), 3, 2))
             for group in np.array_split(banks, 1 + len(banks) // 256):
                 # Like draws share a block, so that a few crises do not make every block slow. The own factors are
                 # independent of the common one, so it does not matter which of them a draw meets.
                 factors, order = _nearly_sorted(common[group])
-                draws = Draws(own, factors.reshape(len(group), -1, LANES), group, self._scale, self._gaussian)
+                factors = np.ascontiguousarray(factors.reshape(len(group), -1, DRAWS_IN_A_GROUP).transpose(1, 0, 2))
+                draws = MarketDraws(own, factors, group, self._scale, self._gaussian)
                 for cascade, by_bank in zip(cascades, sums, strict=True):
-                    found, totals = self._batch.stress(draws, cascade), by_bank[group]
+                    found, totals = self._stress(draws, cascade), by_bank[group]
                     if count_sunk and cascade == "own":
                         sunk = np.zeros(draws.common.shape)
-                        market_shocks.count_sunk(draws, fatal, sunk)
-                        found[:, :, 2] = sunk
-                    market_shocks.sum_pairs(found, order, count, np.empty(_TILE), totals)
+                        _count_sunk(own, factors, group, fatal, sunk)
+                        found[..., 2] = sunk
+                    _sum_pairs(found, order, count, np.empty(_TILE), totals)
                     by_bank[group] = totals
             return sums
 
@@ -97,7 +94,7 @@ class MarketStress:
     def in_scenarios(self, worst: float) -> tuple[Floats, Floats, Floats]:
         """What follows from draws with the common factor in its ``worst`` share.
 
-        Returns the means of ``market_shocks.MEASURES`` and of the share of exposures that are contagious; their errors;
+        Returns the means of ``MEASURES`` and of the share of exposures that are contagious; their errors;
         and, by number of fundamental defaults, the shares of draws without and with contagion and the contagion
         defaults per draw.
         """
@@ -106,14 +103,14 @@ class MarketStress:
         def work(tile: int, count: int) -> Floats:
             rng = stream(self._shocks.seed, "scenarios", tile)
             own = self._own_factors(rng, count)
-            common = self._common * self._quantile(worst * self._strata(tile, rng.random(len(own) * LANES))).reshape(
-                1, -1, LANES
-            )
-            found = self._batch.stress(Draws(own, common, np.array([-1]), self._scale, self._gaussian))[0]
-            measures = found.transpose(1, 0, 2).reshape(len(market_shocks.MEASURES), -1)[:, :count]
-            left = self._shocked_capital((own.transpose(1, 0, 2) + common).reshape(len(self._pds), -1))
+            common = self._common * self._quantile(
+                worst * self._strata(tile, rng.random(len(own) * DRAWS_IN_A_GROUP))
+            ).reshape(-1, 1, DRAWS_IN_A_GROUP)
+            found = self._stress(MarketDraws(own, common, np.array([-1]), self._scale, self._gaussian), "all")
+            measures = found.reshape(-1, len(MEASURES))[:count].T
+            left = self._shocked_capital((own + common).transpose(1, 0, 2).reshape(len(self._pds), -1))
             contagious = np.zeros(count)
-            market_shocks.count_contagious(claims.indptr, read_only(claims.data), left, contagious)
+            _count_contagious(claims.indptr, read_only(claims.data), left, contagious)
             contagious /= max(claims.nnz, 1)
 
             _, followed, fundamental, _ = measures
@@ -126,12 +123,40 @@ class MarketStress:
         sums = self._total(work, None)
         return sums[:5] / self.draws, np.sqrt(sums[5:10]) / self.draws, sums[10:].reshape(3, -1) / self.draws
 
+    def _stress(self, draws: MarketDraws, cascade: str) -> Floats:
+        """``MEASURES`` in the shape of the common factor. Under ``own``, they are what the bank's default adds to all
+        that follows from the shock without any such default.
+        """
+
+        def settled(start: Any) -> Floats:
+            figures = Stress(draws.common.size)
+            self._cascades.settle(Variations(draws.common.size, market=draws._replace(start=start)), figures)
+            return figures.stress.reshape(*draws.common.shape, -1)
+
+        found = settled(cascade)
+        return found - settled("none") if cascade == "own" and self._stirs_alone else found
+
+    @cached_property
+    def _stirs_alone(self) -> bool:
+        """Whether anything can follow from a shock that leaves a bank some capital, if no other bank defaults."""
+        opening = self._cascades.opening
+        weak = np.any(opening.min_ratio > 0) or np.any(opening.system.capital <= 2 * opening.slack)
+        return bool(
+            weak
+            or self._cascades.actors.own
+            or opening.funding
+            or opening.scenario._by_volatility
+            or opening.alpha.any()
+        )
+
     def _total(self, work: Callable[[int, int], Floats], progress: Progress) -> Floats:
         def tiles(part: slice) -> Iterator[Floats]:
             return (work(tile, min(_TILE, self.draws - tile * _TILE)) for tile in range(part.start, part.stop))
 
         parts, total = slices(-(-self.draws // _TILE), 200), np.zeros(1)
-        for part, sums in zip(parts, in_threads(lambda part: sum(tiles(part)), parts, self._threads), strict=True):
+        for part, sums in zip(
+            parts, in_threads(lambda part: sum(tiles(part)), parts, self._cascades.threads), strict=True
+        ):
             total = total + sums
             if progress:
                 progress(min(part.stop * _TILE, self.draws), self.draws)
@@ -146,7 +171,7 @@ class MarketStress:
         return np.asarray(ndtri(below) if self._gaussian else -1 / np.tan(np.pi * below))
 
     def _own_factors(self, rng: np.random.Generator, count: int) -> Floats:
-        shape = (-(-count // LANES), len(self._pds), LANES)
+        shape = (-(-count // DRAWS_IN_A_GROUP), len(self._pds), DRAWS_IN_A_GROUP)
         return self._own * (rng.standard_normal(shape) if self._gaussian else np.tan(np.pi * (rng.random(shape) - 0.5)))
 
     def _given_default(self, rng: np.random.Generator, tile: int, width: int) -> Floats:
@@ -157,14 +182,14 @@ class MarketStress:
             return np.asarray(self._common * (self._common * sums + self._own * rng.standard_normal(shape)))
         common = np.empty(shape)
         states = mix(rng.integers(2**63), np.arange(sums.size))
-        market_shocks.common_given_sum(states, sums.ravel(), self._common, common.ravel(), np.arange(sums.size))
+        _common_given_sum(states, sums.ravel(), self._common, common.ravel(), np.arange(sums.size))
         return common
 
     def _shocked_capital(self, factors: Floats) -> Floats:
         severity = (
             1 / np.tan(np.pi / 2 * np.maximum(ndtr(factors), 1e-300))
             if self._gaussian
-            else market_shocks.cauchy_severity(factors)
+            else rules.cauchy_severity(factors)
         )
         return np.asarray(
             np.maximum(self._system.capital, 0)[:, None] * np.maximum(1 - self._scale[:, None] * severity, 0)
@@ -182,3 +207,66 @@ def _nearly_sorted(rows: Floats) -> tuple[Floats, NDArray[np.int64]]:
 def _pair_sums(values: NDArray[Any]) -> Floats:
     """Along the last axis: the sum, and the sum of squared differences within pairs."""
     return np.stack([values.sum(axis=-1), ((values[..., ::2] - values[..., 1::2]) ** 2).sum(axis=-1)], axis=-1)
+
+
+@kernel
+def _common_given_sum(states: Array, sums: Array, rho: float, common: Array, pending: Array) -> None:
+    """Draw ``rho * S`` given that ``rho * S + (1 - rho) * Z`` is each of ``sums``, for standard Cauchy S and Z.
+
+    The density is a product of two Cauchy densities, which is their sum over a quadratic. So a draw from their
+    mixture, accepted with the quadratic's least value over its value there, is exact; about half are accepted.
+    ``pending`` starts as every position. Trying all of them in turn needs no branch that could be mispredicted.
+    """
+    spread, left = rho**2 + (1.0 - rho) ** 2, len(pending)
+    while left:
+        tried, left = left, 0
+        for place in range(tried):
+            k = pending[place]
+            state, total = states[k : k + 1], sums[k]
+            x, y = 2.0 * uniform(state) - 1.0, uniform(state)  # within the unit circle, x / y is standard Cauchy
+            from_own, noise = uniform(state) < rho, x / y
+            common[k] = draw = from_own * total + (rho - from_own) * noise
+            accepted = uniform(state) * (draw * draw + (total - draw) ** 2 + spread) <= total * total / 2 + spread
+            pending[left] = k
+            left += not (accepted & (x * x + y * y <= 1.0))
+
+
+@kernel
+def _count_sunk(own: Array, commons: Array, banks: Array, fatal: Array, counts: Array) -> None:
+    """Add to ``counts[b, k]`` the banks whose factor is ``fatal`` to them or worse, and the bank in question."""
+    for b in range(len(own)):
+        for k in range(len(banks)):
+            common, out = commons[b, k], counts[b, k]
+            for i in range(len(fatal)):
+                factors, line = own[b, i], np.inf if i == banks[k] else fatal[i]
+                for lane in range(DRAWS_IN_A_GROUP):
+                    out[lane] += common[lane] + factors[lane] <= line
+
+
+@kernel
+def _sum_pairs(values: Array, draws: Array, count: int, scratch: Array, sums: Array) -> None:
+    """For each bank and measure, the sum of the first ``count`` draws, and of the squared differences within pairs.
+
+    ``values`` is by group, bank, place and measure, and ``draws[bank]`` says which draw was in each of those places.
+    """
+    for k in range(len(sums)):
+        for measure in range(sums.shape[1]):
+            for b in range(len(values)):
+                for lane in range(DRAWS_IN_A_GROUP):
+                    scratch[draws[k, b * DRAWS_IN_A_GROUP + lane]] = values[b, k, lane, measure]
+            total = squares = 0.0
+            for draw in range(0, count, 2):
+                total += scratch[draw] + scratch[draw + 1]
+                squares += (scratch[draw] - scratch[draw + 1]) ** 2
+            sums[k, measure, 0], sums[k, measure, 1] = total, squares
+
+
+@kernel
+def _count_contagious(start: Array, claims: Array, capital: Array, counts: Array) -> None:
+    """For each draw, add to ``counts`` the claims that exceed their lender's ``capital[bank, draw]``."""
+    for i in range(len(capital)):
+        left = capital[i]
+        for link in range(start[i], start[i + 1]):
+            claim = claims[link]
+            for draw in range(len(counts)):
+                counts[draw] += claim > left[draw]

@@ -1,0 +1,1 @@
+"""Rules that speak for all banks at once."""
