@@ -7,14 +7,23 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 
-_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_heard: ContextVar[Callable[[list[str]], Iterable[str]] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
-def listening() -> Iterator[list[str]]:
-    """Within this, the notes of the present thread and of its workers go to the list, and are not warned of."""
+def listening(passing_on: bool = False) -> Iterator[list[str]]:
+    """Within this, the notes of the present thread and of its workers go to the list.
+
+    They go no further, unless ``passing_on``: then they also reach whoever listened before, or else are warned of.
+    """
     notes: list[str] = []
-    token = _heard.set(notes)
+    before = _heard.get() or list
+
+    def hear(new: list[str]) -> Iterable[str]:
+        notes.extend(new)
+        return before(new) if passing_on else ()
+
+    token = _heard.set(hear)
     try:
         yield notes
     finally:
@@ -23,10 +32,8 @@ def listening() -> Iterator[list[str]]:
 
 def unheard(notes: Iterable[str]) -> Iterable[str]:
     """The notes, unless somebody is listening, who then gets them instead."""
-    if (heard := _heard.get()) is None:
-        return notes
-    heard.extend(notes)
-    return ()
+    hear = _heard.get()
+    return notes if hear is None else hear(list(notes))
 
 
 def passed_on() -> Callable[[], object]:

@@ -1,4 +1,4 @@
-"""Stories, figures, the report and the app."""
+"""Answers, stories, figures, the report and the app."""
 
 from __future__ import annotations
 

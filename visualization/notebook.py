@@ -13,7 +13,7 @@ from abm.results import Result, Tables
 from abm.system import BankingSystem
 from visualization.figures import cascade, questions
 from visualization.reports import html
-from visualization.text import answers, story
+from visualization.text import chains, story
 
 _ROWS = 10
 _MOST_LINKS_DRAWN = 100_000
@@ -49,7 +49,7 @@ def _figures(value: object) -> Iterator[Figure]:
     elif isinstance(value, RankTables):
         yield cascade.ranking_figure(value.rank, value.vulnerability)
     elif isinstance(value, Explanation):
-        yield questions.explanation_figure(answers.drawable(value))
+        yield questions.explanation_figure(chains.drawable(value))
     elif isinstance(value, BreakingPointTables):
         yield questions.breaking_point_figure(value)
     elif isinstance(value, RescuePlan):

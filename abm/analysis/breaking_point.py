@@ -63,11 +63,7 @@ def breaking_point(
     scenario, wanted = read_side_tables(system, scenario), chosen.defaults
     key, runs = _setting(system, scenario, chosen.vary), dict[float, int]()
 
-    replaced = []
-    if key in (f"price_shock.{EVERY}", "price_floor", "withdrawal"):  # for all, those with a value of their own too
-        own = scenario.given().get(key.partition(".")[0])
-        replaced = [name for name in own if name != EVERY] if isinstance(own, dict) else []
-        scenario = Scenario(**{name: value for name, value in scenario.given().items() if not key.startswith(name)})
+    scenario, replaced = _cleared(scenario, key)
 
     def at(value: float) -> Scenario:
         return Scenario(**with_settings(scenario.given(), {key: value}))
@@ -125,6 +121,21 @@ def breaking_point(
     }
     table = pd.DataFrame([row]).astype({"defaults_at_threshold": "Int64", "defaults_at_milder_value": "Int64"})
     return BreakingPointTables(table, pd.DataFrame(sorted(runs.items()), columns=["value", "defaults"]))
+
+
+def scenario_at(system: BankingSystem, scenario: Scenario, vary: str, value: float) -> Scenario:
+    """The scenario that the search runs at this value of ``vary``. Its tables have been read."""
+    key = _setting(system, scenario, vary)
+    return Scenario(**with_settings(_cleared(scenario, key)[0].given(), {key: value}))
+
+
+def _cleared(scenario: Scenario, key: str) -> tuple[Scenario, list[str]]:
+    """Three options, varied as a whole, replace the values of single banks or assets. Gives those names too."""
+    if key not in (f"price_shock.{EVERY}", "price_floor", "withdrawal"):
+        return scenario, []
+    given = scenario.given()
+    own = given.pop(key.partition(".")[0], None)
+    return Scenario(**given), [name for name in own if name != EVERY] if isinstance(own, dict) else []
 
 
 def _replaced_note(option: str, names: list[str], value: float) -> str:

@@ -16,7 +16,7 @@ from abm.networks.gibbs import gibbs
 from abm.networks.known import Known, Remainder, remainder
 from abm.networks.priors import prior_from_reports
 from abm.networks.scaling import OutOfReachError, scale_to_totals
-from abm.options.networks import Estimation
+from abm.options.networks import ESTIMATED, Estimation
 from abm.system import Floats, tidy
 
 OUTSIDE = "outside"
@@ -100,7 +100,7 @@ def estimate_matrix(
     density = matrix.nnz / max(n * (n - 1), 1)
     return matrix, [
         *notes,
-        f"Exposures are estimated, not observed: {how} ({matrix.nnz:,} links, density {density:.3g}).",
+        f"{ESTIMATED}, not observed: {how} ({matrix.nnz:,} links, density {density:.3g}).",
     ]
 
 

@@ -9,6 +9,8 @@ from abm.options import Number, Seeded, Source, Whole, option
 from abm.options.needs import ALWAYS, Need, no_effect
 
 Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"]
+ESTIMATED = "Exposures are estimated"
+"""How the note on an estimate begins."""
 IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import abm
@@ -11,13 +9,11 @@ from abm.errors import option_error
 from abm.io.inputs import Inputs
 from abm.options import Options, Whole, option
 from abm.options.analyses import LossRates
-from abm.scenario import Engine, Scenario
-from model_runs.cli.command import ACTORS, Agents, Threads, actor_options, command
+from abm.scenario import Scenario
+from model_runs.cli.command import ACTORS, Threads, actor_options, command
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
-
-_MOST_BANKS_NAMED_IN_STORY = 10_000
 
 
 class Replay(Options):
@@ -46,30 +42,14 @@ class Baseline(Options):
 )
 def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
-    from model_runs.agent_classes import load_classes
-    from model_runs.cli.job import Outcome
-    from visualization.text import story
-    from visualization.text.assumptions import assumptions
+    from visualization import answers
 
-    scenario, classes = job.scenario(), load_classes(job.given(Agents))
-    named = not job.json and len(job.system) <= _MOST_BANKS_NAMED_IN_STORY
-    ledger = scenario._ledger or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
-    history = named or (ledger and job.out is not None)  # trades and calls come with the history
-    result = abm.run(job.system, scenario, history=history, **job.given(Engine), **classes)
-
-    def figures() -> dict[str, Any]:
-        from visualization.figures.cascade import cascade_figure
-
-        return {"cascade": cascade_figure(result)}
-
-    summary = {"engine": result.engine, **result.summary()}
-    if job.json:
-        return Outcome([], summary, result.tables(), figures)
-    rules = assumptions(result.system, result.scenario)
-    rules += ["Your own agents may depart from these rules."] * any(classes.values())
-    told = story.story(result if named else replace(result, history=None))
-    screen = [" ".join(rules), *told, ("Outcome", story.outcome(result)), story.bank_table(result)]
-    return Outcome(screen, summary, result.tables(), figures)
+    subject = job.subject()
+    ledger = subject.scenario._ledger or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
+    history = ledger and job.out is not None  # trades and calls come with the history
+    outcome = job.outcome(answers.run(subject, history=history, told=not job.json))
+    outcome.screen.insert(0, "" if job.json else " ".join(subject.assumptions))
+    return outcome
 
 
 @command(
@@ -85,40 +65,17 @@ def run(job: Job) -> Outcome:
 )
 def rank(job: Job) -> Outcome:
     """Fail each bank in turn, and rank the banks by the harm done to the others."""
-    from model_runs.cli.job import Outcome
-    from visualization.text import answers
+    from visualization import answers
 
     if job.options(LossRates).loss_rates:
         return _at_loss_rates(job)
     if job.options(LossRates).large:
         raise option_error("large", "this is for the turning point, so it needs loss_rates too.")
-    options = actor_options(job) | job.batch()
-    tables = job.by_date(lambda system: abm.rank_tables(system, _ranked_under(job, system), **options).tables())
-    ranking = tables["rank"]
-    contagious = int((ranking["defaults"] > 0).sum())
-    said = (
-        f"Each bank fails in turn. In {contagious:,} of {len(ranking):,} cases another bank follows. default_impact is "
-        "the capital that the other banks lose, and failed_assets the assets of those that fail."
-    )
-    said += " The impact columns split default_impact by channel." * any(ranking.columns.str.startswith("impact_"))
-    hurt = f"{answers.vulnerable(tables['vulnerability'])} With --out, vulnerability.csv has every bank's."
-    screen: list[Any] = [said, ranking, hurt]
-    summary: dict[str, Any] = {"triggers": len(ranking), "contagious": contagious}
-    if shocked := any(_ranked_under(job, system)._strikes() for system in job.series.values()):
-        with warnings.catch_warnings(action="ignore", category=abm.DataWarning):  # the first ranking gave the notes
-            alone = job.by_date(lambda each: {"rank": abm.rank(each, job.scenario(each), shocks=False, **options)})
-        screen += [
-            "That is on top of the scenario's shocks. Without them (--no-shocks), as in the report:",
-            alone["rank"],
-        ]
-        summary["without_shocks"] = alone["rank"].head(job.top)
-
-    def figures() -> dict[str, Any]:
-        from visualization.figures.cascade import ranking_figure
-
-        return {"rank": ranking_figure(ranking, tables["vulnerability"], shocked=shocked)}
-
-    return Outcome(screen, summary, tables, figures)
+    subjects = map(job.subject, job.series.values())
+    outcome = job.outcome(answers.rank(*subjects, shocks=job.options(Baseline).shocks, **job.batch()))
+    if "without_shocks" in outcome.summary:
+        outcome.summary = {**outcome.summary, "without_shocks": outcome.summary["without_shocks"].head(job.top)}
+    return outcome
 
 
 def _ranked_under(job: Job, system: abm.BankingSystem) -> Scenario:

@@ -15,12 +15,13 @@ from abm.io.loading import only
 from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import FIELDS, Setup, read_setup
 from abm.options import Options
-from abm.options.networks import Estimation, idle_input_notes
+from abm.options.needs import NO_CHANNEL
+from abm.options.networks import ESTIMATED, Estimation, idle_input_notes
 from abm.results import stack_by_date
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 from model_runs.agent_classes import ARGUMENTS
-from model_runs.cli.command import Command, Output, Threads
+from model_runs.cli.command import Command, Output, Threads, actor_options
 from model_runs.cli.flags import flag, with_flags
 from model_runs.cli.outcome import Outcome as Outcome
 from model_runs.cli.screen import ProgressLine
@@ -28,6 +29,7 @@ from model_runs.examples import scenario_path
 
 if TYPE_CHECKING:
     from model_runs.sweeps.plan import Plan
+    from visualization.answers import Answer, Subject
 
 G = TypeVar("G", bound=Options)
 
@@ -127,12 +129,22 @@ class Job:
             self.note(*system.notes, "Only each bank's totals are taken from the exposures; who owes whom is sampled.")
         else:
             system = only(Setup(values | {"estimate": "min-density"}).series())
-            self.note(*(note for note in system.notes if not note.startswith("Exposures are estimated")))
+            self.note(*(note for note in system.notes if not note.startswith(ESTIMATED)))
         return system
 
     def by_date(self, analysis: Callable[[BankingSystem], Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
         """An analysis's tables. If the data has dates, each table has the rows of every date, under a date column."""
         return stack_by_date({date: analysis(system) for date, system in self.series.items()})
+
+    def subject(self, system: BankingSystem | None = None) -> Subject:
+        """What to ask an analysis about."""
+        from visualization.answers import Subject
+
+        return Subject(system or self.system, self.scenario(system), actor_options(self))
+
+    def outcome(self, *answers: Answer) -> Outcome:
+        """The answers as the command's outcome. The lack of a channel is said on both streams."""
+        return Outcome.of(*answers, warned=[note for note in self.notes if not note.startswith(NO_CHANNEL)])
 
     def scenario(self, system: BankingSystem | None = None) -> Scenario:
         """The shocks and the rules."""

@@ -11,9 +11,12 @@ import pandas as pd
 
 from abm.io.excel_output import write_workbook
 from abm.io.writing import to_json
+from model_runs.cli.flags import with_flags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from visualization.answers import Answer
 
 
 @dataclass
@@ -31,6 +34,22 @@ class Outcome:
     bare: bool = False
     """Whether to write the files alone, with no summary.json."""
     status: int = 0
+
+    @classmethod
+    def of(cls, *answers: Answer, warned: Sequence[str] = ()) -> Outcome:
+        """Answers laid out for the terminal. A caveat that has been ``warned`` of is not printed again."""
+        screen: list[Any] = []
+        for answer in answers:
+            lead, *rest = [*map(with_flags, answer.words)] or [""]
+            screen += [*answer.steps, ("Outcome", lead) if answer.steps else lead, *rest]
+            screen += [text for text in map(with_flags, answer.caveats) if not text.startswith(tuple(warned))]
+            screen += [(with_flags(caption), table) for caption, table in answer.shown.items() if len(table)]
+        return cls(
+            screen,
+            {name: value for answer in answers for name, value in answer.summary.items()},
+            {name: table for answer in answers for name, table in answer.tables.items()},
+            lambda: {name: figure for answer in answers for name, figure in answer.figures().items()},
+        )
 
 
 def files_of(outcome: Outcome, suffix: str, summary: Callable[[Outcome], Mapping[str, Any]]) -> dict[str, Any]:

@@ -113,7 +113,8 @@ def _say_if_no_channel(job: Job, outcome: Outcome) -> None:
     closed = [note for note in job.notes if note.startswith(NO_CHANNEL)]
     if closed and "no_channel" not in outcome.summary:
         outcome.summary = {**outcome.summary, "no_channel": " ".join(closed)}
-        outcome.screen += closed
+        said = [item for item in outcome.screen if isinstance(item, str)]
+        outcome.screen += [note for note in closed if note not in said]
 
 
 def _resolved(command: Command, job: Job) -> dict[str, Any]:

@@ -5,23 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import abm
 from abm.errors import option_error
 from abm.io.inputs import Inputs
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.options.networks import SAMPLING, Generation
 from abm.scenario import Scenario
 from model_runs.cli.command import ACTORS, Threads, actor_options, command
+from model_runs.cli.flags import as_flags
 
 if TYPE_CHECKING:
     from abm.system import BankingSystem
     from model_runs.cli.job import Job, Outcome
-
-
-def _figures() -> Any:
-    from visualization.figures import questions
-
-    return questions
 
 
 def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> dict[str, Any]:
@@ -45,15 +39,9 @@ def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> di
 )
 def explain(job: Job) -> Outcome:
     """Trace a bank's loss to its sources, and its failure back to the trigger."""
-    from model_runs.cli.job import Outcome
-    from visualization.text import answers
+    from visualization import answers
 
-    found = abm.explain(job.system, job.scenario(), **job.given(Explain), **actor_options(job))
-    screen = [answers.why(found), found.losses, answers.channels(found.channels), found.channels]
-    summary = {"bank": found.bank, "loss": found.losses["loss"].sum()}
-    return Outcome(
-        screen, summary, found.tables(), lambda: {"explain": _figures().explanation_figure(answers.drawable(found))}
-    )
+    return job.outcome(answers.explain(job.subject(), **job.given(Explain)))
 
 
 @command(
@@ -69,30 +57,17 @@ def explain(job: Job) -> Outcome:
 )
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
-    from model_runs.cli.job import Outcome
-    from visualization.text import answers, edges
+    from visualization import answers
 
     edge, together = job.options(BreakingPoint), job.options(WorstSet).together
     if not (edge.given() or together):
         raise option_error("vary", "say what to look for, as in --vary uniform_loss --defaults 3, or --together 2.")
     if job.given(WorstSet) and not together:
         raise option_error("by", "this is for the worst set of banks, so it needs together too.")
-    screen: list[Any] = []
-    tables, figures = dict[str, Any](), dict[str, Any]()
-    if edge.given():
-        found = abm.breaking_point(
-            job.system, job.scenario(), **vars(edge), progress=job.progress, **actor_options(job)
-        )
-        screen.append(edges.edge(found.breaking_point, found.curve))
-        tables |= found.tables()
-        figures["breaking_point"] = lambda: _figures().breaking_point_figure(found)
-    if together:
-        sets = tables["worst_set"] = abm.worst_set(
-            job.system, job.scenario(), **job.given(WorstSet), **job.batch(), **actor_options(job)
-        )
-        screen += [answers.worst(sets), sets]
-        figures["worst_set"] = lambda: _figures().worst_set_figure(sets)
-    return Outcome(screen, {}, tables, lambda: {name: draw() for name, draw in figures.items()})
+    subject = job.subject()
+    found = [answers.breaking_point(subject, **edge.given(), progress=job.progress)] if edge.given() else []
+    found += [answers.worst_set(subject, **job.given(WorstSet), **job.batch())] if together else []
+    return job.outcome(*found)
 
 
 @command(
@@ -106,14 +81,9 @@ def breaking_point(job: Job) -> Outcome:
 )
 def rescue(job: Job) -> Outcome:
     """Find the capital injections that stop the contagion, or that save most banks within a budget."""
-    from model_runs.cli.job import Outcome
-    from visualization.text import answers
+    from visualization import answers
 
-    plan = abm.rescue(job.system, job.scenario(), **job.given(Rescue), progress=job.progress, **actor_options(job))
-    screen = [answers.remedy(plan), answers.plans(plan), answers.injections(plan)]
-    summary = {"method": plan.method, "injected": plan.rescue["injection"].sum()}
-    tables = plan.tables() | {"rescued_banks": plan.system.banks_table()}
-    return Outcome(screen, summary, tables, lambda: {"rescue": _figures().rescue_figure(plan)})
+    return job.outcome(answers.rescue(job.subject(), **job.given(Rescue), progress=job.progress))
 
 
 @command(
@@ -129,14 +99,11 @@ def rescue(job: Job) -> Outcome:
 )
 def ensemble(job: Job) -> Outcome:
     """Run a scenario, or a ranking, on many networks that meet the banks' interbank totals."""
-    from model_runs.cli.job import Outcome
-    from visualization.text import answers
+    from visualization import answers
 
     chosen, system = job.options(Ensemble), job.system_of_totals()
     options = {name: value for name, value in chosen.given().items() if name != "seed"} | _sampling(job, system)
-    found = abm.ensemble(system, job.scenario(system), **options, **job.batch(), **actor_options(job))
-    screen = [answers.doubt(found, chosen.interval), found.overall, answers.by_bank(found)]
-    return Outcome(screen, {}, found.tables(), lambda: {"ensemble": _figures().ensemble_figure(found, chosen.interval)})
+    return job.outcome(answers.ensemble(job.subject(system), **options, **job.batch()))
 
 
 @command(
@@ -169,9 +136,8 @@ def report(job: Job) -> Outcome:
     job.taken = SAMPLING
     sampling = _sampling(job, job.system, job.options(Ensemble).sampler)
     asked = job.given(*reporting.QUESTIONS) | sampling | actor_options(job)
-    page = reporting.report(
-        job.system, job.scenario(), description=job.setup.description, inputs=inputs, progress=job.progress, **asked
-    )
+    heading = reporting.Heading(description=job.setup.description, inputs=inputs)
+    page = reporting.report_page(job.system, job.scenario(), heading, asked, job.progress, as_flags)
     job.out = target.parent if alone else target
     return Outcome(
         [],

@@ -17,21 +17,24 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 
-def show(items: Iterable[str | tuple[str, str] | pd.DataFrame], top: int) -> None:
-    """Print paragraphs, (heading, paragraph) pairs, and the first rows of tables."""
+def show(items: Iterable[str | tuple[str, str | pd.DataFrame] | pd.DataFrame], top: int) -> None:
+    """Print paragraphs and the first rows of tables. Either may come after a heading, as a pair."""
     console = Console(highlight=False, markup=False, emoji=False)
     console.width = min(console.width, 120) if console.is_terminal else 120
     shown = [item for item in items if len(item)]
     for position, item in enumerate(shown):
         if position:
             console.print()
+        if isinstance(item, tuple) and isinstance(item[1], pd.DataFrame):
+            console.print(f"{item[0]}:", style="bold", soft_wrap=True)
+            item = item[1]
         if isinstance(item, pd.DataFrame):
             for line in _table(item.head(top), console.width):
                 console.print(line, soft_wrap=True)
             if len(item) > top:
                 console.print(f"... and {len(item) - top:,} more rows", style="dim")
         elif isinstance(item, tuple):
-            console.print(Text.assemble((f"{item[0]}. ", "bold"), item[1]), soft_wrap=not console.is_terminal)
+            console.print(Text.assemble((f"{item[0]}. ", "bold"), str(item[1])), soft_wrap=not console.is_terminal)
         else:
             console.print(
                 "\n".join(printable(line, 10_000) for line in item.splitlines()), soft_wrap=not console.is_terminal

@@ -160,28 +160,12 @@ def settlement(job: Job) -> Outcome:
 )
 def index(job: Job) -> Outcome:
     """Cont, Moussa and Santos's Contagion Index: what a bank's default costs the others when markets are stressed."""
-    from model_runs.cli.job import Outcome
+    from visualization import answers
 
-    found = abm.contagion_index(
-        job.system, **_with_side_tables(job, job.system, MarketShocks), **job.batch(), **actor_options(job)
-    )
-
-    def figures() -> dict[str, Any]:
-        from visualization.figures.contagion_index import index_figures
-
-        return index_figures(found, job.system.capital.clip(0).sum())
-
-    stress = found.stress[[name for name in found.stress.columns if not name.endswith("_se")]]
-    table = found.index.iloc[:, :6]
-    said = "contagion_index counts only the cascade that the bank itself starts, so it ranks banks."
-    if "own_index" in found.index:
-        table = table.join(found.index[["own_index", "own_index_se"]])
-        said = (
-            "Rank banks by own_index, which counts only the cascade that the bank itself starts; --cascade own sorts "
-            "by it. contagion_index counts the cascades of every bank that the same shock sinks, so it can be high for "
-            "a bank that owes nothing."
-        )
-    return Outcome([said, table, stress], {}, found.tables(), figures)
+    options = _with_side_tables(job, job.system, MarketShocks)
+    subject = answers.Subject(job.system, Scenario(**Rules.pick(options).given()), actor_options(job))
+    own = {name: value for name, value in options.items() if name not in Rules.model_fields}
+    return job.outcome(answers.index(subject, **own, **job.batch()))
 
 
 @command(

@@ -102,7 +102,8 @@ def test_the_reports_networks_keep_the_known_exposures(knockon, write):
     given = "--banks banks.csv --exposures exposures.csv --known known.csv --reporting-threshold 7 --fail A --samples 5"
     assert "no effect" not in knockon(f"report {given}").stderr
     text = Page(Path("report.html").read_text()).text
-    assert "apart from the known exposures. No sampled exposure exceeds 7." in text
+    assert "Only the known exposures and each bank's totals are kept" in text
+    assert "No sampled exposure exceeds 7." in text
     assert (
         knockon(f"ensemble {given}").stdout.split(".")[0].split() == text.split("exceeds 7.")[1].split(".")[0].split()
     )

@@ -18,7 +18,7 @@ from abm.listening import listening
 from abm.options import Options
 from abm.threads import in_threads
 from model_runs.examples import example
-from visualization.app.analysis.tasks import Answer, Task
+from visualization.app.analysis.tasks import Reply, Task
 from visualization.app.case import Case
 from visualization.app.session import Session
 from visualization.app.state import Offer
@@ -161,7 +161,7 @@ def test_two_tabs_at_once_each_hear_their_own_warnings_and_their_workers(session
             together.wait()
             list(in_threads(lambda k: warn([f"{word} {k}"]), range(2), 2))
             together.wait()
-            return Answer(session.case, [])
+            return Reply(session.case, [])
 
         return Task(work, None, None)
 

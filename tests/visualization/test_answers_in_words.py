@@ -6,7 +6,7 @@ from pytest import approx  # noqa: PT013
 from samples import system_of
 
 import abm
-from visualization.text import answers, edges
+from visualization.text import chains, edges
 from visualization.text.story import narrate
 
 HOLDER = {"holdings": [("A", "x", 30), ("A", "y", 70)], "capital": [10]}
@@ -19,7 +19,7 @@ def test_a_breaking_point_that_replaces_a_tables_cells_says_how_to_run_it():
     value = float(re.search(r'price_shock=\{"NAME": (\S+)\}\. ', " ".join(str(each.message) for each in said))[1])
     assert value == approx(0.1)
     assert abm.run(system, assets=assets, price_shock=dict.fromkeys("*xy", value)).defaults == 1
-    assert "just over 10% in the price of every marketable asset would bring down 1 bank," in edges.edge(found)
+    assert "just over 10% in the price of every marketable asset would bring down 1 bank," in edges.headline(found)
 
 
 def test_a_bank_that_its_own_sales_bring_down_is_not_said_to_fail_on_the_shock():
@@ -31,7 +31,7 @@ def test_a_bank_that_its_own_sales_bring_down_is_not_said_to_fail_on_the_shock()
         "target_ratio": 0.12,
         "demand": "linear",
     }
-    said = answers.why(abm.explain(system, **options))
+    said = chains.why(abm.explain(system, **options))
     assert re.search(r"survives a loss of 5 to the shock, then loses \S+ on x, which it has been selling itself", said)
 
 

@@ -12,8 +12,8 @@ from samples import system_of
 import abm
 import visualization
 from abm.scenario import SEVERITIES
-from visualization import palette
-from visualization.text import answers, caveats, edges
+from visualization import answers, palette
+from visualization.text import chains, edges
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
 
@@ -24,8 +24,8 @@ def holders(*capital):
 
 
 def said_of(system, vary, defaults, **options):
-    found = abm.breaking_point(system, vary=vary, defaults=defaults, **options)
-    return edges.edge(found.breaking_point, found.curve)
+    answer = answers.breaking_point(answers.Subject(system, abm.Scenario(**options)), vary=vary, defaults=defaults)
+    return " ".join([*answer.words, *answer.caveats])
 
 
 @pytest.mark.parametrize(
@@ -100,10 +100,10 @@ def test_the_report_does_not_ask_how_thin_a_market_must_be_for_failures_that_the
 def test_estimated_exposures_and_losses_with_no_shock_are_caveats():
     totals = {"bank": ["A", "B"], "capital": 5, "total_assets": 100, "interbank_assets": 9, "interbank_liabilities": 9}
     system = abm.load(pd.DataFrame(totals), estimate="max-entropy")
-    estimated, calm = caveats.caveats(abm.run(system, rule="merton", asset_volatility=0.05))
+    estimated, calm = answers.run(answers.Subject(system, abm.Scenario(rule="merton", asset_volatility=0.05))).caveats
     assert estimated.startswith("Exposures are estimated")
     assert "with no shock at all, banks lose" in calm
-    assert not caveats.caveats(abm.run(system_of([("A", "B", 9)], capital=[5, 5]), fail="B"))
+    assert not answers.run(answers.Subject(system_of([("A", "B", 9)], capital=[5, 5]), abm.Scenario(fail="B"))).caveats
 
 
 def test_the_ranking_is_drawn_by_channel_in_the_channels_colours():
@@ -129,5 +129,5 @@ class Fussy(abm.Bank):
 def test_a_bank_that_its_class_fails_at_once_is_not_called_weak(engine):
     system = system_of(capital=[4, -1], total_assets=[100, 100])
     result = abm.run(system, bank_class=Fussy, engine=engine, history=True)
-    assert answers.chain(result, "A") == ["A fails in round 0, by a rule of its class."]
-    assert "too weak from the start" in answers.chain(result, "B")[0]
+    assert chains.chain(result, "A") == ["A fails in round 0, by a rule of its class."]
+    assert "too weak from the start" in chains.chain(result, "B")[0]

@@ -20,7 +20,7 @@ from visualization.app.playback import Playback
 from visualization.app.settings import controls
 from visualization.app.settings.editing import edited, without_shocks
 from visualization.app.tables import downloads
-from visualization.text import answers, edges, story
+from visualization.text import chains, edges, story
 from visualization.text.assumptions import assumptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
@@ -60,7 +60,7 @@ def test_the_chain_follows_calls_back_to_the_run(three):
         ["B", "call", 40],
         ["C", "call", 15],
     ]
-    assert "B calls in 15 from C; C fails in round 2." in answers.why(found)
+    assert "B calls in 15 from C; C fails in round 2." in chains.why(found)
     assert dict(zip(found.channels["channels"], found.channels["loss"], strict=True)) == {
         "shock alone": 0,
         "credit contagion alone": 0,
@@ -143,9 +143,13 @@ def test_the_report_knows_of_runs_and_vulnerability(three):
 def test_a_scanned_breaking_point_claims_no_more_than_was_seen(status):
     row = {"parameter": "haircut", "wanted": 2, "status": status, "threshold": 0.5, "milder_value": 0.4}
     table = pd.DataFrame([row | {"defaults_at_threshold": 2, "defaults_at_milder_value": 1}])
-    said = edges.edge(table.assign(search="scan"))
+
+    def told(table):
+        return " ".join(part(table) for part in (edges.headline, edges.just_short, edges.scan_caveat))
+
+    said = told(table.assign(search="scan"))
     assert "need not do more harm" in said
     assert ("first crossing" in said) == (status == "found")
     assert not said.startswith("Not even")
     assert "no proof" in said
-    assert "scanned" not in edges.edge(table)
+    assert "scanned" not in told(table)

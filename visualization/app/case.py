@@ -27,6 +27,7 @@ from abm.results import Result
 from abm.scenario import Scenario
 from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem
+from visualization.answers import Subject
 from visualization.app.own_code import blaming
 
 MOST_BANKS, MOST_CLAIMS = 20_000, 1_000_000
@@ -69,6 +70,11 @@ class Case:
         """The user's classes and parameters, as keyword arguments for any analysis of the library."""
         given = {name: getattr(self.actors, "asked" if name == "engine" else name) for name in KEYWORDS}
         return {name: value for name, value in given.items() if value}
+
+    @property
+    def subject(self) -> Subject:
+        """What to ask an analysis about."""
+        return Subject(self.system, self.scenario, self.actor_options)
 
     @property
     def replay_flags(self) -> list[str]:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from abm.diagnostics.notes import no_channel_note
 from abm.diagnostics.possibilities import Added, Possibilities
+from abm.options.networks import ESTIMATED
 from visualization.app.case import Case
 from visualization.app.markup import Markup, join, tag
 from visualization.app.settings.spelling import with_controls
-
-ESTIMATED = "Exposures are estimated"
 
 
 def estimate_notes(case: Case) -> list[str]:

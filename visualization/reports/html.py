@@ -16,6 +16,7 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1F2937; max-width: 62rem; margin: 2rem auto; padding: 0 1.25rem; }
 h1 { margin-bottom: 0.25rem; line-height: 1.2; overflow-wrap: anywhere; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #D1D5DB; }
+h3 { font-size: 1rem; margin: 1.5rem 0 -0.5rem; break-after: avoid; }
 p, li { max-width: 50rem; overflow-wrap: anywhere; } ul { padding-left: 1.25rem; } li { margin: 0.3rem 0; }
 .lead { font-size: 1.15rem; } .aside { color: #5B6472; font-size: 0.9rem; } .swipe { display: none; }
 .caveats { max-width: 48rem; background: #F7F5F0; border-left: 0.3rem solid #1F2937; padding: 0.5rem 0.9rem; }
@@ -50,7 +51,7 @@ def bullets(items: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
 
 
-def table(frame: pd.DataFrame, most: int) -> str:
+def table(frame: pd.DataFrame, most: int, caption: str = "") -> str:
     """The first rows of a table, saying how many are left out."""
     kinds = [' class="number"' * (frame[column].dtype.kind in "iuf") for column in frame]
 
@@ -64,7 +65,8 @@ def table(frame: pd.DataFrame, most: int) -> str:
     head = row("th", (str(column).replace("_", " ") for column in frame))
     rows = [row("td", map(cell, values)) for values in frame.head(most).itertuples(index=False)]
     rest = paragraph(f"The first {most:,} of {len(frame):,} rows." * (len(frame) > most), kind="aside")
-    return f'<div class="table"><table><thead>{head}</thead>{"".join(rows)}</table></div>{rest}' if len(frame) else ""
+    whole = f'<div class="table"><table><thead>{head}</thead>{"".join(rows)}</table></div>'
+    return f"{f'<h3>{escape(caption)}</h3>' * bool(caption)}{whole}{rest}" if len(frame) else ""
 
 
 def caveats(items: list[str]) -> str:

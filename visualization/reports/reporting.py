@@ -2,34 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
 import abm
-from abm.actors import Actors, actors_from, part_of, unsaid
-from abm.analysis.single_run import run_within
-from abm.diagnostics.notes import idle_options, size_note, sized_options
-from abm.diagnostics.possibilities import Possibilities
-from abm.engines.choice import cascades_of
+from abm.actors import Actors, actors_from, handed_on, part_of, unsaid
+from abm.diagnostics.notes import idle_options
 from abm.errors import counted, warn
 from abm.io.side_tables import read_side_tables
+from abm.messages import Spelling, as_keywords, spelt
+from abm.options import EVERY
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
+from abm.options.needs import no_effect
 from abm.options.networks import SAMPLING
 from abm.options.typed import ReportOptions
+from abm.results import Result
 from abm.scenario import Scenario, scenario_from
 from abm.system import BankingSystem
 from abm.threads import Progress
+from visualization import answers
+from visualization.answers import Answer, Subject
 from visualization.reports import html
-from visualization.reports.sections import SECTIONS, Section, Subject
-from visualization.text import answers, caveats, story
-from visualization.text.assumptions import assumptions
+from visualization.text.assumptions import shock
 from visualization.text.words import amount, cell
 
 QUESTIONS = (Explain, BreakingPoint, WorstSet, Rescue, Ensemble)
+_ROWS = 20
+
+
+class Heading(NamedTuple):
+    """What a report says of itself. ``inputs`` says where each table came from."""
+
+    title: str = "Contagion report"
+    description: str = ""
+    inputs: Mapping[str, str] | None = None
+
+
+class Section(NamedTuple):
+    """The answers under one heading, or a remark in their place. The first may be ``featured`` at the top."""
+
+    answers: Sequence[Answer] = ()
+    featured: bool = True
+    remark: str = ""
 
 
 def report(
@@ -47,48 +64,141 @@ def report(
     ``options`` are those of ``run``, ``explain``, ``breaking_point``, ``worst_set``, ``rescue`` and
     ``ensemble``. ``inputs`` says where each table came from.
     """
+    return report_page(system, scenario, Heading(title, description, inputs), dict(options), progress)
+
+
+def report_page(
+    system: BankingSystem,
+    scenario: Scenario | None,
+    heading: Heading,
+    options: dict[str, Any],
+    progress: Progress = None,
+    spelling: Spelling = as_keywords,
+) -> str:
+    """``report``, with the options in its notes spelt as whoever asked for it would give them."""
     actors, others = actors_from(options)
     asked = {name: value for group in QUESTIONS for name, value in group.pick(others).given().items() if name != "seed"}
     asked |= {name: value for name, value in others.items() if name in SAMPLING}
     scenario = scenario_from(scenario, {name: value for name, value in others.items() if name not in asked})
     scenario = read_side_tables(system, scenario)
     warn(unsaid(actors, _notes(system, scenario, actors)))
-    actors = part_of(actors)
-    result = run_within(system, scenario, actors, history=len(system) <= 10_000)
-    if result.without_shock is None and scenario._strikes() and not actors.acts:
-        with suppress(abm.NotSettledError):
-            calm = cascades_of(system, scenario._without_shocks(), actors).headline()
-            result = replace(result, without_shock={"defaults": calm["defaults"][0], "loss": 0.0})
-    subject = Subject(system, scenario, result, asked, actors)
-    sections = {}
-    for done, (heading, write) in enumerate(SECTIONS.items()):
-        try:
-            sections[heading] = write(subject)
-        except abm.NotSettledError as error:
-            sections[heading] = Section([html.paragraph(f"There is no answer. {error}")])
+    subject = Subject(system, scenario, handed_on(part_of(actors)))
+    cascade = answers.run(subject, beside_others=True)
+    sections = {"The cascade": Section([cascade], featured=False)}
+    for title, ask in _SECTIONS.items():
         if progress:
-            progress(done + 1, len(SECTIONS))
-    bodies = {heading: section.body for heading, section in sections.items() if section.body}
-    bodies |= {"Assumptions": _assumptions(subject), "Inputs": _inputs(subject, inputs or {})}
-    return html.page(title, [html.paragraph(description, kind="aside"), *_opening(subject, sections.values())], bodies)
+            progress(len(sections), len(_SECTIONS) + 1)
+        try:
+            sections[title] = ask(subject, cascade.found, asked)
+        except abm.NotSettledError as error:
+            sections[title] = Section(remark="There is no answer. " + str(error))
+    if progress:
+        progress(len(sections), len(sections))
+    say = partial(spelt, spelling=spelling)
+    bodies = {title: body for title, section in sections.items() if (body := _laid_out(section, say))}
+    bodies |= {
+        "Assumptions": _assumptions(subject, cascade.found),
+        "Inputs": _inputs(subject, heading.inputs or {}, say),
+    }
+    opening = _opening(subject, cascade, sections.values(), say)
+    return html.page(heading.title, [html.paragraph(heading.description, kind="aside"), *opening], bodies)
 
 
-def _opening(subject: Subject, sections: Collection[Section]) -> list[str]:
+def _why(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
+    answer = answers.explain(subject, bank=asked.get("bank"))
+    is_dull = answer.found.losses.empty and not result.summary()["contagion_defaults"] and "bank" not in asked
+    return Section([] if is_dull else [answer], featured=False)
+
+
+def _usual_question(subject: Subject, result: Result) -> dict[str, Any]:
+    """What to vary if nobody says: the scenario's own shock where that has a size, for half of its failures."""
+    scenario, failed, count = subject.scenario, result.defaults, len(subject.system)
+    runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {EVERY: scenario.withdrawal}
+    shocks = [
+        f"{option}.{name}".removesuffix(f".{EVERY}")
+        for option, shares in (("price_shock", scenario.price_shock), ("withdrawal", runs))
+        for name, share in shares.items()
+        if share
+    ]
+    named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
+    wanted = min(max(named + 1, -(-failed // 2)), count)
+    if shocks:
+        return {"vary": shocks[0], "defaults": wanted}
+    spread = result.summary()["contagion_defaults"]
+    beyond = min(max(wanted, failed - spread + 1), count)  # a channel is asked only about failures that it can cause
+    if spread and scenario.fail and subject.system.exposures.nnz:
+        return {"vary": "lgd", "defaults": beyond}
+    if spread and scenario.price_floor != 1 and subject.system.assets:
+        return {"vary": "price_floor", "defaults": beyond}
+    return {"vary": "uniform_loss", "defaults": max(wanted, min(failed + 1, count))}
+
+
+def _edge(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
+    question = _usual_question(subject, result) | BreakingPoint.pick(asked).given()
+    return Section([answers.breaking_point(subject, **question)])
+
+
+def _remedy(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
+    if not result.summary()["contagion_defaults"] and not Rescue.pick(asked).given():
+        return Section(remark="No bank fails by contagion, so there is nothing to stop.")
+    try:
+        return Section([answers.rescue(subject, **Rescue.pick(asked).given())])
+    except abm.InputError as error:  # a user's class may fail a bank whatever its capital
+        if error.problems[0].place != "protect":
+            raise
+        return Section(remark="There is no answer: " + error.problems[0].cause)
+
+
+def _doubt(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
+    told = {name: value for name in SAMPLING if (value := asked.get(name)) is not None}
+    if not subject.system.exposures.nnz:
+        warn(no_effect(name, "there are no interbank totals to sample networks from") for name in told)
+        return Section()
+    chosen = Ensemble.pick({"samples": 50, **asked})
+    return Section(
+        [answers.ensemble(subject.without_shocks() if chosen.ranking else subject, **chosen.given(), **told)]
+    )
+
+
+def _ranking(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
+    found = [answers.rank(subject, shocks=False)]
+    if len(subject.system) > 2:
+        found.append(answers.worst_set(subject.without_shocks(), **{"together": 2, **WorstSet.pick(asked).given()}))
+    return Section(found)
+
+
+_SECTIONS = {
+    "Why it failed": _why,
+    "How close is the edge": _edge,
+    "What would stop it": _remedy,
+    "How sure are we": _doubt,
+    "Which banks matter": _ranking,
+}
+
+
+def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
+    parts = [html.paragraph(say(section.remark))]
+    for answer in section.answers:
+        parts += [html.paragraph(text, heading) for heading, text in answer.steps]
+        parts += [html.paragraph(say(text)) for text in answer.words]
+        parts += [html.paragraph(say(note), kind="aside") for note in answer.notes]
+        parts += [html.picture(figure, say(answer.finding)) for figure in answer.figures().values()]
+        parts += [html.table(table, _ROWS, say(caption)) for caption, table in answer.shown.items()]
+    return [part for part in parts if part]
+
+
+def _opening(subject: Subject, cascade: Answer, sections: Collection[Section], say: Callable[[str], str]) -> list[str]:
     from visualization.app.picture.still import network_svg
 
-    system, scenario, result = subject.system, subject.scenario, subject.result
-    outcome = story.outcome(replace(result, no_channel=None, without_shock=None))
     cautions = [
-        *caveats.caveats(result),
-        *size_note(system, sized_options(Possibilities(system, scenario, subject.actors))),
-        *(section.caveat for section in sections if section.caveat),
+        *(say(caveat) for section in sections for answer in section.answers for caveat in answer.caveats),
         *["The banks or the market follow classes of your own: see the assumptions."] * bool(subject.actors.own),
     ]
     return [
-        html.paragraph(f"{caveats.shock(system, scenario)} {outcome}", kind="lead"),
-        html.bullets(section.finding for section in sections if section.finding),
-        html.caveats(cautions),
-        html.drawing(network_svg(result), f"The network at the end of the cascade. {outcome}"),
+        html.paragraph(f"{shock(subject.system, subject.scenario)} {cascade.finding}", kind="lead"),
+        html.bullets(say(section.answers[0].finding) for section in sections if section.featured and section.answers),
+        html.caveats(list(dict.fromkeys(cautions))),
+        html.drawing(network_svg(cascade.found), f"The network at the end of the cascade. {cascade.finding}"),
         html.paragraph(f"Made with Knockon {abm.__version__}. Amounts are in the unit of the input.", kind="aside"),
     ]
 
@@ -97,7 +207,7 @@ def _notes(system: BankingSystem, scenario: Scenario, actors: Actors) -> list[st
     return idle_options(system, scenario, actors, shows=["the assets shown", "failed_assets"])
 
 
-def _inputs(subject: Subject, inputs: Mapping[str, str]) -> list[str]:
+def _inputs(subject: Subject, inputs: Mapping[str, str], say: Callable[[str], str]) -> list[str]:
     system = subject.system
     size = (
         f"{counted(len(system), 'bank')}{f' on {system.date}' if system.date else ''}, "
@@ -110,11 +220,11 @@ def _inputs(subject: Subject, inputs: Mapping[str, str]) -> list[str]:
     return [
         html.paragraph(size),
         html.table(sources, len(sources)),
-        *([html.paragraph("Notes on the data:"), html.bullets(notes)] if notes else []),
+        *([html.paragraph("Notes on the data:"), html.bullets(map(say, notes))] if notes else []),
     ]
 
 
-def _assumptions(subject: Subject) -> list[str]:
+def _assumptions(subject: Subject, result: Result) -> list[str]:
     def shown(value: Any) -> str:
         if isinstance(value, Mapping):
             entries = [f"{name}: {cell(entry)}" for name, entry in list(value.items())[:8]]
@@ -129,13 +239,15 @@ def _assumptions(subject: Subject) -> list[str]:
         for name, value in vars(subject.scenario).items()
         if value != fields[name].default
     ]
-    limits = answers.own_classes(subject.actors) or [
-        "Banks follow these rules and no others: there is no new borrowing and no intervention."
-        if "cause" in subject.result.banks
-        else "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention."
-    ]
-    limits[0] += " Rounds are steps of a calculation, not days."
+    said = subject.assumptions
+    if not subject.actors.own:
+        said.append(
+            "Banks follow these rules and no others: there is no new borrowing and no intervention."
+            if "cause" in result.banks
+            else "Banks do nothing but sell and fail: there are no runs, no new borrowing and no intervention."
+        )
+    said[-1] += " Rounds are steps of a calculation, not days."
     return [
-        html.bullets([*assumptions(subject.system, subject.scenario), *limits]),
+        html.bullets(said),
         html.table(pd.DataFrame(rows, columns=["option", "value", "meaning"]), 50),
     ]

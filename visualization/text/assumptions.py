@@ -1,4 +1,4 @@
-"""The rules of a scenario in words. Only those in use are mentioned."""
+"""The shock, the rules and the user's classes, in words. Only what is in use is mentioned."""
 
 from __future__ import annotations
 
@@ -6,10 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from abm.actors import Actors, parameters
+from abm.errors import counted
+from abm.options import EVERY
 from abm.scenario import Scenario
 from abm.system import BankingSystem, Floats
 from abm.terms import Funding, asset_volatilities, by_bank, funding_terms
-from visualization.text.words import amount, percent
+from visualization.text.edges import Varied
+from visualization.text.words import amount, bank_name, names, percent
+
+_MOST_NAMED = 3
 
 
 def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
@@ -27,6 +33,38 @@ def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
     if scenario.net:
         said.append("Each pair of banks has offset its mutual claims.")
     return said
+
+
+def own_classes(actors: Actors) -> list[str]:
+    """A sentence on the user's classes and their parameters, if there are any."""
+    described = []
+    for cls in actors.own:
+        values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | actors.settings(cls)).items())
+        described.append(cls.__name__ + f" ({values})" * bool(values))
+    return [f"These classes of your own may depart from the rules above: {'; '.join(described)}."] * bool(described)
+
+
+def shock(system: BankingSystem, scenario: Scenario) -> str:
+    """What the scenario does to the banks, in a sentence. Its tables have been read."""
+    named = dict.fromkeys([*scenario.fail, *scenario.wipe_out])
+    parts = [f"the failure of {names(map(bank_name, named))}"] * bool(named)
+    parts += [f"the failure of {counted(scenario.random_fail, 'bank')} drawn at random"] * bool(scenario.random_fail)
+    parts += _by_name("price_shock", scenario.price_shock, "falls in the prices of marketable assets")
+    for option in ("uniform_loss", "random_loss"):
+        parts += _by_name(option, {EVERY: getattr(scenario, option)}, "")
+    if isinstance(scenario.losses, dict) and any(scenario.losses.values()):
+        losses = np.broadcast_to(by_bank(system, scenario.losses, 0.0, "losses"), len(system))
+        parts.append(f"write-offs of {amount(losses.sum())} in all")
+    runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {EVERY: scenario.withdrawal or 0.0}
+    parts += _by_name("withdrawal", runs, "runs on banks' deposits")
+    return f"The shock is {', together with '.join(parts)}." if parts else "The scenario has no shock."
+
+
+def _by_name(option: str, shares: dict[str, float], several: str) -> list[str]:
+    given = {name: share for name, share in shares.items() if share}
+    if given and (len(given) > _MOST_NAMED or (EVERY in shares and len(shares) > 1)):
+        return [f"{several} of up to {percent(max(given.values()))}"]
+    return [Varied.of(f"{option}.{name}").phrase(percent(share)) for name, share in given.items()]
 
 
 def span(ratios: float | Floats) -> str:

@@ -49,11 +49,6 @@ class Varied(NamedTuple):
         return SEVERITIES[self.option].phrase.format(size, whom)
 
 
-def edge(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:
-    """The breaking point, what lies short of it, and its caveat. The ``curve`` lets it say a number more exactly."""
-    return " ".join(filter(None, [headline(table, curve), _beside(table), scan_caveat(table)]))
-
-
 def headline(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:
     """What would bring down how many banks."""
     row: Any = table.to_dict("records")[0]
@@ -109,7 +104,7 @@ def scan_caveat(table: pd.DataFrame) -> str:
     )
 
 
-def _beside(table: pd.DataFrame) -> str:
+def just_short(table: pd.DataFrame) -> str:
     """What happens just short of a threshold, after the option's own value if the size is not that."""
     row: Any = table.to_dict("records")[0]
     if row["status"] != "found":

@@ -13,7 +13,7 @@ from visualization.app.actions.files import Files
 from visualization.app.actions.playing import Playing
 from visualization.app.addresses.privacy import has_public_banks
 from visualization.app.analysis.questions import QUESTIONS, Question
-from visualization.app.analysis.tasks import Answer, Task
+from visualization.app.analysis.tasks import Reply, Task
 from visualization.app.case import Case
 from visualization.app.own_code import blaming
 from visualization.app.settings.controls import Control
@@ -42,7 +42,7 @@ class Analysing(Files, Playing):
                 control["value"] = value
         return controls
 
-    def staleness(self, answer: Answer) -> str:
+    def staleness(self, answer: Reply) -> str:
         """What has changed since this answer to the open question; empty if nothing has."""
         then, now = answer.case, self.case
         if then.system is not now.system:
@@ -89,7 +89,7 @@ class Analysing(Files, Playing):
 
 def _answered(
     question: Question, case: Case, private: bool, controls: list[Control], asked: dict[str, Any], progress: Progress
-) -> Answer:
+) -> Reply:
     from visualization.app.analysis import analyses  # it brings Matplotlib, which the app's start need not wait for
 
     options = asked["files"] | ({"private": private} if question.analysis == "rescue" else {})
@@ -101,5 +101,5 @@ def _answered(
         elif control["kind"] != "text" and name not in _SIDE_TABLES:
             options[name] = value
     with blaming(case.actors):
-        answer: Answer = getattr(analyses, question.analysis)(case, options, progress)
+        answer: Reply = getattr(analyses, question.analysis)(case, options, progress)
     return replace(answer, asked=asked)

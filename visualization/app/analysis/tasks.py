@@ -13,6 +13,7 @@ import pandas as pd
 from abm.errors import InputError, NotSettledError
 from abm.listening import listening
 from abm.threads import Progress
+from visualization.answers import Answer
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes
 from visualization.app.settings.spelling import error_lines, with_controls
@@ -20,8 +21,8 @@ from visualization.app.tables.downloads import zipped_tables
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """What an analysis found for a case. ``shown`` are tables by their caption, and ``runs`` make cases for Watch."""
+class Reply:
+    """An answer as the page shows it. ``shown`` are tables by their caption, and ``runs`` make cases for Watch."""
 
     case: Case
     words: list[str]
@@ -32,6 +33,17 @@ class Answer:
     runs: Mapping[str, Callable[[], Case]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     asked: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case, answer: Answer, runs: Mapping[str, Callable[[], Case]] | None = None) -> Reply:
+        """The answer in the app's spelling, with its main figure drawn."""
+        from visualization.figures.style import png
+
+        above = tuple(caveat_notes(case))
+        words = [*answer.words, *(caveat for caveat in answer.caveats if not caveat.startswith(above))]
+        shown = {with_controls(caption): table for caption, table in answer.shown.items()}
+        figure = png(next(iter(answer.figures().values())))
+        return cls(case, [*map(with_controls, words)], shown, answer.tables, figure, runs=runs or {})
 
     def file(self) -> bytes:
         """The download: the page if there is one, else a zip of the tables, the figure, the words and the scenario."""
@@ -52,7 +64,7 @@ class _Cancelled(BaseException):
 class Task:
     """It starts once the task ``before`` it has ended, so a tab never has two at work. ``answer`` is the latest."""
 
-    def __init__(self, work: Callable[[Progress], Answer], before: Task | None, answer: Answer | None) -> None:
+    def __init__(self, work: Callable[[Progress], Reply], before: Task | None, answer: Reply | None) -> None:
         self.answer, self.state, self.share = answer, "waiting", 0.0
         self.problems: list[str] = []
         self._cancelled = False
@@ -83,7 +95,7 @@ class Task:
             raise _Cancelled
         self.share = max(self.share, min(done / max(total, 1), 1))
 
-    def _run(self, work: Callable[[Progress], Answer], earlier: threading.Thread | None) -> None:
+    def _run(self, work: Callable[[Progress], Reply], earlier: threading.Thread | None) -> None:
         if earlier:
             earlier.join()
         self.state = "running"
@@ -93,7 +105,7 @@ class Task:
                 answer = work(self._progress)
             self._progress(1, 1)
             heard = dict.fromkeys(map(with_controls, [*caveat_notes(answer.case), *notes]))
-            self.answer = replace(answer, notes=tuple(heard))
+            self.answer = replace(answer, notes=tuple(note for note in heard if note not in answer.words))
         except _Cancelled:
             pass
         except (InputError, NotSettledError) as error:

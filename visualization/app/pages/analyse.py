@@ -12,7 +12,7 @@ import pandas as pd
 import solara
 
 from visualization.app.analysis.questions import QUESTIONS
-from visualization.app.analysis.tasks import Answer, Task
+from visualization.app.analysis.tasks import Reply, Task
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, caveats
 from visualization.app.markup import Markup, action, aside, button, join, tag
@@ -20,9 +20,7 @@ from visualization.app.pages.files import download
 from visualization.app.session import Session
 from visualization.app.settings.spelling import with_controls
 from visualization.app.widgets import Do, box, drawing, form
-from visualization.text.answers import own_classes
-from visualization.text.assumptions import assumptions
-from visualization.text.caveats import shock
+from visualization.text.assumptions import shock
 from visualization.text.words import cell
 
 _MOST_ROWS = 200
@@ -80,7 +78,7 @@ def _Analyse(session: Session, do: Do, drawn: float) -> Any:
 
 
 def _setting(case: Case) -> Markup:
-    said = [shock(case.system, case.scenario), *assumptions(case.system, case.scenario), *own_classes(case.actors)]
+    said = [shock(case.system, case.scenario), *case.subject.assumptions]
     return tag("ul", (tag("li", sentence) for sentence in said if sentence))
 
 
@@ -101,7 +99,7 @@ def _problems(task: Task | None) -> Markup | None:
     return tag("div", tag("b", "That did not work"), listed, class_="fault", role="alert")
 
 
-def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
+def _answer(answer: Reply, changed: str, file: str, do: Do) -> list[Any]:
     stale = tag(
         "p",
         tag("span", tag("b", "Out of date. "), f"{changed} since this answer. Run it again, or"),
@@ -129,7 +127,7 @@ def _answer(answer: Answer, changed: str, file: str, do: Do) -> list[Any]:
 
 
 @lru_cache(maxsize=4)
-def _evidence(answer: Answer) -> Markup:
+def _evidence(answer: Reply) -> Markup:
     source = f"data:image/png;base64,{base64.b64encode(answer.figure).decode()}"
     image = tag("img", src=source, alt=f"A chart of the answer. {answer.words[0]}")
     return join(

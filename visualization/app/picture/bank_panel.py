@@ -15,7 +15,7 @@ from visualization.app.picture.scene import Scene, share
 from visualization.app.picture.shapes import gauge
 from visualization.app.playback import Playback
 from visualization.palette import SOURCES
-from visualization.text.answers import chain
+from visualization.text.chains import chain
 from visualization.text.fates import at_failure
 from visualization.text.words import amount, bank_name, percent, printable, start
 
@@ -130,6 +130,9 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
         liquid += held.proceeds + done["other_sold"] - now["loss_funding"] + received - paid
         claims, other = claims - received, other - done["other_sold"]
         deposits, debts = deposits - paid + repaid, debts - repaid
+        if done["defaulted"]:  # its overdraft has become an external liability
+            overdraft = np.broadcast_to(result._overdrafts, len(system))[bank]
+            liquid, deposits = liquid + overdraft, deposits + overdraft
     assets = [liquid, held.units * held.prices, claims - now["loss_credit"], other]
     return before, sheet(assets, [deposits, debts], now["equity"], *sold)
 

@@ -1,0 +1,100 @@
+"""How a loss reached a bank, and through which channels, in words."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from abm.analysis.explanation import failure_chain, loss_sources
+from visualization.palette import SOURCES
+from visualization.text.words import amount, bank_name, names, printable, start
+
+if TYPE_CHECKING:
+    from abm.analysis.explanation import Explanation
+    from abm.results import Result
+
+_LONGEST_CHAIN = 12
+
+
+def why(found: Explanation) -> str:
+    """A bank's loss, and the chain that led to it."""
+    row: Any = found.result.banks.set_index("bank").loc[found.bank]
+    fate = f"fails in round {row['default_round']}" if row["defaulted"] else "survives"
+    support = row.get("support", 0.0)
+    said = (
+        f"{start(bank_name(found.bank))} {fate}. It had capital of {amount(row['capital'])} and "
+        f"loses {amount(found.losses['loss'][found.losses['source'] != 'support'].sum())}."
+    ) + f" It is given {amount(support)} of new capital." * bool(support)
+    steps = chain(found.result, found.bank)
+    if len(steps) > _LONGEST_CHAIN:
+        steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
+    return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
+
+
+def chain(result: Result, bank: str) -> list[str]:
+    """How the trouble reached a bank, in a sentence for each link. The result needs its history."""
+    links = failure_chain(result, bank).to_dict("records")
+    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    return [start(step) for step in [_first_link(result, links[0]) or steps[0], *steps[1:]]]
+
+
+def drawable(found: Explanation) -> Explanation:
+    """The explanation with only those sources of loss that its figure has a bar for."""
+    return replace(found, losses=found.losses[found.losses["source"].isin(SOURCES)].reset_index(drop=True))
+
+
+def _first_link(result: Result, link: dict[Any, Any]) -> str:
+    """For a bank that stood the shock, and then failed on losses that lead back to no other bank. Otherwise nothing."""
+    number = link["default_round"]
+    if link["cause"] not in ("shock", "weak from the start") or pd.isna(number) or not number:
+        return ""
+    sources = loss_sources(result, link["bank"], number)
+    later = sources[sources["source"].isin(["price", "debtor", "funding"]) & (sources["loss"] > 0)]
+    if later.empty:
+        return ""
+    kinds = set(later["source"])
+    sold = result.at_round(number - 1).set_index("bank")["sold"][link["bank"]] > 0
+    lost_on = [bank_name(name) if source == "debtor" else name for source, name, _ in later.itertuples(index=False)]
+    how = f" on {names(lost_on)}" + ", which it has been selling itself," * bool(sold and kinds == {"price"})
+    first = f"survives a loss of {amount(link['loss'])} to the shock, then " * bool(link["loss"])
+    return f"{bank_name(link['bank'])} {first}loses {amount(later['loss'].sum())}{how} and fails in round {number}."
+
+
+def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
+    bank, loss, previous = bank_name(link["bank"]), amount(link["loss"]), bank_name(before["bank"]) if before else ""
+    fate = "" if pd.isna(link["default_round"]) else f" and fails in round {link['default_round']}"
+    due = amount(link.get("due", 0.0))
+    cost = f" loses {loss} raising cash" if link["loss"] else ""
+    then = f"; {bank}{cost}{fate}" if cost else f"; {bank}{fate.removeprefix(' and')}" if fate else ""
+    return {
+        "run": f"Depositors ask {bank} for {due}{then}.",
+        "call": f"{previous} calls in {due} from {bank}{then}.",
+        "own rule": f"{bank} fails in round {link['default_round']}, by a rule of its class.",
+        "trigger": f"{bank} is made to fail.",
+        "shock": f"{bank} loses {loss} to the shock{fate}.",
+        "debtor": f"{bank} loses {loss} on {previous}{fate}.",
+        "price": (
+            f"{bank} loses {loss} on {printable(link['through'])}, "
+            f"which {previous} has been selling{',' * bool(fate)}{fate}."
+        ),
+    }.get(link["cause"], f"{bank} is too weak from the start{fate}.")
+
+
+def channels(table: pd.DataFrame) -> str:
+    """What each channel adds alone, and what they add together."""
+    shock, credit, market, *funding, both, interaction = table["loss"]
+    said = (
+        f"The shock alone costs the system {amount(shock)}. Credit contagion alone would add {amount(credit - shock)}, "
+    )
+    if funding:
+        said += f"fire sales alone {amount(market - shock)}, and funding alone {amount(funding[0] - shock)}."
+    else:
+        said += f"and fire sales alone {amount(market - shock)}."
+    if interaction:
+        said += (
+            f" Together they add {amount(both - shock)}, which is {amount(abs(interaction))} "
+            f"{'more' if interaction > 0 else 'less'} than the sum."
+        )
+    return said
