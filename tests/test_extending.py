@@ -28,7 +28,7 @@ from abm.scenario import (
 )
 from model_runs.cli import command, main
 from model_runs.examples import example
-from visualization.text.assumptions import assumptions
+from visualization.text.assumptions import assumptions, shock
 
 RULES = get_args(Rules.model_fields["rule"].annotation)
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
@@ -108,6 +108,13 @@ def test_the_shocks_that_a_seed_changes_are_known():
             ends = {tuple(abm.run(system, **{name: value}, seed=seed).banks["equity"]) for seed in range(4)}
             drawn |= {name} if len(ends) > 1 else set()
     assert drawn == set(RANDOM_SHOCKS), "Sweeps draw again for each replicate only the shocks with random=True."
+
+
+@pytest.mark.parametrize("name", sorted(Shocks.model_fields.keys() - {"seed"}))
+def test_every_shock_is_put_in_words(name):
+    system, _ = dominoes("fixed")
+    value = next(value for value in (0.5, 1, {"Alder": 0.5}) if takes(name, value))
+    assert shock(system, abm.Scenario(**{name: value})).startswith("The shock is ")
 
 
 def test_the_ledgers_options_select_it():

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from abm.actors import Actors, parameters
 from abm.errors import counted
 from abm.options import EVERY
-from abm.scenario import Scenario
+from abm.scenario import DECLARED, Scenario
 from abm.system import BankingSystem, Floats
 from abm.terms import Funding, asset_volatilities, by_bank, funding_terms
 from visualization.text.edges import Varied
 from visualization.text.words import amount, bank_name, names, percent
 
 _MOST_NAMED = 3
+_SHOCKS_WITH_OWN_WORDS = ("fail", "wipe_out", "random_fail", "price_shock", "losses", "withdrawal")
 
 
 def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
@@ -50,14 +52,22 @@ def shock(system: BankingSystem, scenario: Scenario) -> str:
     parts = [f"the failure of {names(map(bank_name, named))}"] * bool(named)
     parts += [f"the failure of {counted(scenario.random_fail, 'bank')} drawn at random"] * bool(scenario.random_fail)
     parts += _by_name("price_shock", scenario.price_shock, "falls in the prices of marketable assets")
-    for option in ("uniform_loss", "random_loss"):
-        parts += _by_name(option, {EVERY: getattr(scenario, option)}, "")
+    for option in scenario._shocks():
+        parts += [] if option in _SHOCKS_WITH_OWN_WORDS else _as_declared(option, getattr(scenario, option))
     if isinstance(scenario.losses, dict) and any(scenario.losses.values()):
         losses = np.broadcast_to(by_bank(system, scenario.losses, 0.0, "losses"), len(system))
         parts.append(f"write-offs of {amount(losses.sum())} in all")
     runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {EVERY: scenario.withdrawal or 0.0}
     parts += _by_name("withdrawal", runs, "runs on banks' deposits")
     return f"The shock is {', together with '.join(parts)}." if parts else "The scenario has no shock."
+
+
+def _as_declared(option: str, value: object) -> list[str]:
+    """A shock in the phrase of its severity, or else by its label."""
+    label = (DECLARED[option].label or option.replace("_", " ")).lower()
+    if not DECLARED[option].severity:
+        return [f"the {label} given"]
+    return _by_name(option, value if isinstance(value, dict) else {EVERY: cast(float, value)}, label)
 
 
 def _by_name(option: str, shares: dict[str, float], several: str) -> list[str]:
