@@ -105,6 +105,12 @@ class Answer:
         """The finding and what follows it."""
         return [text for text in (self.finding, *self.sentences) if text]
 
+    @property
+    def paragraphs(self) -> list[tuple[str, str]]:
+        """The steps and then the words, each with its heading, which may be empty."""
+        said = [("Outcome" if self.steps and text is self.finding else "", text) for text in self.words]
+        return [*self.steps, *said]
+
 
 def _answering(build: Callable[Concatenate[Subject, P], Answer]) -> Callable[Concatenate[Subject, P], Answer]:
     """Complete an answer with what every answer says. The library's notes are kept, and are still warned of."""
@@ -183,21 +189,24 @@ def _without_shock(result: Result) -> str:
 
 @_answering
 def rank(subject: Subject, *later: Subject, shocks: bool = True, **options: Any) -> Answer:
-    """Every bank as the trigger, and as the victim. ``later`` are the further dates of a series."""
+    """Every bank as the trigger, and as the victim. ``later`` are the further dates of a series.
+
+    Unless ``shocks``, the scenario's own are left aside. With them, the ranking without is shown too.
+    """
     dates = (subject, *later)
     strikes = any(each.scenario._strikes() for each in dates)
     ranked = {each.system.date: each if shocks else each.without_shocks() for each in dates}
     tables = stack_by_date({date: each.ask(abm.rank_tables, **options).tables() for date, each in ranked.items()})
     ranking, hurt = tables["rank"], tables["vulnerability"]
     contagious = int((ranking["defaults"] > 0).sum())
-    shown = {"Whose failure hurts most": ranking}
+    shown = {"Whose failure hurts most": ranking, "Who is hurt most": hurt}
     summary: dict[str, Any] = {"triggers": len(ranking), "contagious": contagious}
     finding, how = _most_harmful(ranking, alone=not (strikes and shocks)), ""
     if strikes and shocks:
         with listening():  # the first ranking gave the notes
             alone = {each.system.date: {"rank": each.ask(abm.rank, shocks=False, **options)} for each in dates}
         summary["without_shocks"] = stack_by_date(alone)["rank"]
-        caption = "Without the scenario's shocks" + if_typed(" (" + setting("shocks", False) + ")")
+        caption = "Whose failure hurts most without the shocks" + if_typed(" (" + setting("shocks", False) + ")")
         shown[caption + ", as in the report"] = summary["without_shocks"]
         how = ", on top of the scenario's shocks"
     elif strikes:
@@ -211,7 +220,7 @@ def rank(subject: Subject, *later: Subject, shocks: bool = True, **options: Any)
     return Answer(
         finding,
         [said, _most_vulnerable(hurt)],
-        shown=shown | {"Who is hurt most": hurt},
+        shown=shown,
         tables=tables,
         figures=lambda: {"rank": _drawn("cascade").ranking_figure(ranking, hurt, shocked=strikes and shocks)},
         summary=summary,
@@ -277,7 +286,7 @@ def breaking_point(subject: Subject, **options: Any) -> Answer:
         edges.headline(table, found.curve),
         [edges.just_short(table)],
         caveats=[edges.scan_caveat(table)],
-        shown={"Failures at round values": edges.steps(table, found.curve, failures)},
+        shown={"Values tried at which the failures change": edges.steps(table, found.curve, failures)},
         tables=found.tables(),
         figures=lambda: {"breaking_point": _drawn("questions").breaking_point_figure(found)},
         found=found,
@@ -285,14 +294,16 @@ def breaking_point(subject: Subject, **options: Any) -> Answer:
 
 
 @_answering
-def worst_set(subject: Subject, **options: Any) -> Answer:
-    """The worst banks to lose together."""
-    sets = subject.ask(abm.worst_set, **options)
+def worst_set(subject: Subject, *, shocks: bool = True, **options: Any) -> Answer:
+    """The worst banks to lose together. Unless ``shocks``, the scenario's own are left aside."""
+    sets = (subject if shocks else subject.without_shocks()).ask(abm.worst_set, **options)
     row = sets.to_dict("records")[0]
     banks = names(map(bank_name, sets.filter(like="bank_").iloc[0]), 12)
+    how = (", on top of the shock" if shocks else ", leaving the shock aside") * subject.scenario._strikes()
+    follow = counted(row["defaults"], "more bank") if row["defaults"] else "no other bank"
     is_exact = row["method"] == "exact"
     return Answer(
-        f"The worst to fail together: {banks}. Then {counted(row['defaults'], 'more bank')} would fail, "
+        f"The worst to fail together{how}: {banks}. Then {follow} would fail, "
         f"and the others lose {amount(row['default_impact'])} of capital. "
         + ("Every set was tried." if is_exact else "This comes from a heuristic search; a worse set may exist."),
         shown={"The worst sets": sets},
@@ -337,14 +348,15 @@ def ensemble(subject: Subject, **options: Any) -> Answer:
     span = " to ".join(dict.fromkeys(amount(row[end]) for end in ("low", "high")))
     banks, s = ("bank", "s") if span == "1" else ("banks", "")
     what = f"fail{s}" if row["figure"] == "defaults" else f"follow{s} the worst trigger"
-    estimates = {"max_entropy": "maximum entropy", "min_density": "minimum density"}
+    estimates = {"max_entropy": "the maximum entropy estimate", "min_density": "the minimum density estimate"}
     beside = " and ".join(f"{words} gives {amount(row[key])}" for key, words in estimates.items() if key in row)
 
     kept = "the known exposures and " * (options.get("known") is not None)
     said = f"Only {kept}each bank's totals are kept; the rest of the network is sampled."
     if (threshold := options.get("reporting_threshold")) is not None:
         said += f" No sampled exposure exceeds {amount(threshold)}."
-    sentences, caveats = [f"{said} The true network need not look like any of the samples."], []
+    said += " The true network need not look like any of the samples."
+    sentences, caveats = [said, f"For comparison, {beside}."], []
     if found.convergence is not None and (chains := found.convergence.to_dict("records")[0])["draws"]:
         sentences.append(
             f"The Gibbs sampler has {'not ' * (not chains['converged'])}converged: its {chains['draws']:,} draws "
@@ -355,8 +367,7 @@ def ensemble(subject: Subject, **options: Any) -> Answer:
         caveats.append("The sampler of other networks has not converged, so do not rely on their range.")
     readable = "^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$"
     return Answer(
-        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, {span} {banks} {what}; "
-        f"{beside}.",
+        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, {span} {banks} {what}.",
         sentences,
         caveats=caveats,
         shown={"The system": found.overall, "Bank by bank": found.ensemble.filter(regex=readable)},
@@ -384,13 +395,15 @@ def index(subject: Subject, **options: Any) -> Answer:
             "owes nothing. Rank banks by their own index, which counts only the cascade that the bank itself starts; "
             "to sort by it, " + give("cascade", "own") + "."
         ]
-    if options.get("pd") is not None:
+    own = subject.system.details.get("pd")
+    if options.get("pd") is not None and (own is None or pd.isna(own).any()):
         sentences.append(f"A bank with no default probability of its own is given {percent(float(options['pd']))}.")
+    last = ["own_index", "own_index_se"] if "own_index" in found.index else ["pd"]
     return Answer(
         finding,
         sentences,
         shown={
-            "The index": found.index.iloc[:, :7].join(found.index.filter(like="own_index")),
+            "The index": found.index.iloc[:, :6].join(found.index[last]),
             "What market shocks do": found.stress.loc[:, ~found.stress.columns.str.endswith("_se")],
         },
         tables=found.tables(),

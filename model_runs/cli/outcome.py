@@ -40,8 +40,7 @@ class Outcome:
         """Answers laid out for the terminal. A caveat that has been ``warned`` of is not printed again."""
         screen: list[Any] = []
         for answer in answers:
-            lead, *rest = [*map(with_flags, answer.words)] or [""]
-            screen += [*answer.steps, ("Outcome", lead) if answer.steps else lead, *rest]
+            screen += [(head, with_flags(text)) if head else with_flags(text) for head, text in answer.paragraphs]
             screen += [text for text in map(with_flags, answer.caveats) if not text.startswith(tuple(warned))]
             screen += [(with_flags(caption), table) for caption, table in answer.shown.items() if len(table)]
         return cls(

@@ -11,6 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
+from abm.errors import counted
 from visualization.text.words import cell, printable
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def show(items: Iterable[str | tuple[str, str | pd.DataFrame] | pd.DataFrame], t
             for line in _table(item.head(top), console.width):
                 console.print(line, soft_wrap=True)
             if len(item) > top:
-                console.print(f"... and {len(item) - top:,} more rows", style="dim")
+                console.print(f"... and {counted(len(item) - top, 'more row')}", style="dim")
         elif isinstance(item, tuple):
             console.print(Text.assemble((f"{item[0]}. ", "bold"), str(item[1])), soft_wrap=not console.is_terminal)
         else:

@@ -163,7 +163,7 @@ def _doubt(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Sectio
 def _ranking(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
     found = [answers.rank(subject, shocks=False)]
     if len(subject.system) > 2:
-        found.append(answers.worst_set(subject.without_shocks(), **{"together": 2, **WorstSet.pick(asked).given()}))
+        found.append(answers.worst_set(subject, shocks=False, **{"together": 2, **WorstSet.pick(asked).given()}))
     return Section(found)
 
 
@@ -179,8 +179,7 @@ _SECTIONS = {
 def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
     parts = [html.paragraph(say(section.remark))]
     for answer in section.answers:
-        parts += [html.paragraph(text, heading) for heading, text in answer.steps]
-        parts += [html.paragraph(say(text)) for text in answer.words]
+        parts += [html.paragraph(say(text), heading) for heading, text in answer.paragraphs]
         parts += [html.paragraph(say(note), kind="aside") for note in answer.notes]
         parts += [html.picture(figure, say(answer.finding)) for figure in answer.figures().values()]
         parts += [html.table(table, _ROWS, say(caption)) for caption, table in answer.shown.items()]
