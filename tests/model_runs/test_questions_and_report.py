@@ -104,6 +104,6 @@ def test_the_reports_networks_keep_the_known_exposures(knockon, write):
     text = Page(Path("report.html").read_text()).text
     assert "Only the known exposures and each bank's totals are kept" in text
     assert "No sampled exposure exceeds 7." in text
-    assert (
-        knockon(f"ensemble {given}").stdout.split(".")[0].split() == text.split("exceeds 7.")[1].split(".")[0].split()
-    )
+    finding = knockon(f"ensemble {given}").stdout.splitlines()[0]
+    assert finding == "In 90% of 5 networks that meet the banks' totals, 2 banks fail."
+    assert finding in text
