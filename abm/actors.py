@@ -43,6 +43,9 @@ class Scoped(NamedTuple):
     behaviour: type[Behaviour]
     banks: tuple[str, ...] | None = None
 
+    def __str__(self) -> str:
+        return self.behaviour.__name__ + (f" for {', '.join(self.banks)}" if self.banks else "")
+
 
 def _scoped(given: Any, scope: str | None = None) -> list[Scoped]:
     if isinstance(given, Scoped):

@@ -94,7 +94,7 @@ class Behaviours:
         return InputError(Problem(f"{site}, {bank}round {stage.figures['round'][fault.row, 0]}", fault.args[0]))
 
     def _probe(self, stage: Stage, number: int) -> None:
-        """Play one scenario again in very different company. Anything that it then does differently has been mixed in."""
+        """Play one scenario again in very different company, in which it must do just the same."""
         rows, acted = stage.figures.rows, [order for order in stage.orders if len(order.places) and number % 2]
         row = number % rows
         if acted:

@@ -24,9 +24,9 @@ SUPPLIED = (
 """What an engine supplies by bank, and a behaviour reads as it is.
 
 An engine also supplies ``failed_in`` (-1 for a standing bank), ``aside``, ``slack``, ``weighted_unsaleable``,
-``can_fail``, and ``("own", term)`` for the three ratios before any behaviour's; ``("holdings", a)`` and ``("prices", a)``
-for the asset at that position; ``round`` and ``seed`` by scenario; ``lender``, ``borrower``, ``lent`` and ``uncalled``
-by loan, where a spare place has -1 for its two banks.
+``can_fail``, and ``("own", term)`` for the three ratios before any behaviour's; ``("holdings", a)`` and
+``("prices", a)`` for the asset at that position; ``round`` and ``seed`` by scenario; and ``lender``, ``borrower``,
+``lent`` and ``uncalled`` by loan, where a spare place has -1 for its two banks.
 """
 
 TERMS = ("min_ratio", "target_ratio", "fail_ratio", "resizes", "add_back")

@@ -64,7 +64,8 @@ class Harms:
     """What each row's triggers do to the other banks, beyond the baseline that the scenario settles to without them.
 
     ``outcomes`` and ``by_channel`` have a row for each case, ``harms`` one for each bank, and ``failures`` one for each
-    default that the outcomes count; those that are not wanted are empty. ``spared`` cases left an insolvent bank standing.
+    default that the outcomes count; those that are not wanted are empty. ``spared`` is the number of cases that left an
+    insolvent bank standing.
     """
 
     def __init__(self, cases: int, banks: int = 0, split: bool = False, failures: int = 0) -> None:

@@ -22,7 +22,7 @@ from abm.system import read_only
 from abm.threads import Progress, in_threads, slices, thread_count
 
 _PATIENCE = 300
-"""After this many rounds in lanes, a cascade is played again in the queue, which solves what lanes only step towards."""
+"""After this many rounds in lanes, a cascade starts again in the queue, which solves what lanes only step to."""
 
 _MOST_BYTES_IN_LANES = 256e6
 _FIGURES_FOR_NUMPY = 25_000

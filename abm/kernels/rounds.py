@@ -363,7 +363,7 @@ def _value_claims(c: Cascade, i: int, rule: int) -> None:
 
 @inlined
 def _clear_payments(c: Cascade) -> None:
-    """Solve for the insolvent banks that have just been marked, and every insolvent bank that depends on one that has."""
+    """Solve for the insolvent banks that have just been marked, and for all the insolvent that depend on them."""
     terms, lenders, unknowns, slot = c.terms[0], c.network.lenders, c.work.unknowns, c.work.slot
     width = len(terms.round)
     for lane in range(width):

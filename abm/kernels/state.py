@@ -73,7 +73,7 @@ def records(width: int, ledger: bool) -> Records:
 
     - a bank's ``offer`` is what it is deciding on, such as the share of each holding to sell; ``blow`` is a row's loss;
       ``rounding`` is what summing ``loss_credit`` has lost, and ``insolvent`` says that it pays pro rata;
-    - under the ledger, ``realised`` is the market loss on units sold, ``converted`` the credit loss on loans turned into
+    - under the ledger, ``realised`` is the market loss on units sold, ``converted`` the credit loss on loans made
       equity, and ``discount`` a funding loss yet to be marked. ``withdrawn`` is due in this round and ``withdrawing``
       in the next; ``ordered`` is the value of its own orders, and ``sales`` its units sold, whatever it has bought;
     - of ``values``, ``booked`` is the recovery that the bank's lenders have written down to, and ``recovery`` the next;

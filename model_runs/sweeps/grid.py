@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.actors import own_bases
+from abm.actors import Actors, own_bases
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.io.inputs import Inputs
 from abm.options import Options
@@ -218,6 +218,11 @@ def _name(value: Any, position: int) -> str:
 def _choice(axis: str, value: Any) -> Choice:
     given = value.value if isinstance(value, Choice) else value
     given = None if given in ("standard", "none") else load_classes({axis: given})[axis]
+    if axis == "behaviours":
+        scoped = Actors.of(behaviours=given).behaviours
+        return Choice(
+            value.name if isinstance(value, Choice) else " + ".join(map(str, scoped)) or "none", scoped or None
+        )
     classes = list(given.values() if isinstance(given, Mapping) else given if isinstance(given, list) else [given])
     if all(
         cls is None or (isinstance(cls, type) and cls.__name__ in ("Bank", "Market") and not own_bases(cls))

@@ -30,7 +30,7 @@ def case(kind, seed):
 
 
 def laid_out(layout):
-    return mock.patch.object(kernel_batch, "choose_layout", lambda *_: layout)
+    return mock.patch.object(kernel_batch, "choose_layout", return_value=layout)
 
 
 def assert_all_agree(kind, seed, variations, figures):
