@@ -17,6 +17,7 @@ from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Position = int | np.int64
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without numba's reference counting, which costs more than a small cascade.

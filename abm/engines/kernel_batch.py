@@ -169,6 +169,10 @@ class KernelBatch:
         terms["live"], terms["in_place"] = 0, lanes and self._in_place
         terms["everyone"] = self._behaviours or (lanes and not self._in_place)
         terms["sells"] = not self._fixed_prices or isinstance(self._figures, Headlines)
+        unchanged = "withdrawing" if origin.opening.funding and not self._behaviours else None
+        if self._in_place and self._fixed_prices and origin.opening.scenario.write_off != "pro-rata":
+            unchanged = "loss_market"
+        terms["restored"] = kernel_records.figures_before(cascade, unchanged)
         if lanes and not self._behaviours:
             terms["max_rounds"] = min(origin.opening.max_rounds, _PATIENCE)
         books = self._behaviours and KernelBooks(self._cascades.actors, origin.opening, cascade, self._variations)
@@ -197,12 +201,13 @@ class KernelBatch:
         if market:
             arrays = market.own, market.common.ravel(), market.banks, market.scale
             draws = batch.Market(*arrays, market.gaussian, market.start == "all", market.start == "own")
+        home, begun = (
+            batch.Start._make(getattr(each, n) for n in batch.Start._fields) for each in (origin.home, origin.begun)
+        )
         return batch.Batch(
             np.empty(0, np.intp),
-            *(
-                batch.Start(*(getattr(each, name) for name in batch.Start._fields))
-                for each in (origin.home, origin.begun)
-            ),
+            home,
+            begun,
             restless,
             read_only(np.empty((0, 0)) if variations.losses is None else variations.losses),
             np.ascontiguousarray(np.empty((0, 0)) if variations.triggers is None else variations.triggers, np.uint32),

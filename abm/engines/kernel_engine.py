@@ -131,7 +131,7 @@ class KernelCascades(Cascades):
             if books:
                 rounds.mark_all(cascade)
                 books.play()
-            moving = rounds.play_round(cascade)
+            moving = rounds.play_rounds(cascade, 1)
             yield
             if not moving:
                 self._check(cascade)

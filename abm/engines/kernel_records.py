@@ -146,6 +146,12 @@ def _copy(records: Array) -> Array:
     return np.ndarray(len(records), records.dtype, state.numbers(records).copy())
 
 
+def figures_before(cascade: Cascade, name: str | None) -> int:
+    """How many of a bank's carried figures come before this one, or all of them."""
+    kind: Any = cascade.banks.dtype
+    return int(kind.names.index(name) if name else kind["carried"].shape[0])
+
+
 def is_ledger(cascade: Cascade) -> bool:
     """Whether these are the ledger's records."""
     return "paid" in (cascade.banks.dtype.names or ())
@@ -156,7 +162,7 @@ def widened(home: Cascade, width: int = 1, blocks: int = 1, room: int | None = N
     of up to that many loans.
     """
     kinds, count, network = state.records(width, is_ledger(home)), len(home.banks), home.network
-    own = {name: _in_lanes(getattr(home, name), getattr(kinds, name), blocks) for name in _RECORDS}
+    own: dict[str, Any] = {name: _in_lanes(getattr(home, name), getattr(kinds, name), blocks) for name in _RECORDS}
     if room is not None:
         own["loans"] = state.allocate(blocks * room, kinds.loans)
         starts, others = np.zeros((2, blocks * (count + 1)), np.uint32), np.zeros((3, blocks * room), np.uint32)
@@ -177,13 +183,16 @@ def widened(home: Cascade, width: int = 1, blocks: int = 1, room: int | None = N
 
 
 def _in_lanes(records: Array, kind: np.dtype[Any], blocks: int) -> Array:
-    """The records in all the lanes of each block. Where there are several, a batch fills in what is carried."""
+    """The records in all the lanes of each block."""
     wide = state.allocate(blocks * len(records), kind)
+    if not len(records):
+        return wide
     if kind == records.dtype:
         state.numbers(wide).reshape(blocks, len(records), kind.itemsize // 8)[:] = state.numbers(records)
         return wide
     fields: Any = kind.fields
     carried = fields["carried"][0].itemsize
+    wide.reshape(blocks, -1)["carried"]["lanes"] = records["carried"]["lanes"]
     for name in (name for name in records.dtype.names or () if fields[name][1] >= carried and name != "seen"):
         wide.reshape(blocks, -1)[name] = records[name]
     return wide
@@ -196,7 +205,10 @@ def snapshot(cascade: Cascade, opening: Opening, loss_credit: Floats | None = No
     columns = {name: banks[name][:, 0] if name in names else nothing for name in Snapshot._fields}
     columns |= {"default_round": columns["default_round"].astype(int), "recovery": cascade.values["booked"][:, 0]}
     if cascade.terms["everyone"][0]:
-        lines = {"lender": opening.system.exposures.tocoo().row, "uncalled": cascade.loans["uncalled"].T}
+        lines: dict[Any, Any] = {
+            "lender": opening.system.exposures.tocoo().row,
+            "uncalled": cascade.loans["uncalled"].T,
+        }
         loans = Loans(Figures(1, lines.__getitem__), len(banks))
         columns["called"] = share_called(loans, columns["called"], cascade.loans["original"].T)[0]
     if opening.funding:

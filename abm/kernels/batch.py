@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm import rules
-from abm.jit import Array, inlined, kernel, record
+from abm.jit import Array, Position, inlined, kernel, record
 from abm.kernels.keeping import Kept, keep
-from abm.kernels.rounds import mark_all, play_round, reach
-from abm.kernels.state import ALL_REACHED, CHOSEN, FAILED, SET_ASIDE, Cascade, Links, Network, by_dynamics
+from abm.kernels.rounds import mark_all, play_rounds, reach
+from abm.kernels.state import ALL_REACHED, CHOSEN, FAILED, SET_ASIDE, SUNK, Cascade, Links, Network, by_dynamics
 from abm.kernels.vectors import add_to, lanes, put, some, where, zeros
 
 _TILE = 24  # banks transposed at a time, so that they stay in the nearest cache
@@ -81,7 +81,8 @@ def advance(c: Cascade, batch: Batch, kept: Kept, schedule: Array) -> bool:
         terms = block.terms[0]
         while True:
             if some(lanes(terms.live)):
-                moving = play_round(block)
+                at_once = len(terms.live) == 1 and not plan.stepwise
+                moving = play_rounds(block, terms.max_rounds if at_once else 1)
                 late = (lanes(terms.live) - lanes(terms.done)) * (lanes(terms.round) >= 1.0 * terms.max_rounds)
                 for lane in range(len(terms.live) * some(late)):
                     if terms.live[lane] and not terms.done[lane] and terms.round[lane] >= terms.max_rounds:
@@ -103,8 +104,8 @@ def advance(c: Cascade, batch: Batch, kept: Kept, schedule: Array) -> bool:
 
 
 @inlined
-def _share(whole: Array, number: int, count: int) -> slice:
-    size = len(whole) // count
+def _share(whole: int, number: int, count: int) -> slice:
+    size = whole // count
     return slice(number * size, (number + 1) * size)
 
 
@@ -116,21 +117,24 @@ def block_of(c: Cascade, number: int) -> Cascade:
     own = number % networks
     network = Network(
         Links(
-            borrowers.start[_share(borrowers.start, own, networks)],
-            borrowers.other[_share(borrowers.other, own, networks)],
+            borrowers.start[_share(len(borrowers.start), own, networks)],
+            borrowers.other[_share(len(borrowers.other), own, networks)],
         ),
-        Links(lenders.start[_share(lenders.start, own, networks)], lenders.other[_share(lenders.other, own, networks)]),
-        loan[_share(loan, own, networks)],
-        amounts[_share(amounts, number, count)],
+        Links(
+            lenders.start[_share(len(lenders.start), own, networks)],
+            lenders.other[_share(len(lenders.other), own, networks)],
+        ),
+        loan[_share(len(loan), own, networks)],
+        amounts[_share(len(amounts), number, count)],
     )
     return Cascade(
-        c.terms[_share(c.terms, number, count)],
-        c.banks[_share(c.banks, number, count)],
-        c.values[_share(c.values, number, count)],
-        c.assets[_share(c.assets, number, count)],
-        c.holdings[_share(c.holdings, number, count)],
-        c.loans[_share(c.loans, number, count)],
-        c.recoveries[_share(c.recoveries, number, count)],
+        c.terms[_share(len(c.terms), number, count)],
+        c.banks[_share(len(c.banks), number, count)],
+        c.values[_share(len(c.values), number, count)],
+        c.assets[_share(len(c.assets), number, count)],
+        c.holdings[_share(len(c.holdings), number, count)],
+        c.loans[_share(len(c.loans), number, count)],
+        c.recoveries[_share(len(c.recoveries), number, count)],
         network,
         c.held,
         c.holders,
@@ -182,20 +186,33 @@ def _refill(c: Cascade, batch: Batch, size: Array, plan: Any) -> None:
         banks = c.banks[first : first + _TILE]
         for lane in range(len(terms.live)):
             losses = batch.losses[terms.row[lane], first:]
-            for i in range(len(banks) * (terms.fresh[lane] != 0.0)):
+            for i in range(len(banks)):
+                if not terms.fresh[lane]:  # tested here, this keeps out scatter instructions, which are slower
+                    break
                 banks[i].blow[lane] = losses[i]
-    if len(batch.market.banks) and _given(batch.market, row) >= 0:
-        reach(terms, c.flags, c.lists, _given(batch.market, row))
+    if len(batch.market.banks):
+        width, groups = batch.market.own.shape[2], batch.market.banks
+        terms.given, terms.group, terms.draw = (
+            groups[row // width % len(groups)],
+            row // width // len(groups),
+            row % width,
+        )
+        if terms.given >= 0:
+            reach(terms, c.flags, c.lists, terms.given)
     for i in range(len(c.banks) * plan.screens):
         if _draw_loss(terms, c.banks[i], batch.market, i):
             reach(terms, c.flags, c.lists, i)
 
 
 @inlined
-def _copy(source: Any, target: Any, fresh: Any) -> None:
-    for figure in range(len(target.carried)):
-        own = target.carried[figure].lanes
-        put(own, where(fresh, source.carried[figure].lanes[0], lanes(own)))
+def _copy(source: Any, target: Any, fresh: Any, figures: int = 99) -> None:
+    everywhere = len(target.carried[0].lanes) == 1 or not some(1.0 - fresh)
+    for figure in range(min(len(target.carried), figures)):
+        own, value = target.carried[figure].lanes, source.carried[figure].lanes[0]
+        if everywhere:
+            put(own, value)
+        else:
+            put(own, where(fresh, value, lanes(own)))
 
 
 @inlined
@@ -205,7 +222,7 @@ def _restore(c: Cascade, start: Start, loans: bool) -> None:
     fresh = lanes(terms.fresh)
     for k in range(terms.reached):
         i = np.int64(c.lists[ALL_REACHED, k])
-        _copy(start.banks[i], c.banks[i], fresh)
+        _copy(start.banks[i], c.banks[i], fresh, terms.restored if len(terms.live) > 1 else 99)
         _copy(start.values[i], c.values[i], fresh)
         c.banks[i].rounding = 0.0
         for held in range(c.held.start[i], c.held.start[i + 1] if terms.sells or terms.pro_rata else 0):
@@ -270,19 +287,13 @@ def _load_network(c: Cascade, batch: Batch, row: int, size: Array) -> None:
 
 
 @inlined
-def _given(market: Market, row: int) -> int:
-    return np.int64(market.banks[row // market.own.shape[2] % len(market.banks)])
-
-
-@inlined
-def _draw_loss(terms: Any, bank: Any, market: Market, i: int) -> bool:
+def _draw_loss(terms: Any, bank: Any, market: Market, i: Position) -> bool:
     """Put the market's loss in ``blow``, and in ``offer`` whether it is all of the bank's capital. True if it may fail.
 
     The lanes hold consecutive rows.
     """
-    row, width = terms.row[0], market.own.shape[2]
-    common, own = market.common[row:], market.own[row // (width * len(market.banks)), i, row % width :]
-    capital, scale, least = max(bank.capital[0], 0.0), market.scale[i], 1.0 * (i == _given(market, row))
+    common, own = market.common[terms.row[0] :], market.own[terms.group, i, terms.draw :]
+    capital, scale, least = max(bank.capital[0], 0.0), market.scale[i], 1.0 * (i == terms.given)
     if market.gaussian:
         for lane in range(len(bank.blow)):
             bank.offer[lane] = rules.gaussian_severity(common[lane] + own[lane])
@@ -311,9 +322,11 @@ def _strike(c: Cascade, batch: Batch, plan: Any) -> None:
         if len(market.banks):
             if not plan.screens:
                 _draw_loss(terms, bank, market, i)
-            given = i == _given(market, terms.row[0])
+            given = i == terms.given
             if market.everyone:
                 put(bank.fate, where(lanes(bank.offer) * max(bank.can_fail, 1.0 * given), FAILED, lanes(bank.fate)))
+                if plan.screens and terms.in_place and not some(lanes(bank.fate) != FAILED):
+                    c.flags[i] |= SUNK
             else:  # a standing bank's loss is bygone: its capital is what the loss has left
                 fate = FAILED if given and market.trigger else SET_ASIDE
                 put(bank.fate, where(lanes(bank.offer), fate, lanes(bank.fate)))
@@ -334,7 +347,7 @@ def _strike(c: Cascade, batch: Batch, plan: Any) -> None:
 
 
 @inlined
-def _shrink(c: Cascade, i: int) -> None:
+def _shrink(c: Cascade, i: Position) -> None:
     """Take the blow pro rata. The price shock comes after write-offs, so it hits only the units that are left."""
     bank = c.banks[i]
     units = zeros(bank.blow)

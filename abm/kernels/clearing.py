@@ -37,24 +37,15 @@ def clear(
     unknowns, borrowers, floored = work.unknowns, network.borrowers, False
     for k in range(count):
         floored |= unknowns[k].outside < 0.0 or unknowns[k].owed <= 0.0
-    if not floored:
-        _solve(count, work, recovery, column, network, lane, interbank_recovery)
-        return
-
     # Chandrasekaran's method: nobody pays at first, and each solution shows who else has something to pay with.
-    for k in range(count):
+    for k in range(count * floored):
         recovery[unknowns[k].bank, column], work.slot[unknowns[k].bank] = 0.0, -1
-    paying = solved = 0
+    paying, solved = count * (not floored), 0
     while True:
         before = paying
         for k in range(before, count):
-            bank, outside, owed, external = (
-                unknowns[k].bank,
-                unknowns[k].outside,
-                unknowns[k].owed,
-                unknowns[k].external,
-            )
-            claims = 0.0
+            this = unknowns[k]
+            bank, outside, owed, external, claims = this.bank, this.outside, this.owed, this.external, 0.0
             for link in range(borrowers.start[bank], borrowers.start[bank + 1]):
                 claims += network.amounts[link, lane] * recovery[borrowers.other[link], column]
             if owed > 0.0 and rules.pro_rata(outside, claims, owed, 1.0, interbank_recovery) > _CONVERGED:

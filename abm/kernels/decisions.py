@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from abm import rules
-from abm.jit import Array, inlined, routine
+from abm.jit import Array, Position, inlined, routine
 from abm.kernels.figures import equity_of, share_sold_of, standard_recovery
 from abm.kernels.state import Cascade, by_dynamics
 
@@ -67,7 +67,7 @@ An input has its position among the inputs there.
 
 
 @inlined
-def decide(program: Any, c: Cascade, i: int, decision: int, asked: bool, standard: float) -> float:
+def decide(program: Any, c: Cascade, i: Position, decision: Any, asked: bool, standard: float) -> float:
     """The bank's own answer to one of ``DECISIONS``, if it is ``asked`` and has one; otherwise the ``standard`` one.
 
     Programs run in the queue alone. Without one, this compiles to nothing.
@@ -152,7 +152,7 @@ def _figure(name: int, terms: Any, bank: Any, booked: float, portfolio: Any) -> 
     base, ratio = rules.line_of_failure(unsaleable, weighted, min_ratio, fail_ratio)
     fails = rules.must_fail(equity, base, ratio, bank.slack, terms.default_at_zero != 0)
     figures = (
-        1.0 * fails, to_sell, to_call, standard_recovery(terms.rule, bank, 0),
+        1.0 * fails, to_sell, to_call, standard_recovery(terms.rule, bank, 0, bank.lgd, bank.slack),
         1.0 * (bank.default_round[0] >= 0.0), bank.can_fail, bank.capital[0], equity, equity - ratio * base, liquid,
         bank.book[0], other, claims + other, bank.debts[0],
         external, external + bank.debts[0], weighted, min_ratio, target, fail_ratio, bank.lgd, booked,
@@ -163,7 +163,7 @@ def _figure(name: int, terms: Any, bank: Any, booked: float, portfolio: Any) -> 
 
 
 @inlined
-def _advance(terms: Any, program: Array, at: int, subject: int) -> int:
+def _advance(terms: Any, program: Array, at: int, subject: Position) -> int:
     """Run as far as a step that needs an input, or that holds the answer.
 
     Where Python would raise an error the answer is 0, and the first such step is noted in ``terms``.

@@ -43,11 +43,9 @@ share_sold_of = by_dynamics(lambda bank, portfolio: bank.share_sold[0], _share_s
 
 
 @inlined
-def standard_recovery(rule: int, bank: Any, lane: int) -> float:
+def standard_recovery(rule: int, bank: Any, lane: int, lgd: float, slack: float) -> float:
     """What the rule makes of a claim on the bank."""
     outside = bank.liquid[lane] + bank.book[lane] + bank.other_assets[lane]
     owed = bank.external[lane] + bank.debts[lane if len(bank.debts) > 1 else 0]
     trigger, failed, equity = bank.fate[lane] >= FAILED, bank.default_round[lane] >= 0.0, equity_of(bank, lane)
-    return rules.recovery(
-        rule, trigger, failed, equity, bank.capital[lane], bank.lgd, bank.slack, outside, owed, bank.volatility
-    )
+    return rules.recovery(rule, trigger, failed, equity, bank.capital[lane], lgd, slack, outside, owed, bank.volatility)

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from abm import rules
-from abm.jit import inlined, kernel
+from abm.jit import Position, inlined, kernel
 from abm.kernels.clearing import clear
 from abm.kernels.decisions import MUST_FAIL, RECOVERY_RATE, SHARE_TO_CALL, SHARE_TO_SELL, decide, price_of
 from abm.kernels.figures import equity_of, share_sold_of, standard_recovery
@@ -33,6 +33,7 @@ from abm.kernels.state import (
     REMEMBERED,
     SET_ASIDE,
     STALE,
+    SUNK,
     UNSHOCKED,
     Cascade,
     by_dynamics,
@@ -44,34 +45,40 @@ _MANY = 16
 
 
 @kernel
-def play_round(c: Cascade) -> bool:
-    """Play one round, and say whether any live lane is still moving. ``done`` is 1 in those that are not."""
+def play_rounds(c: Cascade, most: int) -> bool:
+    """Play up to so many rounds, and say whether any live lane is still moving. ``done`` is 1 in those that are not."""
     terms = c.terms[0]
-    banks = _open_round(c)
-    for k in range(terms.active):
-        i = np.int64(c.lists[banks, k])
-        if terms.everyone or c.flags[i] & DUE:
-            _mark_and_decide(c, i)
-            _offer_recovery(c, i)
-    if len(c.work.slot) and terms.changed:
-        _clear_payments(c)
-    _price_sales(c)
-    _pass_on(c, banks)
+    for _ in range(most):
+        banks = _open_round(c)
+        for k in range(terms.active):
+            i = np.int64(c.lists[banks, k])
+            if terms.everyone or c.flags[i] & DUE:
+                _mark_and_decide(c, i)
+                _offer_recovery(c, i)
+        for lane in range(len(terms.live) if len(c.work.slot) and terms.changed else 0):
+            count = _list_insolvent(c, lane)
+            if count:
+                own = lane if c.network.amounts.shape[1] > 1 else 0
+                clear(count, c.work, c.recoveries, len(terms.live) + lane, c.network, own, terms.interbank_recovery)
+        _price_sales(c)
+        _pass_on(c, banks)
 
-    moving = lanes(terms.busy) + lanes(terms.waiting) + (lanes(terms.shift) > rules.SETTLED)
-    put(terms.done, where(moving, 0.0, lanes(terms.live)))
-    put(terms.round, lanes(terms.round) + lanes(terms.live))
-    put(terms.busy, 0.0)
-    put(terms.waiting, 0.0)
-    terms.marked = terms.acted = 0
-    return some(moving * lanes(terms.live)) and not terms.fault
+        moving = lanes(terms.busy) + lanes(terms.waiting) + (lanes(terms.shift) > rules.SETTLED)
+        put(terms.done, where(moving, 0.0, lanes(terms.live)))
+        put(terms.round, lanes(terms.round) + lanes(terms.live))
+        put(terms.busy, 0.0)
+        put(terms.waiting, 0.0)
+        terms.marked = terms.acted = 0
+        if terms.fault or not some(moving * lanes(terms.live)):
+            return False
+    return True
 
 
 @kernel
 def mark_all(c: Cascade) -> None:
     """Mark every bank ahead of the round, for behaviours to read."""
     for i in range(len(c.banks)):
-        _mark(c, i)
+        _mark(c, np.int64(i))
     c.terms[0].marked = 1
 
 
@@ -105,7 +112,7 @@ def reach(terms: Any, flags: Any, lists: Any, i: Any) -> None:
 
 
 @inlined
-def _value_holdings(c: Cascade, i: int) -> Any:
+def _value_holdings(c: Cascade, i: Position) -> Any:
     """Set the bank's book, and return what the units that it holds have lost since the shock."""
     bank = c.banks[i]
     book, weighted, loss = zeros(bank.book), zeros(bank.book), zeros(bank.book)
@@ -121,7 +128,7 @@ def _value_holdings(c: Cascade, i: int) -> Any:
 
 
 @inlined
-def _credit_loss(network: Any, values: Any, i: int) -> Any:
+def _credit_loss(network: Any, values: Any, i: Position) -> Any:
     """Equilibrium: what the bank's claims have lost."""
     borrowers, loss = network.borrowers, zeros(values[i].booked)
     for link in range(borrowers.start[i], borrowers.start[i + 1]):
@@ -129,14 +136,14 @@ def _credit_loss(network: Any, values: Any, i: int) -> Any:
     return loss
 
 
-def _mark_equilibrium(c: Cascade, i: int) -> None:
+def _mark_equilibrium(c: Cascade, i: Position) -> None:
     if c.flags[i] & STALE:
         put(c.banks[i].loss_credit, _credit_loss(c.network, c.values, i))
     if c.terms[0].sells:
         put(c.banks[i].loss_market, _value_holdings(c, i))
 
 
-def _mark_ledger(c: Cascade, i: int) -> None:
+def _mark_ledger(c: Cascade, i: Position) -> None:
     """Marking twice does no harm. A loan that was converted stays among the claims, and is worth nothing."""
     terms, bank, borrowers, lenders = c.terms[0], c.banks[i], c.network.borrowers, c.network.lenders
     claims, loss_credit = lanes(bank.converted), lanes(bank.converted)
@@ -177,11 +184,11 @@ _mark = by_dynamics(_mark_equilibrium, _mark_ledger)
 # Fail and decide
 
 
-def _decide_equilibrium(c: Cascade, i: int) -> None:
+def _decide_equilibrium(c: Cascade, i: Position) -> None:
     """Fail and sell everything, or sell what it takes to meet the ratio."""
     terms, bank = c.terms[0], c.banks[i]
     _mark(c, i)
-    c.flags[i] = REACHED
+    c.flags[i] &= REACHED | SUNK
     claims, min_ratio, slack, other_weight = bank.claims[0], bank.min_ratio[0], bank.slack, bank.other_weight
     claims_weight, at_zero, can_fail = terms.claims_weight, terms.default_at_zero != 0, bank.can_fail != 0.0
     before, alone = (bank.share_sold[0], bank.liquid_sold[0]), len(bank.offer) == 1
@@ -194,9 +201,10 @@ def _decide_equilibrium(c: Cascade, i: int) -> None:
         fails = decide(c.program, c, i, MUST_FAIL, asked, 1.0 * by_rule) != 0.0
         bank.offer[lane] = 1.0 if (asked & fails) | (stood & (fate > UNSHOCKED)) else 0.0
     failing = lanes(bank.offer)
-    put(bank.default_round, where(failing, lanes(terms.round), lanes(bank.default_round)))
-    add_to(terms.defaults, failing)
-    add_to(terms.busy, failing)
+    if some(failing):
+        put(bank.default_round, where(failing, lanes(terms.round), lanes(bank.default_round)))
+        add_to(terms.defaults, failing)
+        add_to(terms.busy, failing)
     if not terms.sells:
         return
 
@@ -221,7 +229,7 @@ def _decide_equilibrium(c: Cascade, i: int) -> None:
         reach(terms, c.flags, c.lists, i)
 
 
-def _decide_ledger(c: Cascade, i: int) -> None:
+def _decide_ledger(c: Cascade, i: Position) -> None:
     """Fail, or settle on this round's sales, repayments and calls."""
     terms, bank = c.terms[0], c.banks[i]
     if terms.acted or not terms.marked:
@@ -291,7 +299,7 @@ def _close(terms: Any, bank: Any, failing: Any) -> None:
 
 
 @inlined
-def _own_offer(program: Any, c: Cascade, i: int, asked: bool, offer: float, for_cash: float) -> float:
+def _own_offer(program: Any, c: Cascade, i: Position, asked: bool, offer: float, for_cash: float) -> float:
     """The offer that a user's ``share_to_sell`` leads to. Whatever it says, the bank has to raise what is due."""
     if program is None:
         return offer
@@ -307,20 +315,27 @@ _mark_and_decide = by_dynamics(_decide_equilibrium, _decide_ledger)
 
 
 @inlined
-def _offer_recovery(c: Cascade, i: int) -> None:
-    """Set what a claim on the bank is worth, or leave that to ``_clear_payments``."""
+def _offer_recovery(c: Cascade, i: Position) -> None:
+    """Set what a claim on the bank is worth, or leave that to the clearing."""
     terms, bank, value = c.terms[0], c.banks[i], c.values[i]
     if c.program is None and terms.rule < _DEBTRANK and not some(lanes(bank.default_round) >= 0.0):
         return
-    # Naming the rule outright gives each its own loop over the lanes, free of the others' branches.
-    if len(value.booked) == 1 or terms.rule > _DEBTRANK:
-        _value_claims(c, i, terms.rule)
-    elif terms.rule == _FIXED:
-        _value_claims(c, i, _FIXED)
-    elif terms.rule == _CLEARING:
-        _value_claims(c, i, _CLEARING)
-    else:
-        _value_claims(c, i, _DEBTRANK)
+    frozen, width = terms.single_hit != 0 and value.booked[0] < 1.0, len(value.booked)
+    costs = terms.external_recovery, terms.interbank_recovery, terms.deposits_first != 0
+    given = costs, terms.in_place != 0, frozen, bank.lgd, bank.slack, bank.claims[0], bank.debts[0]
+    # Naming the rule outright gives each its own loop, free of the others' branches. The sales have been ordered, so
+    # ``offer`` is free.
+    for lane in range(width if width == 1 or terms.rule > _DEBTRANK else 0):
+        bank.offer[lane] = _claim_value(c, i, bank, lane, terms.rule, given)
+    if width > 1 and terms.rule == _FIXED:
+        for lane in range(width):
+            bank.offer[lane] = _claim_value(c, i, bank, lane, _FIXED, given)
+    elif width > 1 and terms.rule == _CLEARING:
+        for lane in range(width):
+            bank.offer[lane] = _claim_value(c, i, bank, lane, _CLEARING, given)
+    elif width > 1 and terms.rule == _DEBTRANK:
+        for lane in range(width):
+            bank.offer[lane] = _claim_value(c, i, bank, lane, _DEBTRANK, given)
 
     recovery, booked = lanes(bank.offer), lanes(value.booked)
     if len(value.booked) > 1 and terms.in_place:
@@ -340,60 +355,54 @@ def _offer_recovery(c: Cascade, i: int) -> None:
 
 
 @inlined
-def _value_claims(c: Cascade, i: int, rule: int) -> None:
-    """Put each lane's recovery, or ``PRO_RATA``, in ``offer``, now that the sales have been ordered."""
-    terms, bank = c.terms[0], c.banks[i]
-    external, interbank, senior = terms.external_recovery, terms.interbank_recovery, terms.deposits_first != 0
-    one_step, frozen = terms.in_place != 0, terms.single_hit and c.values[i].booked[0] < 1.0
-    for lane in range(len(bank.offer)):
-        own, aside = lane if len(bank.claims) > 1 else 0, bank.fate[lane] == SET_ASIDE
-        recovery = decide(c.program, c, i, RECOVERY_RATE, not (aside | frozen), standard_recovery(rule, bank, lane))
-        if rule == _CLEARING or c.program is not None:
-            outside = bank.liquid[lane] + bank.book[lane] + bank.other_assets[lane]
-            claims, owed = bank.claims[own] - bank.loss_credit[lane], bank.external[lane] + bank.debts[own]
-            estate, sharing, _ = rules.estate(outside, bank.external[lane], owed, external, senior)
-            paid = max(rules.pro_rata(estate, claims, sharing, 1.0, interbank), 0.0) if sharing > 0.0 else 0.0
-            # A user's class may leave a bank to the clearing that needs none.
-            paid = (
-                1.0 if rules.can_pay_all(outside, claims, owed, external, interbank) else paid if one_step else recovery
-            )
-            recovery = paid if recovery == rules.PRO_RATA else recovery
-        bank.offer[lane] = 1.0 if aside else recovery
+def _claim_value(c: Cascade, i: Position, bank: Any, lane: int, rule: int, given: Any) -> float:
+    """The recovery in one lane, or ``PRO_RATA``."""
+    (external, interbank, senior), one_step, frozen, lgd, slack, claims, debts = given
+    if len(bank.claims) > 1:
+        claims, debts = bank.claims[lane], bank.debts[lane]
+    aside = bank.fate[lane] == SET_ASIDE
+    recovery = standard_recovery(rule, bank, lane, lgd, slack)
+    recovery = decide(c.program, c, i, RECOVERY_RATE, not (aside | frozen), recovery)
+    if rule == _CLEARING or c.program is not None:
+        outside = bank.liquid[lane] + bank.book[lane] + bank.other_assets[lane]
+        claims, owed = claims - bank.loss_credit[lane], bank.external[lane] + debts
+        estate, sharing, _ = rules.estate(outside, bank.external[lane], owed, external, senior)
+        paid = rules.pro_rata(estate, claims, sharing, 1.0, interbank) if sharing > 0.0 else 0.0
+        # A user's class may leave a bank to the clearing that needs none.
+        in_full = rules.can_pay_all(outside, claims, owed, external, interbank)
+        paid = 1.0 if in_full else max(paid, 0.0) if one_step else recovery
+        recovery = paid if recovery == rules.PRO_RATA else recovery
+    return 1.0 if aside else recovery
 
 
 @inlined
-def _clear_payments(c: Cascade) -> None:
-    """Solve for the insolvent banks that have just been marked, and for all the insolvent that depend on them."""
+def _list_insolvent(c: Cascade, lane: int) -> Any:
+    """Set up clearing for the insolvent banks that have just been marked, and all the insolvent that depend on them."""
     terms, lenders, unknowns, slot = c.terms[0], c.network.lenders, c.work.unknowns, c.work.slot
-    width = len(terms.round)
-    for lane in range(width):
-        if not terms.live[lane]:
-            continue
-        count = 0
-        for k in range(terms.changed):
-            j = c.lists[CHANGED, k]
-            if c.banks[j].insolvent[lane]:
-                unknowns[count].bank, slot[j] = j, count
-                count += 1
-        k = 0
-        while k < terms.changed and terms.active < len(c.banks):
-            j, k = c.lists[CHANGED, k], k + 1
-            for link in range(lenders.start[j], lenders.start[j + 1]):
-                lender = lenders.other[link]
-                if slot[lender] < 0 and c.banks[lender].insolvent[lane]:
-                    unknowns[count].bank, slot[lender], c.lists[CHANGED, terms.changed] = lender, count, lender
-                    count, terms.changed = count + 1, terms.changed + 1
-        for k in range(count):
-            this = unknowns[k]
-            bank = c.banks[this.bank]
-            outside, external = bank.liquid[lane] + bank.book[lane] + bank.other_assets[lane], bank.external[lane]
-            owed = external + bank.debts[lane if len(bank.debts) > 1 else 0]
-            this.outside, this.owed, this.external = rules.estate(
-                outside, external, owed, terms.external_recovery, terms.deposits_first != 0
-            )
-        if count:
-            own = lane if c.network.amounts.shape[1] > 1 else 0
-            clear(count, c.work, c.recoveries, width + lane, c.network, own, terms.interbank_recovery)
+    count = k = np.int64(0)
+    if not terms.live[lane]:
+        return count
+    for place in range(terms.changed):
+        j = c.lists[CHANGED, place]
+        if c.banks[j].insolvent[lane]:
+            unknowns[count].bank, slot[j] = j, count
+            count += 1
+    while k < terms.changed and terms.active < len(c.banks):
+        j, k = c.lists[CHANGED, k], k + 1
+        for link in range(lenders.start[j], lenders.start[j + 1]):
+            lender = lenders.other[link]
+            if slot[lender] < 0 and c.banks[lender].insolvent[lane]:
+                unknowns[count].bank, slot[lender], c.lists[CHANGED, terms.changed] = lender, count, lender
+                count, terms.changed = count + 1, terms.changed + 1
+    for place in range(count):
+        this = unknowns[place]
+        bank = c.banks[this.bank]
+        outside, external = bank.liquid[lane] + bank.book[lane] + bank.other_assets[lane], bank.external[lane]
+        owed = external + bank.debts[lane if len(bank.debts) > 1 else 0]
+        this.outside, this.owed, this.external = rules.estate(
+            outside, external, owed, terms.external_recovery, terms.deposits_first != 0
+        )
+    return count
 
 
 # Price, trade and pay
@@ -422,7 +431,7 @@ def _price_sales(c: Cascade) -> None:
 
 
 @inlined
-def _trade_and_pay(c: Cascade, i: int) -> None:
+def _trade_and_pay(c: Cascade, i: Position) -> None:
     terms, bank, lenders = c.terms[0], c.banks[i], c.network.lenders
     proceeds, realised, sold, sales = zeros(bank.due), zeros(bank.due), zeros(bank.due), zeros(bank.due)
     for held in range(c.held.start[i], c.held.start[i + 1]):
@@ -468,7 +477,7 @@ def _trade_and_pay(c: Cascade, i: int) -> None:
 
 
 @inlined
-def _call_loans(c: Cascade, i: int) -> None:
+def _call_loans(c: Cascade, i: Position) -> None:
     """Call in the share of every loan that was decided on. A call on a failed bank lapses."""
     terms, bank, borrowers = c.terms[0], c.banks[i], c.network.borrowers
     rises, share = lanes(bank.calling) > lanes(bank.called), larger(lanes(bank.calling), lanes(bank.called))
@@ -490,16 +499,21 @@ def _call_loans(c: Cascade, i: int) -> None:
 
 
 @inlined
-def _announce(c: Cascade, j: int) -> None:
+def _announce(c: Cascade, j: Position) -> None:
     """Book a borrower's new recovery, and have its lenders mark their claims again."""
     terms, value, lenders = c.terms[0], c.values[j], c.network.lenders
     fall = lanes(value.booked) - lanes(value.recovery)
     put(terms.shift, larger(lanes(terms.shift), larger(fall, 0.0 - fall)))
     put(value.booked, lanes(value.recovery))
+    # A claim that falls just once is written down here, so that its lender need not add up all its others again.
+    marks = DUE if terms.in_place and terms.rule == _FIXED else DUE | STALE
     for link in range(lenders.start[j], lenders.start[j + 1]):
         lender = np.int64(lenders.other[link])
-        reach(terms, c.flags, c.lists, lender)
-        c.flags[lender] |= STALE
+        if len(value.booked) == 1 or not c.flags[lender] & REACHED:
+            reach(terms, c.flags, c.lists, lender)
+        c.flags[lender] |= 0 if c.flags[lender] & SUNK else marks
+        if marks == DUE and not c.flags[lender] & SUNK:
+            add_to(c.banks[lender].loss_credit, c.network.amounts[c.network.loan[link], 0] * fall)
 
 
 def _pass_on_equilibrium(c: Cascade, _: int) -> None:
@@ -530,9 +544,9 @@ def _pass_on_equilibrium(c: Cascade, _: int) -> None:
 
 
 @inlined
-def _write_down(c: Cascade, j: int, fall: float) -> None:
+def _write_down(c: Cascade, j: Position, fall: float) -> None:
     """The queue's way to mark claims on one borrower: its lenders need not add up all their other loans again."""
-    terms, lenders, insolvent = c.terms[0], c.network.lenders, c.banks[j].insolvent[0]
+    terms, lenders, insolvent = c.terms[0], c.network.lenders, c.banks[j].insolvent[0] != 0.0
     total = 0.0
     for link in range(lenders.start[j], lenders.start[j + 1]):
         i, lost = np.int64(lenders.other[link]), fall * c.network.amounts[c.network.loan[link], 0]

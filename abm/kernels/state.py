@@ -25,9 +25,10 @@ SET_ASIDE, UNSHOCKED, WIPED_OUT, FAILED, CHOSEN = -1.0, 0.0, 1.0, 2.0, 3.0
 ``SET_ASIDE`` takes no decision, and pays in full whatever it loses.
 """
 
-REACHED, DUE, STALE, BUSY = 1, 2, 4, 8
+REACHED, DUE, STALE, BUSY, SUNK = 1, 2, 4, 8, 16
 """Bits of a bank's ``flags``: it has changed since the cascade began; it is to be looked at; a borrower has changed
-what it pays; it trades, pays or calls in this round.
+what it pays; it trades, pays or calls in this round; it is a trigger with no capital left in any lane, and how far
+below zero its equity falls is of no interest.
 """
 
 QUEUE, ACTIVE, CHANGED, ALL_REACHED = range(4)
@@ -43,8 +44,8 @@ DENSE_LIMIT = 256
 
 
 def _records(width: int, carried: str, passing: str = "", common: str = "", **scalars: str) -> np.dtype[np.void]:
-    """``carried`` figures go from round to round, and can also be reached by number under that name. ``passing`` ones
-    are worked out anew. ``common`` ones are alike in all lanes, and ``scalars`` have no lanes at all.
+    """``carried`` figures go from round to round, and can also be reached by number under that name; those that most
+    batches change come first. ``passing`` ones are worked out anew. ``common`` ones are alike in all lanes, and ``scalars`` have no lanes at all.
     """
     fields: list[Any] = [(name, "f8", (width,)) for name in f"{carried} {passing}".split()]
     fields += [(name, "f8", (1,)) for name in common.split()]
@@ -79,7 +80,7 @@ def records(width: int, ledger: bool) -> Records:
     - of ``values``, ``booked`` is the recovery that the bank's lenders have written down to, and ``recovery`` the next;
     - of a loan, ``kept`` is what this round's payment leaves, and ``uncalled`` what the next round's will.
     """
-    books = "loss_credit loss_market capital loss_shock default_round fate liquid book other_assets external insolvent"
+    books = "loss_credit loss_shock default_round fate other_assets external capital loss_market liquid book insolvent"
     fixed = "rounding slack lgd volatility other_weight can_fail"
     if ledger:
         banks = _records(
@@ -101,7 +102,7 @@ def records(width: int, ledger: bool) -> Records:
         f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut fault_value",
         i8="rule single_hit demand default_at_zero deposits_first pro_rata fail_illiquid max_rounds "
         "everyone in_place sells marked acted looks_back fault fault_subject fault_round "
-        "queued active changed reached struck",
+        "queued active changed reached struck restored given group draw",
         **{f"({width},)i8": "row signature", f"({width},{REMEMBERED})i8": "seen"},
     )
     return Records(
@@ -196,7 +197,7 @@ def by_dynamics(equilibrium: F, ledger: F) -> F:
 
     def step(subject: Any, position: Any) -> Any:
         banks = subject.banks if isinstance(subject, Cascade) else subject
-        return (ledger if "paid" in banks.dtype.names else equilibrium)(subject, position)
+        return (ledger if "paid" in (banks.dtype.names or ()) else equilibrium)(subject, position)
 
     @overload(step, jit_options=INLINED, strict=False)
     def _compiled(subject: Any, position: Any) -> Any:
@@ -213,7 +214,7 @@ def links(start: Array, other: Array) -> Links:
 
 def indices(positions: Array) -> Array:
     """The positions as a kernel takes them."""
-    return np.require(positions, np.int32, "CW").view(np.uint32)
+    return np.require(positions, np.int32, ["C", "W"]).view(np.uint32)
 
 
 def numbers(rows: Array, read_only: bool = False) -> Array:
