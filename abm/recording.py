@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm import rules
-from abm.actors import Actors
+from abm.actors import Actors, own_bases
 from abm.errors import NotSettledError
 from abm.results import LOSSES, Result
 from abm.shocks import Opening
@@ -139,7 +139,14 @@ class Recorder:
             calls=self._events(self._calls, "lender borrower called repaid", system.names),
             actions=self._action_table() if self._shows("support") else None,
             _overdrafts=np.array(banks.overdraft),
+            _acting=self._acting(),
         )
+
+    def _acting(self) -> frozenset[str]:
+        bases = [base for scoped in self._actors.behaviours for base in own_bases(scoped.behaviour)]
+        kinds = {"agents": self._actors.agents_act, "behaviours": self._actors.behaviours}
+        kinds["terms"] = any("terms" in vars(base) for base in bases)
+        return frozenset(kind for kind, present in kinds.items() if present)
 
     def _shows(self, column: str) -> bool:
         if column == "overdraft":

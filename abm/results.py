@@ -52,6 +52,8 @@ class Result(Displayed):
     without_shock: Mapping[str, float] | None = None
     _overdrafts: Floats | float = 0.0
     """What each failed bank had paid out beyond its cash."""
+    _acting: frozenset[str] = frozenset()
+    """Has "agents" and "behaviours" if any could act, and "terms" if a behaviour could set terms."""
 
     def __repr__(self) -> str:
         caveat = "; no channel can carry a loss" if self.no_channel else ""
