@@ -129,12 +129,15 @@ def check_dynamics(opening: Opening, actors: Actors) -> None:
         )
 
 
-def standing_note(system: BankingSystem, failed: Flags, equity: Floats) -> list[str]:
+def standing_note(system: BankingSystem, failed: Flags, equity: Floats, actors: Actors = STANDARD) -> list[str]:
     """What to tell the reader of a run that has ended with insolvent banks standing."""
     standing, notes = insolvent_standing(system, failed, equity), []
+    by_class = "their class spared them. If a later round would not, call model.keep_running() until then"
+    by_terms = "a behaviour's add_back counts in their test of capital"
+    sparing = [by_terms] * bool(actors.behaviours) + [by_class] * bool(actors.own_agents or not actors.behaviours)
     reasons = {
         "can_fail is false": ~system.can_fail & (system.capital > 0),  # a node with no capital only stands for others
-        "their class spared them. If a later round would not, call model.keep_running() until then": system.can_fail,
+        ", or ".join(sparing): system.can_fail,
     }
     for reason, banks in reasons.items():
         if (spared := standing & banks).any():

@@ -120,7 +120,7 @@ class Possibilities:
     def due(self) -> bool:
         """Whether any payment can fall due."""
         withdrawn = self.scenario.withdrawal is not None and np.any(self.term("withdrawal") * self.deposits > 0)
-        return bool(withdrawn or (self.scenario.run_off and self.loans))
+        return bool(withdrawn or self.actors.behaviours or (self.scenario.run_off and self.loans))
 
     @cached_property
     def closed(self) -> str | None:

@@ -12,7 +12,7 @@ from abm.diagnostics.possibilities import Possibilities
 from abm.errors import listed
 from abm.messages import message, named
 from abm.options import EVERY
-from abm.options.needs import ASSETS, Need, no_effect
+from abm.options.needs import ASSETS, CLEARING, LOANS, VOLATILITY, Need, no_effect
 from abm.scenario import DECLARED, LEDGER_OPTIONS, WEIGHTED_LINES, Scenario, written_as
 from abm.system import Flags
 
@@ -79,8 +79,11 @@ def idle_notes(idle: Mapping[Part, str], scenario: Scenario) -> list[str]:
 
 
 def _needs(possible: Possibilities, name: str) -> list[Need]:
-    """A user's classes may read any option, but cannot trade an asset that is not there."""
-    return [need for need in NEEDS[name] if need is ASSETS or not possible.actors.own]
+    """A user's agents may read any option, but cannot trade an asset that is not there. Behaviours may make any bank
+    sell, pay or fail, but change no rule and make no loan.
+    """
+    sure = (ASSETS,) if possible.actors.own_agents else (ASSETS, CLEARING, LOANS, VOLATILITY)
+    return [need for need in NEEDS[name] if need in sure or not possible.actors.own]
 
 
 def _unmet(possible: Possibilities, name: str, where: Flags) -> str | None:
