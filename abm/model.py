@@ -299,7 +299,7 @@ class ContagionModel(mesa.Model):
             warn([arguments.UNSEEDED])
         if self._speaks:
             end = observing.snapshot(self._banks)
-            warn(standing_note(self.system, end.default_round >= 0, end.equity))
+            warn(standing_note(self.system, end.default_round >= 0, end.equity, self._actors))
 
     def _deserves_another_look(self) -> bool:
         """Whether the books were written to too late for this round, or a user's rule has spared an insolvent bank."""

@@ -49,5 +49,5 @@ def run_within(system: BankingSystem, scenario: Scenario, actors: Actors, histor
 def _notes(system: BankingSystem, result: Result, scenario: Scenario, actors: Actors) -> list[str]:
     banks = result.banks
     notes = idle_options(system, scenario, actors, adds=())
-    notes += standing_note(result.system, banks["defaulted"].to_numpy(), banks["equity"].to_numpy())
+    notes += standing_note(result.system, banks["defaulted"].to_numpy(), banks["equity"].to_numpy(), actors)
     return unsaid(actors, notes)
