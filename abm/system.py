@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
@@ -248,6 +249,15 @@ class BankingSystem(Displayed):
                 values = np.append(values[:-1], 0.0)
             self._columns_read[name] = None if values is None else read_only(values)
         return self._columns_read[name]
+
+    def _with_own_columns(self) -> BankingSystem:
+        """With the user's own columns of numbers read, so that ``banks_table`` has them and banks can be added."""
+        own: dict[str, Any] = {}
+        for name in self._table.names if self._table else ():
+            with suppress(InputError):  # a column of text
+                if name not in self._fields and (values := self._column(name)) is not None:
+                    own[name] = values
+        return replace(self, _on_demand={**self._on_demand, **own}, _table=None) if own else self
 
     @cached_property
     def _columns_read(self) -> dict[str, Floats | None]:
