@@ -31,7 +31,7 @@ from abm.results import Result, stack_by_date
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 from visualization.text import edges, story
-from visualization.text.assumptions import assumptions, own_classes
+from visualization.text.assumptions import assumptions
 from visualization.text.words import amount, bank_name, names, percent, rounded_up
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Subject:
     @property
     def assumptions(self) -> list[str]:
         """The rules in force and the user's classes, a sentence each."""
-        return [*assumptions(self.system, self.scenario), *own_classes(self.actors)]
+        return assumptions(self.system, self.scenario, self.actors)
 
     def ask(self, analysis: Callable[..., T], **options: Any) -> T:
         """Call an analysis of the library."""
@@ -333,7 +333,7 @@ def rescue(subject: Subject, **options: Any) -> Answer:
             "Who gets the capital": given.assign(injection=given["injection"].map(rounded_up)),
             "The plans compared": plan.comparison.assign(injected=plan.comparison["injected"].map(rounded_up)),
         },
-        tables=plan.tables() | {"rescued_banks": plan.system.banks_table()},
+        tables=plan.tables() | {"rescued_banks": plan.system._with_own_columns().banks_table()},
         figures=lambda: {"rescue": _drawn("questions").rescue_figure(plan)},
         summary={"method": plan.method, "injected": plan.rescue["injection"].sum()},
         found=plan,

@@ -37,11 +37,14 @@ CHANNELS = {
 SOURCES = {
     "shock": ("shock: {}", SHOCK),
     "debtor": ("loan to {}", CREDIT),
+    "converted": ("converted loan to {}", CREDIT),
+    "action": ("ordered {}", SHOCK),
     "price": ("fire sale of {}", MARKET),
     "funding": ("discount on {}", FUNDING),
 }
 
 
-def channels_in(columns: Container[str]) -> dict[str, tuple[str, str]]:
-    """The channels that a table has a column for."""
-    return {column: key for column, key in CHANNELS.items() if column in columns}
+def channels_in(columns: Container[str], write_offs: bool = False) -> dict[str, tuple[str, str]]:
+    """The channels that a table has a column for. ``write_offs`` says that behaviours have added to ``loss_shock``."""
+    channels = CHANNELS | ({"loss_shock": ("shock and write-offs", SHOCK)} if write_offs else {})
+    return {column: key for column, key in channels.items() if column in columns}

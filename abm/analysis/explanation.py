@@ -10,7 +10,7 @@ import pandas as pd
 
 from abm.actors import actors_from
 from abm.analysis.channels import by_channel
-from abm.analysis.positions import loans, portfolio, withdrawals
+from abm.analysis.positions import balance_sheet, behaviours_write_offs, conversions, loans, taken, withdrawals
 from abm.analysis.single_run import run_within
 from abm.engines.choice import cascades_of
 from abm.errors import warn
@@ -20,6 +20,9 @@ from abm.results import Result, Tables
 from abm.scenario import Scenario, scenario_from
 from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Flags, Floats
+
+_HURTS_BY = {"call": "call_loan", "price": "sell", "converted": "convert_loan"}
+"""The action that can lie behind each kind of link."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,8 +72,9 @@ def explain(
 def loss_sources(result: Result, bank: str, number: int | None = None) -> pd.DataFrame:
     """The bank's loss as marked in a round, by default the last: source, name and loss.
 
-    A source is shock, debtor, price or funding. With a user's agents it may be support, a negative loss, or own: what
-    their own bookkeeping adds to the standard valuation.
+    A source is shock, debtor, price or funding. With agents or behaviours it may be converted, a loan that became its
+    borrower's equity; action, a behaviour's write-off; support or bail-in, which are negative losses; or own: what
+    agents' own bookkeeping adds to the standard valuation.
     The result needs its history. The shock's rows are named for the assets whose prices it cut, and "write-off".
     """
     position = int(result.system._positions([bank], "bank")[0])
@@ -83,21 +87,24 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
     claims, marked = loans(result, opening, number)[[position]].tocoo(), result.at_round(number).iloc[position]
     recovery = result.at_round(number - 1)["recovery"].to_numpy() if number > 0 else np.ones(len(system))
     price_shock = opening.holdings[[position]].toarray()[0] * (1 - opening.start_price)
-    written_off = marked["loss_shock"] - price_shock.sum()
-    on_debtors, on_prices = (
-        claims.data * (1 - recovery[claims.col]),
-        portfolio(result, opening, position, number).losses,
-    )
-    own = np.array([marked["loss_credit"] - on_debtors.sum(), marked["loss_market"] - on_prices.sum()])
+    ordered, converted = _written_off(result, position, number), conversions(result, 0, number)[[position]].tocoo()
+    written_off = marked["loss_shock"] - price_shock.sum() - ordered
+    on_debtors = claims.data * (1 - recovery[claims.col])
+    on_prices = balance_sheet(result, opening, position, number).losses
+    on_loans = on_debtors.sum() + converted.data.sum()
+    own = np.array([marked["loss_credit"] - on_loans, marked["loss_market"] - on_prices.sum()])
     own *= np.abs(own) > 1e-10 * system.total_assets[position]
     parts: list[tuple[str, Any, Any]] = [
         ("shock", ["write-off"], [written_off * (abs(written_off) > slack)]),
         ("shock", system.assets, price_shock),
         ("debtor", system.names[claims.col], on_debtors),
+        ("converted", system.names[converted.col], converted.data),
+        ("action", ["write-off"], [ordered]),
         ("price", system.assets, on_prices),
         ("funding", ["other assets"], [marked.get("loss_funding", 0.0)]),
         ("own", ["valuation of claims", "valuation of holdings"], own),
         ("support", ["new capital"], [-marked.get("support", 0.0)]),
+        ("bail-in", ["debts converted"], [-marked.get("bailed_in", 0.0)]),
     ]
     rows = [
         (source, name, loss)
@@ -107,6 +114,11 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
     ]
     table = pd.DataFrame(rows, columns=["source", "name", "loss"]).astype({"loss": float})
     return table.sort_values("loss", ascending=False, kind="stable", ignore_index=True)
+
+
+def _written_off(result: Result, position: int, number: int) -> float:
+    orders = behaviours_write_offs(result, 0, number)
+    return float(orders["amount"][orders["bank"] == result.system.names[position]].sum())
 
 
 class _Step(NamedTuple):
@@ -120,7 +132,8 @@ class _Step(NamedTuple):
 def failure_chain(result: Result, bank: str) -> pd.DataFrame:
     """From the trigger to the bank, each link being the largest loss that contagion had caused the next by then.
 
-    Where it was cash that a bank lacked, the link is the largest demand on it, and ``due`` says how large.
+    Where it was cash that a bank lacked, the link is the largest demand on it, and ``due`` says how large. What
+    agents and behaviours go by is not known, so the chain begins at a withdrawal, call, sale or write-off of theirs.
     """
     opening, names = apply_shocks(result.system, result.scenario), result.system.names
     position, number = int(result.system._positions([bank], "bank")[0]), len(result.rounds) - 1
@@ -131,15 +144,19 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         failed = 0 <= failed_in[position] <= number
         number = failed_in[position] if failed else number
         link = {"bank": names[position], "default_round": number if failed else None}
-        step = _step_back(result, opening, position, number, seen, links[-1]["cause"] if links else "")
+        passed = links[-1]["cause"] if links else ""
+        step = None if opening.trigger[position] else _step_back(result, opening, position, number, seen, passed)
         acts = result.actions is not None
         shock = result.at_round(number)["loss_shock"].iloc[position] if acts else opening.loss_shock[position]
-        if step is None or (not failed and shock > step.link["loss"] and "due" not in step.link):
+        shock -= _written_off(result, position, number)
+        shock *= not acts or abs(shock) > opening.slack[position]
+        begins = step is None or (not failed and shock > step.link["loss"] and "due" not in step.link)
+        if action := _action_behind(result, opening, position, number, links[-1] if links else None, begins):
+            step = _Step({"cause": "action", "through": action, "loss": shock}, None, 0)
+        elif step is None or begins:
             start = "shock" if shock else "none"
             if failed and not shock:
-                start = (
-                    "own rule" if (acts if number else not _fails_at_once(result, position)) else "weak from the start"
-                )
+                start = "own rule" if _by_own_rule(result, position, number) else "weak from the start"
             start = "trigger" if opening.trigger[position] else start
             step = _Step({"cause": start, "through": "", "loss": shock}, None, 0)
         links.append(link | step.link)
@@ -149,11 +166,40 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         position, number = step.bank, step.number
 
 
-def _fails_at_once(result: Result, position: int) -> bool:
-    """Whether the standard rules, too, would fail the bank in round 0."""
+def _action_behind(
+    result: Result, opening: Opening, position: int, number: int, after: dict[str, Any] | None, begins: bool
+) -> str:
+    """The action with which the bank hurt the next in the chain, or "terms" if a behaviour's may have decided.
+
+    A conversion and terms count only if the chain ``begins`` here. Otherwise it goes on to the bank's own losses.
+    """
+    if not result._acting:
+        return ""
+    row, passed = result.at_round(number).iloc[position], after["cause"] if after else ""
+    if after and (action := _HURTS_BY.get(passed)):
+        orders = taken(result, action, number if passed == "call" else 0, number)
+        ordered = (orders["bank"] == row["bank"]) & (
+            orders["name"] == after["through" if passed == "price" else "bank"]
+        )
+        if (
+            ordered.any()
+            and not opening.trigger[position]
+            and (begins or not (row["defaulted"] or passed == "converted"))
+        ):
+            return action
+    decided = row.get("cause") == "ratio" or (passed == "price" and not row["defaulted"])
+    return "terms" if begins and decided and "terms" in result._acting else ""
+
+
+def _by_own_rule(result: Result, position: int, number: int) -> bool:
+    """Whether a bank that no shock touched failed in this round by a rule of its class."""
+    if "behaviours" in result._acting:
+        return bool(result.banks["cause"].iloc[position] == "decision")
+    if number:
+        return result.actions is not None
     scenario = result.scenario.model_copy(update={"max_rounds": None})
     rounds = cascades_of(result.system, scenario).result().banks["default_round"]
-    return bool(rounds.fillna(-1).iloc[position] == 0)
+    return bool(rounds.fillna(-1).iloc[position] != 0)
 
 
 def _step_back(result: Result, opening: Opening, position: int, number: int, seen: Flags, passed: str) -> _Step | None:
@@ -168,7 +214,9 @@ def _step_back(result: Result, opening: Opening, position: int, number: int, see
     for source, name, loss in _sources(result, opening, position, number).itertuples(index=False):
         if source == "funding" and demand:
             return demand
-        if source == "debtor":
+        if source == "action":
+            return _Step({"cause": source, "through": "write_off", "loss": loss}, None, 0)
+        if source in ("debtor", "converted"):
             culprit = int(result.system._positions([name], "bank")[0])
         elif source == "price" and (sold := _sold(result, opening, name, number - 1) * ~seen).max() > 0:
             culprit = int(sold.argmax())
@@ -177,21 +225,26 @@ def _step_back(result: Result, opening: Opening, position: int, number: int, see
         else:
             continue
         if not seen[culprit]:
-            return _Step({"cause": source, "through": name, "loss": loss}, culprit, number - 1)
+            return _Step({"cause": source, "through": name, "loss": loss}, culprit, number - (source != "converted"))
     return None
 
 
 def _largest_demand(result: Result, opening: Opening, position: int, number: int, row: Any) -> _Step | None:
-    """The largest call that an illiquid bank could not meet; or else the largest call or withdrawal that it has met."""
+    """The largest call or withdrawal that an illiquid bank could not meet; or else the largest that it has met."""
     if result.calls is None:
         return None
     illiquid, calls = row["cause"] == "illiquid", result.calls
     last = number - int(row["defaulted"] and not illiquid)  # what falls due as a bank fails otherwise plays no part
     calls = calls[(calls["borrower"] == row["bank"]) & (calls["round"] < last) & (calls["called"] > 0)]
     run = float(withdrawals(opening)[position]) * (last >= 0)
-    if illiquid and (unmet := calls["round"] == number - 1).any():
-        calls, run = calls[unmet], 0.0
-    link = {"cause": "run", "through": "", "loss": row["loss_funding"], "due": run}
+    orders = taken(result, "withdraw", 0, last - 1)
+    orders = orders[orders["bank"] == row["bank"]]
+    unmet = [each[each["round"] == number - 1] for each in (calls, orders)]
+    if illiquid and any(map(len, unmet)):
+        (calls, orders), run = unmet, 0.0
+    ordered = float(orders["amount"].to_numpy().max(initial=0))
+    through, run = "withdraw" if ordered > run else "", max(run, ordered)
+    link = {"cause": "run", "through": through, "loss": row["loss_funding"], "due": run}
     if len(calls) and calls["called"].max() > run:
         call = calls.iloc[int(calls["called"].argmax())]
         lender = int(result.system._positions([call["lender"]], "bank")[0])

@@ -1,4 +1,4 @@
-"""What banks hold, lend and are asked to pay in a round, read back from a run's trades and calls."""
+"""What banks hold, lend and are asked to pay in a round, read back from a run's trades, calls and actions."""
 
 from __future__ import annotations
 
@@ -8,49 +8,132 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from abm import rules
 from abm.results import Result
 from abm.shocks import Opening
 from abm.system import Floats
 
+_NO_ACTIONS = pd.DataFrame(columns=["round", "bank", "action", "name", "amount"]).astype(
+    {"round": int, "amount": float}
+)
 
-class Portfolio(NamedTuple):
-    """One bank's marketable assets as marked in a round, by asset, and the cash that its sales have brought in."""
 
+class BalanceSheet(NamedTuple):
+    """One bank's books. ``claims`` are as written down. ``units``, ``prices`` and ``losses`` on prices are by asset."""
+
+    liquid: float
     units: Floats
     prices: Floats
     losses: Floats
-    proceeds: float
+    claims: float
+    other_assets: float
+    deposits: float
+    debts: float
 
 
-def portfolio(result: Result, opening: Opening, position: int, number: int) -> Portfolio:
-    """The portfolio before the trades of this round. In the equilibrium, what is sold stays on the books."""
-    units, prices, start = opening.holdings[[position]].toarray()[0], opening.start_price, opening.start_price
-    if number > 0:
-        prices = result.prices["price"].to_numpy()[result.prices["round"] == number - 1]
-    if (trades := result.trades) is None:
-        return Portfolio(units, prices, units * (start - prices), 0.0)
-    trades = trades[(trades["bank"] == result.system.names[position]) & (trades["round"] < number)]
-    assets = pd.Index(result.system.assets).get_indexer(pd.Index(trades["asset"]))
-    sold, fill = trades["units"].to_numpy(), trades["price"].to_numpy()
-    units = units - np.bincount(assets, sold, len(units))
-    units[np.abs(units) <= opening.slack[position]] = 0
-    realised = np.bincount(assets, sold * (start[assets] - fill), len(units))
-    return Portfolio(units, prices, realised + units * (start - prices), float(sold @ fill))
+def balance_sheet(result: Result, opening: Opening, position: int, number: int) -> BalanceSheet:
+    """The books after this round's actions, and before its trades and payments. The result needs its history.
+
+    In the equilibrium, what is sold stays on the books.
+    """
+    assert result.history is not None
+    system, start, name = opening.system, opening.start_price, opening.system.names[position]
+    prices = np.vstack([start, result.prices["price"].to_numpy().reshape(len(result.rounds), -1)])
+    history = result.history[(result.history["bank"] == name) & (result.history["round"] <= number)]
+
+    def by_round(table: pd.DataFrame | None, column: str, **where: str) -> Floats:
+        if table is None:
+            return np.zeros(number + 1)
+        for key, value in where.items():
+            table = table[table[key] == value]
+        return np.bincount(table["round"], table[column], number + 1)[: number + 1].astype(float)
+
+    def growth(column: str) -> Floats:
+        if not opening.funding:
+            return np.zeros(number + 1)
+        return np.bincount(history["round"], np.diff(history[column], prepend=0), number + 1).astype(float)
+
+    own = None if result.actions is None else result.actions[result.actions["bank"] == name]
+    injected, borrowed, converted, converted_loans, cut, written_off = (
+        by_round(own, "amount", action=action)
+        for action in ("inject", "borrow", "convert", "convert_loan", "cut_lending", "write_off")
+    )
+    received, repaid = (by_round(result.calls, "repaid", **{end: name}) for end in ("lender", "borrower"))
+    paid, other_sold = growth("paid") + growth("liquid_sold"), growth("other_sold")
+    raised = other_sold * (1 - opening.funding.haircut) if opening.funding else other_sold
+    sold, proceeds = np.zeros((2, number + 1, len(start)))
+    if (trades := result.trades) is not None:
+        trades = trades[(trades["bank"] == name) & (trades["round"] < number)]
+        cells = trades["round"].to_numpy(), pd.Index(system.assets).get_indexer(pd.Index(trades["asset"]))
+        sold[cells], proceeds[cells] = trades["units"], trades["units"] * trades["price"]
+
+    def so_far(actions: Floats | float, dealings: Floats) -> Floats:
+        return np.asarray(np.cumsum(actions + dealings) - dealings)
+
+    liquid = opening.liquid[position] + so_far(injected + borrowed, proceeds.sum(axis=1) + raised + received - paid)
+    other = opening.other_assets[position] - so_far(cut, other_sold)
+    deposits = opening.external_liabilities[position] + so_far(borrowed - converted - cut, repaid - paid)[-1]
+    units = opening.holdings[[position]].toarray() - np.cumsum(sold, axis=0) + sold
+    realised = (sold * start - proceeds).sum(axis=0)
+    for k in np.flatnonzero(written_off):  # what a write-off takes depends on the books in its round
+        saleable, pro_rata = liquid[k] + units[k] @ prices[k], opening.scenario.write_off == "pro-rata"
+        kept, left, excess = rules.write_off(written_off[k], saleable, other[k], pro_rata)
+        realised += (1 - kept) * units[k] * (start - prices[k])
+        liquid[k:] -= (1 - kept) * liquid[k]
+        units[k:] -= (1 - kept) * units[k]
+        other[k:] += left - other[k]
+        deposits += excess
+    held = np.where(np.abs(units[-1]) > opening.slack[position], units[-1], 0.0)
+    failed = (history["defaulted"] & (history["round"] < number)).any()
+    overdraft = np.broadcast_to(result._overdrafts, len(system))[position] * failed  # it has become a debt
+    return BalanceSheet(
+        liquid[-1] + overdraft,
+        held,
+        prices[number],
+        realised + held * (start - prices[number]),
+        system.claims[position] - received[:-1].sum() - history["loss_credit"].iloc[-1],
+        other[-1],
+        deposits + overdraft,
+        system.debts[position] - so_far(converted_loans, repaid)[-1],
+    )
+
+
+def taken(result: Result, action: str, first: int = 0, last: float = np.inf) -> pd.DataFrame:
+    """The rows of ``result.actions`` for one action, from the first round to the last."""
+    if (actions := result.actions) is None:
+        return _NO_ACTIONS
+    return actions[(actions["action"] == action) & actions["round"].between(first, last)]
+
+
+def behaviours_write_offs(result: Result, first: int = 0, last: float = np.inf) -> pd.DataFrame:
+    """The write-offs that count in ``loss_shock`` but are no part of the shock. Agents' own are a further shock."""
+    return taken(result, "write_off", first, last) if "behaviours" in result._acting else _NO_ACTIONS
+
+
+def by_loan(result: Result, events: pd.DataFrame, lender: str, borrower: str, column: str) -> sparse.csr_array:
+    """A column of calls or actions, summed for each loan, lenders in rows."""
+    names = result.system.names
+    ends = tuple(names.get_indexer(pd.Index(events[end])) for end in (lender, borrower))
+    return sparse.csr_array((events[column].to_numpy(dtype=float), ends), shape=(len(names), len(names)))
+
+
+def conversions(result: Result, first: int, last: int) -> sparse.csr_array:
+    """The loans that become their borrowers' equity in these rounds, lenders in rows."""
+    return by_loan(result, taken(result, "convert_loan", first, last), "name", "bank", "amount")
 
 
 def loans(result: Result, opening: Opening, number: int) -> sparse.csr_array:
-    """What is outstanding before the payments of this round, lenders in rows."""
+    """What is outstanding after the conversions of this round and before its payments, lenders in rows."""
     lent = opening.system.exposures
     if (calls := result.calls) is None:
         return lent
-    paid = calls[(calls["round"] < number) & (calls["repaid"] > 0)]
-    ends = tuple(result.system.names.get_indexer(pd.Index(paid[end])) for end in ("lender", "borrower"))
-    left = sparse.csr_array(lent - sparse.csr_array((paid["repaid"].to_numpy(), ends), shape=lent.shape))
+    paid = by_loan(result, calls[(calls["round"] < number) & (calls["repaid"] > 0)], "lender", "borrower", "repaid")
+    left = sparse.csr_array(lent - paid - conversions(result, 0, number))
     left.data[left.data <= opening.slack[left.indices]] = 0
     left.eliminate_zeros()
     return left
 
 
 def withdrawals(opening: Opening) -> Floats:
-    """What depositors ask of each bank in round 0."""
+    """What the scenario has depositors ask of each bank in round 0."""
     return opening.external_liabilities * (opening.funding.withdrawal if opening.funding else 0.0)

@@ -42,10 +42,11 @@ class Baseline(Options):
 )
 def run(job: Job) -> Outcome:
     """Run one cascade, and tell what happened round by round."""
+    from abm.diagnostics.possibilities import Possibilities
     from visualization import answers
 
     subject = job.subject()
-    ledger = subject.scenario._ledger or bool({"target_ratio", "fail_ratio"} & job.system.details.keys())
+    ledger = Possibilities(subject.system, subject.scenario, subject.actors).ledger
     history = ledger and job.out is not None  # trades and calls come with the history
     outcome = job.outcome(answers.run(subject, history=history, told=not job.json))
     outcome.screen.insert(0, "" if job.json else " ".join(subject.assumptions))

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from own_behaviours import EVERY_KIND
 from samples import random_system
 
 import abm
 import visualization
+from abm.actors import Actors
 from abm.analysis.explanation import failure_chain, loss_sources
 from abm.io.inputs import Inputs
 from visualization.app.case import Case
@@ -94,17 +96,27 @@ def test_assumptions_mention_only_what_is_in_use(three):
     assert not any(word in said for word in ("calls in", "discount", "risk-weighted", "or fails"))
 
 
+class Auditor(abm.Bank):
+    """Notes its books once the round's actions are done, and before any trade or payment."""
+
+    def resize_or_fail(self):
+        self.audited = (self.liquid, self.book, self.other_assets, self.external_liabilities, self.debts)
+        super().resize_or_fail()
+
+
+@pytest.mark.parametrize("behaviours", [[], EVERY_KIND], ids=["standard", "every action"])
 @pytest.mark.parametrize("seed", range(6))
-def test_losses_add_up_and_the_app_shows_the_agents_own_books(seed):
+def test_losses_add_up_and_the_app_shows_the_agents_own_books(seed, behaviours):
     system = random_system(seed, n=5)
-    options = {"rule": ("fixed", "clearing", "debtrank")[seed % 3], "write_off": "pro-rata", "uniform_loss": 0.005}
+    options = {"rule": ("fixed", "clearing", "debtrank")[seed % 3], "uniform_loss": 0.005}
+    options |= {"write_off": "other-assets" if behaviours and seed % 2 else "pro-rata"}
     options |= {"withdrawal": 0.2, "run_off": 0.5, "hoarding": 0.3, "haircut": 0.1, "price_floor": 0.9}
     options |= {"min_ratio": {system.names[0]: 0.05}, "risk_weight": {"claims": 0.2, "liquid": 0.5}}
-    playback = Playback(Case(Inputs(), system, abm.Scenario(**options)))
-    model = abm.ContagionModel(system, **options)
-    for number in range(min(4, playback.last + 1)):
-        books = [(b.liquid, b.book, b.other_assets, b.external_liabilities, b.debts) for b in model.banks]
-        model.step()  # the books above are as the round before left them
+    playback = Playback(Case(Inputs(), system, abm.Scenario(**options), actors=Actors.of(behaviours=behaviours)))
+    model = abm.ContagionModel(system, bank_class=Auditor, behaviours=behaviours, **options)
+    for number in range(min(6, playback.last + 1)):
+        model.step()
+        books = [bank.audited for bank in model.banks]
         playback.show(number)
         for position, name in enumerate(system.names):
             row, sheet = playback.now.banks.iloc[position], balance_sheets(playback, position)[1]
@@ -113,11 +125,13 @@ def test_losses_add_up_and_the_app_shows_the_agents_own_books(seed):
             assert sheet["Total assets"] - sheet["Deposits"] - sheet["Debts to banks"] == pytest.approx(
                 row["equity"], abs=1e-8
             )
-            assert loss_sources(playback.now, name)["loss"].sum() == pytest.approx(
-                row["capital"] - row["equity"], abs=1e-8
-            )
+            sources = loss_sources(playback.now, name)
+            assert sources["loss"].sum() == pytest.approx(row["capital"] - row["equity"], abs=1e-8)
+            assert "own" not in set(sources["source"])  # which would hide whatever the other rows had missed
         assert playback.sentence()
-    assert failure_chain(playback.now, name)["bank"].iloc[-1] == name
+    for name in system.names:
+        assert failure_chain(playback.now, name)["bank"].iloc[-1] == name
+        assert all(chains.chain(playback.now, name))
     assert all((network(playback), charts(playback, playback.case), bank_panel(playback, 0, True)))
 
 

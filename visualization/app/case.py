@@ -44,7 +44,7 @@ class Case:
     description: str = ""
     actors: Actors = STANDARD
     class_flags: tuple[str, ...] = ()
-    """The words that name the behaviour's classes on a command line."""
+    """The words that name the classes and behaviours on a command line."""
     side_tables: tuple[Upload, ...] = ()
     """The user's files whose figures are in the scenario."""
 
@@ -101,7 +101,7 @@ class Case:
     @cached_property
     def opening(self) -> Opening:
         """The position just after the shock."""
-        return apply_shocks(self.system, self.scenario)
+        return apply_shocks(self.system, self.actors.under(self.scenario))
 
     @property
     def final(self) -> Result:

@@ -26,6 +26,10 @@ def watch(system: BankingSystem, scenario: Scenario | None = None, **options: Un
     return reacton.render(App(offer), handle_error=False)[0]
 
 
+def _named(cls: type) -> str:
+    return f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}"
+
+
 def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
     """A case whose tables are the system's, so that it can be downloaded like any other."""
     actors, others = actors_from(options)
@@ -36,14 +40,14 @@ def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> 
             ("--bank-class", actors.bank_classes),
             ("--market-class", [actors.market_class]),
             ("--agent-class", actors.agents),
-            ("--behaviour", [each.behaviour for each in actors.behaviours]),
         )
         for cls in filter(None, classes)
-        for word in (flag, f"{'FILE.py' if cls.__module__ == '__main__' else cls.__module__}:{cls.__name__}")
+        for word in (flag, _named(cls))
     ]
     if isinstance(actors.bank_class, Mapping):
         flags = ["--bank-class", "(it differs by bank, so repeat this run in Python)"]
-    if any(each.banks is not None for each in actors.behaviours):
-        flags = ["--behaviour", "(it is confined to some banks, so repeat this run in Python)"]
+    for behaviour, banks in actors.behaviours:
+        for scope in [f"{bank}=" for bank in banks] if banks else [""]:
+            flags += ["--behaviour", scope + _named(behaviour)]
     inputs, _ = read_back(tables_of(system), private=True, seed=scenario.seed)
     return Case(inputs, system, scenario, "", actors, tuple(flags))

@@ -68,7 +68,7 @@ class Playback:
     def sentence(self) -> str:
         """What happened in the round on show; before the shock, the rules."""
         if self.now is None:
-            return " ".join(assumptions(self.case.system, self.case.scenario))
+            return " ".join(assumptions(self.case.system, self.case.scenario, self.case.actors))
         told = story.tell_round(self.now, self.shown, self.at_end)
         if not self.at_end:
             return told

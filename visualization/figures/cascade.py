@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from abm.analysis.positions import behaviours_write_offs
 from abm.errors import counted
 from abm.results import Result
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
@@ -41,7 +42,7 @@ def cascade_figure(result: Result) -> Figure:
     axes[0].set_ylim(0, max(result.defaults, 1) * 1.3)
     name(axes[0], "Failures", "round", "banks")
     whole(axes[0].xaxis, axes[0].yaxis, axes[1].xaxis)
-    _losses(axes[1], rounds)
+    _losses(axes[1], rounds, not behaviours_write_offs(result).empty)
     _banks(axes[-1], result.banks)
     if flows:
         for column in flows:
@@ -78,9 +79,9 @@ def rounds_worth_drawing(result: Result) -> int:
     return min(max(int(moving.max(initial=-1)) + 1, int(result.summary()["rounds"])) + 2, len(rounds))
 
 
-def _losses(panel: Axes, rounds: pd.DataFrame) -> None:
+def _losses(panel: Axes, rounds: pd.DataFrame, write_offs: bool) -> None:
     below, gained = np.zeros(len(rounds)), np.zeros(len(rounds))
-    for column, (channel, colour) in channels_in(rounds).items():
+    for column, (channel, colour) in channels_in(rounds, write_offs).items():
         if rounds[column].any():
             loss = rounds[column].to_numpy()
             base = np.where(loss < 0, gained, below)
@@ -104,7 +105,7 @@ def _banks(panel: Axes, banks: pd.DataFrame) -> None:
         60,
     )
     stack_rows(panel, rows, {key: worst[column] for column, key in channels_in(worst).items()})
-    support = worst.get("support", 0.0)
+    support = worst.get("support", 0.0) + worst.get("bailed_in", 0.0)
     key = "old and new capital" if np.any(support) else "capital"
     panel.scatter(worst["capital"] + support, rows, marker="|", s=130, linewidths=2, color=INK, zorder=3)
     name(panel, f"{'Loss by bank' if len(worst) == len(banks) else 'Largest losses'} (✕ failed, | {key})", "loss")

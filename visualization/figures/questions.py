@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from abm.analysis.breaking_point import BreakingPointTables
 from abm.analysis.ensemble import EnsembleTables
 from abm.analysis.explanation import Explanation
+from abm.analysis.positions import behaviours_write_offs
 from abm.analysis.rescue.plans import RescuePlan
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
@@ -50,7 +51,8 @@ def explanation_figure(found: Explanation) -> Figure:
         system.annotate(f"{count:,} failed", (end, row), (4, 0), textcoords="offset points", va="center", fontsize=8.5)
     system.set_xlim(0, left.max() * 1.25 or 1)
     name(system, "The whole system's loss", "loss")
-    keys = [Patch(label=channel, **fill(colour)) for channel, colour in channels_in(runs).values()]
+    channels = channels_in(runs, not behaviours_write_offs(found.result).empty)
+    keys = [Patch(label=channel, **fill(colour)) for channel, colour in channels.values()]
     figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 

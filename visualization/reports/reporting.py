@@ -191,7 +191,8 @@ def _opening(subject: Subject, cascade: Answer, sections: Collection[Section], s
 
     cautions = [
         *(say(caveat) for section in sections for answer in section.answers for caveat in answer.caveats),
-        *["The banks or the market follow classes of your own: see the assumptions."] * bool(subject.actors.own),
+        *["The banks or the market follow classes of your own: see the assumptions."] * bool(subject.actors.own_agents),
+        *["Behaviours act on the banks: see the assumptions."] * bool(subject.actors.behaviours),
     ]
     return [
         html.paragraph(f"{shock(subject.system, subject.scenario)} {cascade.finding}", kind="lead"),

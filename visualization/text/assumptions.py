@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import cast
 
 import numpy as np
 
-from abm.actors import Actors, parameters
+from abm.actors import STANDARD, Actors, parameters
 from abm.errors import counted
 from abm.options import EVERY
 from abm.scenario import DECLARED, Scenario
@@ -20,30 +20,41 @@ _MOST_NAMED = 3
 _SHOCKS_WITH_OWN_WORDS = ("fail", "wipe_out", "random_fail", "price_shock", "losses", "withdrawal")
 
 
-def assumptions(system: BankingSystem, scenario: Scenario) -> list[str]:
-    """The rules in force, a sentence each."""
+def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STANDARD) -> list[str]:
+    """The rules in force, and then the user's classes and behaviours, a sentence each."""
+    scenario = actors.under(scenario)
     least = by_bank(system, scenario.min_ratio, 0.0, "min_ratio")
     funding = funding_terms(system, scenario, least)
     said = [
         *(_claims(system, scenario) if system.exposures.nnz else ()),
         *_capital(scenario, least, funding),
         *(_market(scenario) if system.assets else ()),
-        *(_funding(system, funding) if funding else ()),
+        *(_funding(system, funding, bool(actors.behaviours)) if funding else ()),
     ]
     if scenario.write_off == "pro-rata":
         said.append("A write-off shrinks all of a bank's assets in proportion, except its loans to banks.")
     if scenario.net:
         said.append("Each pair of banks has offset its mutual claims.")
+    for kind, classes in (
+        ("classes of your own", actors.own_agents),
+        ("behaviours", [scoped.behaviour for scoped in actors.behaviours]),
+    ):
+        said += [f"These {kind} may depart from the rules above: {described(actors, classes)}."] * bool(classes)
     return said
 
 
-def own_classes(actors: Actors) -> list[str]:
-    """A sentence on the user's classes and their parameters, if there are any."""
-    described = []
-    for cls in actors.own:
+def described(actors: Actors, classes: Iterable[type]) -> str:
+    """Some of the actors' classes, each with its parameters and, if it is confined to some banks, with those."""
+    scopes: dict[type, tuple[str, ...] | None] = dict(actors.behaviours)
+    parts = []
+    for cls in classes:
         values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | actors.settings(cls)).items())
-        described.append(cls.__name__ + f" ({values})" * bool(values))
-    return [f"These classes of your own may depart from the rules above: {'; '.join(described)}."] * bool(described)
+        scope = [
+            f"the group {name.removeprefix('group:')}" if name.startswith("group:") else bank_name(name)
+            for name in scopes.get(cls) or ()
+        ]
+        parts.append(cls.__name__ + f" ({values})" * bool(values) + f" for {names(scope, 12)}" * bool(scope))
+    return "; ".join(parts)
 
 
 def shock(system: BankingSystem, scenario: Scenario) -> str:
@@ -141,14 +152,14 @@ def _market(scenario: Scenario) -> Iterator[str]:
         yield f"Selling lowers prices{curve}: if everything were sold, they would fall by {percent(1 - floor)}."
 
 
-def _funding(system: BankingSystem, funding: Funding) -> Iterator[str]:
+def _funding(system: BankingSystem, funding: Funding, behaviours: bool) -> Iterator[str]:
     yield "Sales and payments really happen, round by round."
     calls = bool(funding.run_off and system.exposures.nnz)
     if calls:
         yield f"A failed bank calls in {percent(funding.run_off)} of its loans."
     if funding.hoarding and system.exposures.nnz:
         yield f"A bank that is short of cash hoards: it calls in {percent(funding.hoarding)} of its loans."
-    if calls or np.any(funding.withdrawal):
+    if calls or behaviours or np.any(funding.withdrawal):
         price = f"a discount of {percent(funding.haircut)}" if funding.haircut else "face value"
         marketable = "then marketable assets, " * bool(system.assets)
         yield f"To pay what is due, a bank uses its cash, {marketable}then other assets at {price}."

@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm.analysis.explanation import failure_chain, loss_sources
 from visualization.palette import SOURCES
+from visualization.text.subjects import orderer
 from visualization.text.words import amount, bank_name, names, printable, start
 
 if TYPE_CHECKING:
@@ -22,11 +23,12 @@ def why(found: Explanation) -> str:
     """A bank's loss, and the chain that led to it."""
     row: Any = found.result.banks.set_index("bank").loc[found.bank]
     fate = f"fails in round {row['default_round']}" if row["defaulted"] else "survives"
-    support = row.get("support", 0.0)
+    support, bailed_in = row.get("support", 0.0), row.get("bailed_in", 0.0)
     said = (
         f"{start(bank_name(found.bank))} {fate}. It had capital of {amount(row['capital'])} and "
-        f"loses {amount(found.losses['loss'][found.losses['source'] != 'support'].sum())}."
+        f"loses {amount(found.losses['loss'][~found.losses['source'].isin(['support', 'bail-in'])].sum())}."
     ) + f" It is given {amount(support)} of new capital." * bool(support)
+    said += f" It converts {amount(bailed_in)} of its debts into equity." * bool(bailed_in)
     steps = chain(found.result, found.bank)
     if len(steps) > _LONGEST_CHAIN:
         steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]
@@ -36,7 +38,7 @@ def why(found: Explanation) -> str:
 def chain(result: Result, bank: str) -> list[str]:
     """How the trouble reached a bank, in a sentence for each link. The result needs its history."""
     links = failure_chain(result, bank).to_dict("records")
-    steps = [_link(link, before) for before, link in zip([None, *links], links, strict=False)]
+    steps = [_link(link, before, orderer(result)) for before, link in zip([None, *links], links, strict=False)]
     return [start(step) for step in [_first_link(result, links[0]) or steps[0], *steps[1:]]]
 
 
@@ -62,14 +64,18 @@ def _first_link(result: Result, link: dict[Any, Any]) -> str:
     return f"{bank_name(link['bank'])} {first}loses {amount(later['loss'].sum())}{how} and fails in round {number}."
 
 
-def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
+def _link(link: dict[Any, Any], before: dict[Any, Any] | None, agent: str) -> str:
     bank, loss, previous = bank_name(link["bank"]), amount(link["loss"]), bank_name(before["bank"]) if before else ""
     fate = "" if pd.isna(link["default_round"]) else f" and fails in round {link['default_round']}"
     due = amount(link.get("due", 0.0))
     cost = f" loses {loss} raising cash" if link["loss"] else ""
     then = f"; {bank}{cost}{fate}" if cost else f"; {bank}{fate.removeprefix(' and')}" if fate else ""
+    if link["cause"] == "action":
+        return _action(link, bank, fate, agent)
     return {
-        "run": f"Depositors ask {bank} for {due}{then}.",
+        "run": f"{f'{agent} has depositors' if link['through'] else 'Depositors'} ask {bank} for {due}{then}.",
+        "converted": f"{bank} loses {loss} on a loan that {previous} converts into equity{',' * bool(fate)}{fate}.",
+        "none": f"{bank} loses nothing to the shock.",
         "call": f"{previous} calls in {due} from {bank}{then}.",
         "own rule": f"{bank} fails in round {link['default_round']}, by a rule of its class.",
         "trigger": f"{bank} is made to fail.",
@@ -82,16 +88,29 @@ def _link(link: dict[Any, Any], before: dict[Any, Any] | None) -> str:
     }.get(link["cause"], f"{bank} is too weak from the start{fate}.")
 
 
+def _action(link: dict[Any, Any], bank: str, fate: str, agent: str) -> str:
+    """The first link of a chain that begins with an action, or with a behaviour's terms."""
+    action, loss, fails = link["through"], amount(link["loss"]), fate.removeprefix(" and")
+    then = f"; {bank}{fails}" * bool(fate)
+    if action == "write_off":
+        return f"{agent} has {bank} write off {loss}{then}."
+    first = start(f"{bank} loses {loss} to the shock. ") * bool(link["loss"])
+    if action == "terms":
+        return first + start(f"{bank}{fails or ' sells'} under the terms in force, which a behaviour can set.")
+    what = {"call_loan": "call in loans", "sell": "sell", "convert_loan": "convert loans into equity"}[action]
+    return f"{first}{agent} has {bank} {what}{then}."
+
+
 def channels(table: pd.DataFrame) -> str:
     """What each channel adds alone, and what they add together."""
-    shock, credit, market, *funding, both, interaction = table["loss"]
+    shock, credit, *others, both, interaction = table["loss"]
+    parts = [f"{name} {amount(loss - shock)}" for name, loss in zip(table["channels"][2:], others, strict=False)]
+    parts[-1] = f"and {parts[-1]}"
+    without = ", with no behaviour," * ("behaviours alone" in set(table["channels"]))
     said = (
-        f"The shock alone costs the system {amount(shock)}. Credit contagion alone would add {amount(credit - shock)}, "
+        f"The shock alone{without} costs the system {amount(shock)}. "
+        f"Credit contagion alone would add {amount(credit - shock)}, {', '.join(parts)}."
     )
-    if funding:
-        said += f"fire sales alone {amount(market - shock)}, and funding alone {amount(funding[0] - shock)}."
-    else:
-        said += f"and fire sales alone {amount(market - shock)}."
     if interaction:
         said += (
             f" Together they add {amount(both - shock)}, which is {amount(abs(interaction))} "

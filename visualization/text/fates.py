@@ -23,6 +23,7 @@ def at_failure(result: Result, column: str) -> Floats:
 def causes(result: Result, opening: Opening) -> NDArray[np.str_]:
     """For each bank: "" if it stands, or "trigger", "illiquid", "insolvent", "decision", "closed", "ratio" or "thin".
 
+    Where a behaviour sets terms, the ratio that decided is not known, and "terms" stands for the last three.
     Equity goes on falling after a bank has failed, so a run without its history may have to say "unknown".
     """
     banks = result.banks
@@ -39,6 +40,7 @@ def causes(result: Result, opening: Opening) -> NDArray[np.str_]:
         "unknown": result.history is None and not opening.funding,
         "insolvent": insolvent,
         "decision": told == "decision",
+        "terms": "terms" in result._acting,
         "closed": closure > 0,
         "ratio": (closure < 0) & (opening.min_ratio > 0),
     }

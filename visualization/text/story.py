@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.positions import loans
+from abm.analysis.positions import behaviours_write_offs, conversions, loans, taken
 from abm.errors import counted
+from abm.recording import ACTION_COLUMNS
 from abm.results import Result
 from abm.shocks import Opening, apply_shocks
 from abm.system import Floats
 from visualization.text import ledger_story
 from visualization.text.assumptions import span
 from visualization.text.fates import causes
-from visualization.text.subjects import Columns, costs, in_all, in_rounds, tell, who
+from visualization.text.subjects import Columns, by_bank, costs, in_all, in_rounds, tell, who
 from visualization.text.words import amount, bank_name, names, percent, printable, start
 
 _MOST_ROUNDS_TOLD = 20
@@ -25,6 +26,7 @@ _CRUMB = 1e-4
 _FLOWS = ("sold", "liquid_sold", "other_sold", "paid")
 _LOST_TO = {
     "loss_shock": "to the shock",
+    "written_off": "to write-offs that were ordered",
     "loss_credit": "on loans to each other",
     "loss_market": "to fire sales",
     "loss_funding": "on assets sold at a discount to raise cash",
@@ -38,13 +40,15 @@ def outcome(result: Result) -> str:
     if summary["defaults"]:
         # A run, or a later shock, can bring a bank down after round 0 with no other bank involved.
         struck = result.scenario.withdrawal or result.rounds["loss_shock"].nunique() > 1
+        struck = struck or "behaviours" in result._acting or len(taken(result, "withdraw"))
         said += f", {summary['contagion_defaults']:,} of them {'after round 0' if struck else 'by contagion'}"
     if "cause" in banks and (illiquid := int((banks["cause"] == "illiquid").sum())):
         said += f"; {illiquid:,} ran out of cash"
     said += f". {_lost(result, summary)}"
-    said += "".join(f" {sentence}" for sentence in ledger_story.payments(result))
-    if summary.get("support"):
-        said += f" Banks received {amount(summary['support'])} of new capital."
+    totals = ledger_story.action_totals(result, 0, len(result.rounds), past=True)
+    said += "".join(f" {sentence}" for sentence in (*ledger_story.payments(result), *totals))
+    if summary.get("lender_loss"):
+        said += f" The outside lender lost {amount(summary['lender_loss'])} on banks that failed."
     if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
         said += " There was no shock: under this rule claims start below face value."
     elif (calm := result.without_shock) and calm["loss"]:
@@ -56,7 +60,9 @@ def outcome(result: Result) -> str:
 def _lost(result: Result, summary: dict[str, Any]) -> str:
     """The total, and each channel that carried any of it."""
     noise = result.system._slack.min()
-    lost = {column: summary[column] for column in result._losses if abs(summary[column]) > noise}
+    ordered = float(behaviours_write_offs(result)["amount"].sum())
+    parted = summary | {"loss_shock": summary["loss_shock"] - ordered, "written_off": ordered}
+    lost = {column: parted[column] for column in _LOST_TO if abs(parted.get(column, 0)) > noise}
     if not lost:
         return "No bank lost anything."
     *first, last = (f"{amount(loss)} {_LOST_TO[column]}" for column, loss in lost.items())
@@ -72,7 +78,9 @@ def bank_table(result: Result) -> pd.DataFrame:
     if "cause" in banks:
         banks.insert(2, "cause", banks.pop("cause"))
     if {"cause", "support"} & set(banks):
-        return banks.drop(columns=[c for c in (*_LOST_TO, "sold", "support") if c in banks and not banks[c].any()])
+        return banks.drop(
+            columns=[c for c in (*_LOST_TO, "sold", "support", *ACTION_COLUMNS) if c in banks and not banks[c].any()]
+        )
     return banks
 
 
@@ -110,6 +118,9 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     at_rest["recovery"] = np.ones(len(result.system))
     before, earlier = before if number else at_rest, earlier if number > 1 else at_rest
     change = {column: now[column] - before[column] for column in (*totals, "recovery")}
+    if result.actions is not None:  # these losses are told with the actions
+        change["loss_shock"] -= by_bank(result, behaviours_write_offs(result, number, number), "bank", "amount")
+        change["loss_credit"] -= conversions(result, number, number) @ before["recovery"]
     quiet = not (now["defaulted"] & ~before["defaulted"]).any()
     for column in totals:
         change[column][np.abs(change[column]) <= opening.slack] = 0.0
@@ -144,15 +155,20 @@ def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
         yield f"The price of {printable(asset) if asset != '*' else every} drops by {percent(fall)}."
     if len(falls) > 4:
         yield "Other prices drop too."
-    if (now["loss_shock"] > 0).any():
-        yield f"The shock costs {costs(result, now['loss_shock'])}."
-    yield from tell(result, -now["loss_shock"], "gains/gain", " from outside")
+    lost = now["loss_shock"]
+    if len(ordered := behaviours_write_offs(result, 0, 0)):
+        lost = lost - by_bank(result, ordered, "bank", "amount")
+        lost[np.abs(lost) <= opening.slack] = 0.0
+    if (lost > 0).any():
+        yield f"The shock costs {costs(result, lost)}."
+    yield from tell(result, -lost, "gains/gain", " from outside")
     yield from ledger_story.runs(result, opening)
 
 
 def _losses(result: Result, opening: Opening, number: int, change: Columns, marked_down: Floats) -> Iterator[str]:
     if (change["loss_credit"] > 0).any():
-        borrowers = who(result, marked_down * loans(result, opening, number).sum(axis=0))
+        lent = loans(result, opening, number) + conversions(result, number, number)
+        borrowers = who(result, marked_down * lent.sum(axis=0))
         lenders = who(result, change["loss_credit"], "writes/write")
         borrowers = "each other" if lenders.startswith(f"{borrowers} write") else borrowers
         yield start(f"{lenders} off {in_all(change['loss_credit'])} on loans to {borrowers}.")
@@ -185,6 +201,7 @@ def _failures(result: Result, opening: Opening, number: int, now: Columns) -> It
     for banks, ratios, verbs, why in (
         (cause == "closed", closure, "is closed/are closed", "there is too little for the closure ratio of {}"),
         (cause == "ratio", least, "fails/fail", "even selling everything cannot restore the {} ratio"),
+        (cause == "terms", least, "fails/fail", "there is too little under the terms in force"),
     ):
         if banks.any():
             left = f"{amount(now['equity'][banks].sum())}{' between them' * int(banks.sum() > 1)}"
@@ -247,13 +264,17 @@ def _in_brief(result: Result, first: int, last: int) -> str:
         price = result.rounds["price"].iloc[last]
         prices = f", and prices end at {price:.3f} on average" * bool(price != 1)
         said.append(f"They {'sell' if sold > 0 else 'buy'} {amount(abs(sold))} of marketable assets{prices}.")
-    withdrawn = totals["paid"].iloc[0] if "paid" in totals and not first else 0
+    if asked := taken(result, "withdraw", first, last)["amount"].sum():
+        said.append(f"Depositors ask for {amount(asked)}.")
+    parts = ledger_story.paid_out(result, first, last) if "paid" in totals else (0, 0)
+    if parts is None and change["paid"]:
+        said.append(f"Banks pay {amount(change['paid'])}, to depositors and on any called loans.")
+    withdrawn, repaid = parts or (0, 0)
     if withdrawn:
         said.append(f"Depositors are paid {amount(withdrawn)}.")
-    if repaid := change.get("paid", 0) - withdrawn:
+    if repaid:
         said.append(f"Banks repay {amount(repaid)} of called loans.")
-    if change.get("support"):
-        said.append(f"Banks receive {amount(change['support'])} of new capital.")
+    said += ledger_story.action_totals(result, first, last)
     if last == len(totals) - 1:
         said.append("The cascade settles.")
     return " ".join(said)

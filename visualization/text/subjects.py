@@ -38,6 +38,13 @@ def who(result: Result, sizes: Floats, verbs: str = "") -> str:
     return f"{subject} {verbs.split('/')[len(banks) > 1]}" if verbs else subject
 
 
+def orderer(result: Result) -> str:
+    """Whoever may have ordered an action, to begin a sentence."""
+    if "behaviours" not in result._acting:
+        return "An agent"
+    return "A behaviour or an agent" if "agents" in result._acting else "A behaviour"
+
+
 def in_all(sizes: Floats) -> str:
     """The sum of the sizes above zero."""
     return amount(sizes[sizes > 0].sum()) + " in all" * int((sizes > 0).sum() > 1)

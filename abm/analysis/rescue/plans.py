@@ -98,7 +98,8 @@ def _plan(trials: Trials, protected: Flags, budget: float | None, progress: Prog
     if not protected.any():
         return trials.nothing, trials.cascades.monotone
     savable = trials.untreated.failed & ~trials.doomed
-    if budget is None and (hopeless := protected & ~trials.untreated.by_contagion & (trials.kept <= 1e-12)).any():
+    hopeless = protected & ~trials.untreated.by_contagion & (trials.kept <= 1e-12)
+    if budget is None and hopeless.any() and not trials.cascades.actors.behaviours:
         cause = f"no new capital can save {listed(trials.system.names[hopeless])}: the shock writes all of it off."
         raise option_error("protect", cause)
     if (protected == savable).all() and not trials.has_feedback:

@@ -1,4 +1,4 @@
-"""Every analysis takes a user's classes, on either engine."""
+"""Every analysis takes a user's classes and behaviours, on either engine."""
 
 import json
 import warnings
@@ -6,6 +6,8 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from own_behaviours import DepositorRun
+from samples import system_of
 
 import abm
 import visualization
@@ -97,6 +99,41 @@ def test_a_class_changes_the_answer_as_by_hand_on_either_engine(name):
     assert sum("runs as agents" in note for note in notes) == 1
     with pytest.raises(abm.InputError, match="the kernel cannot run this"):
         analysis(system, bank_class=Acting, engine="kernel")
+
+
+class Wary(abm.Behaviour):
+    """Has a bank fail once half of its capital is gone, as ``Timid`` does in the hand calculations."""
+
+    def terms(self, books):
+        books.add_back = -0.5 * books.capital
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore::abm.DataWarning")
+def test_a_behaviour_changes_the_answer_as_by_hand_on_either_engine(name):
+    analysis, figure, standard, timid = CASES[name]
+    kernel, agents = (analysis(chain(), behaviours=Wary, engine=engine) for engine in ("kernel", "agents"))
+    assert timid != standard
+    assert figure(kernel) == approx(timid, abs=1e-4)
+    for key, table in tables(kernel).items():
+        pd.testing.assert_frame_equal(table, tables(agents)[key], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::abm.DataWarning")
+def test_claims_that_rest_on_the_standard_rules_are_dropped_under_a_behaviour():
+    assert abm.rescue(chain(), fail="A", behaviours=Wary).method == "heuristic"
+    assert abm.rescue(chain(), behaviours=Wary).method == "heuristic"
+    assert CASES["breaking_point"][0](chain(), behaviours=Wary).breaking_point["search"][0] == "scan"
+    assert CASES["loss_rates"][0](chain(), behaviours=Wary).turning_points["search"][0] == "scan"
+
+
+@pytest.mark.parametrize("engine", ["kernel", "agents"])
+@pytest.mark.filterwarnings("ignore::abm.DataWarning")
+def test_a_rescue_can_be_what_keeps_depositors_calm(engine):
+    # B is left with 3 of 93, and a run of 45 would cost it 22.5. None comes once 3 + x is 4% of 93 + x.
+    system = system_of([("B", "A", 7)], capital=[10, 10], total_assets=100, uninsured=[0, 90])
+    plan = abm.rescue(system, fail="A", haircut=0.5, behaviours=DepositorRun, engine=engine)
+    assert plan.rescue.set_index("bank")["injection"].to_dict() == approx({"A": 0, "B": 0.75}, abs=1e-3)
 
 
 def test_claims_that_rest_on_the_standard_rules_are_dropped():

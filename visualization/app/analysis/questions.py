@@ -41,7 +41,7 @@ def _edge(case: Case, _: Tables) -> list[Control]:
     names += ["min_ratio", *["external_recovery", "interbank_recovery"] * (scenario.rule == "clearing")]
     runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {}
     run_on = [f"withdrawal.{bank}" for bank in runs if bank != EVERY][:_MOST_NAMED]
-    names += run_on + ["withdrawal", "run_off", "hoarding", "haircut", "fail_ratio"] * scenario._ledger
+    names += run_on + ["withdrawal", "run_off", "hoarding", "haircut", "fail_ratio"] * bool(case.opening.funding)
     labels = {name: label("price_shock.*" if name == "price_shock" else name) for name in names}
     shocked = [f"price_shock.{asset}" for asset, fall in scenario.price_shock.items() if fall]
     usual = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.explanation import loss_sources
-from abm.analysis.positions import loans, portfolio
+from abm.analysis.positions import balance_sheet
 from abm.results import Result
 from visualization.app.markup import Markup, aside, button, join, row, tag
 from visualization.app.picture.scene import Scene, share
@@ -68,6 +68,7 @@ def _why(scene: Scene, now: Result, bank: int) -> str:
         "illiquid": f"It ran out of cash: with {had}, it could not raise what it had to pay.",
         "closed": f"It was closed on its ratio: {had} was too little for the closure ratio of {closure}.",
         "ratio": f"It failed on its ratio: with {had}, even selling everything could not restore {least}.",
+        "terms": f"It failed with {had}: too little under the terms in force, which a behaviour can set.",
         "decision": f"It failed by a rule of its own class, with {had}.",
     }.get(scene.causes[bank], f"It failed with {had}.")
 
@@ -79,9 +80,8 @@ def _how_to_read(playback: Playback, has_sold: bool) -> str:
         prices = "Values are at the prices before this round's sales."
         return f"The ratio is equity over the {weighted}assets not sold. {prices}"
     ratio = f"The ratio is equity over {weighted}assets. " * bool(weighted)
-    return ratio + "The books are as marked before this round's sales and payments." * bool(
-        playback.case.opening.funding
-    )
+    acted = "after this round's actions, and before its" if playback.case.actors.acts else "before this round's"
+    return ratio + f"The books are as marked {acted} sales and payments." * bool(playback.case.opening.funding)
 
 
 def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dict[str, float]]:
@@ -118,23 +118,10 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
     before = sheet(assets, [system.external_liabilities[bank], debts], system.capital[bank])
     if result is None:
         return before, before
-    now, held = result.banks.iloc[bank], portfolio(result, opening, bank, number)
-    liquid, other, deposits = opening.liquid[bank], opening.other_assets[bank], opening.external_liabilities[bank]
-    sold = (now["liquid_sold"], now["sold"] / held.units.sum() if held.units.any() else 0.0)
-    if opening.funding:
-        sold = (0.0, 0.0)
-    if opening.funding and number:
-        done, lent = result.at_round(number - 1).iloc[bank], loans(result, opening, number)
-        received, repaid = claims - lent.sum(axis=1)[bank], debts - lent.sum(axis=0)[bank]
-        paid = done["paid"] + done["liquid_sold"]
-        liquid += held.proceeds + done["other_sold"] - now["loss_funding"] + received - paid
-        claims, other = claims - received, other - done["other_sold"]
-        deposits, debts = deposits - paid + repaid, debts - repaid
-        if done["defaulted"]:  # its overdraft has become an external liability
-            overdraft = np.broadcast_to(result._overdrafts, len(system))[bank]
-            liquid, deposits = liquid + overdraft, deposits + overdraft
-    assets = [liquid, held.units * held.prices, claims - now["loss_credit"], other]
-    return before, sheet(assets, [deposits, debts], now["equity"], *sold)
+    now, books = result.banks.iloc[bank], balance_sheet(result, opening, bank, number)
+    sold = (now["liquid_sold"], now["sold"] / books.units.sum() if books.units.any() else 0.0)
+    assets = [books.liquid, books.units * books.prices, books.claims, books.other_assets]
+    return before, sheet(assets, [books.deposits, books.debts], now["equity"], *(() if opening.funding else sold))
 
 
 def _shown(item: str, value: float) -> str:
@@ -153,7 +140,7 @@ def _sources(now: Result, name: str) -> Markup:
         row(
             SOURCES.get(source, ("{}",))[0]
             .capitalize()
-            .format(bank_name(what) if source == "debtor" else printable(what)),
+            .format(bank_name(what) if source in ("debtor", "converted") else printable(what)),
             amount(loss),
         )
         for source, what, loss in sources.head(_MOST_ROWS).itertuples(index=False)

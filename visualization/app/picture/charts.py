@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.analysis.positions import behaviours_write_offs
 from abm.system import Floats
 from visualization.app.case import Case
 from visualization.app.markup import Markup, aside, join, tag
@@ -70,7 +71,8 @@ def charts(playback: Playback, pinned: Case | None) -> Markup:
     last = max(5, playback.shown, 0 if other is None else _last_eventful(other))
     other = None if other is None else other.reindex(range(last + 1)).ffill().assign(round=range(last + 1))
     cases = [case, pinned] if pinned else [case]
-    carried = {column: key for column, key in channels_in(rounds).items() if case.final.rounds[column].any()}
+    channels = channels_in(rounds, not behaviours_write_offs(case.final).empty)
+    carried = {column: key for column, key in channels.items() if case.final.rounds[column].any()}
     drawn = [_failures(rounds, other, last, max(len(each.system) for each in cases))]
     drawn.append(_losses(rounds, other, last, carried))
     if "paid" in rounds and case.final.rounds["paid"].any():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.positions import withdrawals
+from abm.analysis.positions import taken, withdrawals
 from abm.system import Floats, Positions
 from visualization.app.picture.scene import Scene
 from visualization.text.fates import at_failure
@@ -55,6 +55,8 @@ class Flows:
         self._history = _events(now and now.history, {"bank": banks}, "recovery", "sold")
         self._trades = _events(now and now.trades, {"bank": banks, "asset": named}, "units", "price")
         self._calls = _events(now and now.calls, {"borrower": banks, "lender": banks}, "called", "repaid")
+        self._runs = _events(now and taken(now, "withdraw"), {"bank": banks}, "amount")
+        self._conversions = _events(now and taken(now, "convert_loan"), {"name": banks, "bank": banks}, "amount")
 
     def prices(self) -> Floats:
         """Each drawn asset's price after the sales of the round on show."""
@@ -63,7 +65,11 @@ class Flows:
     def lent(self, number: int) -> Floats:
         """What is outstanding before the payments of a round, lenders in rows."""
         left = self._lent - self._calls.summed(self._calls.values["repaid"], number - 1, self._lent.shape).T
+        left -= self._ordered(self._conversions, number)
         return np.where(left > 1e-9 * self._lent, left, 0.0)
+
+    def _ordered(self, actions: _Events, number: int) -> Floats:
+        return actions.summed(actions.values["amount"], number, self._lent.shape)
 
     def held(self, number: int) -> Floats:
         """The units held before the trades of a round."""
@@ -99,12 +105,14 @@ class Flows:
             else:
                 sold = self._held * (self._state("sold", number, 0.0) / np.maximum(self._all_held, 1e-300))[:, None]
             self._totals[number] = {
-                "credit": self.lent(number) * (1 - self._state("recovery", number - 1, 1.0)),
+                "credit": self.lent(number) * (1 - self._state("recovery", number - 1, 1.0))
+                + self._ordered(self._conversions, number),
                 "market": self.held(number) * (start - self._prices[max(number, 0)])
                 + trades.summed(realised, number - 1, self._held.shape),
                 "shock": self._held * (1 - start) * (number >= 0),
                 "call": self._calls.summed(self._calls.values["called"], number, self._lent.shape),
-                "run": withdrawals(self._scene.opening)[drawn, None] * (number >= 0),
+                "run": withdrawals(self._scene.opening)[drawn, None] * (number >= 0)
+                + self._ordered(self._runs, number).sum(axis=1, keepdims=True),
                 "sale": sold,
             }
         return self._totals[number]

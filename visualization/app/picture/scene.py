@@ -24,6 +24,7 @@ REASONS = {
     "illiquid": "out of cash",
     "closed": "closed on its ratio",
     "ratio": "below its ratio",
+    "terms": "under the terms in force",
     "decision": "by its own rule",
     "thin": "too little equity",
     "unknown": "failed",

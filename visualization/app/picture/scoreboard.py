@@ -11,6 +11,7 @@ from visualization.app.case import Case
 from visualization.app.markup import Markup, tag
 from visualization.app.playback import Playback
 from visualization.app.settings.controls import label
+from visualization.app.settings.editing import defaults_of, value_of
 from visualization.text.words import amount, cell, printable
 
 
@@ -39,6 +40,9 @@ def differences(case: Case, pinned: Case) -> str:
         for name in FIELDS
         if name in after and before[name] != after[name]
     ]
+    for name in (f"param.{each}" for each in defaults_of(case) if each in pinned.actors.defaults):
+        if value_of(pinned, name) != value_of(case, name):
+            changed.append(f"{label(name)} {_shown(value_of(pinned, name))} → {_shown(value_of(case, name))}")
     if not changed:
         return "This run is pinned. Change something, and play again to compare."
     more = f", and {len(changed) - 3} more" * (len(changed) > 3)

@@ -77,7 +77,7 @@ def rule_controls(case: Case) -> list[Control]:
     return [
         *(_parameter(case, name, default) for name, default in defaults_of(case).items()),
         *_panel(case, "Rules"),
-        *_folded(_panel(case, "Funding and the ledger"), "Funding and the ledger", case.scenario._ledger),
+        *_folded(_panel(case, "Funding and the ledger"), "Funding and the ledger", bool(case.opening.funding)),
         *_folded(_panel(case, "Default and recovery"), "Default and recovery"),
         *_folded([*_panel(case, "Markets"), *markets], "Markets"),
         *_folded(_panel(case, "Risk weights"), "Risk weights"),
@@ -144,6 +144,8 @@ def _relevant(case: Case, controls: Iterable[str]) -> list[Control]:
             if why_idle(ranking, judged, entry or EVERY):
                 continue
         if option == "dynamics":
+            if case.actors.behaviours:  # they leave no choice
+                continue
             control = option_control(name, "ledger" if here.ledger else "equilibrium")
         elif declared(FIELDS[option]).unit and declared(FIELDS[option]).slider:
             control = slider(case, name)
@@ -173,7 +175,8 @@ def _bank_choice(case: Case, name: str, banks: list[str]) -> Control:
 
 def _parameter(case: Case, name: str, default: Any) -> Control:
     """A slider from 0 to a few times the value that the class gives, or to 1 if that looks like a share."""
-    owners = names([cls.__name__ for cls in case.actors.classes if name in parameters(cls)])
+    owner = name.rpartition(".")[0]
+    owners = owner or names([cls.__name__ for cls in case.actors.classes if name in parameters(cls)])
     value = value_of(case, f"param.{name}")
     control: Control = {"name": f"param.{name}", "label": label(f"param.{name}"), "help": f"A parameter of {owners}."}
     if isinstance(default, bool):

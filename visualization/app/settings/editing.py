@@ -35,15 +35,25 @@ def named(case: Case, option: str) -> list[str]:
 
 
 def defaults_of(case: Case) -> dict[str, Any]:
-    """The parameters of the user's classes, as the classes set them."""
-    return {name: value for cls in case.actors.classes for name, value in parameters(cls).items()}
+    """The parameters of the user's classes, as the classes set them.
+
+    One goes by "CLASS.NAME" if it was given so, or if another class has another default for the same name.
+    """
+    pairs = [(cls.__name__, *each) for cls in case.actors.classes for each in parameters(cls).items()]
+    apart = {
+        name
+        for cls, name, value in pairs
+        if f"{cls}.{name}" in case.actors.params or value != case.actors.defaults[name]
+    }
+    return {f"{cls}.{name}" if name in apart else name: value for cls, name, value in pairs}
 
 
 def value_of(case: Case, name: str) -> Any:
     """What a control shows. For an option given by bank or by asset, that is the value for those not named."""
     option, _, entry = name.partition(".")
     if option == "param":
-        return {**defaults_of(case), **case.actors.params}[entry]
+        params = case.actors.params
+        return params.get(entry, params.get(entry.rpartition(".")[2], case.actors.defaults[entry]))
     value = getattr(case.scenario if option in Scenario.model_fields else case.inputs, option)
     if option == "wipe_out":
         return next(iter(value.values()), _USUAL_HOLE)

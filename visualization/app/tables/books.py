@@ -158,6 +158,7 @@ def _by_column(system: BankingSystem, change: Callable[[str, Any], Any]) -> Bank
     def each(columns: Mapping[str, Any]) -> dict[str, Any]:
         return {name: old if isinstance(old, InputError) else change(name, old) for name, old in columns.items()}
 
+    system = system._with_own_columns()
     lines = each({line: getattr(system, line) for line in LINES})
     return replace(system, **lines, details=each(system.details), _on_demand=each(system._on_demand))
 

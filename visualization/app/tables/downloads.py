@@ -10,13 +10,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from abm.actors import parameters
 from abm.io.files import Upload
 from abm.io.mappings import SIDE_TABLES
 from abm.io.scenario_file import scenario_text
 from abm.io.writing import csv_bytes
 from visualization.app.case import Case
 from visualization.app.caveats import caveat_notes, estimate_notes
+from visualization.text.assumptions import described
 from visualization.text.words import printable
 
 CLASSES = "# Classes: "
@@ -53,11 +53,7 @@ def replay_command(case: Case) -> str:
 
 def classes_of(case: Case) -> str:
     """The user's classes and their parameters on one line; empty if there are none."""
-    described = []
-    for cls in case.actors.own:
-        values = ", ".join(f"{k} = {v}" for k, v in (parameters(cls) | case.actors.settings(cls)).items())
-        described.append(cls.__name__ + f" ({values})" * bool(values))
-    return printable("; ".join(described), 2000)
+    return printable(described(case.actors, case.actors.own), 2000)
 
 
 def _scenario_files(case: Case) -> dict[str, bytes]:

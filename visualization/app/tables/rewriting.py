@@ -35,7 +35,7 @@ class Written(Upload):
 
 def tables_of(system: BankingSystem) -> dict[str, pd.DataFrame]:
     """The tables that read back as this system. An asset that no bank holds keeps its place with a row of 0."""
-    banks = system.banks_table().drop(columns=["illiquid", "total_assets"], errors="ignore")
+    banks = system._with_own_columns().banks_table().drop(columns=["illiquid", "total_assets"], errors="ignore")
     held = system.holdings.tocoo()
     unheld = np.flatnonzero(system._supply == 0)
     owner, amount = (np.append(column, np.zeros(len(unheld), column.dtype)) for column in (held.row, held.data))
