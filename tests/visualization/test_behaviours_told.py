@@ -26,6 +26,7 @@ from visualization.app.settings import controls
 from visualization.app.settings.editing import edited
 from visualization.app.tables import books, downloads
 from visualization.app.tables.rewriting import rewritten
+from visualization.figures.cascade import ranking_figure
 from visualization.text import chains, story
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
@@ -172,6 +173,16 @@ def test_the_report_names_behaviours_with_parameters_and_scopes_as_text():
     assert "DepositorRun (run_ratio = 0.04, run_share = 0.2) for &lt;b&gt;A." in page
     assert "Sales and payments really happen" in page
     assert not any(words in page for words in ("<b>A", "no intervention", "your agents", "classes of your own"))
+
+
+def test_the_figure_of_a_ranking_has_a_part_for_actions():
+    class Spiteful(abm.Behaviour):
+        def step(self, books):
+            books.write_off((books.round == 1) * books.loss_credit / 2)
+
+    ranking = abm.rank(pair(), lgd=0.2, behaviours=Spiteful)
+    assert ranking["impact_actions"].max() == pytest.approx(2)  # half of a fifth of 20
+    assert "actions" in [text.get_text() for text in ranking_figure(ranking).legends[0].get_texts()]
 
 
 def test_the_app_draws_ordered_runs_and_converted_loans():

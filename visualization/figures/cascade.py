@@ -147,7 +147,8 @@ def _latest(table: pd.DataFrame) -> pd.DataFrame:
 
 def _by_channel(panel: Axes, banks: Any, totals: Any, parts: pd.DataFrame) -> dict[tuple[str, str], Any]:
     """A bar for each bank, in parts if there are any. Returns those."""
-    split = {CHANNELS[f"loss_{str(column).partition('_')[2]}"]: part for column, part in parts.items() if part.any()}
+    keys = CHANNELS | {"loss_actions": ("actions", SUPPORT)}
+    split = {keys[f"loss_{str(column).partition('_')[2]}"]: part for column, part in parts.items() if part.any()}
     if totals.any():
         stack_rows(panel, rows_named(panel, banks), split or {("", STONE): totals})
         panel.xaxis.set_major_locator(MaxNLocator(4))
