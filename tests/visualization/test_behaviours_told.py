@@ -86,6 +86,15 @@ def test_a_later_withdrawal_is_not_taken_for_a_called_loan(engine):
     assert "Banks paid 9 in all" in visualization.narrate(abm.run(pair(), **options))
 
 
+def test_an_action_that_dies_away_is_not_told_to_the_last_crumb():
+    class Fading(abm.Behaviour):
+        def step(self, books):
+            books.borrow(1e-3**books.round)
+
+    paragraphs = told(abm.run(pair(), behaviours=Fading, history=True))
+    assert [text.split()[4] for text in paragraphs if text.startswith("A and B borrow")] == ["2", "0.002"]
+
+
 def test_the_outside_lenders_loss_is_told():
     result = abm.run(pair(), behaviours=scripted(borrow=(0, [0, 8]), write_off=(1, [0, 12])), lgd=0.25, history=True)
     assert told(result)[1].startswith("A behaviour has B write off 12. B fails: it owes 2 more than it has.")
@@ -126,7 +135,7 @@ def test_a_converted_loan_is_the_lenders_loss_and_the_borrowers_gain(engine):
     assert borrower.losses[["source", "loss"]].to_numpy().tolist() == [["shock", 15], ["bail-in", -12]]
     assert chains.why(lender).endswith(
         "B loses 15 to the shock. A behaviour has B convert loans into equity. "
-        "A loses 12 on a loan that B converts into equity, and fails in round 0."
+        "A loses 12 on a loan to B, which a behaviour converts into equity, and fails in round 0."
     )
     assert "loses 15. It converts 12 of its debts" in chains.why(borrower)
     # Left alone, B fails and A loses half of 20.

@@ -10,7 +10,7 @@ from visualization.app.case import Case
 from visualization.app.caveats import closed_notes
 from visualization.app.picture.placement import Placement, place_cascade
 from visualization.app.settings.spelling import with_controls
-from visualization.text import story
+from visualization.text import ledger_story, story
 from visualization.text.assumptions import assumptions
 
 BEFORE = -1
@@ -82,8 +82,7 @@ class Playback:
         eventful = (rounds["round"] < 2) | (rounds["new_defaults"] > 0) | (lost.diff() > _QUIET * lost)
         if "paid" in rounds:
             eventful |= rounds["paid"].diff(2) > 0
-        if final.actions is not None:
-            eventful |= rounds["round"].isin(final.actions["round"])
+        eventful |= rounds["round"].isin(ledger_story.rounds_of_note(final))
         return rounds["round"][eventful].tolist()
 
 

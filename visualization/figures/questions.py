@@ -36,9 +36,10 @@ def explanation_figure(found: Explanation) -> Figure:
         labels, losses, shades = zip(*parts, strict=True)
         for row, loss, end, shade in zip(rows_named(own, labels, 34), losses, np.cumsum(losses), shades, strict=True):
             own.barh(row, loss, left=end - loss, height=min(0.8, 0.2 * len(parts)), **fill(shade))
-        own.axvline(
-            found.result.banks.set_index("bank")["capital"][found.bank], color=INK, linestyle="--", label="its capital"
-        )
+        bank = found.result.banks[found.result.banks["bank"] == found.bank].iloc[0]
+        raised = bank.get("support", 0.0) + bank.get("bailed_in", 0.0)
+        key = "its old and new capital" if raised else "its capital"
+        own.axvline(bank["capital"] + raised, color=INK, linestyle="--", label=key)
         own.use_sticky_edges = False
     else:
         say(own, "it loses nothing")

@@ -74,7 +74,10 @@ def _link(link: dict[Any, Any], before: dict[Any, Any] | None, agent: str) -> st
         return _action(link, bank, fate, agent)
     return {
         "run": f"{f'{agent} has depositors' if link['through'] else 'Depositors'} ask {bank} for {due}{then}.",
-        "converted": f"{bank} loses {loss} on a loan that {previous} converts into equity{',' * bool(fate)}{fate}.",
+        "converted": (
+            f"{bank} loses {loss} on a loan to {previous}, which {agent.lower()} converts into equity"
+            f"{',' * bool(fate)}{fate}."
+        ),
         "none": f"{bank} loses nothing to the shock.",
         "call": f"{previous} calls in {due} from {bank}{then}.",
         "own rule": f"{bank} fails in round {link['default_round']}, by a rule of its class.",

@@ -13,6 +13,9 @@ from abm.system import Flags, Floats
 from visualization.text.subjects import Columns, by_bank, in_all, orderer, tell, who
 from visualization.text.words import amount, percent, start
 
+CRUMB = 1e-4
+"""The share of a running total below which a round's addition to it is not worth telling."""
+
 
 def _due(result: Result, opening: Opening, number: int) -> Floats:
     if number == 0 or result.calls is None:
@@ -74,9 +77,17 @@ def _part(paid: float, asked: float) -> str:
     return "none of it" if paid <= 0 else "nearly all of it" if amount(paid) == amount(asked) else amount(paid)
 
 
+def rounds_of_note(result: Result) -> list[int]:
+    """The rounds in which some action comes to more than a crumb of all that it has come to so far."""
+    if result.actions is None:
+        return []
+    sums = result.actions.groupby(["action", "round"])["amount"].sum()
+    return sums[sums > CRUMB * sums.groupby("action").cumsum()].index.get_level_values("round").unique().tolist()
+
+
 def actions(result: Result, number: int) -> Iterator[str]:
     """A round's actions. Sales, purchases, calls and agents' write-offs are told as the trades and losses they are."""
-    if result.actions is None or not (result.actions["round"] == number).any():
+    if number not in rounds_of_note(result):
         return
     if (lost := by_bank(result, behaviours_write_offs(result, number, number), "bank", "amount")).any():
         yield f"{orderer(result)} has {who(result, lost)} write off {in_all(lost)}."

@@ -22,7 +22,6 @@ from visualization.text.subjects import Columns, by_bank, costs, in_all, in_roun
 from visualization.text.words import amount, bank_name, names, percent, printable, start
 
 _MOST_ROUNDS_TOLD = 20
-_CRUMB = 1e-4
 _FLOWS = ("sold", "liquid_sold", "other_sold", "paid")
 _LOST_TO = {
     "loss_shock": "to the shock",
@@ -91,8 +90,7 @@ def story(result: Result) -> list[tuple[str, str]]:
     eventful = (rounds["new_defaults"].to_numpy() > 0) | (np.diff(lost, prepend=0) > 0.01 * np.abs(lost).max())
     if "paid" in rounds:
         eventful |= np.diff(rounds["paid"], prepend=0) > 0.01 * rounds["paid"].iloc[-1]
-    if result.actions is not None:
-        eventful[result.actions["round"]] = True
+    eventful[ledger_story.rounds_of_note(result)] = True
     if result.calls is not None:
         eventful[result.calls["round"][result.calls["called"] > 0]] = True
     eventful[:2] = True
@@ -124,7 +122,7 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     quiet = not (now["defaulted"] & ~before["defaulted"]).any()
     for column in totals:
         change[column][np.abs(change[column]) <= opening.slack] = 0.0
-        if quiet and np.abs(change[column]).sum() < _CRUMB * np.abs(now[column]).sum():
+        if quiet and np.abs(change[column]).sum() < ledger_story.CRUMB * np.abs(now[column]).sum():
             change[column][:] = 0.0  # a spiral ends in crumbs that are not worth telling
     marked_down = earlier["recovery"] - before["recovery"]
     sentences = [

@@ -108,6 +108,7 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
             "Total assets": total,
             "of which sold": liquid_sold + part * book.sum(),
             "Deposits": owed[0],
+            "of which borrowed": owed[2],
             "Debts to banks": owed[1],
             "Equity": equity,
             "Capital ratio": equity / weighted if weighted > 1e-9 * abs(total) and equity >= 0 else float("nan"),
@@ -115,13 +116,14 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
 
     claims, debts = system.claims[bank], system.debts[bank]
     assets = [system.liquid[bank], system.holdings[[bank]].toarray()[0], claims, system.other_assets[bank]]
-    before = sheet(assets, [system.external_liabilities[bank], debts], system.capital[bank])
+    before = sheet(assets, [system.external_liabilities[bank], debts, 0.0], system.capital[bank])
     if result is None:
         return before, before
     now, books = result.banks.iloc[bank], balance_sheet(result, opening, bank, number)
     sold = (now["liquid_sold"], now["sold"] / books.units.sum() if books.units.any() else 0.0)
     assets = [books.liquid, books.units * books.prices, books.claims, books.other_assets]
-    return before, sheet(assets, [books.deposits, books.debts], now["equity"], *(() if opening.funding else sold))
+    owed = [books.deposits, books.debts, min(now.get("borrowed", 0.0), max(books.deposits, 0.0))]
+    return before, sheet(assets, owed, now["equity"], *(() if opening.funding else sold))
 
 
 def _shown(item: str, value: float) -> str:
