@@ -202,6 +202,15 @@ def test_the_app_draws_ordered_runs_and_converted_loans():
     assert all(words in network(playback) for words in ("epositors ask B for 6", "A writes off 4 on B"))
 
 
+def test_the_app_draws_the_loss_on_what_a_write_off_has_left():
+    # A's write-off halves its 40 units. B's sale of half of all units then takes a tenth off the price.
+    system = system_of(capital=[70, 10], total_assets=100, illiquid=40)
+    scenario = abm.Scenario(fail="B", write_off="pro-rata", price_floor=0.8, demand="linear")
+    playback = Playback(Case(Inputs(), system, scenario, actors=Actors.of(behaviours=scripted(write_off=(0, [50, 0])))))
+    playback.show(playback.last)
+    assert "A loses 2 on illiquid" in network(playback)
+
+
 def test_a_parameter_that_was_given_for_one_behaviour_has_a_control_that_moves_it():
     actors = Actors.of(behaviours=[Strict, LenderRun], params={"Strict.line": 0.03})
     case = Case(Inputs(), pair(), abm.Scenario(), actors=actors)

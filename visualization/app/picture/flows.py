@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.positions import taken, withdrawals
+from abm.analysis.positions import BalanceSheet, balance_sheet, taken, withdrawals
 from abm.system import Floats, Positions
 from visualization.app.picture.scene import Scene
 from visualization.text.fates import at_failure
@@ -74,7 +74,17 @@ class Flows:
     def held(self, number: int) -> Floats:
         """The units held before the trades of a round."""
         left = self._held - self._trades.summed(self._trades.values["units"], number - 1, self._held.shape)
+        for row, books in self._shrunk(number):
+            left[row] = books.units[self._assets]
         return np.where(left > 1e-9 * self._held, left, 0.0)
+
+    def _shrunk(self, number: int) -> list[tuple[int, BalanceSheet]]:
+        """The drawn banks whose holdings a write-off has shrunk by this round, which their trades do not show."""
+        now, opening, drawn = self._scene.now, self._scene.opening, self._scene.placement.banks
+        if now is None or now.history is None or opening.scenario.write_off != "pro-rata":
+            return []
+        rows = np.flatnonzero(opening.system.names[drawn].isin(taken(now, "write_off", 0, number)["bank"]))
+        return [(row, balance_sheet(now, opening, drawn[row], number)) for row in rows.tolist()]
 
     def on_show(self, most: int) -> list[Flow]:
         """The flows of this round, or at the end of all rounds: the path first, then those of banks in trouble."""
@@ -115,6 +125,8 @@ class Flows:
                 + self._ordered(self._runs, number).sum(axis=1, keepdims=True),
                 "sale": sold,
             }
+            for row, books in self._shrunk(number):
+                self._totals[number]["market"][row] = books.losses[self._assets]
         return self._totals[number]
 
     def _state(self, column: str, number: int, at_first: float) -> Floats:
