@@ -10,7 +10,7 @@ from visualization.app.case import Case
 from visualization.app.caveats import closed_notes
 from visualization.app.picture.placement import Placement, place_cascade
 from visualization.app.settings.spelling import with_controls
-from visualization.text import story
+from visualization.text import ledger_story, story
 from visualization.text.assumptions import assumptions
 
 BEFORE = -1
@@ -68,7 +68,7 @@ class Playback:
     def sentence(self) -> str:
         """What happened in the round on show; before the shock, the rules."""
         if self.now is None:
-            return " ".join(assumptions(self.case.system, self.case.scenario))
+            return " ".join(assumptions(self.case.system, self.case.scenario, self.case.actors))
         told = story.tell_round(self.now, self.shown, self.at_end)
         if not self.at_end:
             return told
@@ -82,8 +82,7 @@ class Playback:
         eventful = (rounds["round"] < 2) | (rounds["new_defaults"] > 0) | (lost.diff() > _QUIET * lost)
         if "paid" in rounds:
             eventful |= rounds["paid"].diff(2) > 0
-        if final.actions is not None:
-            eventful |= rounds["round"].isin(final.actions["round"])
+        eventful |= rounds["round"].isin(ledger_story.rounds_of_note(final))
         return rounds["round"][eventful].tolist()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.positions import withdrawals
+from abm.analysis.positions import BalanceSheet, balance_sheet, taken, withdrawals
 from abm.system import Floats, Positions
 from visualization.app.picture.scene import Scene
 from visualization.text.fates import at_failure
@@ -55,6 +55,8 @@ class Flows:
         self._history = _events(now and now.history, {"bank": banks}, "recovery", "sold")
         self._trades = _events(now and now.trades, {"bank": banks, "asset": named}, "units", "price")
         self._calls = _events(now and now.calls, {"borrower": banks, "lender": banks}, "called", "repaid")
+        self._runs = _events(now and taken(now, "withdraw"), {"bank": banks}, "amount")
+        self._conversions = _events(now and taken(now, "convert_loan"), {"name": banks, "bank": banks}, "amount")
 
     def prices(self) -> Floats:
         """Each drawn asset's price after the sales of the round on show."""
@@ -63,12 +65,26 @@ class Flows:
     def lent(self, number: int) -> Floats:
         """What is outstanding before the payments of a round, lenders in rows."""
         left = self._lent - self._calls.summed(self._calls.values["repaid"], number - 1, self._lent.shape).T
+        left -= self._ordered(self._conversions, number)
         return np.where(left > 1e-9 * self._lent, left, 0.0)
+
+    def _ordered(self, actions: _Events, number: int) -> Floats:
+        return actions.summed(actions.values["amount"], number, self._lent.shape)
 
     def held(self, number: int) -> Floats:
         """The units held before the trades of a round."""
         left = self._held - self._trades.summed(self._trades.values["units"], number - 1, self._held.shape)
+        for row, books in self._shrunk(number):
+            left[row] = books.units[self._assets]
         return np.where(left > 1e-9 * self._held, left, 0.0)
+
+    def _shrunk(self, number: int) -> list[tuple[int, BalanceSheet]]:
+        """The drawn banks whose holdings a write-off has shrunk by this round, which their trades do not show."""
+        now, opening, drawn = self._scene.now, self._scene.opening, self._scene.placement.banks
+        if now is None or now.history is None or opening.scenario.write_off != "pro-rata":
+            return []
+        rows = np.flatnonzero(opening.system.names[drawn].isin(taken(now, "write_off", 0, number)["bank"]))
+        return [(row, balance_sheet(now, opening, drawn[row], number)) for row in rows.tolist()]
 
     def on_show(self, most: int) -> list[Flow]:
         """The flows of this round, or at the end of all rounds: the path first, then those of banks in trouble."""
@@ -99,14 +115,18 @@ class Flows:
             else:
                 sold = self._held * (self._state("sold", number, 0.0) / np.maximum(self._all_held, 1e-300))[:, None]
             self._totals[number] = {
-                "credit": self.lent(number) * (1 - self._state("recovery", number - 1, 1.0)),
+                "credit": self.lent(number) * (1 - self._state("recovery", number - 1, 1.0))
+                + self._ordered(self._conversions, number),
                 "market": self.held(number) * (start - self._prices[max(number, 0)])
                 + trades.summed(realised, number - 1, self._held.shape),
                 "shock": self._held * (1 - start) * (number >= 0),
                 "call": self._calls.summed(self._calls.values["called"], number, self._lent.shape),
-                "run": withdrawals(self._scene.opening)[drawn, None] * (number >= 0),
+                "run": withdrawals(self._scene.opening)[drawn, None] * (number >= 0)
+                + self._ordered(self._runs, number).sum(axis=1, keepdims=True),
                 "sale": sold,
             }
+            for row, books in self._shrunk(number):
+                self._totals[number]["market"][row] = books.losses[self._assets]
         return self._totals[number]
 
     def _state(self, column: str, number: int, at_first: float) -> Floats:
