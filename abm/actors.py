@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 BankClasses: TypeAlias = "type[Bank] | Mapping[str, type[Bank]]"
 AgentClasses: TypeAlias = "type[mesa.Agent] | Iterable[type[mesa.Agent]]"
-_Given: TypeAlias = "type[Behaviour] | str | Mapping[str, Any]"
+_Given: TypeAlias = "type[Behaviour] | Scoped | str | Mapping[str, Any]"
 BehaviourClasses: TypeAlias = "_Given | Iterable[_Given]"
 
 KEYWORDS = ("engine", "bank_class", "market_class", "agents", "params", "behaviours")
@@ -64,7 +64,7 @@ def _each_once(given: list[Scoped]) -> tuple[Scoped, ...]:
         earlier = scopes.get(behaviour, set())
         scopes[behaviour] = None if banks is None or earlier is None else earlier.union(banks)
     ordered = sorted(scopes, key=lambda cls: (cls.__name__, cls.__qualname__, cls.__module__, str(parameters(cls))))
-    return tuple(Scoped(cls, None if (banks := scopes[cls]) is None else tuple(sorted(banks))) for cls in ordered)
+    return tuple(Scoped(cls, None if (names := scopes[cls]) is None else tuple(sorted(names))) for cls in ordered)
 
 
 def own_bases(cls: type) -> list[type]:

@@ -201,7 +201,7 @@ class Recorder:
 
 def not_settled(rounds: int, case: str = "The cascade", acts: bool = False) -> NotSettledError:
     """The error for a cascade that reached its round limit."""
-    also = ", or see that your agents stop acting and stop calling keep_running()" * acts
+    also = ", or see that your agents or behaviours stop acting and stop calling keep_running()" * acts
     return NotSettledError(
         f"{case} was still moving after {rounds:,} rounds, so there is no result. Raise max_rounds{also}."
     )

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from abm.actors import Scoped
-from abm.errors import option_error, quoted, suggestion
+from abm.errors import InputError, Problem, option_error, quoted, suggestion
 
 ARGUMENTS = {"agent_class": "agents", "behaviour": "behaviours", "param": "params", "measure": "measures"}
 """The flags that are named for one value, and the library's arguments that take them all."""
@@ -50,7 +50,10 @@ def _load(option: str, name: str, kind: str = "class") -> Any:
         raise option_error(option, f"{quoted(name)} must be written FILE.py:{kind.upper()} or MODULE:{kind.upper()}.")
     path = Path(home if home.endswith(".py") else f"{home.replace('.', '/')}.py")
     if path.is_file():
-        module = _from_file(path.resolve())
+        try:
+            module = _from_file(path.resolve())
+        except SyntaxError as error:
+            raise InputError(Problem(f"{error.filename}, line {error.lineno}", f"{error.msg}.")) from None
     else:
         try:
             module = importlib.import_module(home)

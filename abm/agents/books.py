@@ -60,7 +60,7 @@ class AgentBooks:
         """Set the terms for this round, and place the orders."""
         model = self._model
         for position, name, value, own in self._overruled:
-            attributes = vars(model._banks[position])
+            attributes = model._banks[position].__dict__
             if attributes.get(name) is value:  # or else the bank has set another for itself
                 del attributes[name]
                 attributes.update(own)
@@ -78,7 +78,7 @@ class AgentBooks:
         if isinstance(getattr(type(bank), name, None), property):
             bank._refuse(f"a behaviour sets {name}, which is a property of {type(bank).__name__}. Keep one of them.")
         self._overruled.append((bank._position, name, value, {name: vars(bank)[name]} if name in vars(bank) else {}))
-        vars(bank)[name] = value
+        bank.__dict__[name] = value
 
     def _place(self, order: Order) -> None:
         banks, others = order.places, np.full(len(order.places), order.asset)

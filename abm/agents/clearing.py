@@ -57,8 +57,8 @@ def _clear(defaulters: list[Bank], banks: list[Bank], opening: Opening) -> None:
     unknowns["bank"], work.slot[positions] = positions, range(len(positions))
     unknowns["outside"], unknowns["owed"], unknowns["external"] = np.reshape(estates, (-1, 3)).T
     recovery = np.array([bank.recovery for bank in banks], dtype=float)
-    sides = (state.links(matrix.indptr, matrix.indices) for matrix in (claims, debts))
-    network = state.Network(*sides, state.indices(debts.data), read_only(amounts)[:, None])
+    borrowers, lenders = (state.links(matrix.indptr, matrix.indices) for matrix in (claims, debts))
+    network = state.Network(borrowers, lenders, state.indices(debts.data), read_only(amounts)[:, None])
     clear(len(insolvent), work, recovery[:, None], 0, network, 0, interbank)
     for bank, rate in zip(insolvent, recovery[positions].tolist(), strict=True):
         bank.recovery = rate

@@ -197,9 +197,8 @@ def _as_in_the_paper(system: BankingSystem, chosen: Indicators) -> BankingSystem
     buffer = system.capital
     if "rwa" in system.details and chosen.rwa_ratio:
         buffer = buffer - chosen.rwa_ratio * system._detail("rwa", "the capital buffer")
-    return from_capital(
-        system.names, buffer, system.exposures, details=system.details, source=system.source, date=system.date
-    )
+    kept = ("details", "source", "date", "_on_demand", "_table", "_has_outside")
+    return from_capital(system.names, buffer, system.exposures, **{name: getattr(system, name) for name in kept})
 
 
 def _at_full_size(system: BankingSystem, buffer: Floats, scenario: Scenario) -> BankingSystem:

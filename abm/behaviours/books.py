@@ -54,7 +54,7 @@ class Stage:
     terms: dict[str, Floats] = field(default_factory=dict)
     orders: list[Order] = field(default_factory=list)
     states: dict[tuple[int, str], Floats] = field(default_factory=dict)
-    waiting: Flags | bool = False
+    waiting: Any = False
     draws: int = 0
     sites: dict[Any, Site] = field(default_factory=dict)
     """Where each term was last set, and where each state was last asked for."""
@@ -162,7 +162,8 @@ class Books(Sheets):
             if len(faults := standing(self._figures, np.flatnonzero(changed & ~fits))):
                 wanted = "a finite number" if name == "add_back" else "0 to 1"
                 cause = f"{name} was set to {draft.flat[faults[0]]:g}. Give {wanted}."
-                raise Misuse(cause, *divmod(faults[0], own.shape[1]), site=self._stage.sites[name])
+                row, bank = divmod(faults[0], own.shape[1])
+                raise Misuse(cause, row, bank, self._stage.sites[name])
             values = np.where(changed & fits, draft, np.nan)
             if name in terms:
                 both = {"add_back": np.add, "resizes": np.minimum}.get(name, np.maximum)(terms[name], values)

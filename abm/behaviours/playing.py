@@ -52,7 +52,7 @@ class Behaviours:
         ``supplied`` gives what ``sheets.SUPPLIED`` lists, and ``varied`` any opening line that differs by scenario.
         """
 
-        def fetch(key: Key) -> Any:
+        def fetch(key: Any) -> Any:
             if key[0] != "state":
                 return supplied(key)
             if key[1] not in self._states:

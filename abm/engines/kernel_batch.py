@@ -25,8 +25,8 @@ _PATIENCE = 300
 """After this many rounds in lanes, a cascade starts again in the queue, which solves what lanes only step to."""
 
 _MOST_BYTES_IN_LANES = 256e6
-_FIGURES_FOR_NUMPY = 25_000
-"""With behaviours, blocks are added until an array of the books is about this large, and so worth a call."""
+_FIGURES_FOR_NUMPY = 12_000
+"""With behaviours, blocks are added until an array of the books is about this large: worth a call, yet in cache."""
 
 _WORK_IN_A_PART, _WORK_WORTH_A_THREAD = 4e6, 1e5  # in banks and links, times rows
 _NO_MARKET = batch.Market(np.empty((0, 0, 0)), np.empty(0), np.empty(0, np.intp), np.empty(0), False, False, False)
@@ -127,7 +127,11 @@ class KernelBatch:
         count, home, threads = self._variations.count, self._origin.home, thread_count(self._cascades.threads)
         if self._variations.market or len(self._kept.failures):
             return [slice(0, count)]
-        work = count * (len(home.banks) + len(home.network.loan) // 4) * (1 if self._layout.width > 1 else 4)
+        size, opening = len(home.banks) + len(home.network.loan) // 4, self._origin.opening
+        far_reaching = self._behaviours or opening.alpha.any() or opening.scenario._before_default
+        if self._layout.width == 1:
+            size = 4 * size if far_reaching or self._variations.triggers is None else 20 + size // 50
+        work = count * size
         parts = int(min(work // _WORK_WORTH_A_THREAD, count // (self._layout.width * self._layout.blocks)))
         if len(self._kept.harms):
             return slices(count, min(parts, PARTS_WITH_HARMS))
@@ -204,6 +208,7 @@ class KernelBatch:
         home, begun = (
             batch.Start._make(getattr(each, n) for n in batch.Start._fields) for each in (origin.home, origin.begun)
         )
+        starts, borrowers, amounts = variations.loans or _NO_NETWORKS
         return batch.Batch(
             np.empty(0, np.intp),
             home,
@@ -212,7 +217,9 @@ class KernelBatch:
             read_only(np.empty((0, 0)) if variations.losses is None else variations.losses),
             np.ascontiguousarray(np.empty((0, 0)) if variations.triggers is None else variations.triggers, np.uint32),
             draws,
-            *(variations.loans or _NO_NETWORKS),
+            starts,
+            borrowers,
+            amounts,
             sheets,
             markets,
         )

@@ -112,9 +112,9 @@ class KernelBooks:
         units, system = self._read(self._cascade.holdings, "units"), self._opening.system
         return np.asarray(units.reshape(len(units), len(system), len(system.assets)).sum(axis=2))
 
-    def _supplied(self, key: Key) -> Any:
+    def _supplied(self, key: Any) -> Any:
         c = self._cascade
-        name, which = key if isinstance(key, tuple) else (key, None)
+        name, which = key if isinstance(key, tuple) else (key, key)
         match name:
             case "own":
                 return self._own[which]

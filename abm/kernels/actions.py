@@ -37,6 +37,7 @@ def act(c: Cascade, action: int, asset: int, slots: Array, parties: Array, amoun
                 held, market = c.holdings[i * assets : (i + 1) * assets], c.assets[block * assets :]
                 done = _act(terms, bank, held, market, lane, action, asset, amounts[k])
         terms.acted |= done > 0.0
+        terms.marked &= done == 0.0 or WITHDRAW <= action <= BUY  # these change no figure until later
         terms.busy[lane] += done > bank.slack
         amounts[k] = done if done > bank.slack else 0.0
 

@@ -42,11 +42,13 @@ def keep(c: Cascade, kept: Kept, size: Array, everyone: bool) -> None:
     terms = c.terms[0]
     for first in range(0, kept.equity.shape[1], _TILE):
         banks, values = c.banks[first : first + _TILE], c.values[first:]
+        for i in range(len(banks)):
+            put(banks[i].offer, equities_of(banks[i], 0))  # free until the next round
         for lane in range(len(terms.done)):
             row = terms.row[lane]
             equity, recovery, failed = kept.equity[row, first:], kept.recovery[row, first:], kept.failed[row, first:]
             for i in range(len(banks) * (terms.done[lane] != 0.0)):
-                equity[i], recovery[i] = equity_of(banks[i], lane), values[i].booked[lane]
+                equity[i], recovery[i] = banks[i].offer[lane], values[i].booked[lane]
                 failed[i] = banks[i].default_round[lane] >= 0.0
     for lane in range(len(terms.done)):
         if terms.done[lane] and len(kept.headlines):

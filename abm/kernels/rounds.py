@@ -232,7 +232,7 @@ def _decide_equilibrium(c: Cascade, i: Position) -> None:
 def _decide_ledger(c: Cascade, i: Position) -> None:
     """Fail, or settle on this round's sales, repayments and calls."""
     terms, bank = c.terms[0], c.banks[i]
-    if terms.acted or not terms.marked:
+    if not terms.marked:
         _mark(c, i)
     c.flags[i] = REACHED
     slack, haircut, weight, can_fail = bank.slack, terms.haircut, terms.liquid_weight, bank.can_fail != 0.0
@@ -251,21 +251,27 @@ def _decide_ledger(c: Cascade, i: Position) -> None:
         shocked = stood & (fate > UNSHOCKED)
         bank.offer[lane] = rules.cause_of_failure(shocked, asked & fails, by_rule, asked & illiquid, equity, slack)
     failing = lanes(bank.offer) > 0.0
-    if some(failing) or terms.acted:
+    if some(failing):
         _close(terms, bank, failing)
 
+    put(bank.offer, 0.0)
+    put(bank.raising, 0.0)
+    for lane in range(len(bank.offer) if some(lanes(bank.due) > lanes(bank.liquid)) else 0):
+        stands, book = (bank.default_round[lane] < 0.0) & (bank.fate[lane] != SET_ASIDE), bank.book[lane]
+        short = rules.shortfall(bank.due[lane], bank.liquid[lane], slack)
+        bank.offer[lane] = rules.share_to_raise(short, book, slack)
+        bank.raising[lane] = rules.other_assets_to_sell(short, book, haircut, slack) if stands else 0.0
     for lane in range(len(bank.offer)):
         failed, aside = bank.default_round[lane] >= 0.0, bank.fate[lane] == SET_ASIDE
-        stands, liquid, book, due = not (failed | aside), bank.liquid[lane], bank.book[lane], bank.due[lane]
+        stands, liquid, due = not (failed | aside), bank.liquid[lane], bank.due[lane]
         short, ratios = rules.shortfall(due, liquid, slack), (bank.min_ratio[lane], bank.target_ratio[lane])
         need = rules.assets_to_shed(bank.equity[lane] + bank.add_back[lane], bank.weighted[lane], *ratios, slack)
         spare, deposits = liquid - due + min(bank.ordered[lane], 0.0), bank.external[lane] - bank.withdrawn[lane]
         repay, need = rules.shed_liquid(need, spare, weight, deposits)
-        for_cash = rules.share_to_raise(short, book, slack)
+        for_cash = bank.offer[lane]
         offer = max(rules.share_to_raise(need * bank.resizes[lane], bank.weighted_book[lane], slack), for_cash)
         offer = _own_offer(c.program, c, i, stands, offer, for_cash)
         bank.offer[lane], bank.repay[lane] = offer if stands else 1.0 if failed else 0.0, repay if stands else 0.0
-        bank.raising[lane] = rules.other_assets_to_sell(short, book, haircut, slack) if stands else 0.0
         calling = rules.share_to_call(failed, short, run_off, hoarding)
         bank.calling[lane] = 0.0 if aside else decide(c.program, c, i, SHARE_TO_CALL, not aside, calling)
 
@@ -318,7 +324,8 @@ _mark_and_decide = by_dynamics(_decide_equilibrium, _decide_ledger)
 def _offer_recovery(c: Cascade, i: Position) -> None:
     """Set what a claim on the bank is worth, or leave that to the clearing."""
     terms, bank, value = c.terms[0], c.banks[i], c.values[i]
-    if c.program is None and terms.rule < _DEBTRANK and not some(lanes(bank.default_round) >= 0.0):
+    since = lanes(terms.round) * (1.0 if terms.rule == _FIXED else 0.0)  # under that rule, a recovery is set once
+    if c.program is None and terms.rule < _DEBTRANK and not some(lanes(bank.default_round) >= since):
         return
     frozen, width = terms.single_hit != 0 and value.booked[0] < 1.0, len(value.booked)
     costs = terms.external_recovery, terms.interbank_recovery, terms.deposits_first != 0

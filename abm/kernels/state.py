@@ -45,7 +45,8 @@ DENSE_LIMIT = 256
 
 def _records(width: int, carried: str, passing: str = "", common: str = "", **scalars: str) -> np.dtype[np.void]:
     """``carried`` figures go from round to round, and can also be reached by number under that name; those that most
-    batches change come first. ``passing`` ones are worked out anew. ``common`` ones are alike in all lanes, and ``scalars`` have no lanes at all.
+    batches change come first. ``passing`` ones are worked out anew. ``common`` ones are alike in all lanes, and
+    ``scalars`` have no lanes at all.
     """
     fields: list[Any] = [(name, "f8", (width,)) for name in f"{carried} {passing}".split()]
     fields += [(name, "f8", (1,)) for name in common.split()]

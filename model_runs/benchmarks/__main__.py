@@ -35,6 +35,7 @@ _SPEEDS: dict[str, Callable[..., Iterable[Row]]] = {
         monte_carlo.fire_sales,
         batches.max_entropy,
         estimates.gibbs,
+        behaviours.behaviours,
         behaviours.compiled,
         behaviours.agents,
         scale.growth,

@@ -95,7 +95,7 @@ def grid() -> Iterator[Row]:
         )
 
     np.testing.assert_array_equal(runs["defaults"], theirs())
-    yield from compared("The Cifuentes grid, 100,000 runs", ours, theirs, "NumPy", 10, "workers")
+    yield from compared("The Cifuentes grid, 100,000 runs", ours, theirs, "NumPy", 4, "workers")
 
     sample = runs[::500]
     cases = zip(sample["links"], sample["liquidity_ratio"], sample["seed"], strict=True)

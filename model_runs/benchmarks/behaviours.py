@@ -1,4 +1,4 @@
-"""What a behaviour of one's own costs, compiled and as agents."""
+"""What a rule of one's own costs: as a behaviour, as a compiled class, and as agents."""
 
 from __future__ import annotations
 
@@ -6,13 +6,17 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import abm
 import model_runs
 from model_runs.benchmarks import baselines
 from model_runs.benchmarks.batches import random_system
+from model_runs.benchmarks.monte_carlo import LEDGER, fire_sale_case
 from model_runs.benchmarks.timing import Row, at_least, at_most, best_times, duration, verdict
 
 _FIRST_USE = """
@@ -31,6 +35,60 @@ class EarlySeller(abm.Bank):
 
     def share_to_sell(self) -> float:
         return 1.0 if self.loss_credit > 0 else super().share_to_sell()
+
+
+class DepositorRun(abm.Behaviour):
+    """A fifth of deposits leave a bank whose equity has worn thin."""
+
+    def step(self, books: Any) -> None:
+        ran = books.state("ran")
+        running = (books.equity < 0.04 * books.total_assets) & (ran == 0)
+        books.withdraw(running * 0.2 * books.column("external_liabilities"))
+        ran += running
+
+
+class LenderRun(abm.Behaviour):
+    """Lenders call in their loans to a bank that has lost half its capital."""
+
+    def step(self, books: Any) -> None:
+        books.call_loans(books.loans.at_borrower(books.equity < 0.5 * books.capital) * books.loans.amount)
+
+
+class Runner(abm.Bank):
+    """``LenderRun`` for one bank."""
+
+    def step(self) -> None:
+        for borrower, amount in self.claims.items():
+            if borrower.equity < 0.5 * borrower.capital:
+                self.call_loan(borrower, amount)
+
+
+def behaviours(data: Path | None) -> Iterator[Row]:
+    """On one thread. Each answer is first checked against the agents', or a sample of it is."""
+    system, losses = fire_sale_case(data)
+    batch = partial(abm.run_losses, system, scenario=abm.Scenario(**LEDGER), threads=1)
+    expected = batch(losses[:100], behaviours=DepositorRun, engine="agents").equity
+    np.testing.assert_allclose(batch(losses, behaviours=DepositorRun).equity[:100], expected, rtol=1e-9, atol=1e-6)
+    own, standard = best_times(partial(batch, losses, behaviours=DepositorRun), partial(batch, losses))
+    yield at_most("10,000 fire sales in the ledger, with a run of depositors", own, standard, "without", 4)
+
+    for network in ("erdos-renyi", "homogeneous"):
+        options: dict[str, Any] = {"network": network, "size": 20, "random_fail": 1, "dynamics": "ledger", "workers": 1}
+        sweep = partial(model_runs.sweep, grid={"lgd": [0.2, 0.4, 0.6, 0.8]}, **options)
+        figures = ["defaults", "loss_credit", "illiquid_defaults"]
+        ours, theirs = sweep(behaviours=LenderRun, replicates=10), sweep(bank_class=Runner, replicates=10)
+        pd.testing.assert_frame_equal(ours.results[figures], theirs.results[figures])
+        own, standard = best_times(
+            partial(sweep, behaviours=LenderRun, replicates=2500), partial(sweep, replicates=2500)
+        )
+        yield at_most(f"10,000 {network} networks of 20 banks, with a run of lenders", own, standard, "without", 3)
+
+    rank = partial(abm.rank, random_system(200), dynamics="ledger", threads=1)
+    ours_ranked, theirs_ranked = partial(rank, behaviours=LenderRun), partial(rank, bank_class=Runner, engine="agents")
+    found, wanted = (job().set_index("trigger").sort_index() for job in (ours_ranked, theirs_ranked))
+    pd.testing.assert_frame_equal(found, wanted)
+    own, as_agents = best_times(ours_ranked, theirs_ranked)
+    yield at_least("Rank 200 banks, with a run of lenders", own, as_agents, "in a Bank's step", 50)
 
 
 def compiled() -> Iterator[Row]:

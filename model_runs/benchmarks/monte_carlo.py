@@ -12,8 +12,11 @@ import pandas as pd
 
 import abm
 import model_runs
+from abm.system import Floats
 from model_runs.benchmarks import monte_carlo_baselines as baselines
-from model_runs.benchmarks.timing import Row, at_most, best_times, compared
+from model_runs.benchmarks.timing import Row, at_least, at_most, best_times, compared
+
+LEDGER: dict[str, Any] = {"price_floor": 0.8, "fail_ratio": 0.03, "min_ratio": 0.04, "target_ratio": 0.05}
 
 
 def random_shocks() -> Iterator[Row]:
@@ -50,7 +53,7 @@ def random_networks() -> Iterator[Row]:
     )
 
 
-def fire_sales(data: Path | None) -> Iterator[Row]:
+def fire_sale_case(data: Path | None) -> tuple[abm.BankingSystem, Floats]:
     """Losses average a tenth of capital, and a common factor makes some scenarios far worse than others."""
     rng = np.random.default_rng(0)
     if data:
@@ -67,11 +70,21 @@ def fire_sales(data: Path | None) -> Iterator[Row]:
     losses = (
         np.minimum(rng.exponential(0.1, (10_000, 48)) * rng.lognormal(-0.125, 0.5, (10_000, 1)), 1) * system.capital
     )
-    banks = baselines.Holders(system.capital, system.liquid, system.other_assets, system.holdings.toarray(), 0.8)
-    ratios: dict[str, Any] = {"fail_ratio": 0.03, "min_ratio": 0.04, "target_ratio": 0.05}
+    return system, losses
+
+
+def fire_sales(data: Path | None) -> Iterator[Row]:
+    """One thread against NumPy's one."""
+    system, losses = fire_sale_case(data)
+    ratios = {name: value for name, value in LEDGER.items() if name != "price_floor"}
+    banks = baselines.Holders(
+        system.capital, system.liquid, system.other_assets, system.holdings.toarray(), LEDGER["price_floor"]
+    )
     for baseline, rules in ((baselines.equilibrium, {"min_ratio": 0.03}), (baselines.ledger, ratios)):
         ours = partial(abm.run_losses, system, losses, abm.Scenario(price_floor=banks.floor, **rules))
         theirs = partial(baseline, banks, losses, **rules)
         np.testing.assert_allclose(ours().equity / system.capital, theirs() / system.capital, atol=1e-8)
-        workload = f"10,000 fire sales on 48 {'real' if data else 'synthetic'} banks, {baseline.__name__}"
-        yield from compared(workload, ours, theirs, "NumPy", 10, "threads")
+        two, one, numpy = best_times(partial(ours, threads=2), partial(ours, threads=1), theirs, seconds=10)
+        workload = f"10,000 fire sales on 48 {'real' if data else 'synthetic'} banks, {baseline.__name__}, one thread"
+        yield at_least(workload, one, numpy, "NumPy", 2)
+        yield at_least("The same, two threads against one", two, one, "one thread", 1.7)
