@@ -157,7 +157,7 @@ class MertonOptions(ReadingOptions, total=False):
     drift: float | None
 
 
-class SettlementOptions(ReadingOptions, ActorOptions, total=False):
+class SettlementOptions(ActorOptions, ReadingOptions, total=False):
     seed: int
     clearing_house: Numbers
 
