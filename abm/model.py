@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any, Self, Unpack
 
@@ -52,7 +53,7 @@ class ContagionModel(mesa.Model):
     The arguments are those of ``run``, and a class's parameter can be a keyword too. ``rng`` seeds Mesa's generators
     and, unless ``seed`` is given, the shocks. ``seed=None`` draws a fresh seed, which ``options.seed`` keeps.
     ``banks`` holds the bank agents, ``market`` the market, ``options`` the ``Scenario`` and ``round`` the latest round.
-    ``settled`` says whether the cascade has ended.
+    ``period`` counts from 0, and ``settled`` says whether the cascade has ended.
     """
 
     _undrawn: tuple[int, Any] | None
@@ -107,7 +108,7 @@ class ContagionModel(mesa.Model):
         scenario = self.scenario
         super().__init__(rng=rng)
         self.system, self.scenario = system, scenario
-        self.round = -1
+        self.round, self.period, self._period_over = -1, 0, False
         self.settled = False
         self._opening, self._actors, self._pure = opening, actors, pure
         weighted = self.options.risk_weight or self.options.match_rwa
@@ -180,7 +181,7 @@ class ContagionModel(mesa.Model):
         """The tables of the settled cascade."""
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
-        result = self._log.recorder.result(observing.snapshot(self._banks))
+        result = self._log.recorder.result(observing.snapshot(self._banks), partial(observing.capital, self._banks))
         closed = no_channel_note(Possibilities(self.system, self.options, self._actors))
         return replace(result, no_channel="".join(closed) or None)
 
@@ -207,8 +208,22 @@ class ContagionModel(mesa.Model):
     def _open_round(self) -> None:
         self.round = self.round + 1 if self._pure else Round(self.round + 1)
         self._may_act = False
+        if self._period_over:
+            self._open_period()
         for bank in self._banks if self._opening.funding else ():
             bank._account.open(bank)
+
+    def _open_period(self) -> None:
+        self.period, self._period_over, self._seen, self._falling = self.period + 1, False, set(), False
+        period, market = self._opening.periods[self.period], self.market
+        start = dict(zip(self.system.assets, period.start_price.tolist(), strict=True))
+        falls = {asset: market.start[asset] - price for asset, price in start.items()}
+        for bank, loss, weight in zip(self._banks, period.losses.tolist(), period.other_weight.tolist(), strict=True):
+            bank._meet_period(loss, falls, weight)
+        market.start.update(start)
+        market.clear()
+        self._log.recorder.open_period(observing.market_state(market)[0])
+        self._state = self._observe()
 
     def _let_agents_act(self) -> None:
         """The behaviours' ``terms`` and ``step``, and every agent's own ``step``, all on the same books."""
@@ -266,9 +281,12 @@ class ContagionModel(mesa.Model):
         self._kept_running = False
         self._looked_again = not moved and not self._looked_again and self._deserves_another_look()
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
+        ends_period = self.settled and bool(self._opening.periods)
+        if ends_period and self.period + 1 < len(self._opening.periods):
+            self.settled, self._period_over = False, True
         if self.settled:
             self._finish(awaited)
-        self._log.add_round()
+        self._log.add_round(ends_period)
         self._log.collect()
         if not self.settled and self.round + 1 >= self._opening.max_rounds:
             raise not_settled(self._opening.max_rounds, acts=self._actors.acts)

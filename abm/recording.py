@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,10 @@ from abm.system import BankingSystem, Flags, Floats
 LEDGER_COLUMNS = ("loss_funding", "called", "paid", "other_sold", "cause")
 ACTION_COLUMNS = {"bailed_in": ("convert", "convert_loan"), "lending_cut": ("cut_lending",), "borrowed": ("borrow",)}
 """The columns that come with behaviours, or with an agent's use of one of these actions."""
+
+
+Capital: TypeAlias = tuple[Floats, Floats]
+"""Each bank's equity with what is added back to it, and its weighted assets after sales."""
 
 
 class Snapshot(NamedTuple):
@@ -55,6 +59,8 @@ class Recorder:
         self._changes: list[tuple[int, NDArray[np.intp], Floats]] = []
         self._latest = np.full((len(Snapshot._fields), 1), np.nan)
         self._converted: dict[int, float] = {}
+        self._periods: list[tuple[int, pd.DataFrame]] = []
+        self._reopened: dict[int, Floats] = {}
         self._shrunk: dict[int, float] = {}
         self._trades: list[tuple[Any, ...]] = []
         self._calls: list[tuple[Any, ...]] = []
@@ -64,6 +70,23 @@ class Recorder:
     def add_action(self, number: int, bank: int, action: str, other: int, amount: float) -> None:
         """An action in that round. ``other`` is the position of its asset, or of the other party to its loan."""
         self._actions.append((number, bank, rules.ACTIONS.index(action), other, amount))
+
+    def end_period(self, banks: Snapshot, capital: Capital, number: int) -> None:
+        """That period has settled with the round just recorded."""
+        table, period = self._bank_table(slice(None), banks), self._opening.periods[number]
+        ends = table[["bank", "defaulted", "equity"]].assign(
+            ratio=self._ratios(*capital), first_round_ratio=self._ratios(period.equity, period.weighted)
+        )
+        losses = table.filter([*LOSSES, "loss_funding", "support", "bailed_in"]).assign(weighted_assets=capital[1])
+        self._periods[number:] = [(len(self._totals), pd.concat([ends, losses], axis=1))]
+
+    def _ratios(self, equity: Floats, weighted: Floats) -> Floats:
+        some = weighted > 1e3 * self._system._slack
+        return np.asarray(np.divide(equity, weighted, out=np.full(len(equity), np.nan), where=some))
+
+    def open_period(self, prices: Floats) -> None:
+        """The next round begins a period, at these prices."""
+        self._reopened[len(self._totals)] = prices
 
     def add_round(self, totals: Mapping[str, float], prices: Floats, sold: Floats) -> None:
         """Running totals: defaults and the losses as marked in this round, and the market after this round's sales."""
@@ -88,7 +111,7 @@ class Recorder:
             converted = np.bincount(list(self._converted), list(self._converted.values()), len(lent))
             lent_before, uncalled_before = (np.maximum(each - converted, 0) for each in (lent_before, uncalled_before))
             self._converted = {}
-        prices = self._markets[-2][0] if number else self._opening.start_price
+        prices = self._reopened.get(number, self._markets[-2][0] if number else self._opening.start_price)
         sold, fill = (held_before - holdings).tocoo(), rules.fill_price(prices, self._markets[-1][0])
         self._trades.append((np.full(sold.nnz, number), sold.row, sold.col, sold.data, np.take(fill, sold.col)))
         claims = self._opening.system.exposures
@@ -107,8 +130,8 @@ class Recorder:
         """Note that part of a loan has become equity, so that it is not taken for a call or a repayment."""
         self._converted[link] = self._converted.get(link, 0.0) + amount
 
-    def result(self, banks: Snapshot) -> Result:
-        """The result so far, with ``banks`` as the final state."""
+    def result(self, banks: Snapshot, capital: Callable[[], Capital]) -> Result:
+        """The result so far, with ``banks`` and their ``capital`` as the final state."""
         system, supply = self._system, self._system._supply
         totals = {name: np.array([each[name] for each in self._totals]) for name in self._totals[0]}
         prices, sold = (np.array(part) for part in zip(*self._markets, strict=True))
@@ -127,8 +150,20 @@ class Recorder:
             "price": prices.ravel(),
             "sold": sold.ravel(),
         }
+        table, periods = self._bank_table(slice(None), banks), None
+        if self._opening.has_ratio or "terms" in self._acting():
+            table["ratio"] = self._ratios(*capital())
+        if self._periods:
+            names: Any = pd.Index([period.name for period in self._opening.periods])
+            names = names.astype(int) if names.str.fullmatch(r"0|[1-9][0-9]{0,8}").all() else names
+            lasts, ends = zip(*self._periods, strict=True)
+            rounds["period"], periods = names.repeat(np.diff(lasts, prepend=0)), pd.concat(ends, ignore_index=True)
+            periods.insert(1, "period", names.repeat(len(system)))
+            periods = periods.fillna({"support": 0.0, "bailed_in": 0.0})
         return Result(
-            banks=self._bank_table(slice(None), banks),
+            banks=table,
+            periods=periods,
+            _reopened=self._reopened,
             rounds=pd.DataFrame(rounds),
             prices=pd.DataFrame(market),
             history=self._history() if self._changes else None,

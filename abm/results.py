@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -33,6 +33,7 @@ class Result(Displayed):
     ``banks`` has a row per bank, ``rounds`` per round, and ``prices`` per round and asset. ``history``, if it was
     asked for, has every bank in round 0 and after that a row whenever a bank changes; under the ledger it brings
     ``trades`` and ``calls`` too. ``actions`` lists what agents did, if there were any that could act.
+    ``periods`` has each bank at each period's end, if there are periods.
     ``no_channel`` says why, if nothing could have carried a loss from one bank to another. Under a rule that values
     claims below par from the start, ``without_shock`` has the ``defaults`` and ``loss`` that come with no shock at all.
     ``system``, ``scenario`` and ``engine`` say what was run, and by which engine.
@@ -48,8 +49,11 @@ class Result(Displayed):
     trades: pd.DataFrame | None = None
     calls: pd.DataFrame | None = None
     actions: pd.DataFrame | None = None
+    periods: pd.DataFrame | None = None
     no_channel: str | None = None
     without_shock: Mapping[str, float] | None = None
+    _reopened: Mapping[int, Floats] = field(default_factory=dict)
+    """The first round of each later period, and the prices that it opens with."""
     _overdrafts: Floats | float = 0.0
     """What each failed bank had paid out beyond its cash."""
     _acting: frozenset[str] = frozenset()
@@ -93,7 +97,7 @@ class Result(Displayed):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that ``knockon run --out`` writes, by file name."""
-        names = ("banks", "rounds", "prices", "trades", "calls", "actions")
+        names = ("banks", "rounds", "prices", "trades", "calls", "actions", "periods")
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
     def at_round(self, number: int) -> pd.DataFrame:

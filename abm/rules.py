@@ -45,12 +45,12 @@ GRAIN = 2.0**43
 @register_jitable
 def write_off(loss: Any, saleable: Any, other_assets: Any, pro_rata: bool) -> tuple[Any, Any, Any]:
     """The share of its liquid and marketable assets that a bank keeps after a loss, the other assets left, and the
-    excess, which becomes an external liability. The figures may be arrays.
+    excess, which becomes an external liability. A profit is added to other assets. The figures may be arrays.
     """
     if pro_rata:
-        outside = np.maximum(saleable + other_assets, 0.0)
+        outside, profit, loss = np.maximum(saleable + other_assets, 0.0), np.maximum(-loss, 0.0), np.maximum(loss, 0.0)
         kept = (np.maximum(outside - loss, 0.0) + (outside == 0.0)) / (outside + (outside == 0.0))
-        return kept, kept * other_assets, np.maximum(loss - outside, 0.0)
+        return kept, kept * other_assets + profit, np.maximum(loss - outside, 0.0)
     left = np.maximum(other_assets - loss, np.minimum(other_assets, 0.0))
     return 1.0, left, np.maximum(loss - np.maximum(other_assets, 0.0), 0.0)
 

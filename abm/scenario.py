@@ -36,13 +36,31 @@ MOST_VOLATILE = 5
 """A volatility above this can only be a percentage."""
 
 _amounts = by_name("bank", lambda x: x >= 0, "zero or more")
+_gains_too = by_name("bank", lambda x: True, "a finite number")
+_price_changes = by_name("asset", lambda x: -1 <= x <= 1, "between -1 and 1")
+
+
+def _periods(value: Any) -> Any:
+    """True, for the tables to be read; or what they hold, a period at a time."""
+    if value is None or isinstance(value, bool):
+        return value or None
+    parts = {"losses": _gains_too, "price_shock": _price_changes, "rwa": _amounts}
+    if (
+        not isinstance(value, list | tuple)
+        or not value
+        or not all(isinstance(each, Mapping) and each.keys() - parts.keys() == {"period"} for each in value)
+    ):
+        raise ValueError("takes true, or a list in which each has its period, and any of losses, price_shock and rwa.")
+    if len({str(each["period"]) for each in value}) < len(value):
+        raise ValueError("has the same period twice.")
+    return tuple({k: parts[k](entry) if k in parts else str(entry) for k, entry in each.items()} for each in value)
 
 
 def _losses(value: Any) -> Any:
     # A DataFrame or an upload is read like a file, once the banks are known.
     if value is None or hasattr(value, "columns") or isinstance(getattr(value, "data", None), bytes):
         return value
-    return Path(value) if isinstance(value, str | os.PathLike) else _amounts(value)
+    return Path(value) if isinstance(value, str | os.PathLike) else _gains_too(value)
 
 
 def _is_share(number: float) -> bool:
@@ -51,7 +69,8 @@ def _is_share(number: float) -> bool:
 
 _WipeOuts = Annotated[dict[str, float], PlainValidator(_amounts)]
 _Losses = Annotated[Any, PlainValidator(_losses)]
-_PriceShocks = Annotated[dict[str, float], PlainValidator(by_name("asset", _is_share, "between 0 and 1"))]
+_PriceShocks = Annotated[dict[str, float], PlainValidator(_price_changes)]
+_Periods = Annotated[Any, PlainValidator(_periods)]
 _LossRates = Annotated[
     float | dict[str, float],
     PlainValidator(
@@ -110,11 +129,15 @@ class Shocks(Seeded):
         app_help="Its debts less its assets, as a share of its former size.",
     )
     losses: _Losses = option(
-        None, "Table of amounts written off (bank, loss).", "FILE", needs=ALWAYS, label="Stress losses"
+        None,
+        "Table of amounts written off (bank, loss). A negative one is a profit.",
+        "FILE",
+        needs=ALWAYS,
+        label="Stress losses",
     )
     price_shock: _PriceShocks = option(
         {},
-        "Share by which the asset's price falls at the start.",
+        "Share by which the asset's price falls at the start. A negative one is a rise.",
         "ASSET=F",
         many=True,
         needs=(ASSETS, HELD),
@@ -176,6 +199,13 @@ class Shocks(Seeded):
         unit="share",
         panel="Bank run",
         app_help="The share of its deposits that must be paid out at once.",
+    )
+    periods: _Periods = option(
+        None,
+        "Ledger: read a period column in the losses and assets tables, and play one period after another.",
+        needs=ALWAYS,
+        ledger=True,
+        switch=True,
     )
 
     def _strikes(self) -> bool:

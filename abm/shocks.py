@@ -11,13 +11,35 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from abm import rules
-from abm.errors import option_error
+from abm.errors import option_error, quoted
 from abm.randomness import streams
 from abm.scenario import RANDOM_SHOCKS, Scenario
 from abm.system import SLACK, BankingSystem, Flags, Floats, Positions, tidy
-from abm.terms import Funding, Weights, asset_volatilities, by_asset, by_bank, funding_terms, risk_weights
+from abm.terms import (
+    Funding,
+    Weights,
+    asset_volatilities,
+    by_asset,
+    by_bank,
+    funding_terms,
+    matching_weight,
+    risk_weights,
+)
 
 DRAWS_IN_A_GROUP = 32
+
+
+class Period(NamedTuple):
+    """What strikes as a period begins: each bank's loss, each asset's price before any sale, and the weight of each
+    bank's other assets. ``equity`` and ``weighted`` assets are those of a bank that meets the shocks and nothing else.
+    """
+
+    name: str
+    losses: Floats
+    start_price: Floats
+    other_weight: Floats
+    equity: Floats
+    weighted: Floats
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,8 @@ class Opening:
     """None unless the rule needs it."""
     set_aside: frozenset[int] = frozenset()
     """The positions of the agents that take no decision, and pay in full whatever they lose."""
+    periods: tuple[Period, ...] = ()
+    """The first of them has struck already."""
 
     @property
     def single_hit(self) -> bool:
@@ -59,6 +83,13 @@ class Opening:
     def timed(self) -> bool:
         """Whether the outcome depends on when each loss arrives."""
         return self.funding is not None or self.single_hit
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether a capital ratio or a risk weight is in use."""
+        limits = (self.min_ratio, *((self.funding.target_ratio, self.funding.fail_ratio) if self.funding else ()))
+        weighted = self.scenario.risk_weight or self.scenario.match_rwa or self.periods
+        return bool(weighted) or any(np.any(limit > 0) for limit in limits)
 
     @property
     def monotone(self) -> bool:
@@ -80,18 +111,16 @@ def round_limit(system: BankingSystem, scenario: Scenario) -> int:
 
 def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats | None = None) -> Opening:
     """Wipe-outs come first, then write-offs, then price shocks, each on what the one before has left."""
-    written_off = _write_offs(system, scenario)
-    if more_losses is not None:
-        written_off = more_losses if written_off is None else written_off + more_losses
-    system = system.netted if scenario.net else system
+    written_off = [*_write_offs(system, scenario), *([] if more_losses is None else [more_losses])]
+    given, system = system, system.netted if scenario.net else system
     holes, holdings = _holes(system, scenario), system.holdings
     kept, other, external, loss = _struck(system, scenario, holes, written_off)
     liquid = system.liquid
     if isinstance(kept, np.ndarray):
         liquid, holdings = liquid * kept, holdings.copy()
         holdings.data *= np.repeat(kept, np.diff(holdings.indptr))
-    price_fall = by_asset(system, scenario.price_shock, 0.0, "price_shock")
-    if scenario.price_shock:
+    price_fall = _price_falls(system, scenario, scenario.periods[0] if scenario.periods else {})
+    if price_fall.any():
         loss = loss + holdings @ price_fall
 
     trigger, wiped_out = np.zeros((2, len(system)), dtype=bool)
@@ -105,7 +134,7 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
     floor = by_asset(system, scenario.price_floor, 1.0, "price_floor")
     depth = by_asset(system, scenario.depth, system._supply, "depth")
     curve, min_ratio = rules.CURVES[scenario.demand], by_bank(system, scenario.min_ratio, 0.0, "min_ratio")
-    return Opening(
+    opening = Opening(
         system=system,
         scenario=scenario,
         liquid=liquid,
@@ -127,6 +156,46 @@ def apply_shocks(system: BankingSystem, scenario: Scenario, more_losses: Floats 
         funding=funding_terms(system, scenario, min_ratio),
         volatility=asset_volatilities(system, scenario) if scenario._by_volatility else None,
     )
+    if not scenario.periods:
+        return opening
+    # The weights follow from the shocks that are certain, so that they are the same in every cascade of a batch.
+    varies = more_losses is not None or scenario.random_loss
+    periods = _path(opening, apply_shocks(given, scenario.replace(random_loss=0.0)).periods if varies else ())
+    return replace(opening, periods=periods, weights=opening.weights._replace(other_assets=periods[0].other_weight))
+
+
+def _price_falls(system: BankingSystem, scenario: Scenario, period: Mapping[str, Any]) -> Floats:
+    """A fall that is given by name holds in every period."""
+    return by_asset(system, {**period.get("price_shock", {}), **scenario.price_shock}, 0.0, "price_shock")
+
+
+def _of_banks(system: BankingSystem, named: Mapping[str, float], option: str, default: float = 0.0) -> Floats:
+    values = np.full(len(system), default)
+    values[system._positions(named, option)] = list(named.values())
+    return values
+
+
+def _path(opening: Opening, weighed: tuple[Period, ...]) -> tuple[Period, ...]:
+    """Follow banks that meet each period's shocks and nothing else. Periods that are ``weighed`` give the weights."""
+    system, scenario, weights, periods = opening.system, opening.scenario, opening.weights, list[Period]()
+    kept, other, price = np.ones(len(system)), opening.other_assets, opening.start_price
+    equity, weight = system.capital - opening.loss_shock, np.full(len(system), weights.other_assets)
+    for number, period in enumerate(scenario.periods):
+        losses = _of_banks(system, period.get("losses", {}), "periods")
+        if number:
+            saleable = kept * (opening.liquid + opening.holdings @ price)
+            share, other, _ = rules.write_off(losses, saleable, other, scenario.write_off == "pro-rata")
+            kept, before, price = kept * share, price, 1 - _price_falls(system, scenario, period)
+            equity = equity - losses - kept * (opening.holdings @ (before - price))
+        rest = kept * (weights.liquid * opening.liquid + opening.holdings @ (weights.assets * price))
+        rest += weights.claims * system.claims
+        if weighed:
+            weight = weighed[number].other_weight
+        elif scenario.match_rwa and "rwa" in period:
+            rwa, when = _of_banks(system, period["rwa"], "periods", np.nan), f" in period {quoted(period['period'])}"
+            weight = np.where(np.isnan(rwa), weight, matching_weight(system, rwa - rest, other, when))
+        periods.append(Period(period["period"], losses, price, weight, equity, rest + weight * other))
+    return tuple(periods)
 
 
 def _holes(system: BankingSystem, scenario: Scenario) -> Floats | None:
@@ -139,12 +208,12 @@ def _holes(system: BankingSystem, scenario: Scenario) -> Floats | None:
 
 
 def _struck(
-    banks: BankingSystem | Sheets, scenario: Scenario, holes: Floats | None, written_off: Floats | None
+    banks: BankingSystem | Sheets, scenario: Scenario, holes: Floats | None, written_off: list[Floats]
 ) -> tuple[Floats | float, Floats, Floats, Floats]:
     """The share of its liquid and marketable assets that each bank keeps, its other assets, its external liabilities
     and its loss. Any axis before the banks' is of scenarios.
     """
-    blows = [] if written_off is None else [(written_off, scenario.write_off == "pro-rata")]
+    blows = [(amounts, scenario.write_off == "pro-rata") for amounts in written_off]
     if holes is not None:
         blows.insert(0, (np.fmax(banks.capital + holes * banks.total_assets, 0), True))
     kept, other, external, loss = 1.0, banks.other_assets, banks.external_liabilities, np.zeros(banks.capital.shape)
@@ -156,24 +225,26 @@ def _struck(
 
 def _write_offs(
     system: BankingSystem, scenario: Scenario, seeds: Any = None, size: Floats | None = None
-) -> Floats | None:
-    """Each bank's ``losses``, ``uniform_loss`` and ``random_loss`` together: a row for each of the seeds, if any."""
-    if scenario.losses is None and not (scenario.uniform_loss or scenario.random_loss):
-        return None
-    amounts = loss_shares(system, scenario, seeds) * (system.total_assets if size is None else size)
-    if scenario.losses:
-        amounts[..., system._positions(scenario.losses, "losses")] += list(scenario.losses.values())
-    return amounts
+) -> list[Floats]:
+    """What each bank writes off for certain, and then what it draws: a row for each of the seeds, if any."""
+    size, parts = system.total_assets if size is None else size, []
+    if scenario.losses or scenario.uniform_loss or scenario.periods:
+        parts.append(scenario.uniform_loss * size + _of_banks(system, scenario.losses or {}, "losses"))
+        parts[0] += _of_banks(system, scenario.periods[0].get("losses", {}), "periods") if scenario.periods else 0.0
+    return [*parts, _drawn_shares(system, scenario, seeds) * size] if scenario.random_loss else parts
 
 
-def loss_shares(system: BankingSystem, scenario: Scenario, seeds: Any = None) -> float | Floats:
-    """The share of its total assets that each bank writes off, under the scenario's seed or under each of these."""
-    if not scenario.random_loss:
-        return scenario.uniform_loss
+def loss_shares(system: BankingSystem, scenario: Scenario) -> float | Floats:
+    """The share of its total assets that each bank writes off."""
+    return scenario.uniform_loss + (_drawn_shares(system, scenario) if scenario.random_loss else 0.0)
+
+
+def _drawn_shares(system: BankingSystem, scenario: Scenario, seeds: Any = None) -> Floats:
+    """What ``random_loss`` draws under the scenario's seed, or under each of these."""
     shares = np.empty((1 if seeds is None else len(seeds), len(system)))
     for row, rng in zip(shares, streams([scenario.seed] if seeds is None else seeds, "random_loss"), strict=True):
         rng.random(out=row)
-    return scenario.uniform_loss + scenario.random_loss * (shares[0] if seeds is None else shares)
+    return scenario.random_loss * (shares[0] if seeds is None else shares)
 
 
 def _drawn_failures(system: BankingSystem, scenario: Scenario, standing: Flags, seeds: Any) -> Positions:
@@ -294,7 +365,7 @@ class Variations:
         )
         losses = triggers = None
         if scenario.random_loss and not self.sheets:
-            losses = (loss_shares(system, scenario, self.seeds) - scenario.uniform_loss) * system.total_assets
+            losses = _drawn_shares(system, scenario, self.seeds) * system.total_assets
         if scenario.random_fail:
             triggers = _drawn_failures(system, scenario, ~certain.trigger & ~certain.wiped_out, self.seeds)
         return certain, replace(self, losses=losses, triggers=triggers)

@@ -90,21 +90,26 @@ def risk_weights(system: BankingSystem, scenario: Scenario) -> Weights:
     if "other_assets" in named:
         raise option_error("match_rwa", "this sets the weight of other_assets, so give no risk_weight for them.")
 
-    left = (
-        system._detail("rwa", "match_rwa") - liquid * system.liquid - claims * system.claims - system.holdings @ assets
+    weights = Weights(liquid, claims, other, assets)
+    if scenario.periods and all(len(period.get("rwa", ())) == len(system) for period in scenario.periods):
+        return weights  # each period has its own
+    rwa, rest = system._detail("rwa", "match_rwa"), liquid * system.liquid + system.holdings @ assets
+    return weights._replace(
+        other_assets=matching_weight(system, rwa - rest - claims * system.claims, system.other_assets)
     )
+
+
+def matching_weight(system: BankingSystem, left: Floats, other_assets: Floats, when: str = "") -> Floats:
+    """The weight at which each bank's other assets make up what is ``left`` of its rwa."""
     left[(np.abs(left) <= 1e6 * system._slack) | (~system.can_fail & (left < 0))] = 0
     faults = {
         "liquid assets, claims and holdings alone weigh more than the rwa of {}. Lower their risk_weight.": left < 0,
-        "there are no other assets to make up the rwa of {}. Raise a risk_weight.": (left > 0)
-        & (system.other_assets <= 0),
+        "there are no other assets to make up the rwa of {}. Raise a risk_weight.": (left > 0) & (other_assets <= 0),
     }
     for cause, banks in faults.items():
         if banks.any():
-            raise option_error("match_rwa", cause.format(listed(system.names[banks])))
-    return Weights(
-        liquid, claims, np.divide(left, system.other_assets, out=np.zeros(len(left)), where=left > 0), assets
-    )
+            raise option_error("match_rwa", cause.format(listed(system.names[banks]) + when))
+    return np.asarray(np.divide(left, other_assets, out=np.zeros(len(left)), where=left > 0))
 
 
 def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | Floats) -> Funding | None:

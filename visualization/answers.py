@@ -154,7 +154,10 @@ def run(subject: Subject, *, history: bool = False, told: bool = True, beside_ot
     figures = Answer(
         "",
         tables=result.tables(),
-        figures=lambda: {"cascade": _drawn("cascade").cascade_figure(result)},
+        figures=lambda: {
+            **({} if result.periods is None else {"periods": _drawn("periods").periods_figure(result)}),
+            "cascade": _drawn("cascade").cascade_figure(result),
+        },
         summary={"engine": result.engine, **result.summary()},
         found=result,
     )
@@ -166,7 +169,7 @@ def run(subject: Subject, *, history: bool = False, told: bool = True, beside_ot
         finding=story.outcome(replace(result, no_channel=None, without_shock=None)),
         steps=story.story(result if named else replace(result, history=None)),
         caveats=[result.no_channel or "", _without_shock(result), *sizes],
-        shown={"Bank by bank": story.bank_table(result)},
+        shown={**story.period_table(result), "Bank by bank": story.bank_table(result)},
     )
 
 

@@ -449,6 +449,12 @@ class Bank(mesa.Agent):
         self._held = {asset: kept * units for asset, units in self._held.items()}
         self.model._log.recorder.shrink_holdings(self._position, kept)
 
+    def _meet_period(self, loss: float, falls: Mapping[str, float], other_weight: float) -> None:
+        """A new period's loss, and then the further fall in each price. They strike a failed bank too."""
+        self._write_off(loss)
+        self._shock += sum(units * falls[asset] for asset, units in self._held.items())
+        self._other_weight = other_weight
+
     def _place(self, action: str, asset: str, units: float) -> None:
         prices, orders = self.model.market.prices, self._account.orders
         held, ordered = self._held.get(asset, 0.0), orders.get(asset, 0.0)
@@ -508,6 +514,12 @@ class Bank(mesa.Agent):
     def _weighted_assets(self) -> float:
         liquid = self.model._opening.weights.liquid * self._liquid
         return float(liquid + self._weighted_book() + self._weighted_unsaleable())
+
+    def _weighted_after_sales(self) -> float:
+        if self._funding:
+            return self._weighted_assets()
+        sold = self.model._opening.weights.liquid * self.liquid_sold + self.share_sold * self._weighted_book()
+        return float(self._weighted_assets() - sold)
 
     def _line_of_failure(self) -> tuple[float, float]:
         """The weighted assets, and the ratio of equity to them, below which the bank fails."""

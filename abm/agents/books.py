@@ -97,6 +97,8 @@ class AgentBooks:
                 return np.array([model.market.prices[model.system.assets[asset]]])
             case "round":
                 return np.array([int(model.round)])
+            case "period":
+                return np.array([model.period])
             case "seed":
                 return np.array([model.options.seed], np.uint64)
             case "lender" | "borrower":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from abm.recording import ACTION_COLUMNS, LEDGER_COLUMNS, Snapshot
+from abm.recording import ACTION_COLUMNS, LEDGER_COLUMNS, Capital, Snapshot
 
 if TYPE_CHECKING:
     from abm.agents.bank import Bank
@@ -29,6 +29,12 @@ def snapshot(banks: list[Bank]) -> Snapshot:
     """The banks as they stand."""
     failed_in = np.array([-1 if bank.default_round is None else bank.default_round for bank in banks], dtype=int)
     return Snapshot(failed_in, *(column(banks, name) for name in Snapshot._fields[1:]))
+
+
+def capital(banks: list[Bank]) -> Capital:
+    """What their ratios are made of."""
+    equity = np.array([bank.equity + bank._add_back for bank in banks])
+    return equity, np.array([bank._weighted_after_sales() for bank in banks])
 
 
 def market_state(market: Market) -> tuple[Floats, Floats]:

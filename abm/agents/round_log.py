@@ -49,7 +49,7 @@ class RoundLog:
         """The banks as this round's decisions found them."""
         return observing.snapshot(self._model._banks)._replace(**self.marked)
 
-    def add_round(self) -> None:
+    def add_round(self, ends_period: bool) -> None:
         """Add the round just played to the result."""
         if not self._rounds:
             return
@@ -62,6 +62,8 @@ class RoundLog:
         if marked:
             totals |= {"loss_funding": math.fsum(marked["loss_funding"].tolist()), "paid": model._total("_paid")}
         self.recorder.add_round(totals, *observing.market_state(model.market))
+        if ends_period:
+            self.recorder.end_period(self.as_marked(), observing.capital(model._banks), model.period)
         if self._history:
             self.recorder.add_banks(self.as_marked())
         if self._history and marked:

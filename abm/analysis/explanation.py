@@ -86,11 +86,11 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
     system, slack = opening.system, opening.slack[position]
     claims, marked = loans(result, opening, number)[[position]].tocoo(), result.at_round(number).iloc[position]
     recovery = result.at_round(number - 1)["recovery"].to_numpy() if number > 0 else np.ones(len(system))
-    price_shock = opening.holdings[[position]].toarray()[0] * (1 - opening.start_price)
+    books = balance_sheet(result, opening, position, number)
+    price_shock, on_prices = books.price_shocks, books.losses
     ordered, converted = _written_off(result, position, number), conversions(result, 0, number)[[position]].tocoo()
     written_off = marked["loss_shock"] - price_shock.sum() - ordered
     on_debtors = claims.data * (1 - recovery[claims.col])
-    on_prices = balance_sheet(result, opening, position, number).losses
     on_loans = on_debtors.sum() + converted.data.sum()
     own = np.array([marked["loss_credit"] - on_loans, marked["loss_market"] - on_prices.sum()])
     own *= np.abs(own) > 1e-10 * system.total_assets[position]
@@ -147,7 +147,8 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         passed = links[-1]["cause"] if links else ""
         step = None if opening.trigger[position] else _step_back(result, opening, position, number, seen, passed)
         acts = result.actions is not None
-        shock = result.at_round(number)["loss_shock"].iloc[position] if acts else opening.loss_shock[position]
+        later = acts or bool(opening.periods)
+        shock = result.at_round(number)["loss_shock"].iloc[position] if later else opening.loss_shock[position]
         shock -= _written_off(result, position, number)
         shock *= not acts or abs(shock) > opening.slack[position]
         begins = step is None or (not failed and shock > step.link["loss"] and "due" not in step.link)

@@ -58,9 +58,9 @@ def run_losses(
             Problem("losses", f"its shape is {table.shape}, but it needs a column for each of {len(system):,} banks.")
         )
     largest = table.max(axis=0, initial=0)
-    if not (table.min(initial=0) >= 0 and largest.max(initial=0) < np.inf):
-        row, bank = np.argwhere(~((table >= 0) & (table < np.inf)))[0].tolist()
-        cause = f"the loss of {quoted(system.names[bank])} must be a finite number, zero or more."
+    if not (table.min(initial=0) > -np.inf and largest.max(initial=0) < np.inf):
+        row, bank = np.argwhere(~np.isfinite(table))[0].tolist()
+        cause = f"the loss of {quoted(system.names[bank])} must be a finite number."
         raise InputError(Problem(f"losses, row {row + 1}", cause))
     cascades = cascades_of(system, scenario, actors, threads)
     cascades.warn_if_slow(len(table))

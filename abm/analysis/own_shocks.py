@@ -8,6 +8,7 @@ from abm.actors import Actors
 from abm.diagnostics.notes import idle_options
 from abm.errors import warn
 from abm.io.inputs import Reading
+from abm.io.periods import has_periods
 from abm.io.reading_log import ReadingLog
 from abm.io.side_tables import read_side_tables
 from abm.options import Options
@@ -36,7 +37,10 @@ def stress_notes(system: BankingSystem, rules: Scenario, actors: Actors) -> list
 def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | None = None) -> Scenario:
     """The rules with the figures of their assets table in its place, all but its price shocks."""
     log = ReadingLog()
-    read = read_side_tables(system, rules, reading, log)
+    whole = (
+        Scenario(**rules.given() | {"periods": True, "dynamics": None}) if has_periods(rules.assets, reading) else rules
+    )
+    read = read_side_tables(system, whole, reading, log)
     aside = "The price_shock column of the assets table is left aside: this analysis brings its own shocks."
-    warn([*log.notes, *[aside] * any(read.price_shock.values())])
-    return Scenario(**Rules.pick(read.given()).given())
+    warn([*log.notes, *[aside] * bool(read.periods or any(read.price_shock.values()))])
+    return Scenario(**Rules.pick(read.given() | ({"dynamics": rules.dynamics} if read.periods else {})).given())

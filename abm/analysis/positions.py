@@ -10,7 +10,7 @@ from scipy import sparse
 
 from abm import rules
 from abm.results import Result
-from abm.shocks import Opening
+from abm.shocks import Opening, Period
 from abm.system import Floats
 
 _NO_ACTIONS = pd.DataFrame(columns=["round", "bank", "action", "name", "amount"]).astype(
@@ -19,12 +19,15 @@ _NO_ACTIONS = pd.DataFrame(columns=["round", "bank", "action", "name", "amount"]
 
 
 class BalanceSheet(NamedTuple):
-    """One bank's books. ``claims`` are as written down. ``units``, ``prices`` and ``losses`` on prices are by asset."""
+    """One bank's books. ``claims`` are as written down. ``units`` and ``prices`` are by asset, as are the ``losses`` to
+    sales' effect on prices, and those to ``price_shocks``.
+    """
 
     liquid: float
     units: Floats
     prices: Floats
     losses: Floats
+    price_shocks: Floats
     claims: float
     other_assets: float
     deposits: float
@@ -37,8 +40,9 @@ def balance_sheet(result: Result, opening: Opening, position: int, number: int) 
     In the equilibrium, what is sold stays on the books.
     """
     assert result.history is not None
-    system, start, name = opening.system, opening.start_price, opening.system.names[position]
-    prices = np.vstack([start, result.prices["price"].to_numpy().reshape(len(result.rounds), -1)])
+    system, name, prices = opening.system, opening.system.names[position], prices_as_marked(result, opening)
+    periods = periods_by_round(result, opening, number)
+    start = np.array([period.start_price for period in periods] or [opening.start_price] * (number + 1))
     history = result.history[(result.history["bank"] == name) & (result.history["round"] <= number)]
 
     def by_round(table: pd.DataFrame | None, column: str, **where: str) -> Floats:
@@ -61,7 +65,7 @@ def balance_sheet(result: Result, opening: Opening, position: int, number: int) 
     received, repaid = (by_round(result.calls, "repaid", **{end: name}) for end in ("lender", "borrower"))
     paid, other_sold = growth("paid") + growth("liquid_sold"), growth("other_sold")
     raised = other_sold * (1 - opening.funding.haircut) if opening.funding else other_sold
-    sold, proceeds = np.zeros((2, number + 1, len(start)))
+    sold, proceeds = np.zeros((2, number + 1, len(system.assets)))
     if (trades := result.trades) is not None:
         trades = trades[(trades["bank"] == name) & (trades["round"] < number)]
         cells = trades["round"].to_numpy(), pd.Index(system.assets).get_indexer(pd.Index(trades["asset"]))
@@ -74,15 +78,20 @@ def balance_sheet(result: Result, opening: Opening, position: int, number: int) 
     other = opening.other_assets[position] - so_far(cut, other_sold)
     deposits = opening.external_liabilities[position] + so_far(borrowed - converted - cut, repaid - paid)[-1]
     units = opening.holdings[[position]].toarray() - np.cumsum(sold, axis=0) + sold
-    realised = (sold * start - proceeds).sum(axis=0)
-    for k in np.flatnonzero(written_off):  # what a write-off takes depends on the books in its round
-        saleable, pro_rata = liquid[k] + units[k] @ prices[k], opening.scenario.write_off == "pro-rata"
-        kept, left, excess = rules.write_off(written_off[k], saleable, other[k], pro_rata)
-        realised += (1 - kept) * units[k] * (start - prices[k])
-        liquid[k:] -= (1 - kept) * liquid[k]
+    realised, shocks = (sold * start - proceeds).sum(axis=0), units[0] * (1 - start[0])
+    # What a write-off takes depends on the books that it finds. A period's finds them as the round before left them.
+    later = [(k, 1, periods[k].losses[position]) for k in result._reopened if k <= number]
+    ordered = [(k, 0, written_off[k]) for k in np.flatnonzero(written_off).tolist()]
+    for k, before, loss in sorted(later + ordered, key=lambda write_off: write_off[0]):
+        cash, loans = liquid[k] - before * (injected + borrowed)[k], other[k] + before * cut[k]
+        saleable, pro_rata = cash + units[k] @ prices[k - before], opening.scenario.write_off == "pro-rata"
+        kept, left, excess = rules.write_off(loss, saleable, loans, pro_rata)
+        realised += (1 - kept) * units[k] * (start[k - before] - prices[k - before])
+        liquid[k:] -= (1 - kept) * cash
         units[k:] -= (1 - kept) * units[k]
-        other[k:] += left - other[k]
+        other[k:] += left - loans
         deposits += excess
+        shocks += units[k] * (start[k - before] - start[k])
     held = np.where(np.abs(units[-1]) > opening.slack[position], units[-1], 0.0)
     failed = (history["defaulted"] & (history["round"] < number)).any()
     overdraft = np.broadcast_to(result._overdrafts, len(system))[position] * failed  # it has become a debt
@@ -90,12 +99,27 @@ def balance_sheet(result: Result, opening: Opening, position: int, number: int) 
         liquid[-1] + overdraft,
         held,
         prices[number],
-        realised + held * (start - prices[number]),
+        realised + held * (start[-1] - prices[number]),
+        shocks,
         system.claims[position] - received[:-1].sum() - history["loss_credit"].iloc[-1],
         other[-1],
         deposits + overdraft,
         system.debts[position] - so_far(converted_loans, repaid)[-1],
     )
+
+
+def prices_as_marked(result: Result, opening: Opening) -> Floats:
+    """By round and asset, the prices that the round opens with; and last, those that the run has come to."""
+    prices = np.vstack([opening.start_price, result.prices["price"].to_numpy().reshape(len(result.rounds), -1)])
+    for number in (number for number in result._reopened if number < len(result.rounds)):
+        prices[number] = result._reopened[number]
+    return prices
+
+
+def periods_by_round(result: Result, opening: Opening, last: int) -> list[Period]:
+    """The period of each round up to that one, if there are periods."""
+    places = np.searchsorted(list(result._reopened), np.arange(last + 1), side="right")
+    return [opening.periods[place] for place in places] if opening.periods else []
 
 
 def taken(result: Result, action: str, first: int = 0, last: float = np.inf) -> pd.DataFrame:

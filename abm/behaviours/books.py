@@ -98,6 +98,11 @@ class Books(Sheets):
         return self._figures["round"]
 
     @property
+    def period(self) -> NDArray[np.int64]:
+        """Each scenario's period, likewise from 0."""
+        return self._figures["period"]
+
+    @property
     def opening(self) -> Sheets:
         """The books before any shock."""
         return Sheets(before_shocks(self._figures, self._opening, self._stage.varied), self._opening)

@@ -65,8 +65,10 @@ class Possibilities:
     @cached_property
     def written_off(self) -> Floats:
         """What the scenario writes off."""
-        amounts = _write_offs(self.system, self.scenario)
-        return np.zeros(len(self.system)) if amounts is None else amounts
+        amounts = sum(_write_offs(self.system, self.scenario), np.zeros(len(self.system)))
+        for period in (self.scenario.periods or ())[1:]:
+            amounts = amounts + np.maximum(by_bank(self.system, period.get("losses"), 0.0, "periods"), 0)
+        return amounts
 
     @cached_property
     def loses(self) -> Flags:
@@ -114,7 +116,7 @@ class Possibilities:
     def ratios(self) -> bool:
         """Whether any decision rests on a capital ratio."""
         aims = self.term("target_ratio") * self.resizes if self.ledger else 0.0
-        return bool(np.any(self.term("min_ratio") + self.term("fail_ratio") + aims > 0))
+        return bool(np.any(self.term("min_ratio") + self.term("fail_ratio") + aims > 0) or self.scenario.periods)
 
     @cached_property
     def due(self) -> bool:
@@ -147,5 +149,7 @@ class Possibilities:
         if (costly & self.triggers).any() or not (owes & self.triggers).any():
             return True
         # The banks that are made to fail repay in full, so a loss has to start elsewhere.
-        struck = scenario.wipe_out or any(scenario.price_shock.values()) or self.due or self.loses.any()
+        struck = (
+            scenario.wipe_out or scenario.periods or any(scenario.price_shock.values()) or self.due or self.loses.any()
+        )
         return bool(struck or (self.system.capital <= self.system._slack)[owes].any())

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from abm import rules
 from abm.recording import Settled, Snapshot, insolvent_standing
+from abm.results import LOSSES
 from abm.system import BankingSystem, Flags, Floats
 
 CHANNELS = ("credit", "market", "funding", "actions")
@@ -21,8 +22,9 @@ HEADLINE = np.dtype(
     [(name, "i8") for name in ("defaults", "contagion_defaults", "rounds")]
     + [(name, "f8") for name in ("failed_assets", "loss_shock", "loss_credit", "loss_market", "sold", "price")]
     + [("loss_funding", "f8"), ("support", "f8"), ("illiquid_defaults", "i8"), ("insolvent_standing", "i8")]
+    + [(name, "f8") for name in ("bailed_in", "lending_cut", "borrowed", "lender_loss")]
 )
-"""The last four matter only under the ledger, or with a user's agents."""
+"""From ``loss_funding`` on they matter only under the ledger, or with agents or behaviours."""
 
 OUTCOME = np.dtype([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
 FAILURE = np.dtype([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
@@ -56,7 +58,8 @@ class Headlines:
         found["sold"], found["price"] = end.sold.sum(), end.prices @ supply / supply.sum() if supply.any() else 1.0
         found["illiquid_defaults"] = (banks.cause == rules.ILLIQUID).sum()
         found["insolvent_standing"] = (insolvent_standing(system, failed, banks.equity) & system.can_fail).sum()
-        for name in ("loss_shock", "loss_credit", "loss_market", "loss_funding", "support"):
+        found["lender_loss"] = (banks.borrowed * (1 - banks.recovery))[failed].sum()
+        for name in (*LOSSES, "loss_funding", "support", "bailed_in", "lending_cut", "borrowed"):
             found[name] = getattr(banks, name).sum()
 
 

@@ -62,6 +62,11 @@ class Cascades(ABC):
         return self.opening.monotone and not self.actors.own
 
     @property
+    def stepwise(self) -> bool:
+        """Whether behaviours or later periods may change any bank between rounds."""
+        return bool(self.actors.behaviours or self.opening.periods)
+
+    @property
     def channels(self) -> list[str]:
         """Those of ``CHANNELS`` that can carry a loss from one bank to another."""
         opening, actors = self.opening, self.actors

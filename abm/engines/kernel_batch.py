@@ -66,15 +66,15 @@ class Layout(NamedTuple):
     blocks: int = 1
 
 
-def choose_layout(origin: Origin, variations: Variations, behaviours: bool) -> Layout:
+def choose_layout(origin: Origin, variations: Variations, stepwise: bool) -> Layout:
     """Lanes suit shocks that reach most banks, and behaviours. They share one network, and run no user's program."""
     home, kinds = origin.home, state.records(LANES, origin.opening.funding is not None)
     size = sum(len(getattr(home, name)) * getattr(kinds, name).itemsize for name in kinds._fields)
     sales = origin.opening.alpha.any() and home is origin.begun
-    broad = behaviours or sales or variations.losses is not None or variations.market
+    broad = stepwise or sales or variations.losses is not None or variations.market
     fits = variations.count >= LANES / 4 and size <= _MOST_BYTES_IN_LANES and not (home.program or variations.loans)
     width = LANES if broad and fits else 1
-    wanted = _FIGURES_FOR_NUMPY // (len(home.banks) + len(home.loans) // 4) if behaviours else 1
+    wanted = _FIGURES_FOR_NUMPY // (len(home.banks) + len(home.loans) // 4) if stepwise else 1
     return Layout(width, max(-(-min(wanted, variations.count) // width), 1))
 
 
@@ -91,8 +91,8 @@ class KernelBatch:
     ) -> None:
         self._cascades, self._origin, self._variations, self._figures = cascades, origin, variations, figures
         self._check, self._own = check, threading.local()
-        opening, self._behaviours = origin.opening, bool(cascades.actors.behaviours)
-        self._layout = choose_layout(origin, variations, self._behaviours)
+        opening, self._stepwise = origin.opening, cascades.stepwise
+        self._layout = choose_layout(origin, variations, self._stepwise)
         self._fixed_prices = not (opening.alpha.any() or opening.funding or origin.home.program)
         # Where no figure counts rounds, any way to a monotone equilibrium will do.
         counts_rounds = isinstance(figures, Headlines | Harms) or opening.scenario.max_rounds
@@ -128,7 +128,7 @@ class KernelBatch:
         if self._variations.market or len(self._kept.failures):
             return [slice(0, count)]
         size, opening = len(home.banks) + len(home.network.loan) // 4, self._origin.opening
-        far_reaching = self._behaviours or opening.alpha.any() or opening.scenario._before_default
+        far_reaching = self._stepwise or opening.alpha.any() or opening.scenario._before_default
         if self._layout.width == 1:
             size = 4 * size if far_reaching or self._variations.triggers is None else 20 + size // 50
         work = count * size
@@ -145,7 +145,7 @@ class KernelBatch:
             spare = self._origin.opening.system.capital - self._origin.opening.loss_shock
             rows = rows[np.argsort(np.count_nonzero(losses[part] > spare, axis=1), kind="stable")]
         self._play(self._layout, rows, kept)
-        if self._layout.width > 1 and not self._behaviours and len(slow := rows[kept.unsettled[rows]]):
+        if self._layout.width > 1 and not self._stepwise and len(slow := rows[kept.unsettled[rows]]):
             kept.unsettled[slow] = False
             self._play(Layout(), slow, kept)
         return part, kept
@@ -157,12 +157,35 @@ class KernelBatch:
         lanes, schedule = layout.width > 1, np.zeros(1, batch.SCHEDULE)
         schedule["together"] = together = lanes and self._in_place and self._fixed_prices
         schedule["refill"] = layout.width if together or self._variations.market else max(layout.width // 4, 1)
-        schedule["stepwise"], schedule["screens"] = self._behaviours, self._screens
-        schedule["strict"] = not isinstance(self._figures, Headlines) and (self._behaviours or not lanes)
-        arrays, kept = self._batch._replace(rows=rows), kept._replace(size=size)
-        while batch.advance(cascade, arrays, kept, schedule):
-            books.play()
-        self._check(cascade)
+        schedule["stepwise"], schedule["screens"] = self._stepwise, self._screens
+        schedule["strict"] = not isinstance(self._figures, Headlines) and (self._stepwise or not lanes)
+        kept = kept._replace(size=size)
+
+        def advance(rows: Array, kept: Kept) -> None:
+            arrays = self._batch._replace(rows=rows)
+            while batch.advance(cascade, arrays, kept, schedule):
+                schedule["resumes"] = False
+                if books:
+                    books.play()
+            self._check(cascade)
+
+        if not (periods := self._origin.opening.periods):
+            advance(rows, kept)
+            return
+        # Prices start anew in each period, and that start is the same in all lanes. So they go through it together.
+        live, unkept = cascade.terms["live"], _NOTHING._replace(unsettled=kept.unsettled, size=size)
+        for first in range(0, len(rows), live.size):
+            some = rows[first : first + live.size]
+            for number in range(len(periods)):
+                kernel_records.enter_period(cascade, self._origin.opening, number)
+                schedule["next"], schedule["resumes"] = 0, number > 0
+                if number:
+                    late = cascade.terms["round"].ravel()[: len(some)] >= self._origin.opening.max_rounds
+                    kept.unsettled[some] |= late
+                    live.flat[: len(some)] = ~kept.unsettled[some]
+                advance(some[: len(some) * (not number)], kept if number + 1 == len(periods) else unkept)
+                if schedule["strict"][0] and kept.unsettled[some].any():
+                    return
 
     def _allocate(self, layout: Layout) -> tuple[Cascade, Array, Any]:
         """One thread's memory, with each block's total assets, and the books of any behaviours."""
@@ -171,15 +194,16 @@ class KernelBatch:
         cascade = kernel_records.widened(origin.home, *layout, room)
         terms = cascade.terms
         terms["live"], terms["in_place"] = 0, lanes and self._in_place
-        terms["everyone"] = self._behaviours or (lanes and not self._in_place)
+        terms["everyone"] = self._stepwise or (lanes and not self._in_place)
         terms["sells"] = not self._fixed_prices or isinstance(self._figures, Headlines)
-        unchanged = "withdrawing" if origin.opening.funding and not self._behaviours else None
+        unchanged = "withdrawing" if origin.opening.funding and not self._stepwise else None
         if self._in_place and self._fixed_prices and origin.opening.scenario.write_off != "pro-rata":
             unchanged = "loss_market"
         terms["restored"] = kernel_records.figures_before(cascade, unchanged)
-        if lanes and not self._behaviours:
+        if lanes and not self._stepwise:
             terms["max_rounds"] = min(origin.opening.max_rounds, _PATIENCE)
-        books = self._behaviours and KernelBooks(self._cascades.actors, origin.opening, cascade, self._variations)
+        actors = self._cascades.actors
+        books = actors.behaviours and KernelBooks(actors, origin.opening, cascade, self._variations)
         return cascade, np.tile(self._cascades.system.total_assets, (layout.blocks, 1)), books
 
     def _restless(self) -> tuple[Array, bool]:

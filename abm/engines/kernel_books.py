@@ -122,8 +122,8 @@ class KernelBooks:
                 return self._read(c.holdings, "units", slice(which, None, len(self._opening.system.assets)))
             case "prices":
                 return self._read(c.assets, "price", slice(which, which + 1))
-            case "round":
-                return self._read(c.terms, "round").astype(np.int64)
+            case "round" | "period":
+                return self._read(c.terms, name).astype(np.int64)
             case "seed":
                 seeds = self._variations.seeds
                 return np.array(
@@ -145,7 +145,7 @@ class KernelBooks:
                 return np.where(sales > 0, sales / (sales + self._units_held()), 0.0)
             case "called":
                 return self._called()
-        return self._read(c.banks, _FIELDS.get(name, name))
+        return self._read(c.banks, _FIELDS.get(name) or name)
 
     def _called(self) -> Floats:
         figures, share = Figures(len(self._slots), self._supplied), self._read(self._cascade.banks, "called")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,7 +57,7 @@ class KernelCascades(Cascades):
             if opening.funding:
                 totals = {name: terms[name][0] for name in ("loss_credit", "loss_market", "loss_funding", "paid")}
             totals |= {"defaults": terms["defaults"][0], "loss_shock": loss_shock, "support": 0.0}
-            if self.actors.behaviours:
+            if self.stepwise:
                 totals |= {name: banks[name].sum() for name in ("loss_shock", "support")}
             prices = assets["price"][:, 0].copy()
             recorder.add_round(totals, prices, assets["sold"][:, 0].copy())
@@ -69,7 +69,9 @@ class KernelCascades(Cascades):
                 pattern = (part.view(np.int32).copy() for part in reversed(cascade.held))
                 left = sparse.csr_array((cascade.holdings["units"][:, 0].copy(), *pattern), holdings.shape)
                 recorder.add_positions(left, *(cascade.loans[name][:, 0].copy() for name in ("lent", "uncalled")))
-        return recorder.result(kernel_records.snapshot(cascade, opening))
+        return recorder.result(
+            kernel_records.snapshot(cascade, opening), partial(kernel_records.capital, cascade, opening)
+        )
 
     def settled(self, opening: Opening | None = None) -> Settled:
         opening = opening or self.opening
@@ -111,7 +113,7 @@ class KernelCascades(Cascades):
         banks that do anything in the baseline, or have anything done to them.
         """
         origin = self._own_origin
-        cascade, stirred = kernel_records.widened(origin.home), np.full(len(self.system), bool(self.actors.behaviours))
+        cascade, stirred = kernel_records.widened(origin.home), np.full(len(self.system), self.stepwise)
         for _ in self._rounds(cascade, self.opening):
             stirred[cascade.lists[state.QUEUE, : cascade.terms["queued"][0] * self.opening.timed]] = True
         end = kernel_records.snapshot(cascade, self.opening)
@@ -122,7 +124,7 @@ class KernelCascades(Cascades):
         return origin._replace(restless=np.flatnonzero(stirred).astype(np.uint32), baseline=baseline)
 
     def _begin(self, opening: Opening) -> Cascade:
-        return kernel_records.begin(opening, self._program, bool(self.actors.behaviours))
+        return kernel_records.begin(opening, self._program, self.stepwise)
 
     def _rounds(self, cascade: Cascade, opening: Opening, recorder: Recorder | None = None) -> Iterator[None]:
         """Play a lone cascade from Python, so that Ctrl-C is heard, and pause after each round."""
@@ -135,12 +137,28 @@ class KernelCascades(Cascades):
             yield
             if not moving:
                 self._check(cascade)
-                return
+                if not (opening.periods and self._next_period(cascade, opening, recorder)):
+                    return
         raise not_settled(opening.max_rounds, acts=self.actors.acts)
+
+    def _next_period(self, cascade: Cascade, opening: Opening, recorder: Recorder | None) -> bool:
+        """End the period that has settled, and say whether another begins."""
+        number = int(cascade.terms["period"][0])
+        if recorder:
+            capital = kernel_records.capital(cascade, opening)
+            recorder.end_period(kernel_records.snapshot(cascade, opening), capital, number)
+        if number + 1 == len(opening.periods):
+            return False
+        kept = np.ravel(kernel_records.enter_period(cascade, opening, number + 1))
+        if recorder:
+            recorder.open_period(cascade.assets["price"][:, 0].copy())
+            for bank in np.flatnonzero(kept < 1).tolist():
+                recorder.shrink_holdings(bank, kept[bank])
+        return True
 
     def _check(self, cascade: Cascade) -> None:
         """Raise if a user's compiled decision went wrong, as it would have in an agent."""
-        terms, system = cascade.terms[0], self.system
+        terms, system = cascade.terms[cascade.terms["fault"].argmax()], self.system
         if not (self._program and terms["fault"]):
             return
         decision, line, error = self._program.origin(int(terms["fault"]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from abm.jit import Array
 from abm.kernels import state
 from abm.kernels.decisions import RECOVERY_RATE
 from abm.kernels.state import Cascade, Links, Network
-from abm.recording import Snapshot
+from abm.recording import Capital, Snapshot
 from abm.shocks import Opening
 from abm.system import BankingSystem, Floats
 
@@ -24,11 +25,13 @@ _BANKS_IN_CACHE = 2048
 _RECORDS = state.Records._fields
 
 
-def begin(opening: Opening, program: Program | None = None, behaviours: bool = False) -> Cascade:
-    """A cascade of one lane, ready for round 0. With ``behaviours``, any bank may buy any asset."""
+def begin(opening: Opening, program: Program | None = None, stepwise: bool = False) -> Cascade:
+    """A cascade of one lane, ready for round 0. If it is ``stepwise``, Python may change any bank between rounds, and
+    every bank has a holding of every asset.
+    """
     system, scenario, funding = opening.system, opening.scenario, opening.funding
     count, kinds = len(system), state.records(1, funding is not None)
-    held = _every_asset(opening.holdings) if behaviours else opening.holdings
+    held = _every_asset(opening.holdings) if stepwise else opening.holdings
     banks = state.allocate(count, kinds.banks)
     _fill(banks, _bank_columns(opening))
     values, assets = state.allocate(count, kinds.values), state.allocate(len(system.assets), kinds.assets)
@@ -54,7 +57,7 @@ def begin(opening: Opening, program: Program | None = None, behaviours: bool = F
         "claims_weight": opening.weights.claims,
         "single_hit": opening.single_hit,
         "max_rounds": opening.max_rounds,
-        "everyone": behaviours,
+        "everyone": stepwise,
         **dict.fromkeys(("queued", "reached"), count),
         **dict.fromkeys(("sells", "live"), 1),
         **(
@@ -217,6 +220,45 @@ def snapshot(cascade: Cascade, opening: Opening, loss_credit: Floats | None = No
     equity = opening.system.capital - columns["loss_shock"] - loss_credit - columns["loss_market"]
     sold = banks["share_sold"][:, 0] * (opening.holdings @ np.ones(len(cascade.assets)))
     return Snapshot(**columns | {"equity": equity, "loss_credit": loss_credit, "sold": sold})
+
+
+def capital(cascade: Cascade, opening: Opening) -> Capital:
+    """What the banks' ratios are made of, in a settled cascade of one lane."""
+    banks, weights = cascade.banks, opening.weights
+    if opening.funding:
+        return (banks["equity"] + banks["add_back"])[:, 0], banks["weighted"][:, 0].copy()
+    weighted = weights.liquid * (banks["liquid"] - banks["liquid_sold"])
+    weighted += (1 - banks["share_sold"]) * banks["weighted_book"]
+    weighted += weights.claims * (banks["claims"] - banks["loss_credit"])
+    other = weights.other_assets * banks["other_assets"][:, 0]
+    return snapshot(cascade, opening).equity, weighted[:, 0] + other
+
+
+def enter_period(cascade: Cascade, opening: Opening, number: int) -> Floats | float:
+    """Give all lanes that period's terms, and strike them with its shocks unless it is the first.
+
+    Returns the share of their holdings that the banks keep, by block, bank and lane.
+    """
+    period, blocks, terms = opening.periods[number], len(cascade.terms), cascade.terms
+    banks, assets = (each.reshape(blocks, len(each) // blocks) for each in (cascade.banks, cascade.assets))
+    falls, kept = assets["start"][0] - period.start_price, 1.0
+    banks["other_weight"], assets["start"], terms["period"] = period.other_weight, period.start_price, number
+    if not number:
+        return kept
+    losses, saleable = period.losses[:, None], banks["liquid"] + banks["book"]
+    kept, banks["other_assets"], excess = rules.write_off(losses, saleable, banks["other_assets"], terms["pro_rata"][0])
+    units = cascade.holdings.reshape(*banks.shape, len(falls))["units"]
+    units *= np.expand_dims(kept, 2) if terms["pro_rata"][0] else 1.0
+    banks["realised"] += (1 - kept) * (banks["loss_market"] - banks["realised"])
+    banks["liquid"] *= kept
+    banks["external"] += excess
+    banks["loss_shock"] += losses + (units * falls[:, None]).sum(axis=2)
+    curve = partial(rules.price, terms["demand"][0])
+    assets["price"] = np.vectorize(curve, otypes=[float])(
+        assets["start"][..., None], assets["alpha"][..., None], assets["sold"]
+    )
+    terms["quiet"] = terms["falling"] = 0
+    return kept
 
 
 def share_called(loans: Loans, share: Floats, original: Floats) -> Floats:

@@ -6,14 +6,15 @@ from typing import Literal, NamedTuple
 
 
 class Field(NamedTuple):
-    """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1.
+    """A column. An ``amount`` or a ``rate`` is zero or more, a ``balance`` any number, a ``share`` 0 to 1, and a
+    ``change`` -1 to 1.
 
     A ``number`` is a column of the user's own: any number, of money or in per cent, which need not add up to a total.
     One that is read ``on_request`` is left alone unless ``column`` names it. ``label`` is what the app calls it,
     if not by its name.
     """
 
-    kind: Literal["name", "amount", "balance", "share", "rate", "number", "flag", "date"]
+    kind: Literal["name", "amount", "balance", "share", "change", "rate", "number", "flag", "date"]
     may_be_empty: bool = False
     aliases: tuple[str, ...] = ()
     on_request: bool = False
@@ -89,7 +90,7 @@ HOLDINGS = Layout(
     ("bank", "asset", "amount"),
     {"bank": _BANK, "asset": Field("name"), "amount": _AMOUNT, "date": _DATE},
 )
-LOSSES = Layout(("losses",), ("bank", "loss"), {"bank": _BANK, "loss": _AMOUNT})
+LOSSES = Layout(("losses",), ("bank", "loss"), {"bank": _BANK, "loss": Field("balance")})
 ASSETS = Layout(
     ("assets",),
     ("asset",),
@@ -97,10 +98,13 @@ ASSETS = Layout(
         "asset": Field("name"),
         "price_floor": Field("share", may_be_empty=True),
         "depth": Field("amount", may_be_empty=True),
-        "price_shock": Field("share", may_be_empty=True),
+        "price_shock": Field("change", may_be_empty=True),
         "risk_weight": Field("rate", may_be_empty=True),
     },
 )
+LOSSES_BY_PERIOD = LOSSES._replace(fields=LOSSES.fields | {"period": Field("name")})
+LOSSES_WITH_RWA = LOSSES._replace(fields=LOSSES_BY_PERIOD.fields | {"rwa": _AMOUNT})
+ASSETS_BY_PERIOD = ASSETS._replace(fields=ASSETS.fields | {"period": Field("name")})
 PDS = Layout(
     ("pds", "merton"),
     ("bank", "pd"),
@@ -161,4 +165,7 @@ ALL = (
     TRADES,
     LIQUIDITY,
 )
-KNOWN_FIELDS = tuple(key for table in ALL for field in table.fields for key in (field, f"{table.name}.{field}"))
+_WITH_PERIODS = (*ALL, LOSSES_WITH_RWA, ASSETS_BY_PERIOD)
+KNOWN_FIELDS = tuple(
+    key for table in _WITH_PERIODS for field in table.fields for key in (field, f"{table.name}.{field}")
+)

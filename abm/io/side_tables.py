@@ -10,13 +10,16 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from abm.errors import listed, suggestion, warn
+from abm.errors import Problem, listed, option_error, suggestion, warn
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
+from abm.io.headers import simplified
 from abm.io.inputs import Reading
+from abm.io.periods import in_order, read_by_period, rows_by_period
 from abm.io.reading_log import Origin, ReadingLog, file_error
 from abm.io.tables import Table, read_table
+from abm.messages import give
 from abm.options import EVERY
 from abm.scenario import WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem, Flags
@@ -33,12 +36,20 @@ def read_side_tables(
     """The scenario with the figures of its tables in place of the tables, as the engines need it."""
     if not isinstance(system, BankingSystem):
         raise TypeError(f"expected a BankingSystem, got {type(system).__name__}; make one with abm.load")
+    if scenario.periods is True:
+        own = log or ReadingLog()
+        scenario = _with_periods(scenario, system, _in_units_of(system, Opener(reading or Reading(), own)))
+        warn([] if log else own.notes)
     if scenario.losses is not None and not isinstance(scenario.losses, Mapping):
-        scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, log))
+        own = log or ReadingLog()
+        scenario = scenario.replace(losses=read_losses(scenario.losses, system, reading, own))
+        warn([] if log else own.notes)
     if scenario.assets is not None:
         own = log or ReadingLog()
-        figures = _read_assets(scenario, system, _in_units_of(system, Opener(reading or Reading(), own)))
-        scenario = _in_place_of(scenario, "assets", figures)
+        opener = _in_units_of(system, Opener(reading or Reading(), own))
+        table = read_table(opener.grid(scenario.assets, layouts.ASSETS), layouts.ASSETS, opener.reading)
+        _refuse_repeats(table, "asset", "assets")
+        scenario = _in_place_of(scenario, "assets", _asset_figures(table, scenario, system))
         warn([] if log else own.notes)
     if scenario.volatilities is not None:
         cells = read_volatilities(scenario.volatilities, system, reading, log)
@@ -61,14 +72,75 @@ def _over(cells: dict[str, float], given: Any) -> dict[str, float]:
     return cells | (given if isinstance(given, dict) else {} if given is None else {EVERY: given})
 
 
-def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> dict[str, dict[str, float]]:
+def _refuse_repeats(table: Table, field: str, name: str) -> None:
+    log = table.places.log
+    before = len(log.problems)
+    table.refuse_repeats(field)
+    if len(log.problems) > before and "period" in map(simplified, log.headers[name]):
+        log.problems.insert(
+            before, Problem(table.places.name, "it has a period column. To read it, " + give("periods", True) + ".")
+        )
+
+
+def _with_periods(scenario: Scenario, system: BankingSystem, opener: Opener) -> Scenario:
+    """The scenario with each period's figures in ``periods``. A table with no period column is left to be read."""
+    tables = {}
+    if scenario.losses is not None and not isinstance(scenario.losses, Mapping):
+        layout = layouts.LOSSES_WITH_RWA if scenario.match_rwa else layouts.LOSSES_BY_PERIOD
+        tables["losses"] = read_by_period(scenario.losses, layout, opener)
+    if scenario.assets is not None:
+        tables["assets"] = read_by_period(scenario.assets, layouts.ASSETS_BY_PERIOD, opener)
+    opener.log.check()
+    if not (tables := {name: table for name, table in tables.items() if "period" in table}):
+        advice = "If it has another header, " + give("column", {"period": "HEADER"})
+        raise option_error("periods", "this needs a losses or an assets table with a period column. " + advice + ".")
+    first = next(iter(tables.values()))
+    names, home = in_order(first, opener.reading.date_order), first.places.name
+    periods: list[dict[str, Any]] = [{"period": name} for name in names]
+    if (table := tables.get("losses")) is not None:
+        table.positions("bank", arrow_names(system), system.source)
+        for period, rows in zip(periods, rows_by_period(table, "bank", names, home), strict=True):
+            for option, field in (("losses", "loss"), ("rwa", "rwa")):
+                if field in table:
+                    period[option] = dict(zip(rows, table[field][list(rows.values())].tolist(), strict=True))
+        _note_profits(table)
+        scenario = _in_place_of(scenario, "losses", {})
+    if (table := tables.get("assets")) is not None:
+        by_period = rows_by_period(table, "asset", names, home)
+        _refuse_changing_terms(table, by_period[0])
+        lasting = {field: column for field, column in table.columns.items() if field != "price_shock"}
+        for period, rows in zip(periods, by_period, strict=True):
+            own = table.select(np.array(list(rows.values())))
+            period["price_shock"] = _asset_figures(own, Scenario(), system).get("price_shock", {})
+        once = Table(lasting, table.places).select(np.array(list(by_period[0].values())))
+        scenario = _in_place_of(scenario, "assets", _asset_figures(once, scenario, system) if len(lasting) > 2 else {})
+    return scenario.replace(periods=periods)
+
+
+def _refuse_changing_terms(table: Table, first_rows: Mapping[str, int]) -> None:
+    first = [first_rows[asset] for asset in table["asset"].to_pylist()]
+    for field in {"price_floor", "depth", "risk_weight"} & table.columns.keys():
+        changes = ~np.isnan(table[field]) & (table[field] != table[field][first])
+        table.places.refuse(changes, f"{field} cannot change by period. Give the first period's, or none.".format)
+    if "price_shock" in table:
+        empty = np.isnan(table["price_shock"])
+        gaps = empty & np.isin(first, np.array(first)[~empty])
+        table.places.refuse(gaps, "price_shock is empty. Give the fall from 1 by this period, if only 0.".format)
+    table.places.log.check()
+
+
+def _note_profits(table: Table) -> None:
+    if (table["loss"] < 0).any() and not (table["loss"] > 0).any():
+        table.places.log.note(f"{table.places.name}: every loss is negative, so all are read as profits.")
+
+
+def _asset_figures(table: Table, scenario: Scenario, system: BankingSystem) -> dict[str, dict[str, float]]:
     """The options that the table sets."""
-    table = read_table(opener.grid(scenario.assets, layouts.ASSETS), layouts.ASSETS, opener.reading)
+    log = table.places.log
     home, columns = table.places.name, [field for field in layouts.ASSETS.fields if field != "asset"]
-    table.refuse_repeats("asset")
     for field in {"price_floor", "depth"} & table.columns.keys():
         table.places.refuse(table[field] == 0, f"{field} must be above 0, or empty for the default.".format)
-    opener.log.check()
+    log.check()
     if not any(field in table for field in columns):
         raise file_error(home, f"it needs at least one of these columns: {', '.join(columns)}.")
     names = table["asset"].to_pylist()
@@ -77,9 +149,9 @@ def _read_assets(scenario: Scenario, system: BankingSystem, opener: Opener) -> d
         hint = suggestion(unheld[0], set(system.assets) - set(names))
         if hint or len(unheld) == len(names):
             raise file_error(home, f"{cause}.{hint} The banks hold {listed(system.assets) or 'no marketable asset'}.")
-        opener.log.note(f"{home}: {cause}, so those rows are not used.")
+        log.note(f"{home}: {cause}, so those rows are not used.")
     if absent := [asset for asset in system.assets if asset not in names]:
-        opener.log.note(f"{home}: there is no row for {listed(absent)}, so the general values apply there.")
+        log.note(f"{home}: there is no row for {listed(absent)}, so the general values apply there.")
 
     figures = {}
     for field in (field for field in columns if field in table):
@@ -96,11 +168,12 @@ def read_losses(
     """The losses table as a mapping from bank to loss."""
     opener = _in_units_of(system, Opener(reading or Reading(), log))
     table = read_table(opener.grid(source, layouts.LOSSES), layouts.LOSSES, opener.reading)
-    table.refuse_repeats("bank")
+    _refuse_repeats(table, "bank", "losses")
     table.positions("bank", arrow_names(system), system.source)
     opener.log.check()
     if not len(table):
         opener.log.note(f"{table.places.name}: there are no losses in it.")
+    _note_profits(table)
     return dict(zip(table["bank"].to_pylist(), np.asarray(table["loss"]).tolist(), strict=True))
 
 

@@ -25,7 +25,8 @@ from abm.io.totals import totals_rows
 from abm.io.units import Labels, Statement, check_amounts, check_covariance
 from abm.system import Flags, Floats, Positions
 
-_NUMERIC = ("amount", "balance", "share", "rate")
+_RELATIVE = ("share", "change", "rate")
+_NUMERIC = ("amount", "balance", *_RELATIVE)
 _FIELDS = {field for layout in ALL for field in layout.fields}
 _TRUTH = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui", "sim", "verdadero"], 1.0)
 _TRUTH |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non", "não", "falso"], 0.0)
@@ -120,7 +121,7 @@ def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
     labels = Labels(grid, position, under, remarks)
     money = [field for field in assigned if kinds[field] in ("amount", "balance") and field != "covariance"]
     # A title's per cent may be about a column of shares, or about one that is not read.
-    has_others = len(assigned) < sum(map(bool, header)) or not {"share", "rate"}.isdisjoint(kinds.values())
+    has_others = len(assigned) < sum(map(bool, header)) or not set(_RELATIVE).isdisjoint(kinds.values())
     has_others |= bool(assigned.keys() & ON_DEMAND.keys()) or "number" in kinds.values()
     for field, k in assigned.items():
         if field in money:
@@ -129,7 +130,7 @@ def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
             labels.check_not_relative(own, has_others, places.log)
         elif field == "covariance":
             check_covariance(labels, labels.own(k), places.log)
-        elif kinds[field] in ("share", "rate"):
+        elif kinds[field] in _RELATIVE:
             cells[field] = _with_percent_signs(cells[field], labels.percent(k, field, bool(money)), places)
             labels.check_shares(k, field, bool(money), _is_bare(cells[field]), places.log)
         elif kinds[field] == "number":
@@ -168,7 +169,7 @@ def parse_cells(
     """Give each cell its field's meaning, and leave out totals rows."""
     kinds = {field: layout.fields[field].kind for field in cells}
     numeric = {field: column for field, column in cells.items() if kinds[field] in (*_NUMERIC, "number")}
-    shares = {field for field in numeric if kinds[field] in ("share", "rate", "number")}
+    shares = {field for field in numeric if kinds[field] in (*_RELATIVE, "number")}
     columns: dict[str, Any] = dict(parse_numbers(numeric, shares, places, reading.decimal, delimiter))
     columns |= {field: as_names(column) for field, column in cells.items() if kinds[field] == "name"}
 
@@ -249,11 +250,12 @@ def _check_numbers(name: str, field: Field, values: Floats, cells: Cells, places
                 f"like an empty cell ({counted(len(rows), 'such cell')})."
             )
         values[faulty] = np.nan
-    if field.kind not in ("balance", "number"):
+    if field.kind not in ("balance", "change", "number"):
         places.refuse(values < 0, lambda row: f"{name} is negative ({values[row]:.10g}).")
         values[values < 0] = np.nan
-    if field.kind == "share":
-        places.refuse(values > 1, lambda row: f"{name} is {values[row]:.10g}, but must be between 0 and 1; 2% is 0.02.")
+    if field.kind in ("share", "change"):
+        limits = f"between {0 if field.kind == 'share' else -1} and 1; 2% is 0.02"
+        places.refuse(np.abs(values) > 1, lambda row: f"{name} is {values[row]:.10g}, but must be {limits}.")
 
 
 def _flags(name: str, cells: Cells, places: Places) -> Floats:

@@ -15,11 +15,11 @@ from abm.kernels.vectors import add_to, lanes, put, some, where, zeros
 
 _TILE = 24  # banks transposed at a time, so that they stay in the nearest cache
 
-SCHEDULE = record([(name, "i8") for name in ("next", "refill", "together", "stepwise", "strict", "screens")])
+SCHEDULE = record([(name, "i8") for name in ("next", "refill", "together", "stepwise", "strict", "screens", "resumes")])
 """``next`` is the first of the rows that has not begun. Lanes are refilled once ``refill`` of them are free. If they
 settle ``together``, all wait for the last. A ``stepwise`` batch returns to Python after each round, and a ``strict``
 one stops at the first cascade that does not settle. One that ``screens`` market shocks starts from the banks that
-they might sink.
+they might sink. One that ``resumes`` has had its lanes brought back to life, and only marks them.
 """
 
 
@@ -80,7 +80,7 @@ def advance(c: Cascade, batch: Batch, kept: Kept, schedule: Array) -> bool:
         block = block_of(c, number)
         terms = block.terms[0]
         while True:
-            if some(lanes(terms.live)):
+            if some(lanes(terms.live)) and not plan.resumes:
                 at_once = len(terms.live) == 1 and not plan.stepwise
                 moving = play_rounds(block, terms.max_rounds if at_once else 1)
                 late = (lanes(terms.live) - lanes(terms.done)) * (lanes(terms.round) >= 1.0 * terms.max_rounds)

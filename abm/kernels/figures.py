@@ -38,6 +38,11 @@ def _share_sold_in_ledger(bank: Any, portfolio: Any) -> Any:
     return bank.sales[0] / whole if bank.sales[0] else 0.0
 
 
+outside_help_of = by_dynamics(
+    lambda bank, lane: (0.0, 0.0), lambda bank, lane: (bank.lending_cut[lane], bank.borrowed[lane])
+)
+"""Its ``lending_cut`` and ``borrowed`` in a lane."""
+
 share_sold_of = by_dynamics(lambda bank, portfolio: bank.share_sold[0], _share_sold_in_ledger)
 """Its ``share_sold`` in the first lane, given all holdings and where its own start and stop."""
 

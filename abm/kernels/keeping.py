@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from abm import rules
 from abm.jit import Array, inlined
-from abm.kernels.figures import equities_of, equity_of, funding_of
+from abm.kernels.figures import equities_of, equity_of, funding_of, outside_help_of
 from abm.kernels.state import ALL_REACHED, CHOSEN, Cascade
 from abm.kernels.vectors import lanes, larger, put, zeros
 
@@ -52,7 +52,7 @@ def keep(c: Cascade, kept: Kept, size: Array, everyone: bool) -> None:
                 failed[i] = banks[i].default_round[lane] >= 0.0
     for lane in range(len(terms.done)):
         if terms.done[lane] and len(kept.headlines):
-            _sum_up(c.banks, c.assets, size, lane, kept.headlines[terms.row[lane] :])
+            _sum_up(c.banks, c.values, c.assets, size, lane, kept.headlines[terms.row[lane] :])
         if terms.done[lane] and len(kept.outcomes):
             _measure_harm(c.banks, c.values, c.lists[ALL_REACHED, : terms.reached], size, lane, terms.row[lane], kept)
     if len(kept.stress):
@@ -60,15 +60,18 @@ def keep(c: Cascade, kept: Kept, size: Array, everyone: bool) -> None:
 
 
 @inlined
-def _sum_up(banks: Array, assets: Array, size: Array, lane: int, headlines: Array) -> None:
+def _sum_up(banks: Array, values: Array, assets: Array, size: Array, lane: int, headlines: Array) -> None:
     defaults = contagion = rounds = illiquid = spared = 0
     failed_assets = loss_shock = loss_credit = loss_market = loss_funding = support = 0.0
+    bailed_in = lending_cut = borrowed = lender_loss = 0.0
     for i in range(len(banks)):
         bank, failed_in = banks[i], int(banks[i].default_round[lane])
         defaults, contagion, rounds = defaults + (failed_in >= 0), contagion + (failed_in > 0), max(rounds, failed_in)
         failed_assets += size[i] * (failed_in >= 0)
         spared += (failed_in < 0) & (bank.can_fail != 0.0) & (equity_of(bank, lane) < -1e3 * bank.slack)
-        funding, injected, _, cause = funding_of(bank, lane)
+        (funding, injected, converted, cause), (cut, owed) = funding_of(bank, lane), outside_help_of(bank, lane)
+        bailed_in, lending_cut, borrowed = bailed_in + converted, lending_cut + cut, borrowed + owed
+        lender_loss += owed * (1.0 - values[i].booked[lane]) * (failed_in >= 0)
         loss_shock, loss_credit = loss_shock + bank.loss_shock[lane], loss_credit + bank.loss_credit[lane]
         loss_market, loss_funding = loss_market + bank.loss_market[lane], loss_funding + funding
         support, illiquid = support + injected, illiquid + (cause == rules.ILLIQUID)
@@ -82,6 +85,8 @@ def _sum_up(banks: Array, assets: Array, size: Array, lane: int, headlines: Arra
     row["loss_shock"], row["loss_credit"], row["loss_market"] = loss_shock, loss_credit, loss_market
     row["loss_funding"], row["support"] = loss_funding, support
     row["illiquid_defaults"], row["insolvent_standing"] = illiquid, spared
+    row["bailed_in"], row["lending_cut"] = bailed_in, lending_cut
+    row["borrowed"], row["lender_loss"] = borrowed, lender_loss
 
 
 @inlined

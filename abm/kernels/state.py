@@ -103,7 +103,7 @@ def records(width: int, ledger: bool) -> Records:
         f8="external_recovery interbank_recovery liquid_weight claims_weight run_off hoarding haircut fault_value",
         i8="rule single_hit demand default_at_zero deposits_first pro_rata fail_illiquid max_rounds "
         "everyone in_place sells marked acted looks_back fault fault_subject fault_round "
-        "queued active changed reached struck restored given group draw",
+        "queued active changed reached struck restored given group draw period",
         **{f"({width},)i8": "row signature", f"({width},{REMEMBERED})i8": "seen"},
     )
     return Records(

@@ -63,6 +63,8 @@ class Declaration:
     """How its value is written. One such as ``[BANK=]F`` or ``ASSET=F`` says that it is given by name."""
     many: bool = False
     """Whether its flag can be repeated."""
+    switch: bool = False
+    """Its flag takes no value, though it may hold more than true or false."""
     needs: tuple[Need, ...] | None = None
     """When it can matter. Every option of a scenario or a network says so, if only with ``ALWAYS``."""
     unset: Any = None

@@ -71,6 +71,7 @@ class ScenarioOptions(RuleOptions, total=False):
     random_loss: float
     random_fail: int
     withdrawal: float | ByName | None
+    periods: Any
 
 
 class AnalysisOptions(ScenarioOptions, ActorOptions, total=False):
@@ -86,6 +87,7 @@ class LossOptions(RuleOptions, ActorOptions, total=False):
     random_loss: float
     random_fail: int
     withdrawal: float | ByName | None
+    periods: Any
 
 
 class StressOptions(TypedDict, total=False):

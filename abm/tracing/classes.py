@@ -69,6 +69,8 @@ def compile_classes(actors: Actors, opening: Opening) -> Program:
     check_classes(actors, opening.funding is not None)
     if actors.behaviours and actors.own_agents:
         raise NotCompilable(f"{actors.own_agents[0].__name__} cannot be compiled. It runs beside a behaviour.", ("", 0))
+    if opening.periods and (market := actors.market_class) in actors.own_agents:
+        raise NotCompilable(f"{market.__name__} cannot be compiled. Its prices start anew in each period.", ("", 0))
     for cls in actors.own_agents:
         try:
             _check_members(cls)

@@ -89,7 +89,7 @@ def _declared(name: str, group: type[Options]) -> Flag:
     heading = _HEADINGS.get("Ledger" if name in ("dynamics", *LEDGER_OPTIONS) else home.__name__, OWN)
     choices, own = choices_of(field), declared(field)
     about = f"{field.description} One of: {', '.join(choices)}." if choices else str(field.description)
-    if field.annotation in (bool, bool | None):
+    if field.annotation in (bool, bool | None) or own.switch:
         return Flag(name, None, about, heading, field.default, negatable=True)
     metavar = "NAME" if choices else own.metavar or "VALUE"
     return Flag(name, metavar, about, heading, field.default, own.many)

@@ -112,7 +112,11 @@ def _one_opening_serves(cascades: Cascades, generation: Generation) -> bool:
     opening, actors = cascades.opening, cascades.actors
     same_risks = opening.volatility is None or isinstance(opening.scenario.asset_volatility, float)
     same_holders = opening.holdings.nnz == len(opening.system) or generation.liquidity_ratio == 1
-    return same_risks and same_holders and not (opening.scenario.net or actors.market_class in actors.own)
+    return (
+        same_risks
+        and same_holders
+        and not (opening.scenario.net or opening.periods or actors.market_class in actors.own)
+    )
 
 
 def replicated(cascades: Cascades, seeds: NDArray[Any], generation: Generation | None) -> NDArray[Any]:

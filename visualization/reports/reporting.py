@@ -235,7 +235,7 @@ def _assumptions(subject: Subject, result: Result) -> list[str]:
 
     fields = Scenario.model_fields
     rows = [
-        (name, shown(value), fields[name].description)
+        (name, shown(tuple(each["period"] for each in value) if name == "periods" else value), fields[name].description)
         for name, value in vars(subject.scenario).items()
         if value != fields[name].default
     ]

@@ -14,10 +14,10 @@ from abm.scenario import DECLARED, Scenario
 from abm.system import BankingSystem, Floats
 from abm.terms import Funding, asset_volatilities, by_bank, funding_terms
 from visualization.text.edges import Varied
-from visualization.text.words import amount, bank_name, names, percent
+from visualization.text.words import amount, bank_name, names, percent, printable
 
 _MOST_NAMED = 3
-_SHOCKS_WITH_OWN_WORDS = ("fail", "wipe_out", "random_fail", "price_shock", "losses", "withdrawal")
+_SHOCKS_WITH_OWN_WORDS = ("fail", "wipe_out", "random_fail", "price_shock", "losses", "withdrawal", "periods")
 
 
 def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STANDARD) -> list[str]:
@@ -62,12 +62,21 @@ def shock(system: BankingSystem, scenario: Scenario) -> str:
     named = dict.fromkeys([*scenario.fail, *scenario.wipe_out])
     parts = [f"the failure of {names(map(bank_name, named))}"] * bool(named)
     parts += [f"the failure of {counted(scenario.random_fail, 'bank')} drawn at random"] * bool(scenario.random_fail)
-    parts += _by_name("price_shock", scenario.price_shock, "falls in the prices of marketable assets")
+    falls = {asset: max(fall, 0.0) for asset, fall in scenario.price_shock.items()}
+    parts += _by_name("price_shock", falls, "falls in the prices of marketable assets")
+    if risen := [
+        "other assets" if k == EVERY else printable(k) for k, fall in scenario.price_shock.items() if fall < 0
+    ]:
+        parts.append(f"a rise of up to {percent(-min(scenario.price_shock.values()))} in the price of {names(risen)}")
     for option in scenario._shocks():
         parts += [] if option in _SHOCKS_WITH_OWN_WORDS else _as_declared(option, getattr(scenario, option))
     if isinstance(scenario.losses, dict) and any(scenario.losses.values()):
         losses = np.broadcast_to(by_bank(system, scenario.losses, 0.0, "losses"), len(system))
-        parts.append(f"write-offs of {amount(losses.sum())} in all")
+        sums = {"write-offs": losses[losses > 0].sum(), "profits": -losses[losses < 0].sum()}
+        parts += [f"{kind} of {amount(total)} in all" for kind, total in sums.items() if total]
+    if scenario.periods:
+        first, last = (printable(scenario.periods[end]["period"]) for end in (0, -1))
+        parts.append(f"a path of {counted(len(scenario.periods), 'period')}, from {first} to {last}")
     runs = scenario.withdrawal if isinstance(scenario.withdrawal, dict) else {EVERY: scenario.withdrawal or 0.0}
     parts += _by_name("withdrawal", runs, "runs on banks' deposits")
     return f"The shock is {', together with '.join(parts)}." if parts else "The scenario has no shock."

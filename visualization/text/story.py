@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.positions import behaviours_write_offs, conversions, loans, taken
+from abm.analysis.positions import behaviours_write_offs, conversions, loans, periods_by_round, prices_as_marked, taken
 from abm.errors import counted
 from abm.recording import ACTION_COLUMNS
 from abm.results import Result
@@ -19,7 +19,7 @@ from visualization.text import ledger_story
 from visualization.text.assumptions import span
 from visualization.text.fates import causes
 from visualization.text.subjects import Columns, by_bank, costs, in_all, in_rounds, tell, who
-from visualization.text.words import amount, bank_name, names, percent, printable, start
+from visualization.text.words import amount, bank_name, names, percent, period_name, printable, start
 
 _MOST_ROUNDS_TOLD = 20
 _FLOWS = ("sold", "liquid_sold", "other_sold", "paid")
@@ -83,6 +83,26 @@ def bank_table(result: Result) -> pd.DataFrame:
     return banks
 
 
+def period_table(result: Result) -> dict[str, pd.DataFrame]:
+    """All banks together at each period's end, under its heading; nothing if there are no periods."""
+    if result.periods is None:
+        return {}
+
+    def ratio(capital: Any, weighted: Any) -> str:
+        return f"{capital.sum() / weighted.sum():.2%}" if weighted.sum() > 0 else ""
+
+    opening, rows = apply_shocks(result.system, result.scenario), []
+    for period, (name, banks) in zip(opening.periods, result.periods.groupby("period", sort=False), strict=True):
+        weighted = banks["weighted_assets"]
+        ratios = (
+            ratio((banks["ratio"] * weighted).fillna(banks["equity"]), weighted),
+            ratio(period.equity, period.weighted),
+        )
+        rows.append((str(name), banks["defaulted"].sum(), banks["equity"].sum(), *ratios))
+    columns = ["period", "defaults", "equity", "ratio", "first_round_ratio"]
+    return {"All banks, at each period's end": pd.DataFrame(rows, columns=columns)}
+
+
 def story(result: Result) -> list[tuple[str, str]]:
     """A heading and a paragraph for each round. Runs of rounds in which little happens are told as one."""
     rounds = result.rounds
@@ -95,14 +115,22 @@ def story(result: Result) -> list[tuple[str, str]]:
         eventful[result.calls["round"][result.calls["called"] > 0]] = True
     eventful[:2] = True
     eventful[np.flatnonzero(eventful)[_MOST_ROUNDS_TOLD:]] = False
+    eventful[list(result._reopened)] = True
     told = []
     for alone, group in groupby(range(len(rounds)), key=lambda number: eventful[number]):
         numbers = list(group)
         if alone or len(numbers) == 1:
-            told += [(f"Round {number}", tell_round(result, number, number == len(rounds) - 1)) for number in numbers]
+            told += [
+                (_heading(result, number), tell_round(result, number, number == len(rounds) - 1)) for number in numbers
+            ]
         else:
             told.append((f"Rounds {numbers[0]} to {numbers[-1]}", _in_brief(result, numbers[0], numbers[-1])))
     return told
+
+
+def _heading(result: Result, number: int) -> str:
+    opens = "period" in result.rounds and (not number or number in result._reopened)
+    return f"Round {number}" + (f", {period_name(result.rounds['period'].iloc[number])}" if opens else "")
 
 
 def tell_round(result: Result, number: int, last: bool) -> str:
@@ -126,6 +154,7 @@ def tell_round(result: Result, number: int, last: bool) -> str:
             change[column][:] = 0.0  # a spiral ends in crumbs that are not worth telling
     marked_down = earlier["recovery"] - before["recovery"]
     sentences = [
+        *(_later_shock(result, opening, number, change) if number in result._reopened else ()),
         *(_losses(result, opening, number, change, marked_down) if number else _shock(result, opening, now)),
         *ledger_story.actions(result, number),
         *_failures(result, opening, number, now),
@@ -136,6 +165,8 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     ]
     if sentences and not number and result.scenario._by_volatility and not result.scenario._strikes():
         sentences.insert(0, "There is no shock, but lenders allow for the chance of default.")
+    if number + 1 in result._reopened:
+        sentences.append("The period has settled.")
     if last and number:
         sentences.append("Nothing more moves: the cascade has settled.")
     if opening.funding or result.actions is not None:
@@ -145,14 +176,14 @@ def tell_round(result: Result, number: int, last: bool) -> str:
 
 
 def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
-    shocks = result.scenario.price_shock
+    shocks = {**(result.scenario.periods or [{}])[0].get("price_shock", {}), **result.scenario.price_shock}
     others = set(result.system.assets) - set(shocks)
     falls = [(asset, fall) for asset, fall in shocks.items() if fall and (asset != "*" or others)]
     every = "every asset" if len(shocks) == 1 else "every other asset"
     for asset, fall in falls[:4]:
-        yield f"The price of {printable(asset) if asset != '*' else every} drops by {percent(fall)}."
+        yield f"The price of {printable(asset) if asset != '*' else every} {_moves(fall)}."
     if len(falls) > 4:
-        yield "Other prices drop too."
+        yield "Other prices move too."
     lost = now["loss_shock"]
     if len(ordered := behaviours_write_offs(result, 0, 0)):
         lost = lost - by_bank(result, ordered, "bank", "amount")
@@ -161,6 +192,22 @@ def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
         yield f"The shock costs {costs(result, lost)}."
     yield from tell(result, -lost, "gains/gain", " from outside")
     yield from ledger_story.runs(result, opening)
+
+
+def _moves(fall: float) -> str:
+    return f"{'drops' if fall > 0 else 'rises'} by {percent(abs(fall))}"
+
+
+def _later_shock(result: Result, opening: Opening, number: int, change: Columns) -> Iterator[str]:
+    """A period's own shocks, which are then no part of the round's other losses."""
+    before, now = (period.start_price for period in periods_by_round(result, opening, number)[-2:])
+    falls = np.divide(before - now, before, out=np.zeros(len(now)), where=before > 0)
+    for k in np.argsort(-np.abs(falls), kind="stable")[: min(np.count_nonzero(falls), 4)]:
+        yield f"The price of {printable(result.system.assets[k])} {_moves(falls[k])}."
+    lost, change["loss_shock"] = change["loss_shock"], np.zeros(len(result.system))
+    if (lost > 0).any():
+        yield f"The period's shock costs {costs(result, lost)}."
+    yield from tell(result, -lost, "gains/gain", " from outside")
 
 
 def _losses(result: Result, opening: Opening, number: int, change: Columns, marked_down: Floats) -> Iterator[str]:
@@ -229,7 +276,7 @@ def _sales(result: Result, opening: Opening, now: Columns, before: Columns, chan
 
 def _prices(result: Result, opening: Opening, number: int) -> Iterator[str]:
     assets, prices = result.system.assets, result.prices["price"].to_numpy().reshape(len(result.rounds), -1)
-    now, earlier = prices[number], prices[number - 1] if number else opening.start_price
+    now, earlier = prices[number], prices_as_marked(result, opening)[number]
     fall = earlier - now
     for k in np.argsort(-np.abs(fall), kind="stable")[:3]:
         if abs(fall[k]) >= 0.0005:
@@ -250,7 +297,7 @@ def _recoveries(opening: Opening, now: Columns, change: Columns) -> Iterator[str
 
 
 def _in_brief(result: Result, first: int, last: int) -> str:
-    totals = result.rounds.set_index("round")
+    totals = result.rounds.set_index("round").drop(columns="period", errors="ignore")
     change: Any = totals.loc[last] - (totals.loc[first - 1] if first else 0)
     failed = int(change["defaults"])
     said = [f"{counted(failed, 'bank')} fail{'s' * (failed == 1)}." if failed else "No bank fails."]

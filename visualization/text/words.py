@@ -78,3 +78,8 @@ def names(banks: Iterable[str], most: int = 4) -> str:
     if len(banks) > most:
         shown.append(f"{len(banks) - most + 1:,} other banks")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def period_name(period: object) -> str:
+    """A period as it stands in a sentence: a bare count needs the word before it."""
+    return f"period {period}" if str(period).isdigit() and len(str(period)) < 4 else printable(str(period))

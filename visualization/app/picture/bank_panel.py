@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abm.analysis.explanation import loss_sources
-from abm.analysis.positions import balance_sheet
+from abm.analysis.positions import balance_sheet, periods_by_round
 from abm.results import Result
 from visualization.app.markup import Markup, aside, button, join, row, tag
 from visualization.app.picture.scene import Scene, share
@@ -88,6 +88,7 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
     """Before the shock, and now. In the equilibrium what is sold stays on the sheet, but not in the ratio."""
     opening, result, number = playback.case.opening, playback.now, playback.shown
     system, weights = opening.system, opening.weights
+    other_weight = np.broadcast_to(weights.other_assets, len(system))[bank]
 
     def sheet(
         assets: list[Any], owed: list[Any], equity: float, liquid_sold: float = 0, part: float = 0
@@ -97,7 +98,7 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
             weights.liquid * (liquid - liquid_sold)
             + (1 - part) * book @ weights.assets
             + weights.claims * claims
-            + np.broadcast_to(weights.other_assets, len(system))[bank] * other
+            + other_weight * other
         )
         total = liquid + book.sum() + claims + other
         return {
@@ -119,6 +120,8 @@ def balance_sheets(playback: Playback, bank: int) -> tuple[dict[str, float], dic
     before = sheet(assets, [system.external_liabilities[bank], debts, 0.0], system.capital[bank])
     if result is None:
         return before, before
+    if opening.periods:
+        other_weight = periods_by_round(result, opening, number)[-1].other_weight[bank]
     now, books = result.banks.iloc[bank], balance_sheet(result, opening, bank, number)
     sold = (now["liquid_sold"], now["sold"] / books.units.sum() if books.units.any() else 0.0)
     assets = [books.liquid, books.units * books.prices, books.claims, books.other_assets]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.analysis.positions import BalanceSheet, balance_sheet, taken, withdrawals
+from abm.analysis.positions import BalanceSheet, balance_sheet, prices_as_marked, taken, withdrawals
 from abm.system import Floats, Positions
 from visualization.app.picture.scene import Scene
 from visualization.text.fates import at_failure
@@ -48,9 +48,7 @@ class Flows:
         self._lent = opening.system.exposures[drawn][:, drawn].toarray()
         self._held = opening.holdings[drawn][:, assets].toarray()
         self._all_held = opening.holdings.sum(axis=1)[drawn]
-        self._prices = np.vstack(
-            [opening.start_price, *([now.prices["price"].to_numpy().reshape(len(now.rounds), -1)] if now else [])]
-        )[:, assets]
+        self._prices = (prices_as_marked(now, opening) if now else opening.start_price[None])[:, assets]
         banks, named = opening.system.names[drawn], pd.Index(opening.system.assets)[assets]
         self._history = _events(now and now.history, {"bank": banks}, "recovery", "sold")
         self._trades = _events(now and now.trades, {"bank": banks, "asset": named}, "units", "price")
@@ -79,11 +77,14 @@ class Flows:
         return np.where(left > 1e-9 * self._held, left, 0.0)
 
     def _shrunk(self, number: int) -> list[tuple[int, BalanceSheet]]:
-        """The drawn banks whose holdings a write-off has shrunk by this round, which their trades do not show."""
+        """The drawn banks whose holdings or losses by this round do not follow from their trades: those that a
+        write-off has shrunk, and all once a later period has begun.
+        """
         now, opening, drawn = self._scene.now, self._scene.opening, self._scene.placement.banks
-        if now is None or now.history is None or opening.scenario.write_off != "pro-rata":
+        later = now is not None and any(first <= number for first in now._reopened)
+        if now is None or now.history is None or not (later or opening.scenario.write_off == "pro-rata"):
             return []
-        rows = np.flatnonzero(opening.system.names[drawn].isin(taken(now, "write_off", 0, number)["bank"]))
+        rows = np.flatnonzero(opening.system.names[drawn].isin(taken(now, "write_off", 0, number)["bank"]) | later)
         return [(row, balance_sheet(now, opening, drawn[row], number)) for row in rows.tolist()]
 
     def on_show(self, most: int) -> list[Flow]:
@@ -127,6 +128,7 @@ class Flows:
             }
             for row, books in self._shrunk(number):
                 self._totals[number]["market"][row] = books.losses[self._assets]
+                self._totals[number]["shock"][row] = books.price_shocks[self._assets]
         return self._totals[number]
 
     def _state(self, column: str, number: int, at_first: float) -> Floats:

@@ -144,7 +144,9 @@ class Links:
 def _assets_drawn(scene: Scene) -> Positions:
     """As many as there is room for, shocked and large ones first. Among loans, only those whose price can move."""
     opening, placement = scene.opening, scene.placement
-    shocked = opening.start_price < 1
+    shocked = np.any(
+        [prices != 1 for prices in (opening.start_price, *(p.start_price for p in opening.periods))], axis=0
+    )
     moves = shocked | (opening.alpha > 0)
     order = np.lexsort((-opening.supply, ~moves, ~shocked))
     if placement.view == HOLDINGS:

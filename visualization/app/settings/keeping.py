@@ -37,6 +37,10 @@ def followed(scenario: Scenario, system: BankingSystem, names: Mapping[str, str]
     """
     options, lost = scenario.given(), []
     for option, value in scenario.given().items():
+        if option == "periods" and isinstance(value, tuple):
+            options[option], gone = _followed_periods(value, system, names)
+            lost += [f"Not kept: the periods' figures for {listed(gone)}, which the tables lack."] * bool(gone)
+            continue
         if not (value and isinstance(value, Mapping | tuple)):
             continue
         by_asset = option in BY_ASSET
@@ -50,6 +54,18 @@ def followed(scenario: Scenario, system: BankingSystem, names: Mapping[str, str]
             lost.append(f"Not kept: “{label(option)}” for {listed(gone)}, {where}.")
     kept = Scenario(**options)
     return kept.replace(dynamics="ledger") if scenario._ledger and not kept._ledger else kept, lost
+
+
+def _followed_periods(periods: Any, system: BankingSystem, names: Mapping[str, str]) -> tuple[Any, list[str]]:
+    kept, gone = [], dict[str, None]()
+    for period in periods:
+        kept.append({"period": period["period"]})
+        for figure in period.keys() - {"period"}:
+            known, renamed = (system.assets, {}) if figure in BY_ASSET else (system.names, names)
+            entries = {renamed.get(name, name): entry for name, entry in period[figure].items()}
+            kept[-1][figure] = {name: entry for name, entry in entries.items() if name in known}
+            gone |= dict.fromkeys(name for name in entries if name not in known)
+    return kept, list(gone)
 
 
 def under(case: Case, given: Mapping[str, Any]) -> tuple[Case, list[str]]:
