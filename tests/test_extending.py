@@ -113,7 +113,7 @@ def test_the_shocks_that_a_seed_changes_are_known():
 @pytest.mark.parametrize("name", sorted(Shocks.model_fields.keys() - {"seed"}))
 def test_every_shock_is_put_in_words(name):
     system, _ = dominoes("fixed")
-    value = next(value for value in (0.5, 1, {"Alder": 0.5}) if takes(name, value))
+    value = next(value for value in (0.5, 1, {"Alder": 0.5}, [{"period": 1}]) if takes(name, value))
     assert shock(system, abm.Scenario(**{name: value})).startswith("The shock is ")
 
 

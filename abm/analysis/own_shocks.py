@@ -38,7 +38,9 @@ def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | 
     """The rules with the figures of their assets table in its place, all but its price shocks."""
     log = ReadingLog()
     whole = (
-        Scenario(**rules.given() | {"periods": True, "dynamics": None}) if has_periods(rules.assets, reading) else rules
+        Scenario.pick(rules.given() | {"periods": True, "dynamics": None})
+        if has_periods(rules.assets, reading)
+        else rules
     )
     read = read_side_tables(system, whole, reading, log)
     aside = "The price_shock column of the assets table is left aside: this analysis brings its own shocks."

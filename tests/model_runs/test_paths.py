@@ -6,7 +6,10 @@ import pandas as pd
 import pytest
 
 
-@pytest.mark.parametrize("line", ["explain", "rank", "rescue", "breaking-point", "index --pd 0.01 --draws 4"])
+@pytest.mark.parametrize(
+    "line",
+    ["explain", "rank", "rescue", "breaking-point --vary uniform_loss --bank Maple", "index --pd 0.01 --draws 4"],
+)
 def test_every_question_takes_a_path(knockon, line):
     command, *flags = line.split()
     assert "Maple" in knockon(f"{command} three-years", *flags).stdout

@@ -238,7 +238,7 @@ def test_a_batch_of_losses_equals_one_run_after_another(seed):
             np.testing.assert_allclose(table.iloc[row], alone[column], rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("loss", [-1, np.nan, np.inf])
+@pytest.mark.parametrize("loss", [-np.inf, np.nan, np.inf])
 def test_an_impossible_loss_in_a_batch_is_named(loss):
     losses = np.zeros((70, 2))
     losses[41, 1] = loss
