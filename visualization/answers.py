@@ -272,23 +272,33 @@ def explain(subject: Subject, **options: Any) -> Answer:
 
 @_answering
 def breaking_point(subject: Subject, **options: Any) -> Answer:
-    """The mildest shock or rule under which so many banks fail."""
-    from abm.analysis.breaking_point import scenario_at
+    """The mildest shock, rule or parameter under which so many banks fail, or one bank, or each."""
+    from abm.analysis.breaking_point import case_at
 
-    found = subject.ask(abm.breaking_point, **{"vary": None, "defaults": None} | options)
-    table = found.breaking_point
+    found = subject.ask(abm.breaking_point, **options)
+    table, words, shown = found.breaking_point, list[str](), dict[str, pd.DataFrame]()
 
     def failures(value: float) -> int:
-        scenario = scenario_at(subject.system, subject.scenario, options["vary"], value)
-        return _failures(replace(subject, scenario=scenario))
+        case = case_at(subject.system, subject.scenario, subject.actors, options["vary"], value)
+        return int(cascades_of(subject.system, *case).headline()["defaults"][0])
 
+    drawings = {}
+    if one_point := bool(options.get("defaults") or options.get("bank") is not None):
+        words += [edges.headline(table, found.curve), f"{edges.who_fails(found)} {edges.just_short(table)}".strip()]
+        shown["Values tried at which the failures change"] = edges.steps(table, found.curve, failures, found.search)
+        drawings["breaking_point"] = "breaking_point_figure"
+    if found.thresholds is not None:
+        words += edges.each_bank(found)
+        shown["The mildest value at which each bank fails"] = edges.thresholds_table(found)
+        drawings["thresholds"] = "thresholds_figure"
     return Answer(
-        edges.headline(table, found.curve),
-        [edges.just_short(table)],
-        caveats=[edges.scan_caveat(table)],
-        shown={"Values tried at which the failures change": edges.steps(table, found.curve, failures)},
+        words[0],
+        words[1:],
+        caveats=[edges.scan_caveat(table, found.search) * one_point, edges.accuracy(found)],
+        shown=shown,
         tables=found.tables(),
-        figures=lambda: {"breaking_point": _drawn("questions").breaking_point_figure(found)},
+        figures=lambda: {file: getattr(_drawn("questions"), drawing)(found) for file, drawing in drawings.items()},
+        summary={"search": found.search._asdict()},
         found=found,
     )
 

@@ -51,7 +51,7 @@ def _figures(value: object) -> Iterator[Figure]:
     elif isinstance(value, Explanation):
         yield questions.explanation_figure(chains.drawable(value))
     elif isinstance(value, BreakingPointTables):
-        yield questions.breaking_point_figure(value)
+        yield (questions.breaking_point_figure if value.thresholds is None else questions.thresholds_figure)(value)
     elif isinstance(value, RescuePlan):
         yield questions.rescue_figure(value)
     elif isinstance(value, BankingSystem) and len(value) <= 40:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import PlainValidator
 
-from abm.options import Names, Number, Options, Positives, Seeded, Shares, Source, Whole, option
+from abm.options import Names, Number, Numbers, Options, Positives, Seeded, Shares, Source, Whole, option
 
 
 class LossRates(Options):
@@ -113,7 +113,7 @@ class BreakingPoint(Options):
 
     vary: str | None = option(
         None,
-        "What to vary: price_shock.ASSET, lgd, price_floor, uniform_loss, ...",
+        "What to vary: price_shock.ASSET, lgd, price_floor, uniform_loss, params.NAME, ...",
         "OPTION",
         label="What to vary",
         app_help="All else stays as in Watch.",
@@ -126,6 +126,25 @@ class BreakingPoint(Options):
         label="Banks that fail",
         unit="count",
         app_help="At least so many, counting any trigger.",
+    )
+    bank: Annotated[str, PlainValidator(str)] | None = option(
+        None,
+        "The bank to ask about.",
+        "BANK",
+        label="One bank",
+        app_help="The name of a bank that must fail, in place of a number of banks.",
+    )
+    each_bank: bool = option(False, "Find the mildest value at which each bank fails.", label="Each bank")
+    between: Numbers = option(
+        (),
+        "The range to try, mild end first (an option's whole range; for a parameter, 0 to 1).",
+        "MILD,SEVERE",
+        many=True,
+        label="Range",
+        app_help="The mild end and the severe end, as in 0, 0.2. Empty means the usual range.",
+    )
+    accuracy: Number | None = option(
+        None, "How closely to find each bank's threshold (as closely as 3,000 runs allow).", "X", gt=0
     )
 
 

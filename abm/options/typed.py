@@ -121,6 +121,9 @@ class QuestionOptions(TypedDict, total=False):
     bank: str | None
     vary: str | None
     defaults: int | None
+    each_bank: bool
+    between: Numbers
+    accuracy: float | None
     together: int | None
     by: Literal["defaults", "default_impact"]
     budget: float | None
@@ -157,7 +160,7 @@ class MertonOptions(ReadingOptions, total=False):
     drift: float | None
 
 
-class SettlementOptions(ReadingOptions, ActorOptions, total=False):
+class SettlementOptions(ActorOptions, ReadingOptions, total=False):
     seed: int
     clearing_house: Numbers
 

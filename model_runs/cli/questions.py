@@ -53,19 +53,23 @@ def explain(job: Job) -> Outcome:
     Threads,
     example="fire-sale",
     sample="dominoes --vary lgd --defaults 3",
-    main="vary defaults together by banks exposures holdings fail rule lgd out",
+    main="vary defaults bank each_bank together by banks exposures holdings fail rule lgd out",
 )
 def breaking_point(job: Job) -> Outcome:
-    """Find the mildest shock or rule under which N banks fail, or the worst banks to lose together."""
+    """Find the mildest shock or rule under which N banks fail, or one, or each; or the worst banks to lose together."""
     from visualization import answers
 
-    edge, together = job.options(BreakingPoint), job.options(WorstSet).together
-    if not (edge.given() or together):
+    edge, together = job.given(BreakingPoint), job.options(WorstSet).together
+    if "bank" in job.flags and "defaults" not in job.flags:
+        edge.pop("defaults", None)  # a flag overrides the file's question
+    elif together and edge.keys() == {"bank"} and "bank" not in job.flags:
+        edge = {}  # the file's bank is for explain
+    if not (edge or together):
         raise option_error("vary", "say what to look for, as in --vary uniform_loss --defaults 3, or --together 2.")
     if job.given(WorstSet) and not together:
         raise option_error("by", "this is for the worst set of banks, so it needs together too.")
     subject = job.subject()
-    found = [answers.breaking_point(subject, **edge.given(), progress=job.progress)] if edge.given() else []
+    found = [answers.breaking_point(subject, **edge, **job.batch())] if edge else []
     found += [answers.worst_set(subject, **job.given(WorstSet), **job.batch())] if together else []
     return job.outcome(*found)
 

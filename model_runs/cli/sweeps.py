@@ -64,7 +64,7 @@ def _guessed(text: str) -> Any:
     Scenario,
     Engine,
     Agents,
-    without=("format",),
+    without=("format", "each_bank", "accuracy"),
     sample="dominoes --axis lgd=0:1:0.25 --out results",
     main="axis out replicates analysis threshold banks exposures network measure workers seed",
 )

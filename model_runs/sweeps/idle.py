@@ -102,7 +102,7 @@ def _facts(plan: Plan, settings: Mapping[str, Any], seed: int, actors: Actors) -
     system, scenario = plan.case(settings, seed)
     if plan.analysis == "index":
         scenario = scenario._without_shocks()
-    elif vary := plan.options(settings).get("vary"):  # any value that switches it on will do
-        key = f"{vary}.{EVERY}" if vary == "price_shock" else vary
+    elif (vary := plan.options(settings).get("vary") or "").partition(".")[0] in NEEDS:
+        key = f"{vary}.{EVERY}" if vary == "price_shock" else vary  # any value that switches it on will do
         scenario = Scenario(**with_settings(scenario.given(), {key: 0.5}))
     return Possibilities(system, scenario, actors, _ADDS.get(plan.analysis, ()))

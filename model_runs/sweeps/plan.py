@@ -139,8 +139,7 @@ class Plan:
         analysis = ANALYSES[self.analysis]
         options = analysis.options.pick(self.options(settings) | {"seed": seed}).given()
         options |= {name: given for name in KEYWORDS[1:] if (given := getattr(actors, name))}
-        options |= {"threads": 1} if self.analysis in ("rank", "index") else {}
-        options |= {"vary": None, "defaults": None} | options if self.analysis == "breaking-point" else {}
+        options |= {"threads": 1} if self.analysis in ("rank", "index", "breaking-point") else {}
         return getattr(abm, analysis.function)(system, scenario, engine=self.engine, **options)
 
 

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from abm.analysis.breaking_point import BreakingPointTables
+from abm.analysis.breaking_point import FOUND, NEVER, BreakingPointTables
 from abm.analysis.ensemble import EnsembleTables
 from abm.analysis.explanation import Explanation
 from abm.analysis.positions import behaviours_write_offs
 from abm.analysis.rescue.plans import RescuePlan
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
 from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
-from visualization.text.edges import Varied, rounded
+from visualization.text.edges import Varied, in_order, rounded
 from visualization.text.words import amount, bank_name, names, printable, rounded_up
 
-_MOST = 12
+_MOST, _MOST_THRESHOLDS = 12, 30
 
 
 def explanation_figure(found: Explanation) -> Figure:
@@ -63,13 +66,15 @@ def breaking_point_figure(found: BreakingPointTables) -> Figure:
     row = found.breaking_point.to_dict("records")[0]
     scanned = row.get("search") == "scan"
     varied = Varied.of(row["parameter"])
-    figure, (panel,) = panels("The breaking point", size=(7, 3.8))
+    whose = f" of {label(bank_name(row['bank']), 50)}" if "bank" in row else ""
+    figure, (panel,) = panels(f"The breaking point{whose}", size=(7, 3.8))
     panel.plot(varied.size(found.curve["value"]), found.curve["defaults"], ".-", color=FAILURE, ms=4)
-    panel.axhline(row["wanted"], color=STONE, linestyle=":", label=f"the number asked for, {row['wanted']:,}")
+    if not whose:
+        panel.axhline(row["wanted"], color=STONE, linestyle=":", label=f"the number asked for, {row['wanted']:,}")
     if row["status"] == "found":
         what = f"{'first crossing found' if scanned else 'breaking point'}, {rounded(found.breaking_point)[0]}"
         panel.axvline(varied.size(row["threshold"]), color=INK, lw=1, linestyle="--", label=what)
-    panel.xaxis.set_major_formatter(PercentFormatter(1))
+    along = _from_mild_to_severe(panel, found)
     panel.set_ylim(bottom=0)
     whole(panel.yaxis)
     title = "" if row["status"] == "found" else f"{row['status'].capitalize()} reaches it"
@@ -82,7 +87,55 @@ def breaking_point_figure(found: BreakingPointTables) -> Figure:
                 "every value": ".\nThe mildest reaches it",
             }[row["status"]]
         )
-    name(panel, title, label(varied.phrase("x%"), 90), "banks that fail")
+    name(panel, title, along, "banks that fail")
+    return figure
+
+
+def _from_mild_to_severe(panel: Axes, found: BreakingPointTables) -> str:
+    """Set the horizontal axis up for the sizes of what was varied. Returns its name."""
+    varied = Varied.of(found.breaking_point["parameter"].iloc[0])
+    if not varied.is_parameter:
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+    panel.xaxis.set_inverted(varied.size(found.search.mildest) > varied.size(found.search.severest))
+    return label(varied.phrase("x" if varied.is_parameter else "x%"), 90)
+
+
+def thresholds_figure(found: BreakingPointTables) -> Figure:
+    """How far each bank stands. Of many banks, how their thresholds spread, and the first to fail."""
+    table, varied = in_order(found), Varied.of(found.breaking_point["parameter"].iloc[0])
+    crossing, many = table[table["status"] == FOUND], len(table) > _MOST_THRESHOLDS
+    top = crossing.head(_MOST) if many else table
+    size = (5.4, 4.2) if many else (7.5, 1.2 + 0.3 * len(top))
+    figure, (*spread, bars) = panels("The mildest value at which each bank fails", 1, 1 + many, size=size)
+    mildest, severest = varied.size(found.search.mildest), varied.size(found.search.severest)
+
+    lengths = (varied.size(top["threshold"]) - mildest).where(top["status"] == FOUND, 0.0).to_numpy()
+    words = [varied.figure(x) if why == FOUND else why for x, why in zip(top["threshold"], top["status"], strict=True)]
+    never = f"{'stands at every value tried,' if found.search.scanned else 'still stands'}"
+    never += f" {'up to' if found.search.scanned else 'at'} {varied.figure(found.search.severest)}"
+    for row, length, text in zip(rows_named(bars, top["bank"]), lengths, words, strict=True):
+        bars.barh(row, length, left=mildest, height=0.6, color=STONE)
+        if text != NEVER:
+            bars.plot(mildest + length, row, "X", color=FAILURE, ms=8, clip_on=False, zorder=3)
+        place: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 8.5}
+        bars.annotate(never if text == NEVER else text, (mildest + length, row), (8, 0), **place)
+    reach = 1.2 * max(lengths, key=abs, default=0.0) or severest - mildest
+    bars.set_xlim(sorted((mildest, mildest + reach)))
+    along = _from_mild_to_severe(bars, found)
+    if not len(top):
+        say(bars, "none")
+    name(bars, "The first to fail, of those that stand at the start" * many, along)
+
+    for panel in spread:
+        at_once, standing = table["milder_value"].isna(), table["threshold"].isna()
+        counts = at_once.sum() + np.arange(len(crossing) + 1)
+        sizes = [mildest, *varied.size(crossing["threshold"]), severest]
+        panel.step(sizes, [*counts, counts[-1]], where="post", color=FAILURE)
+        panel.axhline(len(table), color=STONE, linestyle=":")
+        panel.set_ylim(0, 1.05 * len(table))
+        whole(panel.yaxis)
+        title = f"Of {len(table):,} banks, {at_once.sum():,} fail from the start and {standing.sum():,} never"
+        name(panel, title, _from_mild_to_severe(panel, found), "banks past their threshold")
     return figure
 
 

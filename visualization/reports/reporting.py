@@ -135,7 +135,13 @@ def _usual_question(subject: Subject, result: Result) -> dict[str, Any]:
 
 def _edge(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:
     question = _usual_question(subject, result) | BreakingPoint.pick(asked).given()
-    return Section([answers.breaking_point(subject, **question)])
+    bank = question.pop("bank", None)
+    found = [answers.breaking_point(subject, **question)]
+    if bank is not None:
+        found.append(
+            answers.breaking_point(subject, vary=question["vary"], between=asked.get("between", ()), bank=bank)
+        )
+    return Section(found)
 
 
 def _remedy(subject: Subject, result: Result, asked: Mapping[str, Any]) -> Section:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from abm.analysis.breaking_point import scenario_at
+from abm.analysis.breaking_point import case_at
 from abm.errors import InputError, counted, warn
 from abm.io.files import Upload
 from abm.io.known import read_known, sampling_options
@@ -32,7 +32,8 @@ Options = Mapping[str, Any]
 
 def breaking_point(case: Case, options: Options, progress: Progress) -> Reply:
     """The mildest shock under which so many banks fail, and the runs on either side of it."""
-    answer = answers.breaking_point(case.subject, **options, progress=progress)
+    asked = {name: value for name, value in options.items() if name != "defaults" or "bank" not in options}
+    answer = answers.breaking_point(case.subject, **asked, progress=progress)
     row = answer.found.breaking_point.to_dict("records")[0]
     sides = {
         "found": {"Watch the breaking point": "threshold", "Watch just short of it": "milder_value"},
@@ -41,7 +42,8 @@ def breaking_point(case: Case, options: Options, progress: Progress) -> Reply:
     }[row["status"]]
 
     def at(value: float) -> Case:
-        return replace(case, scenario=scenario_at(case.system, case.scenario, options["vary"], value), description="")
+        scenario, actors = case_at(case.system, case.scenario, case.actors, options["vary"], value)
+        return replace(case, scenario=scenario, actors=actors, description="")
 
     return Reply.of(case, answer, {label: partial(at, float(row[side])) for label, side in sides.items()})
 

@@ -43,6 +43,8 @@ def _edge(case: Case, _: Tables) -> list[Control]:
     run_on = [f"withdrawal.{bank}" for bank in runs if bank != EVERY][:_MOST_NAMED]
     names += run_on + ["withdrawal", "run_off", "hoarding", "haircut", "fail_ratio"] * bool(case.opening.funding)
     labels = {name: label("price_shock.*" if name == "price_shock" else name) for name in names}
+    own = [name for name, default in case.actors.defaults.items() if "." not in name and not isinstance(default, bool)]
+    labels |= {f"params.{name}": name for name in own}
     shocked = [f"price_shock.{asset}" for asset, fall in scenario.price_shock.items() if fall]
     usual = [
         *shocked,
@@ -53,7 +55,13 @@ def _edge(case: Case, _: Tables) -> list[Control]:
     ]
     named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
     vary = option_control("vary", next(name for name in usual if name in labels), list(labels))
-    return [vary | {"kind": "choice", "labels": labels}, option_control("defaults", str(min(named + 1, len(system))))]
+    return [
+        vary | {"kind": "choice", "labels": labels},
+        option_control("defaults", str(min(named + 1, len(system)))),
+        option_control("bank", ""),
+        option_control("each_bank", False),
+        option_control("between", ""),
+    ]
 
 
 def _rescue(case: Case, _: Tables) -> list[Control]:
