@@ -32,8 +32,8 @@ from abm.threads import Progress, in_threads
 
 _CURVE_POINTS, _SCAN_POINTS = 41, 201
 _HALVINGS, _MOST_HALVINGS = 22, 40
-_MOST_RUNS = 3000
-"""Unless an accuracy is asked for, the banks' brackets are halved only while the runs stay within this."""
+_MOST_RUNS, _FIRST_TO_FAIL = 3000, 20
+"""Unless an accuracy is asked for, all brackets are halved while the runs stay within that; then only the mildest."""
 
 PARAMS = "params."
 NO_SHOCK, MILDEST, FOUND, NEVER = "fails with no shock", "fails at the mildest value", "found", "never fails"
@@ -89,9 +89,8 @@ def breaking_point(
     ledger or with classes of your own, a threshold is the first that a fine scan meets, and ``search`` is "scan".
     """
     actors, others = actors_from(options)
-    chosen = _question(
-        BreakingPoint(vary=vary, defaults=defaults, bank=bank, each_bank=each_bank, between=between, accuracy=accuracy)
-    )
+    asked = {"vary": vary, "defaults": defaults, "bank": bank, "each_bank": each_bank}
+    chosen = _question(BreakingPoint.pick(asked | {"between": between, "accuracy": accuracy}))
     scenario, vary = read_side_tables(system, scenario_from(scenario, others)), str(chosen.vary)
     key, whose = _setting(system, scenario, actors, vary), None
     if chosen.bank is not None:
@@ -144,7 +143,7 @@ def breaking_point(
         pd.DataFrame(sorted(runs.defaults.items()), columns=["value", "defaults"]),
         failing[runs.failed(severe)].reset_index(drop=True),
         Search(*ends, step, float(np.nan_to_num(widths).max()), not monotone, len(runs.defaults)),
-        banks and _thresholds(system, banks, calm, runs.failed(values[-1])),
+        _thresholds(system, banks, calm, runs.failed(values[-1])) if banks else None,
     )
 
 
@@ -244,22 +243,25 @@ class _Brackets:
         padded, place = np.concatenate([[np.nan], self._sign * tried, [np.nan]]), np.searchsorted(tried, self._first)
         return padded[place], padded[place + 1]
 
-    def middles(self, wider_than: float = 0.0) -> set[float]:
-        """The values that would halve the brackets. Events that share a bracket share a value."""
+    def middles(self, wider_than: float = 0.0, most: int | None = None) -> list[float]:
+        """The values that would halve the brackets, or the ``most`` mildest. Events in one bracket share a value."""
         mild, severe = self.ends()
-        return set(((mild + severe) / 2)[np.abs(severe - mild) > wider_than].tolist())
+        middles = ((mild + severe) / 2)[np.abs(severe - mild) > wider_than]
+        return list((self._sign * np.unique(self._sign * middles)[:most]).tolist())
 
 
 def _narrow(runs: _Runs, point: _Brackets, banks: _Brackets | None, step: float, accuracy: float | None) -> None:
     """Halve all brackets together. A spiral slows without limit at its tipping point, and there a bracket stands."""
-    needed = min(math.ceil(math.log2(step) - math.log2(accuracy)), _MOST_HALVINGS) if accuracy else 0
-    for left in reversed(range(max(_HALVINGS, needed))):
-        shared = banks.middles(accuracy or 0.0) if banks else set()
-        if not accuracy and len(runs.defaults) + len(shared) > _MOST_RUNS:
-            banks, shared = None, set()
-        expected = len(shared) * min(left, needed) if accuracy else min(len(shared) * left, _MOST_RUNS // 2)
-        runs.play(sorted(point.middles() | shared), max(left, expected), may_not_settle=True)
-        needed = max(needed - 1, 0)
+    needed = min(math.ceil(math.log2(step) - math.log2(accuracy)), _MOST_HALVINGS) if accuracy else _HALVINGS
+    most = None
+    for done in range(max(_HALVINGS, needed)):
+        shared = banks.middles(accuracy or 0.0, most) if banks else []
+        room = math.inf if accuracy else _MOST_RUNS - len(runs.defaults) - len(shared)
+        if room < 0 and not most:
+            most, shared = _FIRST_TO_FAIL, shared[:_FIRST_TO_FAIL]
+        values = sorted({*point.middles(), *shared})
+        to_come = len(values) * max(needed - done - 1, 0)
+        runs.play(values, to_come if most else int(min(to_come, room)), may_not_settle=True)
 
 
 def _thresholds(system: BankingSystem, banks: _Brackets, calm: Flags, at_severest: Flags) -> pd.DataFrame:

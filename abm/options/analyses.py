@@ -144,7 +144,7 @@ class BreakingPoint(Options):
         app_help="The mild end and the severe end, as in 0, 0.2. Empty means the usual range.",
     )
     accuracy: Number | None = option(
-        None, "How closely to find each bank's threshold (as closely as 3,000 runs allow).", "X", gt=0
+        None, "How closely to find each bank's threshold (as closely as some 3,000 runs allow).", "X", gt=0
     )
 
 

@@ -256,3 +256,9 @@ def test_the_heat_map_starts_on_axes_that_can_matter_and_names_one_that_cannot(s
     assert "price_floor" not in (session.grid.across, session.grid.down)
     session.do("set_axis", "across", "price_floor")
     assert "every asset has its own" in session.grid.notes[0]
+
+
+def test_a_breaking_point_can_be_one_bank_s_or_each_bank_s(session):
+    answer = asked(session, "Breaking point", bank="South", each_bank=True, between="0, 0.5").answer
+    assert answer.tables["breaking_point"]["threshold"][0] == pytest.approx(0.4, abs=1e-6)  # South: 4 against 10
+    assert answer.tables["thresholds"]["status"].tolist() == ["fails at the mildest value", "found", "never fails"]

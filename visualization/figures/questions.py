@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,7 +15,7 @@ from abm.analysis.explanation import Explanation
 from abm.analysis.positions import behaviours_write_offs
 from abm.analysis.rescue.plans import RescuePlan
 from visualization.figures.style import failure_bars, fill, label, name, panels, rows_named, say, stack_rows, whole
-from visualization.palette import FAILURE, INK, SOURCES, STONE, SUPPORT, UMBER, channels_in
+from visualization.palette import FAILURE, INK, SAND, SOURCES, STONE, SUPPORT, UMBER, channels_in
 from visualization.text.edges import Varied, in_order, rounded
 from visualization.text.words import amount, bank_name, names, printable, rounded_up
 
@@ -110,17 +108,19 @@ def thresholds_figure(found: BreakingPointTables) -> Figure:
     mildest, severest = varied.size(found.search.mildest), varied.size(found.search.severest)
 
     lengths = (varied.size(top["threshold"]) - mildest).where(top["status"] == FOUND, 0.0).to_numpy()
-    words = [varied.figure(x) if why == FOUND else why for x, why in zip(top["threshold"], top["status"], strict=True)]
-    never = f"{'stands at every value tried,' if found.search.scanned else 'still stands'}"
-    never += f" {'up to' if found.search.scanned else 'at'} {varied.figure(found.search.severest)}"
-    for row, length, text in zip(rows_named(bars, top["bank"]), lengths, words, strict=True):
-        bars.barh(row, length, left=mildest, height=0.6, color=STONE)
-        if text != NEVER:
-            bars.plot(mildest + length, row, "X", color=FAILURE, ms=8, clip_on=False, zorder=3)
-        place: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 8.5}
-        bars.annotate(never if text == NEVER else text, (mildest + length, row), (8, 0), **place)
     reach = 1.2 * max(lengths, key=abs, default=0.0) or severest - mildest
-    bars.set_xlim(sorted((mildest, mildest + reach)))
+    never = f"does not fail, up to {varied.figure(found.search.severest)}"
+    for row, length, value, why in zip(
+        rows_named(bars, top["bank"]), lengths, top["threshold"], top["status"], strict=True
+    ):
+        if why == NEVER:
+            bars.barh(row, reach, left=mildest, height=0.6, color=SAND)
+        else:
+            bars.barh(row, length, left=mildest, height=0.6, color=STONE)
+            bars.plot(mildest + length, row, "X", color=FAILURE, ms=8, clip_on=False, zorder=3)
+        text = {FOUND: varied.figure(value), NEVER: never}.get(why, why)
+        bars.annotate(text, (mildest + length, row), (8, 0), textcoords="offset points", va="center", fontsize=8.5)
+    bars.set_xlim(min(mildest, mildest + reach), max(mildest, mildest + reach))
     along = _from_mild_to_severe(bars, found)
     if not len(top):
         say(bars, "none")
@@ -131,7 +131,7 @@ def thresholds_figure(found: BreakingPointTables) -> Figure:
         counts = at_once.sum() + np.arange(len(crossing) + 1)
         sizes = [mildest, *varied.size(crossing["threshold"]), severest]
         panel.step(sizes, [*counts, counts[-1]], where="post", color=FAILURE)
-        panel.axhline(len(table), color=STONE, linestyle=":")
+        panel.axhline(len(table), color=STONE, linestyle=":", label="all banks")
         panel.set_ylim(0, 1.05 * len(table))
         whole(panel.yaxis)
         title = f"Of {len(table):,} banks, {at_once.sum():,} fail from the start and {standing.sum():,} never"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from abm.errors import counted
+from abm.messages import give, if_typed
 from abm.options import EVERY
 from abm.scenario import SEVERITIES
 from visualization.text.words import amount, bank_name, names, percent, printable, start
@@ -176,6 +177,8 @@ def accuracy(found: BreakingPointTables) -> str:
     said = f"The thresholds come from {search.runs:,} runs, which all banks share."
     if search.accuracy:
         said += f" Each is at most {varied.gap(search.accuracy)} beyond a value at which its bank stands."
+        if search.accuracy > search.step / 1000:
+            said += if_typed(" To narrow that, " + give("accuracy") + ".")
     if search.scanned:
         said += (
             f" A severer value need not do more harm here, so values {varied.gap(search.step)} apart were scanned "
