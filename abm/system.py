@@ -108,6 +108,8 @@ class BankingSystem(Displayed):
     """False if only capital is known, so that total assets are those of the smallest balance sheet that fits."""
     _on_demand: Mapping[str, Floats | InputError] = field(default_factory=dict)
     """Columns that few options need: their values, NaN where empty, or the error to raise when one is needed."""
+    _shocks: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The shocks that columns of the banks table give, by option and bank. ``read_side_tables`` puts them to use."""
     _table: BanksTable | None = None
     """Where the columns of the user's own are read from. It has a row for each bank but the outside counterparty."""
     _has_outside: bool = False
@@ -187,6 +189,7 @@ class BankingSystem(Displayed):
             items["illiquid"] = self.marketable
         items |= {"other_assets": self.other_assets, "external_liabilities": self.external_liabilities}
         items |= {"capital": self.capital, "total_assets": self.total_assets, **self.details}
+        items |= {name: self._read_column(name) for name in self._shocks}
         return pd.DataFrame(items | {k: v for k, v in self._on_demand.items() if not isinstance(v, InputError)})
 
     def exposures_table(self) -> pd.DataFrame:
@@ -221,6 +224,10 @@ class BankingSystem(Displayed):
         same = ("_totals", "_by_borrower", "_loans_by_borrower", "marketable")
         vars(richer).update({name: getattr(self, name) for name in same})
         return richer
+
+    def _without_shocks(self) -> Self:
+        """The same banks, with no column that gives a shock."""
+        return replace(self, _shocks={}) if self._shocks else self
 
     def _positions(self, names: Iterable[str], option: str) -> Positions:
         """Where the named banks stand, or an error that blames ``option``."""
@@ -267,6 +274,8 @@ class BankingSystem(Displayed):
         field = name if name in self._fields or not self._table else self._table.field_under(name)
         if field in ("bank", "group", "date") and (field != "group" or field in self.details):
             raise InputError(Problem(self.source, f"the {quoted(name)} column holds the {field}, which is no number."))
+        if field and field in self._shocks:
+            return np.array([self._shocks[field].get(bank, np.nan) for bank in self.names])
         if field in _LINES:
             return np.asarray(getattr(self, field))
         if field == "illiquid" and field in self.assets:
@@ -280,7 +289,7 @@ class BankingSystem(Displayed):
 
     @property
     def _fields(self) -> tuple[str, ...]:
-        return (*_LINES, *["illiquid"] * ("illiquid" in self.assets), *self.details, *self._on_demand)
+        return (*_LINES, *["illiquid"] * ("illiquid" in self.assets), *self.details, *self._on_demand, *self._shocks)
 
     @property
     def _column_names(self) -> tuple[str, ...]:

@@ -70,7 +70,7 @@ class Subject:
 
     def without_shocks(self) -> Subject:
         """The same banks under the same rules, left in peace."""
-        return replace(self, scenario=self.scenario._without_shocks())
+        return replace(self, system=self.system._without_shocks(), scenario=self.scenario._without_shocks())
 
 
 @dataclass(frozen=True, eq=False)

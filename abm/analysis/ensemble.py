@@ -94,7 +94,7 @@ def ensemble(
     if chosen.samples * n > _MOST_FIGURES:
         raise option_error("samples", f"samples times banks may be at most {_MOST_FIGURES:,}.")
     given, scenario = scenario, read_side_tables(system, scenario)
-    ranking = chosen.ranking or not (given._strikes() or any(scenario.price_shock.values()))
+    ranking = chosen.ranking or not (given._strikes() or system._shocks or any(scenario.price_shock.values()))
     cells = None if told.known is None else read_known(told.known, system)
     rest = remainder(system.names, system.claims, system.debts, cells, told.reporting_threshold)
     cascades, measure = cascades_of(system, scenario, actors, threads), _ranked if ranking else _shocked

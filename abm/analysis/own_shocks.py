@@ -19,12 +19,11 @@ from abm.system import BankingSystem
 def rules_on(system: BankingSystem, scenario: Scenario | None, options: dict[str, Any], own: type[Options]) -> Scenario:
     """``rules_from``, as the engines need them."""
     rules = rules_from(scenario, options, own)
-    if scenario and scenario.withdrawal is not None:
+    shocks = dict.fromkeys([*(scenario._shocks() if scenario else ()), *system._shocks])
+    if "withdrawal" in shocks or (scenario and scenario.withdrawal is not None):
         ledger = "" if rules._ledger else ", and does not select the ledger"
         warn([f"withdrawal is left aside{ledger}: this analysis brings its own shocks."])
-    warn(
-        shocks_aside("This analysis", [name for name in scenario._shocks() if name != "withdrawal"] if scenario else [])
-    )
+    warn(shocks_aside("This analysis", [name for name in shocks if name != "withdrawal"]))
     return with_assets_read(system, rules)
 
 
@@ -36,7 +35,7 @@ def stress_notes(system: BankingSystem, rules: Scenario, actors: Actors) -> list
 def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | None = None) -> Scenario:
     """The rules with the figures of their assets table in its place, all but its price shocks."""
     log = ReadingLog()
-    read = read_side_tables(system, rules, reading, log)
+    read = read_side_tables(system._without_shocks(), rules, reading, log)
     aside = "The price_shock column of the assets table is left aside: this analysis brings its own shocks."
     warn([*log.notes, *[aside] * any(read.price_shock.values())])
     return Scenario(**Rules.pick(read.given()).given())

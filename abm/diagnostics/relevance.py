@@ -12,7 +12,7 @@ from abm.diagnostics.possibilities import Possibilities
 from abm.errors import listed
 from abm.messages import message, named
 from abm.options import EVERY
-from abm.options.needs import ASSETS, CLEARING, LOANS, VOLATILITY, Need, no_effect
+from abm.options.needs import ASSETS, CLEARING, KEPT_OWN, LOANS, VOLATILITY, Need, no_effect
 from abm.scenario import DECLARED, LEDGER_OPTIONS, WEIGHTED_LINES, Scenario, written_as
 from abm.system import Flags
 
@@ -117,11 +117,7 @@ def kept_own_notes(possible: Possibilities) -> dict[str, str]:
     """Where a general value was given, and gives way to a column for some of the banks."""
     source = possible.system.source
     return {
-        name: message(
-            "Banks with their own {name} in {source} keep it; a general {name} applies to the others only.",
-            name=named(name),
-            source=source,
-        )
+        name: message(KEPT_OWN, name=named(name), source=source)
         for name in _BY_BANK
         if EVERY in _entries(possible.scenario, name) and _in_column(possible, name).any()
     }

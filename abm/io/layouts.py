@@ -53,6 +53,11 @@ _CLAIMS = {
 }
 
 RATIOS = ("min_ratio", "target_ratio", "fail_ratio")
+SHOCKS = {
+    "withdrawal": Field("share", may_be_empty=True, on_request=True, label="Deposits withdrawn"),
+    "losses": Field("amount", may_be_empty=True, on_request=True, label="Stress losses"),
+}
+"""Bank columns that give the shock of the same name."""
 ON_DEMAND = dict.fromkeys(("asset_volatility", "equity_volatility"), Field("rate", may_be_empty=True))
 """Bank columns that pass as text with the rest of the table, so that a fault in one stops only what needs it."""
 
@@ -75,6 +80,7 @@ BANKS = Layout(
         "lgd": Field("share", may_be_empty=True),
         "can_fail": Field("flag", may_be_empty=True),
         **dict.fromkeys(RATIOS, Field("share", may_be_empty=True, on_request=True)),
+        **SHOCKS,
         **dict.fromkeys(ON_DEMAND, Field("name", may_be_empty=True)),
         "date": _DATE,
     },

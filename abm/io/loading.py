@@ -15,7 +15,7 @@ from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
 from abm.io.files import Opener
 from abm.io.inputs import Files, Inputs
-from abm.io.layouts import RATIOS
+from abm.io.layouts import RATIOS, SHOCKS
 from abm.io.mappings import refuse_unused
 from abm.io.reading_log import Origin, ReadingLog
 from abm.io.sources import Sources, read_sources
@@ -210,11 +210,17 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
         source=Origin.of(home, log),
         _sized=inputs.no_deposits or any(field in banks for field in _SIZES),
         _on_demand=on_demand,
+        _shocks={name: _filled(banks, name) for name in SHOCKS if name in banks},
         _table=tables.on_demand,
         _has_outside=len(names) > n,
         _known=known,
         **sheets,
     )
+
+
+def _filled(banks: Table, field: str) -> dict[str, float]:
+    cells = zip(banks["bank"].to_pylist(), banks[field].tolist(), strict=True)
+    return {bank: cell for bank, cell in cells if not np.isnan(cell)}
 
 
 def _holdings(banks: Table, table: Table | None) -> tuple[sparse.csr_array, tuple[str, ...]]:

@@ -9,6 +9,7 @@ from typing import Any
 from abm.errors import listed, option_error, quoted, suggestion
 from abm.io import headers, layouts
 from abm.io.files import Opener, Upload, is_named
+from abm.messages import give
 
 SIDE_TABLES = (layouts.LOSSES, layouts.ASSETS, layouts.PDS, layouts.VOLATILITIES, layouts.PD_COVARIANCE)
 _SIDE_NAMES = [table.name for table in SIDE_TABLES]
@@ -62,7 +63,12 @@ def _check_column(
         if is_named(source) or hasattr(source, "columns"):
             cells += headers.best_header(Opener(reading).grid(source, table), table, reading.column)[1]
     if not cells:
-        opener.log.note(f"column {key}={wanted} is not used, since no {homes[0].name} table is read by its header.")
+        hint = (
+            " To take losses from the banks table, " + give("column", {"losses": wanted}) + "." if key == "loss" else ""
+        )
+        opener.log.note(
+            f"column {key}={wanted} is not used, since no {homes[0].name} table is read by its header." + hint
+        )
     elif not _has(cells, wanted):
         named = list(dict.fromkeys(filter(None, cells)))
         hint = suggestion(wanted, named) or f" The columns are {listed(named, 12)}."

@@ -10,15 +10,17 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from abm.errors import listed, suggestion, warn
+from abm.errors import listed, option_error, suggestion, warn
 from abm.io import layouts
 from abm.io.claims import read_pairs
 from abm.io.files import Opener
 from abm.io.inputs import Reading
 from abm.io.reading_log import Origin, ReadingLog, file_error
 from abm.io.tables import Table, read_table
+from abm.messages import message, named
 from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.options.needs import KEPT_OWN
+from abm.scenario import DECLARED, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem, Flags
 
 
@@ -43,6 +45,19 @@ def read_side_tables(
     if scenario.volatilities is not None:
         cells = read_volatilities(scenario.volatilities, system, reading, log)
         scenario = _in_place_of(scenario, "volatilities", {"asset_volatility": _over(cells, scenario.asset_volatility)})
+    return _with_shock_columns(system, scenario)
+
+
+def _with_shock_columns(system: BankingSystem, scenario: Scenario) -> Scenario:
+    """The scenario with the shocks that the banks table gives. Taking them twice changes nothing."""
+    for option, cells in system._shocks.items():
+        if DECLARED[option].ledger and scenario.dynamics == "equilibrium":
+            raise option_error("dynamics", f"the {option} column needs the ledger. Leave one of them out.")
+        given = getattr(scenario, option)
+        if (figures := _over(dict(cells), given)) != given:
+            if EVERY in figures and cells:
+                warn([message(KEPT_OWN, name=named(option), source=system.source)])
+            scenario = Scenario.pick(scenario.given() | {option: figures})
     return scenario
 
 

@@ -43,6 +43,9 @@ NO_CHANNEL = "No channel can carry a loss from one bank to another"
 """How the note on such a cascade begins."""
 
 
+KEPT_OWN = "Banks with their own {name} in {source} keep it; a general {name} applies to the others only."
+
+
 class OfOneCase(Message):
     """A note that holds for one system and scenario. Whoever runs many gives it only if it holds for them all."""
 

@@ -79,9 +79,9 @@ def rank(job: Job) -> Outcome:
     return outcome
 
 
-def _ranked_under(job: Job, system: abm.BankingSystem) -> Scenario:
+def _ranked_under(job: Job, system: abm.BankingSystem) -> tuple[abm.BankingSystem, Scenario]:
     scenario = job.scenario(system)
-    return scenario if job.options(Baseline).shocks else scenario._without_shocks()
+    return system._without_shocks(), scenario if job.options(Baseline).shocks else scenario._without_shocks()
 
 
 def _at_loss_rates(job: Job) -> Outcome:
@@ -89,7 +89,7 @@ def _at_loss_rates(job: Job) -> Outcome:
     from model_runs.cli.job import Outcome
 
     options = job.given(LossRates) | job.batch() | actor_options(job)
-    found = {date: abm.loss_rates(system, _ranked_under(job, system), **options) for date, system in job.series.items()}
+    found = {date: abm.loss_rates(*_ranked_under(job, system), **options) for date, system in job.series.items()}
     tables = stack_by_date({date: each.tables() for date, each in found.items()})
 
     def figures() -> dict[str, Any]:

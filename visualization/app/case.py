@@ -18,6 +18,7 @@ from abm.engines.interface import Cascades
 from abm.errors import InputError, NotSettledError
 from abm.io.files import Upload, read_bytes
 from abm.io.inputs import Inputs
+from abm.io.layouts import SHOCKS
 from abm.io.loading import only, read_systems
 from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import Setup, is_file
@@ -63,8 +64,11 @@ class Case:
 
     @property
     def values(self) -> dict[str, Any]:
-        """The options that were set."""
-        return self.inputs.given() | self.scenario.given()
+        """The options that were set. The shocks of any columns are in the scenario, where they may have changed."""
+        inputs = self.inputs.given()
+        if "column" in inputs:
+            inputs["column"] = {k: v for k, v in inputs["column"].items() if k.removeprefix("banks.") not in SHOCKS}
+        return inputs | self.scenario.given()
 
     @property
     def actor_options(self) -> dict[str, Any]:
@@ -75,7 +79,7 @@ class Case:
     @property
     def subject(self) -> Subject:
         """What to ask an analysis about."""
-        return Subject(self.system, self.scenario, self.actor_options)
+        return Subject(self.system._without_shocks(), self.scenario, self.actor_options)
 
     @property
     def replay_flags(self) -> list[str]:
@@ -125,7 +129,7 @@ class Case:
         points = 11 if self.actors.own else 101 if len(self.system) <= 50 else 21
         try:
             with blaming(self.actors), listening():
-                return supply_and_demand(self.system, self.scenario, points, **self.actor_options)
+                return supply_and_demand(self.subject.system, self.scenario, points, **self.actor_options)
         except (InputError, NotSettledError):
             return pd.DataFrame(columns=["price", "supply", "demand"], dtype=float)
 

@@ -102,6 +102,6 @@ def report(case: Case, options: Options, progress: Progress) -> Reply:
     sampling = sampling_options(case.inputs, case.system, ReadingLog(), Ensemble().sampler)
     asked = {**options, **sampling, **case.actor_options}
     heading = reporting.Heading(asked.pop("title", reporting.Heading().title), case.description, sources)
-    page = reporting.report_page(case.system, case.scenario, heading, asked, progress, as_controls)
+    page = reporting.report_page(case.subject.system, case.scenario, heading, asked, progress, as_controls)
     ready = "The report is ready: one page that opens in any browser, and needs no network."
     return Reply(case, [story.outcome(case.final), ready], page=page)

@@ -35,7 +35,12 @@ class Written(Upload):
 
 def tables_of(system: BankingSystem) -> dict[str, pd.DataFrame]:
     """The tables that read back as this system. An asset that no bank holds keeps its place with a row of 0."""
-    banks = system._with_own_columns().banks_table().drop(columns=["illiquid", "total_assets"], errors="ignore")
+    banks = (
+        system._without_shocks()
+        ._with_own_columns()
+        .banks_table()
+        .drop(columns=["illiquid", "total_assets"], errors="ignore")
+    )
     held = system.holdings.tocoo()
     unheld = np.flatnonzero(system._supply == 0)
     owner, amount = (np.append(column, np.zeros(len(unheld), column.dtype)) for column in (held.row, held.data))
@@ -72,11 +77,16 @@ def rewritten(case: Case, system: BankingSystem, private: bool, names: Mapping[s
         raise InputError(Problem("Name", f"a table cannot hold {listed(changed)} as it stands. Choose another name."))
     source = Origin(case.system.source.removesuffix(_EDITED) + _EDITED if private else read.source)
     source.units = getattr(case.system.source, "units", {})
+    shocks = {
+        option: {new: cell for bank, cell in cells.items() if (new := names.get(bank, bank)) in read.names}
+        for option, cells in case.system._shocks.items()
+    }
     read = replace(
         read,
         source=source,
         notes=(*estimate_notes(case), *read.notes),
         _on_demand=system._on_demand,
+        _shocks=shocks,
     )
     scenario, _ = followed(case.scenario, read, names)
     return replace(case, inputs=inputs, system=read, scenario=scenario, description="")
