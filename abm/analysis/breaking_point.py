@@ -89,9 +89,10 @@ def breaking_point(
     ledger or with classes of your own, a threshold is the first that a fine scan meets, and ``search`` is "scan".
     """
     actors, others = actors_from(options)
+    scenario = scenario_from(scenario, others)
     asked = {"vary": vary, "defaults": defaults, "bank": bank, "each_bank": each_bank}
     chosen = _question(BreakingPoint.pick(asked | {"between": between, "accuracy": accuracy}))
-    scenario, vary = read_side_tables(system, scenario_from(scenario, others)), str(chosen.vary)
+    scenario, vary = read_side_tables(system, scenario), str(chosen.vary)
     key, whose = _setting(system, scenario, actors, vary), None
     if chosen.bank is not None:
         whose = int(system._positions([chosen.bank], "bank")[0])

@@ -53,7 +53,7 @@ def explain(job: Job) -> Outcome:
     Threads,
     example="fire-sale",
     sample="dominoes --vary lgd --defaults 3",
-    main="vary defaults bank each_bank together by banks exposures holdings fail rule lgd out",
+    main="vary defaults bank each_bank together banks exposures holdings fail rule lgd out",
 )
 def breaking_point(job: Job) -> Outcome:
     """Find the mildest shock or rule under which N banks fail, or one, or each; or the worst banks to lose together."""
