@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -72,8 +73,9 @@ def before_shocks(figures: Figures, opening: Opening, varied: Callable[[Key], An
             return weights.liquid * found["liquid"] + book + found["weighted_unsaleable"]
         return np.ones(1) if name == "prices" else np.full(len(system), {"recovery": 1, "failed_in": -1}.get(name, 0.0))
 
-    found = Figures(figures.rows, fetch)
-    return found
+    opened = Figures(figures.rows, fetch)
+    found: Figures = weakref.proxy(opened)  # a cycle would keep each cascade's arrays until the collector ran
+    return opened
 
 
 class Sheets:

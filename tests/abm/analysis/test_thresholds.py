@@ -1,5 +1,6 @@
 """The mildest value at which one bank fails, or each."""
 
+import gc
 import json
 
 import numpy as np
@@ -11,6 +12,7 @@ from samples import random_system, seeds, system_of
 
 import abm
 import visualization
+from abm.shocks import Opening
 from visualization import answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.DataWarning")
@@ -164,6 +166,21 @@ def test_a_class_s_parameter_is_varied():
 
     found = abm.breaking_point(taxed(), vary="line", between=(0, 50), defaults=2, bank_class=Strict)
     assert found.breaking_point["threshold"][0] == approx(20, abs=1e-6)
+
+
+def test_a_search_does_not_leave_its_cascades_to_the_garbage_collector():
+    class Backward(abm.Behaviour):
+        def step(self, books):
+            books.write_off((books.round == 0) * 0.01 * books.opening.weighted_assets)
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Opening for each in gc.get_objects())
+        abm.breaking_point(taxed(), vary="uniform_loss", each_bank=True, behaviours=Backward)
+        assert sum(type(each) is Opening for each in gc.get_objects()) - before < 10
+    finally:
+        gc.enable()
 
 
 def test_a_bank_that_fails_only_in_a_window_is_found_and_warned_of():
