@@ -109,7 +109,7 @@ def thresholds_figure(found: BreakingPointTables) -> Figure:
 
     lengths = (varied.size(top["threshold"]) - mildest).where(top["status"] == FOUND, 0.0).to_numpy()
     reach = 1.2 * max(lengths, key=abs, default=0.0) or severest - mildest
-    never = f"does not fail, up to {varied.figure(found.search.severest)}"
+    never = f"does not fail, as far as {varied.figure(found.search.severest)}"
     for row, length, value, why in zip(
         rows_named(bars, top["bank"]), lengths, top["threshold"], top["status"], strict=True
     ):

@@ -135,7 +135,7 @@ def each_bank(found: BreakingPointTables) -> list[str]:
     rest = {
         NO_SHOCK: "with no shock at all",
         MILDEST: f"under the scenario's shocks even with {mildest}",
-        NEVER: f"at {'any value that was tried' if search.scanned else 'any value'}, up to {severest}",
+        NEVER: f"at {'any value that was tried' if search.scanned else 'any value'}, as far as {severest}",
     }
     others = [
         f"{counted(len(banks), 'bank')} would {'not ' * (status == NEVER)}fail {when}: {_named(banks)}."

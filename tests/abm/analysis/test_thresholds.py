@@ -209,7 +209,8 @@ def test_the_command_writes_the_thresholds_and_tells_the_banks_apart(knockon):
     said = " ".join(knockon("breaking-point dominoes --vary lgd --each-bank --out o").stdout.split())
     assert "would fail under the scenario's shocks even with a loss given default of 0%" in said
     assert (
-        "1 bank would not fail at any value, up to a loss given default of 100% on loans to failed banks: Elm" in said
+        "1 bank would not fail at any value, as far as a loss given default of 100% on loans to failed banks: Elm"
+        in said
     )
     written = pd.read_csv("o/thresholds.csv").set_index("bank")["threshold"]
     assert (written["Alder"], np.isnan(written["Elm"])) == (0, True)
