@@ -20,12 +20,11 @@ from abm.system import BankingSystem
 def rules_on(system: BankingSystem, scenario: Scenario | None, options: dict[str, Any], own: type[Options]) -> Scenario:
     """``rules_from``, as the engines need them."""
     rules = rules_from(scenario, options, own)
-    if scenario and scenario.withdrawal is not None:
+    shocks = dict.fromkeys([*(scenario._shocks() if scenario else ()), *system._shocks])
+    if "withdrawal" in shocks or (scenario and scenario.withdrawal is not None):
         ledger = "" if rules._ledger else ", and does not select the ledger"
         warn([f"withdrawal is left aside{ledger}: this analysis brings its own shocks."])
-    warn(
-        shocks_aside("This analysis", [name for name in scenario._shocks() if name != "withdrawal"] if scenario else [])
-    )
+    warn(shocks_aside("This analysis", [name for name in shocks if name != "withdrawal"]))
     return with_assets_read(system, rules)
 
 
@@ -42,7 +41,7 @@ def with_assets_read(system: BankingSystem, rules: Scenario, reading: Reading | 
         if has_periods(rules.assets, reading)
         else rules
     )
-    read = read_side_tables(system, whole, reading, log)
+    read = read_side_tables(system._without_shocks(), whole, reading, log)
     aside = "The price_shock column of the assets table is left aside: this analysis brings its own shocks."
     warn([*log.notes, *[aside] * bool(read.periods or any(read.price_shock.values()))])
     return Scenario(**Rules.pick(read.given() | ({"dynamics": rules.dynamics} if read.periods else {})).given())

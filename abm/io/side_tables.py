@@ -19,9 +19,10 @@ from abm.io.inputs import Reading
 from abm.io.periods import in_order, read_by_period, rows_by_period
 from abm.io.reading_log import Origin, ReadingLog, file_error
 from abm.io.tables import Table, read_table
-from abm.messages import give
+from abm.messages import give, message, named
 from abm.options import EVERY
-from abm.scenario import WEIGHTED_LINES, Scenario
+from abm.options.needs import KEPT_OWN
+from abm.scenario import DECLARED, WEIGHTED_LINES, Scenario
 from abm.system import BankingSystem, Flags
 
 
@@ -54,6 +55,19 @@ def read_side_tables(
     if scenario.volatilities is not None:
         cells = read_volatilities(scenario.volatilities, system, reading, log)
         scenario = _in_place_of(scenario, "volatilities", {"asset_volatility": _over(cells, scenario.asset_volatility)})
+    return _with_shock_columns(system, scenario)
+
+
+def _with_shock_columns(system: BankingSystem, scenario: Scenario) -> Scenario:
+    """The scenario with the shocks that the banks table gives. Taking them twice changes nothing."""
+    for option, cells in system._shocks.items():
+        if DECLARED[option].ledger and scenario.dynamics == "equilibrium":
+            raise option_error("dynamics", f"the {option} column needs the ledger. Leave one of them out.")
+        given = getattr(scenario, option)
+        if (figures := _over(dict(cells), given)) != given:
+            if EVERY in figures and cells:
+                warn([message(KEPT_OWN, name=named(option), source=system.source)])
+            scenario = Scenario.pick(scenario.given() | {option: figures})
     return scenario
 
 

@@ -123,6 +123,9 @@ class QuestionOptions(TypedDict, total=False):
     bank: str | None
     vary: str | None
     defaults: int | None
+    each_bank: bool
+    between: Numbers
+    accuracy: float | None
     together: int | None
     by: Literal["defaults", "default_impact"]
     budget: float | None
