@@ -47,6 +47,7 @@ class Snapshot(NamedTuple):
     bailed_in: Floats
     lending_cut: Floats
     borrowed: Floats
+    converted: Floats
 
 
 class Recorder:
@@ -184,7 +185,7 @@ class Recorder:
         return frozenset(kind for kind, present in kinds.items() if present)
 
     def _shows(self, column: str) -> bool:
-        if column == "overdraft":
+        if column in ("overdraft", "converted"):
             return False
         if column == "support":
             return self._actors.acts or bool(self._actions)

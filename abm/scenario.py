@@ -641,7 +641,7 @@ def with_settings(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     merged = dict(values)
     for key, value in sorted(settings.items(), key=lambda setting: "." in setting[0]):
         name, _, entry = key.partition(".")
-        if not entry and isinstance(merged.get(name), Mapping) and isinstance(value, float):
+        if not entry and isinstance(merged.get(name), Mapping) and (isinstance(value, float) or hasattr(value, "ndim")):
             entry = EVERY
         if entry:
             others = {} if merged.get(name) is None else merged[name]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from scipy import sparse
 from abm import rules
 from abm.errors import option_error, quoted
 from abm.randomness import streams
-from abm.scenario import RANDOM_SHOCKS, Scenario
+from abm.scenario import RANDOM_SHOCKS, Scenario, with_settings
 from abm.system import SLACK, BankingSystem, Flags, Floats, Positions, tidy
 from abm.terms import (
+    NUMBERS,
     Funding,
     Weights,
     asset_volatilities,
@@ -23,6 +24,7 @@ from abm.terms import (
     by_bank,
     funding_terms,
     matching_weight,
+    own_terms,
     risk_weights,
 )
 
@@ -241,10 +243,14 @@ def loss_shares(system: BankingSystem, scenario: Scenario) -> float | Floats:
 
 def _drawn_shares(system: BankingSystem, scenario: Scenario, seeds: Any = None) -> Floats:
     """What ``random_loss`` draws under the scenario's seed, or under each of these."""
-    shares = np.empty((1 if seeds is None else len(seeds), len(system)))
-    for row, rng in zip(shares, streams([scenario.seed] if seeds is None else seeds, "random_loss"), strict=True):
+    return scenario.random_loss * (_draws(system, [scenario.seed])[0] if seeds is None else _draws(system, seeds))
+
+
+def _draws(system: BankingSystem, seeds: Any) -> Floats:
+    shares = np.empty((len(seeds), len(system)))
+    for row, rng in zip(shares, streams(seeds, "random_loss"), strict=True):
         rng.random(out=row)
-    return scenario.random_loss * (shares[0] if seeds is None else shares)
+    return shares
 
 
 def _drawn_failures(system: BankingSystem, scenario: Scenario, standing: Flags, seeds: Any) -> Positions:
@@ -328,7 +334,8 @@ class Variations:
     """Cascades that differ from a scenario's own, a row each. What is None does not differ.
 
     A row has further ``losses`` by bank, or the positions of ``triggers`` that fail too, or a draw of the ``market``.
-    Or it has its own seed among ``seeds``, and perhaps its own ``loans`` and ``sheets``.
+    Or it has its own seed among ``seeds``, and perhaps its own ``loans`` and ``sheets``, its own ``numbers`` for some
+    of ``terms.NUMBERS`` as a grid's axes name them, and its own ``params`` for the behaviours.
     """
 
     count: int
@@ -338,6 +345,19 @@ class Variations:
     seeds: NDArray[Any] | None = None
     loans: Loans | None = None
     sheets: Sheets | None = None
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    params: Mapping[str, Floats] = field(default_factory=dict)
+
+    @staticmethod
+    def can_vary(opening: Opening, key: str, new_sheets: bool) -> bool:
+        """Whether this can be among the ``numbers``, where rows may have ``new_sheets`` too."""
+        option, scenario = key.partition(".")[0], opening.scenario
+        strikes, moves = option.endswith("_loss"), option in ("price_shock", "price_floor", "depth")
+        if option not in NUMBERS or (new_sheets and (strikes or moves)):
+            return False
+        if opening.periods:  # their prices and weights follow from the shocks
+            return not strikes and option != "price_shock"
+        return option != "uniform_loss" or min((scenario.losses or {"": 0}).values()) >= 0  # a profit is netted with it
 
     def opening(self, system: BankingSystem, scenario: Scenario, row: int) -> Opening:
         """Where one row's cascade starts."""
@@ -345,6 +365,9 @@ class Variations:
             return self.market.opening(system, scenario, row)[0]
         if self.seeds is not None:
             scenario = scenario.replace(seed=int(self.seeds[row]))
+        if self.numbers:
+            own = {key: float(values[row]) for key, values in self.numbers.items()}
+            scenario = Scenario.pick(with_settings(scenario.given(), own))
         if self.loans:
             system = replace(system, exposures=self.loans.matrix(row))
         if self.sheets:
@@ -358,17 +381,29 @@ class Variations:
     def drawn(self, system: BankingSystem, opening: Opening) -> tuple[Opening, Variations]:
         """The same cascades with every seed's random shocks drawn, and the opening that they add to."""
         scenario = opening.scenario
-        if self.seeds is None or not any(getattr(scenario, name) for name in RANDOM_SHOCKS):
+        later = [name for name in ("uniform_loss", "random_loss") if name in self.numbers]
+        later += [name for name in RANDOM_SHOCKS if getattr(scenario, name) and self.seeds is not None]
+        if not later:
             return opening, self
-        certain = apply_shocks(
-            system, Scenario.pick({k: v for k, v in scenario.given().items() if k not in RANDOM_SHOCKS})
-        )
+        certain = apply_shocks(system, Scenario.pick({k: v for k, v in scenario.given().items() if k not in later}))
         losses = triggers = None
-        if scenario.random_loss and not self.sheets:
-            losses = _drawn_shares(system, scenario, self.seeds) * system.total_assets
-        if scenario.random_fail:
+        if not self.sheets and {"uniform_loss", "random_loss"}.intersection(later):
+            losses = self._loss_shares(opening, later) * system.total_assets
+        if "random_fail" in later:
             triggers = _drawn_failures(system, scenario, ~certain.trigger & ~certain.wiped_out, self.seeds)
         return certain, replace(self, losses=losses, triggers=triggers)
+
+    def _loss_shares(self, opening: Opening, options: list[str]) -> Floats:
+        """The share of its assets that each bank writes off under these options, by row."""
+        scenario, shares = opening.scenario, np.zeros((self.count, len(opening.system)))
+        if "random_loss" in options:
+            most = self.numbers["random_loss"][:, None] if "random_loss" in self.numbers else scenario.random_loss
+            shares += most * _draws(opening.system, [scenario.seed] if self.seeds is None else self.seeds)
+        return shares + self.numbers["uniform_loss"][:, None] if "uniform_loss" in options else shares
+
+    def terms(self, opening: Opening) -> dict[str, Any]:
+        """What the ``numbers`` come to."""
+        return own_terms(opening.system, opening.scenario, self.numbers, opening.funding is not None)
 
     def shocked_sheets(self, opening: Opening) -> tuple[Mapping[str, Floats], Floats]:
         """The ``sheets`` after each row's shocks, and each row's supply of the asset and its price impact."""

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm import rules
 from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
 from abm.options import EVERY
-from abm.scenario import MOST_VOLATILE, WEIGHTED_LINES, Scenario
+from abm.scenario import MOST_VOLATILE, WEIGHTED_LINES, Scenario, with_settings
 from abm.system import BankingSystem, Floats
 
 NO_RATIO = -1.0
 """The ``fail_ratio`` of a bank that has none."""
+
+
+_BY_BANK = {"lgd": 1.0, "min_ratio": 0.0, "target_ratio": NO_RATIO, "fail_ratio": NO_RATIO, "withdrawal": 0.0}
+_FOR_ALL = ("external_recovery", "interbank_recovery", "run_off", "hoarding", "haircut", "uniform_loss", "random_loss")
+NUMBERS = (*_BY_BANK, *_FOR_ALL, "price_shock", "price_floor", "depth")
+"""The options that can have another value in each cascade of a batch."""
 
 
 class Weights(NamedTuple):
@@ -53,9 +59,17 @@ def by_bank(
     cells = system.details.get(option, np.full(len(system), np.nan))
     values = np.where(np.isnan(cells), general, cells)
     if option.endswith("ratio") and (values >= 1).any():
-        cause = f"{option} must be less than 1, and is not for {listed(system.names[values >= 1])}."
+        cause = f"{option} must be less than 1, and is not for {listed(system.names[np.atleast_2d(values >= 1).any(axis=0)])}."
         raise InputError(Problem(system.source, cause))
-    values[system._positions(named, option)] = list(named.values())
+    return _with_entries(values, system._positions(named, option), named)
+
+
+def _with_entries(values: Floats, positions: Any, named: Mapping[str, Any]) -> Floats:
+    """A value may be a column with a row for each of many cascades, and then the result has those rows too."""
+    columns = {k: value for k, value in zip(positions, named.values(), strict=True) if isinstance(value, np.ndarray)}
+    values[..., positions] = [0.0 if isinstance(value, np.ndarray) else value for value in named.values()]
+    for position, column in columns.items():
+        values = np.where(np.arange(values.shape[-1]) == position, column, values)
     return values
 
 
@@ -64,8 +78,8 @@ def by_asset(
 ) -> Floats:
     """A value for each asset."""
     named = _named(value)
-    values = np.full(len(system.assets), named.pop(EVERY, default), dtype=float)
-    for asset, figure in named.items():
+    values = np.zeros(len(system.assets)) + named.pop(EVERY, default)
+    for asset in named:
         if asset not in system.assets:
             lines = WEIGHTED_LINES if option == "risk_weight" else ()
             held = (
@@ -74,8 +88,7 @@ def by_asset(
             hint = suggestion(asset, (*system.assets, *lines))
             also = f" A weight can also be given to {', '.join(lines)}." if lines else ""
             raise option_error(option, f"no bank holds {quoted(asset)}.{hint} {held}{also}")
-        values[system.assets.index(asset)] = figure
-    return values
+    return _with_entries(values, [system.assets.index(asset) for asset in named], named)
 
 
 def risk_weights(system: BankingSystem, scenario: Scenario) -> Weights:
@@ -132,6 +145,25 @@ def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | 
         haircut=scenario.haircut or 0.0,
         fail_illiquid=scenario.fail_illiquid is not False,
     )
+
+
+def own_terms(system: BankingSystem, scenario: Scenario, numbers: Mapping[str, Floats], ledger: bool) -> dict[str, Any]:
+    """The figures of the ``NUMBERS``, where each of many cascades has its own values for some of them.
+
+    What differs has a row for each cascade. A market's are given as its ``start`` price and ``alpha``.
+    """
+    given = with_settings(vars(scenario), {key: values[:, None] for key, values in numbers.items()})
+    terms = {name: 0.0 if given[name] is None else given[name] for name in _FOR_ALL}
+    terms |= {name: by_bank(system, given[name], default, name) for name, default in _BY_BANK.items()}
+    if ledger and np.any((terms["target_ratio"] >= 0) & (terms["target_ratio"] < terms["min_ratio"])):
+        raise option_error("target_ratio", "this is below min_ratio. A bank resizes to min_ratio at least.")
+    floor = by_asset(system, given["price_floor"], 1.0, "price_floor")
+    depth, impact = by_asset(system, given["depth"], system._supply, "depth"), np.vectorize(rules.price_impact, [float])
+    return terms | {
+        "target_ratio": np.maximum(terms["target_ratio"], 0.0),
+        "start": 1 - by_asset(system, given["price_shock"], 0.0, "price_shock"),
+        "alpha": impact(rules.CURVES[scenario.demand], floor, depth),
+    }
 
 
 def given_volatilities(system: BankingSystem, scenario: Scenario, option: str) -> Floats:

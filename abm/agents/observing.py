@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from abm.system import Floats
 
 # A subclass may have attributes of its own by these names.
-_PRIVATE = {name: f"_{name}" for name in (*LEDGER_COLUMNS, *ACTION_COLUMNS, "support", "overdraft")}
+_PRIVATE = {name: f"_{name}" for name in (*LEDGER_COLUMNS, *ACTION_COLUMNS, "support", "overdraft", "converted")}
 
 
 def column(banks: list[Bank], name: str) -> Floats:

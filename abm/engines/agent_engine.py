@@ -9,6 +9,7 @@ from functools import cached_property
 import mesa
 import numpy as np
 
+from abm.actors import varied
 from abm.agents import observing
 from abm.agents.activation import SparseActivation
 from abm.agents.rows import Row, rows_of
@@ -69,7 +70,11 @@ class AgentCascades(Cascades):
             )
 
     def _keep(self, variations: Variations, row: int, figures: Figures) -> None:
-        if isinstance(figures, Harms):
+        if variations.params:
+            own = {name: values[row].item() for name, values in variations.params.items()}
+            actors = varied(self.actors, params={**self.actors.params, **own})
+            AgentCascades(self.system, self.opening, actors, 1)._keep(replace(variations, params={}), row, figures)
+        elif isinstance(figures, Harms):
             assert variations.triggers is not None
             others = ~np.isin(np.arange(len(self.system)), variations.triggers[row])
             figures.add(row, self._before, self._triggered(variations.triggers[row].tolist()), others, self.system)

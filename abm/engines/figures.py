@@ -22,9 +22,12 @@ HEADLINE = np.dtype(
     [(name, "i8") for name in ("defaults", "contagion_defaults", "rounds")]
     + [(name, "f8") for name in ("failed_assets", "loss_shock", "loss_credit", "loss_market", "sold", "price")]
     + [("loss_funding", "f8"), ("support", "f8"), ("illiquid_defaults", "i8"), ("insolvent_standing", "i8")]
-    + [(name, "f8") for name in ("bailed_in", "lending_cut", "borrowed", "lender_loss")]
+    + [
+        (name, "f8")
+        for name in ("bailed_in", "lending_cut", "borrowed", "lender_loss", "loans_converted", "shareholder_loss")
+    ]
 )
-"""From ``loss_funding`` on they matter only under the ledger, or with agents or behaviours."""
+"""From ``loss_funding`` to ``loans_converted`` they matter only under the ledger, or with agents or behaviours."""
 
 OUTCOME = np.dtype([("defaults", "i8"), ("rounds", "i8"), ("default_impact", "f8"), ("failed_assets", "f8")])
 FAILURE = np.dtype([("case", "i4"), ("bank", "i4"), ("round", "i8"), ("recovery", "f8")])
@@ -58,6 +61,8 @@ class Headlines:
         found["sold"], found["price"] = end.sold.sum(), end.prices @ supply / supply.sum() if supply.any() else 1.0
         found["illiquid_defaults"] = (banks.cause == rules.ILLIQUID).sum()
         found["insolvent_standing"] = (insolvent_standing(system, failed, banks.equity) & system.can_fail).sum()
+        found["loans_converted"] = banks.converted.sum()
+        found["shareholder_loss"] = (np.maximum(system.capital, 0) - np.maximum(banks.equity, 0)).sum()
         found["lender_loss"] = (banks.borrowed * (1 - banks.recovery))[failed].sum()
         for name in (*LOSSES, "loss_funding", "support", "bailed_in", "lending_cut", "borrowed"):
             found[name] = getattr(banks, name).sum()

@@ -67,12 +67,18 @@ class Layout(NamedTuple):
 
 
 def choose_layout(origin: Origin, variations: Variations, stepwise: bool) -> Layout:
-    """Lanes suit shocks that reach most banks, and behaviours. They share one network, and run no user's program."""
+    """Lanes suit shocks that reach most banks, and behaviours. They share one network and one set of terms, and
+    run no user's program.
+    """
     home, kinds = origin.home, state.records(LANES, origin.opening.funding is not None)
     size = sum(len(getattr(home, name)) * getattr(kinds, name).itemsize for name in kinds._fields)
     sales = origin.opening.alpha.any() and home is origin.begun
     broad = stepwise or sales or variations.losses is not None or variations.market
-    fits = variations.count >= LANES / 4 and size <= _MOST_BYTES_IN_LANES and not (home.program or variations.loans)
+    fits = (
+        variations.count >= LANES / 4
+        and size <= _MOST_BYTES_IN_LANES
+        and not (home.program or variations.loans or variations.numbers)
+    )
     width = LANES if broad and fits else 1
     wanted = _FIGURES_FOR_NUMPY // (len(home.banks) + len(home.loans) // 4) if stepwise else 1
     return Layout(width, max(-(-min(wanted, variations.count) // width), 1))
@@ -91,11 +97,13 @@ class KernelBatch:
     ) -> None:
         self._cascades, self._origin, self._variations, self._figures = cascades, origin, variations, figures
         self._check, self._own = check, threading.local()
-        opening, self._stepwise = origin.opening, cascades.stepwise
+        opening, self._stepwise = origin.opening, cascades.stepwise or bool(variations.numbers)
+        terms = variations.terms(opening) if variations.numbers else {}
+        self._terms = {name: values for name, values in terms.items() if np.ndim(values) == 2}
         self._layout = choose_layout(origin, variations, self._stepwise)
-        self._fixed_prices = not (opening.alpha.any() or opening.funding or origin.home.program)
+        self._fixed_prices = not (opening.alpha.any() or opening.funding or origin.home.program or self._terms)
         # Where no figure counts rounds, any way to a monotone equilibrium will do.
-        counts_rounds = isinstance(figures, Headlines | Harms) or opening.scenario.max_rounds
+        counts_rounds = isinstance(figures, Headlines | Harms) or opening.scenario.max_rounds or self._terms
         self._in_place = cascades.monotone and not counts_rounds
         restless, self._screens = self._restless()
         self._batch = self._arrays(restless)
@@ -157,35 +165,40 @@ class KernelBatch:
         lanes, schedule = layout.width > 1, np.zeros(1, batch.SCHEDULE)
         schedule["together"] = together = lanes and self._in_place and self._fixed_prices
         schedule["refill"] = layout.width if together or self._variations.market else max(layout.width // 4, 1)
-        schedule["stepwise"], schedule["screens"] = self._stepwise, self._screens
+        schedule["screens"] = self._screens
         schedule["strict"] = not isinstance(self._figures, Headlines) and (self._stepwise or not lanes)
-        kept = kept._replace(size=size)
+        kept, opening = kept._replace(size=size), self._origin.opening
 
-        def advance(rows: Array, kept: Kept) -> None:
+        def advance(rows: Array, kept: Kept, resumes: bool = False) -> None:
+            schedule["next"], schedule["resumes"], schedule["stepwise"] = 0, resumes and bool(books), bool(books)
             arrays = self._batch._replace(rows=rows)
             while batch.advance(cascade, arrays, kept, schedule):
                 schedule["resumes"] = False
-                if books:
-                    books.play()
+                books.play()
             self._check(cascade)
 
-        if not (periods := self._origin.opening.periods):
+        if not (opening.periods or self._terms):
             advance(rows, kept)
             return
-        # Prices start anew in each period, and that start is the same in all lanes. So they go through it together.
+        # A row's own numbers, and a period's prices, hold for a whole block. So all are filled, and then played out.
         live, unkept = cascade.terms["live"], _NOTHING._replace(unsettled=kept.unsettled, size=size)
         for first in range(0, len(rows), live.size):
             some = rows[first : first + live.size]
-            for number in range(len(periods)):
-                kernel_records.enter_period(cascade, self._origin.opening, number)
-                schedule["next"], schedule["resumes"] = 0, number > 0
-                if number:
-                    late = cascade.terms["round"].ravel()[: len(some)] >= self._origin.opening.max_rounds
-                    kept.unsettled[some] |= late
-                    live.flat[: len(some)] = ~kept.unsettled[some]
-                advance(some[: len(some) * (not number)], kept if number + 1 == len(periods) else unkept)
+            if opening.periods:
+                kernel_records.enter_period(cascade, opening, 0)
+            schedule["next"], schedule["resumes"], schedule["stepwise"] = 0, True, True
+            batch.advance(cascade, self._batch._replace(rows=some), kept, schedule)
+            kernel_records.take_terms(cascade, opening, {name: each[some] for name, each in self._terms.items()})
+            for number in range(1, len(opening.periods)):
+                advance(some[:0], unkept, resumes=True)
+                kept.unsettled[some] |= cascade.terms["round"].ravel()[: len(some)] >= opening.max_rounds
                 if schedule["strict"][0] and kept.unsettled[some].any():
                     return
+                kernel_records.enter_period(cascade, opening, number)
+                live.flat[: len(some)] = ~kept.unsettled[some]
+            advance(some[:0], kept, resumes=True)
+            if schedule["strict"][0] and kept.unsettled[some].any():
+                return
 
     def _allocate(self, layout: Layout) -> tuple[Cascade, Array, Any]:
         """One thread's memory, with each block's total assets, and the books of any behaviours."""
@@ -203,7 +216,7 @@ class KernelBatch:
         if lanes and not self._stepwise:
             terms["max_rounds"] = min(origin.opening.max_rounds, _PATIENCE)
         actors = self._cascades.actors
-        books = actors.behaviours and KernelBooks(actors, origin.opening, cascade, self._variations)
+        books = actors.behaviours and KernelBooks(actors, origin.opening, cascade, self._variations, self._terms)
         return cascade, np.tile(self._cascades.system.total_assets, (layout.blocks, 1)), books
 
     def _restless(self) -> tuple[Array, bool]:

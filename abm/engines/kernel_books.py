@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,13 @@ class KernelBooks:
         opening: Opening,
         cascade: Cascade,
         variations: Variations | None = None,
+        terms: Mapping[str, Floats] | None = None,
         recorder: Recorder | None = None,
     ) -> None:
         assert opening.funding
         self._opening, self._cascade, self._recorder = opening, cascade, recorder
-        self._variations = variations or Variations(1)
-        self._behaviours = Behaviours(actors, opening, cascade.terms["live"].size)
+        self._variations, self._terms = variations or Variations(1), terms or {}
+        self._behaviours = Behaviours(actors, opening, cascade.terms["live"].size, self._variations.params)
         own = {
             "min_ratio": opening.min_ratio,
             **{name: getattr(opening.funding, name) for name in ("target_ratio", "fail_ratio")},
@@ -65,7 +67,7 @@ class KernelBooks:
         stage = self._behaviours.play(self._supplied, self._slots, self._varied)
         self._changed.update(stage.terms)
         for name in self._changed:
-            own, values = self._own[name], stage.terms.get(name, np.nan)
+            own, values = self._supplied(("own", name)), stage.terms.get(name, np.nan)
             self._by_slot(self._cascade.banks, name)[self._blocks, self._lanes] = np.where(
                 np.isnan(values), own, values
             )
@@ -117,7 +119,9 @@ class KernelBooks:
         name, which = key if isinstance(key, tuple) else (key, key)
         match name:
             case "own":
-                return self._own[which]
+                return self._terms[which][self._rows()] if which in self._terms else self._own[which]
+            case "param":
+                return self._variations.params[which][self._rows(), None]
             case "holdings":
                 return self._read(c.holdings, "units", slice(which, None, len(self._opening.system.assets)))
             case "prices":

@@ -83,6 +83,9 @@ class KernelCascades(Cascades):
     def settle(self, variations: Variations, figures: Figures, progress: Progress = None) -> None:
         if not variations.count:
             return
+        assert not (variations.numbers and (self._program or isinstance(figures, Harms))), (
+            "these have their terms built in"
+        )
         if isinstance(figures, Harms) and self._dominoes:
             stuck = self._dominoes.topple(variations, figures, self.threads, progress)
         else:

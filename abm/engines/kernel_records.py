@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -232,6 +233,27 @@ def capital(cascade: Cascade, opening: Opening) -> Capital:
     weighted += weights.claims * (banks["claims"] - banks["loss_credit"])
     other = weights.other_assets * banks["other_assets"][:, 0]
     return snapshot(cascade, opening).equity, weighted[:, 0] + other
+
+
+def take_terms(cascade: Cascade, opening: Opening, own: Mapping[str, Floats]) -> None:
+    """Give each of the first blocks, of one lane that is at round 0, its row of these ``terms.own_terms``."""
+    cascade.terms["marked"], blocks = 0, len(cascade.terms)
+    for name, values in own.items():
+        terms = cascade.terms[: len(values)]
+        banks, assets = (each.reshape(blocks, -1)[: len(values)] for each in (cascade.banks, cascade.assets))
+        for records in (terms[:, None], banks, assets):
+            if name in (records.dtype.names or ()):
+                records[name] = values[..., None] if records[name].ndim > 2 else values
+        if name == "withdrawal" and opening.funding:
+            banks["withdrawn"] = values[..., None] * banks["external"]
+        if name == "start":
+            assets["price"] = values[..., None]
+            lost = (
+                cascade.holdings["units"].reshape(blocks, -1)[: len(values)]
+                * (opening.start_price - values)[:, cascade.held.other]
+            )
+            owners = np.repeat(np.arange(banks.shape[1]), np.diff(cascade.held.start))
+            np.add.at(banks["loss_shock"][..., 0], (slice(None), owners), lost)
 
 
 def enter_period(cascade: Cascade, opening: Opening, number: int) -> Floats | float:

@@ -39,9 +39,10 @@ def _share_sold_in_ledger(bank: Any, portfolio: Any) -> Any:
 
 
 outside_help_of = by_dynamics(
-    lambda bank, lane: (0.0, 0.0), lambda bank, lane: (bank.lending_cut[lane], bank.borrowed[lane])
+    lambda bank, lane: (0.0, 0.0, 0.0),
+    lambda bank, lane: (bank.lending_cut[lane], bank.borrowed[lane], bank.converted[lane]),
 )
-"""Its ``lending_cut`` and ``borrowed`` in a lane."""
+"""Its ``lending_cut``, ``borrowed`` and ``converted`` in a lane."""
 
 share_sold_of = by_dynamics(lambda bank, portfolio: bank.share_sold[0], _share_sold_in_ledger)
 """Its ``share_sold`` in the first lane, given all holdings and where its own start and stop."""

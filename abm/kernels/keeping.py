@@ -63,13 +63,16 @@ def keep(c: Cascade, kept: Kept, size: Array, everyone: bool) -> None:
 def _sum_up(banks: Array, values: Array, assets: Array, size: Array, lane: int, headlines: Array) -> None:
     defaults = contagion = rounds = illiquid = spared = 0
     failed_assets = loss_shock = loss_credit = loss_market = loss_funding = support = 0.0
-    bailed_in = lending_cut = borrowed = lender_loss = 0.0
+    bailed_in = lending_cut = borrowed = lender_loss = loans_converted = shareholder_loss = 0.0
     for i in range(len(banks)):
         bank, failed_in = banks[i], int(banks[i].default_round[lane])
         defaults, contagion, rounds = defaults + (failed_in >= 0), contagion + (failed_in > 0), max(rounds, failed_in)
         failed_assets += size[i] * (failed_in >= 0)
         spared += (failed_in < 0) & (bank.can_fail != 0.0) & (equity_of(bank, lane) < -1e3 * bank.slack)
-        (funding, injected, converted, cause), (cut, owed) = funding_of(bank, lane), outside_help_of(bank, lane)
+        funding, injected, converted, cause = funding_of(bank, lane)
+        cut, owed, loans = outside_help_of(bank, lane)
+        loans_converted += loans
+        shareholder_loss += max(bank.capital[lane], 0.0) - max(equity_of(bank, lane), 0.0)
         bailed_in, lending_cut, borrowed = bailed_in + converted, lending_cut + cut, borrowed + owed
         lender_loss += owed * (1.0 - values[i].booked[lane]) * (failed_in >= 0)
         loss_shock, loss_credit = loss_shock + bank.loss_shock[lane], loss_credit + bank.loss_credit[lane]
@@ -87,6 +90,7 @@ def _sum_up(banks: Array, values: Array, assets: Array, size: Array, lane: int, 
     row["illiquid_defaults"], row["insolvent_standing"] = illiquid, spared
     row["bailed_in"], row["lending_cut"] = bailed_in, lending_cut
     row["borrowed"], row["lender_loss"] = borrowed, lender_loss
+    row["loans_converted"], row["shareholder_loss"] = loans_converted, shareholder_loss
 
 
 @inlined
