@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from abm.errors import listed, option_error, quoted, suggestion, warn
 from abm.options.needs import OfOneCase
-from abm.scenario import Engine, Scenario
+from abm.scenario import Engine, Scenario, WithBehaviours
+from abm.system import BankingSystem, Flags
 
 if TYPE_CHECKING:
     import mesa
@@ -36,6 +41,40 @@ _BASES = {
 }
 _STANDARD_MODULES = ("abm.agents.", "abm.behaviours.behaviour", "mesa.", "typing")
 
+BUNDLED = (
+    *("depositor-run", "lender-run", "held-to-maturity", "margin-spiral"),
+    *("deleverage", "bail-in", "bail-out", "last-resort"),
+)
+_BUNDLED_IN = "abm.behaviours.bundled."
+_NO_SHARES = ("budget", "margin_rise", "worry")
+"""The bundled behaviours' parameters that may be above 1."""
+
+
+def bundled(name: str) -> type[Behaviour]:
+    """The bundled behaviour of this name."""
+    if name not in BUNDLED:
+        hint = suggestion(name, BUNDLED) or f" They are {', '.join(BUNDLED)}."
+        raise option_error("behaviours", f"there is no bundled behaviour {quoted(name)}.{hint}")
+    module = import_module(_BUNDLED_IN + name.replace("-", "_"))
+    found: type[Behaviour] = getattr(module, name.title().replace("-", ""))
+    return found
+
+
+def is_bundled(cls: type) -> bool:
+    """Whether a class is one of the bundled behaviours itself, and no copy or subclass."""
+    return cls.__module__.startswith(_BUNDLED_IN)
+
+
+def columns_read(given: Any) -> set[str]:
+    """The columns of the banks table that are read by any bundled behaviours among these words."""
+    words = re.findall(r"[\w-]+", str(given))
+    return {column for name in BUNDLED if name in words for column, _ in bundled(name).stand_ins}
+
+
+def name_of(cls: type) -> str:
+    """What a user calls a class."""
+    return cls.__module__.removeprefix(_BUNDLED_IN).replace("_", "-") if is_bundled(cls) else cls.__name__
+
 
 class Scoped(NamedTuple):
     """A behaviour, and the banks that it is confined to: names, and groups as ``group:NAME``. None is all banks."""
@@ -44,7 +83,26 @@ class Scoped(NamedTuple):
     banks: tuple[str, ...] | None = None
 
     def __str__(self) -> str:
-        return self.behaviour.__name__ + (f" for {', '.join(self.banks)}" if self.banks else "")
+        return name_of(self.behaviour) + (f" for {', '.join(self.banks)}" if self.banks else "")
+
+    def within(self, system: BankingSystem) -> Flags | None:
+        """Whether it applies to each bank, or None if it is not confined."""
+        if self.banks is None:
+            return None
+        scope = np.zeros(len(system), dtype=bool)
+        groups = np.asarray(system.details.get("group", np.full(len(system), "")), dtype=str)
+        for name in self.banks:
+            if name in system.names or not name.startswith("group:"):
+                scope[system._positions([name], "behaviours")] = True
+                continue
+            group, known = name.removeprefix("group:"), [each for each in dict.fromkeys(groups.tolist()) if each]
+            if group not in known:
+                hint = suggestion(group, known) or (
+                    f" The groups are {listed(known)}." if known else " Add a group column."
+                )
+                raise option_error("behaviours", f"no bank in {system.source} is of the group {quoted(group)}.{hint}")
+            scope |= groups == group
+        return scope
 
 
 def _scoped(given: Any, scope: str | None = None) -> list[Scoped]:
@@ -52,7 +110,10 @@ def _scoped(given: Any, scope: str | None = None) -> list[Scoped]:
         return [given]
     if isinstance(given, Mapping):
         return [each for banks, value in given.items() for each in _scoped(value, str(banks))]
-    if isinstance(given, Iterable) and not isinstance(given, str):
+    if isinstance(given, str):
+        banks, _, name = (part.strip() for part in given.rpartition("="))
+        return [] if name == "none" else _scoped(bundled(name), banks or scope)
+    if isinstance(given, Iterable):
         return [each for value in given for each in _scoped(value, scope)]
     return [] if given is None else [Scoped(given, None if scope is None else (scope,))]
 
@@ -76,6 +137,11 @@ def parameters(cls: type) -> dict[str, Any]:
     """A class's parameters, which are its public attributes that are numbers, and their defaults."""
     names = [name for base in reversed(own_bases(cls)) for name in vars(base) if not name.startswith("_")]
     return {name: getattr(cls, name) for name in names if isinstance(getattr(cls, name), Real)}
+
+
+def _keys(cls: type, name: str) -> tuple[str, ...]:
+    """The names that set a class's parameter. A later one wins."""
+    return name, f"{cls.__name__}.{name}", f"{name_of(cls)}.{name}"
 
 
 @dataclass(frozen=True)
@@ -105,7 +171,7 @@ class Actors:
         classes = cls(asked, bank_class, market_class, further, {}, scoped)
         if classes.classes:
             classes._check_classes()
-        checked = {name: classes._checked(name, value) for name, value in (params or {}).items()}
+        checked = {name: classes._checked(name, value) for name, value in dotted(params or {}).items()}
         return cls(asked, bank_class, market_class, further, checked, _each_once(list(scoped)))
 
     @cached_property
@@ -124,6 +190,44 @@ class Actors:
     def own(self) -> list[type]:
         """The classes that are not the standard ones. Without any, the standard rules hold."""
         return [cls for cls in self.classes if own_bases(cls)]
+
+    @cached_property
+    def code(self) -> list[type]:
+        """Those of them that a user wrote, and that no file or link can name."""
+        return [cls for cls in self.own if not is_bundled(cls)]
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """The bundled ``behaviours`` and their ``params``, as a scenario file has them."""
+        kept = Actors(behaviours=tuple(scoped for scoped in self.behaviours if is_bundled(scoped.behaviour)))
+        names = [
+            f"{bank}=" * bool(bank) + name_of(behaviour)
+            for behaviour, banks in kept.behaviours
+            for bank in banks or [""]
+        ]
+        params = {name: value for name, value in self.params.items() if name in kept.defaults}
+        return {key: value for key, value in (("behaviours", names), ("params", params)) if value}
+
+    def needing(self, asset: str, system: BankingSystem) -> Flags | bool:
+        """The banks under a behaviour that is about this asset."""
+        scopes = [scoped.within(system) for scoped in self.behaviours if scoped.behaviour.asset_needed == asset]
+        return any(scope is None for scope in scopes) or np.any(np.array(scopes), axis=0)
+
+    def stand_ins(self, system: BankingSystem) -> list[str]:
+        """What the behaviours would read and the tables lack, and what stands in for it."""
+        notes = []
+        for scoped in self.behaviours:
+            cls, name, scope = scoped.behaviour, name_of(scoped.behaviour), scoped.within(system)
+            if cls.asset_needed and cls.asset_needed not in system.assets:
+                notes.append(f"{name} has no effect, because no bank holds an asset {quoted(cls.asset_needed)}.")
+                continue
+            for column, stand_in in cls.stand_ins:
+                if (values := system._column(column)) is None:
+                    notes.append(f"{system.source} has no column {quoted(column)}, so {name} uses {stand_in}.")
+                elif (empty := np.isnan(values) & (True if scope is None else scope)).any():
+                    where = f"{quoted(column)} is empty in {system.source} for {listed(system.names[empty])}"
+                    notes.append(f"The column {where}, so there {name} uses {stand_in}.")
+        return notes
 
     @cached_property
     def own_agents(self) -> list[type]:
@@ -154,14 +258,13 @@ class Actors:
 
     def settings(self, cls: type) -> dict[str, Any]:
         """Those of ``params`` that are this class's."""
-        keys = {name: (f"{cls.__name__}.{name}", name) for name in parameters(cls)} if self.params else {}
-        return {name: self.params[key] for name, both in keys.items() for key in both[::-1] if key in self.params}
+        keys = {name: _keys(cls, name) for name in parameters(cls)} if self.params else {}
+        return {name: self.params[key] for name, each in keys.items() for key in each if key in self.params}
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """Every name that ``params`` can have: bare, for all classes that have it, or after one class's name."""
-        bare = {name: default for cls in self.classes for name, default in parameters(cls).items()}
-        return bare | {f"{cls.__name__}.{name}": v for cls in self.classes for name, v in parameters(cls).items()}
+        return {key: v for cls in self.classes for name, v in parameters(cls).items() for key in _keys(cls, name)}
 
     @property
     def engine(self) -> str:
@@ -203,12 +306,19 @@ class Actors:
             raise option_error(
                 "params", f"no {kind} has a parameter {quoted(name)}.{suggestion(str(name), defaults)} {known}"
             )
+        words = {"true": 1, "false": 0} | ({"none": math.inf} if defaults[name] == math.inf else {})
         try:
-            number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
+            number = float(words.get(str(value).lower(), value))
         except (TypeError, ValueError):
             number = math.nan
         if math.isnan(number):
             raise option_error("params", f"{name} must be a number, and {quoted(value)} is not.")
+        most = math.inf if name.rpartition(".")[2] in _NO_SHARES else 1
+        if not (0 <= number <= most and (number < math.inf or defaults[name] == math.inf)) and any(
+            is_bundled(cls) and name in _keys(cls, each) for cls in self.classes for each in parameters(cls)
+        ):
+            wanted = "a share from 0 to 1" if most == 1 else "a number, zero or more"
+            raise option_error("params", f"{name} must be {wanted}, and {quoted(value)} is not.")
         if isinstance(defaults[name], bool) and number in (0, 1):
             return bool(number)
         return int(number) if isinstance(defaults[name], int) and number.is_integer() else number
@@ -220,11 +330,42 @@ STANDARD = Actors()
 _HANDED_ON = "_actors"
 
 
-def actors_from(options: Mapping[str, Any]) -> tuple[Actors, dict[str, Any]]:
-    """The actors that a public function's keywords describe, and its other keywords."""
+def dotted(params: Mapping[str, Any]) -> dict[str, Any]:
+    """With ``bail-in.interbank`` as one name, which TOML reads as a table within a table."""
+    flat: dict[str, Any] = {}
+    for name, value in params.items():
+        flat |= {f"{name}.{key}": each for key, each in value.items()} if isinstance(value, Mapping) else {name: value}
+    return flat
+
+
+def over_named(named: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments of ``Actors.of``, on top of the ``behaviours`` and ``params`` that a scenario names.
+
+    Behaviours that are given replace the scenario's, whose parameters go with them. A parameter replaces its namesake.
+    """
+    merged, own = dict(given), dotted(given.get("params") or {})
+    params = {k: v for k, v in named.get("params", {}).items() if k.rpartition(".")[2] not in own}
+    if given.get("behaviours") is None:
+        merged |= {"behaviours": named["behaviours"]} if named.get("behaviours") else {}
+    elif params:
+        known = Actors.of(**merged | {"params": None}).defaults
+        gone = Actors.of(behaviours=BUNDLED).defaults.keys() - known.keys()
+        params = {name: value for name, value in params.items() if name not in gone}
+    return merged | ({"params": params | own} if params else {})
+
+
+def named_by(scenario: Scenario | None) -> dict[str, Any]:
+    """The ``behaviours`` and ``params`` of the file that a scenario was read from."""
+    if not isinstance(scenario, WithBehaviours):
+        return {}
+    return {"behaviours": scenario.behaviours, "params": dotted(scenario.params)}
+
+
+def actors_from(options: Mapping[str, Any], scenario: Scenario | None) -> tuple[Actors, dict[str, Any]]:
+    """The actors that a public function's keywords and its scenario describe, and its other keywords."""
     others = dict(options)
     given = {name: others.pop(name, None) for name in KEYWORDS}
-    return others.pop(_HANDED_ON, None) or Actors.of(**given), others
+    return others.pop(_HANDED_ON, None) or Actors.of(**over_named(named_by(scenario), given)), others
 
 
 def handed_on(actors: Actors) -> dict[str, Any]:

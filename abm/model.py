@@ -13,7 +13,7 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
-from abm.actors import Actors, AgentClasses, BankClasses, BehaviourClasses
+from abm.actors import Actors, AgentClasses, BankClasses, BehaviourClasses, named_by, over_named
 from abm.agents import arguments, observing
 from abm.agents.activation import Activation, SparseActivation
 from abm.agents.bank import Bank
@@ -73,12 +73,16 @@ class ContagionModel(mesa.Model):
         rng: Any = None,
         **kwargs: Unpack[ScenarioOptions],  # Mesa 3.3's SolaraViz knows a catch-all only by this name
     ) -> None:
-        classes = Actors.of("agents", bank_class, market_class, agents, None, behaviours)
+        named, given = named_by(scenario), {"bank_class": bank_class, "market_class": market_class, "agents": agents}
+        chosen = named.get("behaviours") if behaviours is None else behaviours
+        classes = Actors.of("agents", bank_class, market_class, agents, None, chosen)
         options, more = arguments.split_parameters(kwargs, classes)
-        params = {**(params or {}), **more}
-        actors = Actors.of("agents", bank_class, market_class, classes.agents, params, classes.behaviours)
+        own = {"agents": classes.agents, "params": {**(params or {}), **more}}
+        own |= {} if behaviours is None else {"behaviours": classes.behaviours}
+        actors = Actors.of("agents", **over_named(named, given | own))
         scenario, source = arguments.seeded(scenario, options, rng)
         opening = apply_shocks(system, actors.under(read_side_tables(system, scenario)))
+        warn(actors.stand_ins(system))
         self._open(system, opening, actors, source, is_pure(actors, opening))
         self._log = RoundLog(self, rounds=True, history=history, watched=False)
         self._log.open_collector()

@@ -13,7 +13,7 @@ from scipy import sparse
 from abm import rules
 from abm.actors import Actors, own_bases
 from abm.errors import NotSettledError
-from abm.results import LOSSES, Result
+from abm.results import HELD_TO_MATURITY, LOSSES, Result
 from abm.shocks import Opening
 from abm.system import BankingSystem, Flags, Floats
 
@@ -140,6 +140,8 @@ class Recorder:
             actions=self._action_table() if self._shows("support") else None,
             _overdrafts=np.array(banks.overdraft),
             _acting=self._acting(),
+            _stand_ins=tuple(self._actors.stand_ins(system)),
+            _at_cost=self._actors.needing(HELD_TO_MATURITY, system),
         )
 
     def _acting(self) -> frozenset[str]:

@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 
 from abm.scenario import Scenario
-from abm.system import BankingSystem, Displayed, Floats
+from abm.system import BankingSystem, Displayed, Flags, Floats
 
 LOSSES = ("loss_shock", "loss_credit", "loss_market")
 """The losses that every run has."""
+
+HELD_TO_MATURITY = "held_to_maturity"
 
 
 class Tables(Displayed):
@@ -54,6 +56,10 @@ class Result(Displayed):
     """What each failed bank had paid out beyond its cash."""
     _acting: frozenset[str] = frozenset()
     """Has "agents" and "behaviours" if any could act, and "terms" if a behaviour could set terms."""
+    _stand_ins: tuple[str, ...] = ()
+    """What the behaviours lacked in the tables, and what stood in for it."""
+    _at_cost: Flags | bool = False
+    """The banks whose accounts leave out losses on the asset held_to_maturity."""
 
     def __repr__(self) -> str:
         caveat = "; no channel can carry a loss" if self.no_channel else ""

@@ -570,6 +570,13 @@ class Scenario(Rules, Shocks):
         return self.dynamics == "ledger" or any(getattr(self, name) is not None for name in LEDGER_OPTIONS)
 
 
+class WithBehaviours(Scenario):
+    """The scenario of a file that names bundled behaviours. An analysis takes them up, and goes on with the rest."""
+
+    behaviours: Names = option((), "Bundled behaviours, each as NAME, BANK=NAME or group:GROUP=NAME.")
+    params: dict[str, Any] = option({}, "Their parameters.")
+
+
 class Engine(Options):
     """Which of the two engines runs a cascade."""
 
@@ -631,7 +638,7 @@ def scenario_from(scenario: Scenario | None, options: Mapping[str, Any]) -> Scen
         return Scenario(**options) if options else _unshocked()
     if not isinstance(scenario, Scenario):
         raise TypeError(f"expected a Scenario, got {type(scenario).__name__}; give options by keyword")
-    return scenario.replace(**options)
+    return (Scenario.pick(scenario.given()) if isinstance(scenario, WithBehaviours) else scenario).replace(**options)
 
 
 def rules_from(scenario: Scenario | None, options: dict[str, Any], own: type[Options]) -> Scenario:

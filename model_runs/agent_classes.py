@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import re
 import sys
 import zlib
 from collections.abc import Mapping
@@ -29,6 +30,8 @@ def load_classes(given: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, str) and option.startswith("behaviour") and "=" in value:
             banks, _, name = value.rpartition("=")
             return {banks: loaded(option, name)}
+        if isinstance(value, str) and option.startswith("behaviour") and not re.search(r":|\.py$", value):
+            return value  # a bundled one, by name
         if isinstance(value, list | tuple):
             return [loaded(option, each) for each in value]
         return _load(option, value) if isinstance(value, str) else value

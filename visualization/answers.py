@@ -57,7 +57,7 @@ class Subject:
     @cached_property
     def actors(self) -> Actors:
         """The user's classes and parameters."""
-        return actors_from(dict(self.actor_options))[0]
+        return actors_from(self.actor_options, self.scenario)[0]
 
     @property
     def assumptions(self) -> list[str]:

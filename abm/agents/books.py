@@ -35,6 +35,8 @@ _READERS: dict[Key, Any] = {
     **{name: attrgetter(f"_{name}") for name in _PRIVATE},
     "claims": lambda bank: bank._face_value - bank.loss_credit,
     "total_assets": lambda bank: bank.liquid + bank.book + bank.unsaleable,
+    "other_weight": attrgetter("_other_weight"),
+    "withdrawn": attrgetter("_account._withdrawn"),
     "weighted_assets": Bank._weighted_assets,
     "weighted_unsaleable": Bank._weighted_unsaleable,
     "failed_in": lambda bank: -1 if bank.default_round is None else bank.default_round,

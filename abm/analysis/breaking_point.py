@@ -50,7 +50,7 @@ def breaking_point(
     Where a severer value may do less harm, as in the ledger or with classes of your own, it is the first that a fine
     scan meets, and the row has ``search`` = "scan".
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     chosen, scenario = BreakingPoint.pick({"vary": vary, "defaults": defaults}), scenario_from(scenario, others)
     if chosen.vary is None or chosen.defaults is None:
         missing = "vary" if chosen.vary is None else "defaults"

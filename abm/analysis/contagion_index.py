@@ -52,7 +52,7 @@ def contagion_index(
     the shock sinks, and gives the other beside it as ``own_index``. The other ``options`` are rho, draws, copula, seed,
     pds and pd, any of the rules, and classes as for ``run``.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     shocks, scenario = MarketShocks.pick(others), rules_on(system, scenario, others, MarketShocks)
     pds = default_probabilities(system, shocks, np.ones(len(system), dtype=bool))
     cascades = cascades_of(system, scenario, actors, threads)

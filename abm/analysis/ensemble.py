@@ -78,7 +78,7 @@ def ensemble(
     the system was estimated under. Unless ``density`` is given, it too is drawn for each network.
     With no shock, the banks are ranked.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario, n = scenario_from(scenario, others), len(system)
     chosen = Ensemble(samples=samples, interval=interval, ranking=ranking, sampler=sampler, keep_networks=keep_networks)
     told = Estimation(

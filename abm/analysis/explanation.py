@@ -48,7 +48,7 @@ def explain(
 
     Without ``bank``, it is the last bank to fail, or else the one that loses most.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     if bank is not None:
         system._positions([str(bank)], "bank")

@@ -60,7 +60,7 @@ def indicators(
     The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
     rwa_ratio, shares, pds, pd and pd_covariance, and classes as for ``run``.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     chosen = Indicators.pick(others)
     if actors.own:
         kept = "cash" if chosen.approach == "liquidity" else "buffer"

@@ -54,7 +54,7 @@ def loss_rates(
     A region is a node with ``can_fail`` false; leaving regions out means not using them as triggers.
     ``large`` names the banks whose turning points are sought: by default, those with a tenth of all assets.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     cascades = partial(cascades_of, system, actors=actors, threads=threads)
     chosen = LossRates().replace(loss_rates=loss_rates, large=large)

@@ -46,7 +46,7 @@ def run_losses(
 
     An array has a column for every bank, in order. A DataFrame's columns name banks, and the others lose nothing.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario, rows = read_side_tables(system, scenario_from(scenario, others)), None
     if isinstance(losses, pd.DataFrame):
         rows, table = losses.index, np.zeros((len(losses), len(system)))

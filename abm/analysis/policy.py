@@ -34,7 +34,7 @@ def policy(
 
     ``options`` are floors, caps and systemic, and those of ``contagion_index``.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     chosen, scenario = Policy.pick(others), rules_on(system, scenario, others, Policy)
     system, scenario = system.netted if scenario.net else system, scenario.replace(net=False)
     pds = default_probabilities(system, chosen, np.ones(len(system), dtype=bool))

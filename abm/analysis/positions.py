@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from abm import rules
-from abm.results import Result
+from abm.results import HELD_TO_MATURITY, Result
 from abm.shocks import Opening
 from abm.system import Floats
 
@@ -108,6 +108,25 @@ def taken(result: Result, action: str, first: int = 0, last: float = np.inf) -> 
 def behaviours_write_offs(result: Result, first: int = 0, last: float = np.inf) -> pd.DataFrame:
     """The write-offs that count in ``loss_shock`` but are no part of the shock. Agents' own are a further shock."""
     return taken(result, "write_off", first, last) if "behaviours" in result._acting else _NO_ACTIONS
+
+
+def hidden_losses(result: Result, first: int = 0, last: float = np.inf) -> Floats:
+    """The loss that each bank's sales of the asset held_to_maturity bring into its accounts in these rounds.
+
+    That is their cost less what they fetch. A failed bank's sales are left out: it has no test of capital to pass.
+    """
+    system, trades = result.system, result.trades
+    if trades is None or HELD_TO_MATURITY not in system.assets or not np.any(result._at_cost):
+        return np.zeros(len(system))
+    trades = trades[
+        (trades["asset"] == HELD_TO_MATURITY) & (trades["units"] > 0) & trades["round"].between(first, last)
+    ]
+    banks, unrealised = system.names.get_indexer(pd.Index(trades["bank"])), system._column("unrealised")
+    units = system.holdings[:, [system.assets.index(HELD_TO_MATURITY)]].toarray()[:, 0]
+    cost = 1 + np.nan_to_num(0.0 if unrealised is None else unrealised) / np.where(units > 0, units, np.inf)
+    standing = trades["round"] < result.banks["default_round"].to_numpy(dtype=float, na_value=np.inf)[banks]
+    losses = np.bincount(banks, standing * trades["units"] * (cost[banks] - trades["price"]), len(system))
+    return np.asarray(losses * result._at_cost, dtype=float)
 
 
 def by_loan(result: Result, events: pd.DataFrame, lender: str, borrower: str, column: str) -> sparse.csr_array:

@@ -84,7 +84,7 @@ def rank_tables(
 def _cascades(
     system: BankingSystem, scenario: Scenario | None, options: Mapping[str, Any], shocks: bool, threads: int | None
 ) -> Cascades:
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     cascades = cascades_of(system, scenario if shocks else scenario._without_shocks(), actors, threads)
     cascades.warn_if_slow(len(system))

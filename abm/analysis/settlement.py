@@ -49,7 +49,7 @@ def settlement(
     ``trades`` has date, buyer, seller, amount and perhaps pvp; ``liquidity`` has date, bank and liquid.
     ``options`` are clearing_house, seed, those for reading files, and classes as for ``run``.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, None)
     chosen, reading = split({"trades": trades, "liquidity": liquidity, **others}, Settlement, Reading)
     if chosen.trades is None:
         raise option_error("trades", "a table of trades is needed: date, buyer, seller, amount.")

@@ -30,7 +30,7 @@ def run(
     agents; and ``params``, the classes' parameters. With any class ``engine`` is "agents", unless you ask for "kernel".
     ``history`` keeps every bank's state in every round.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     return run_within(system, scenario, varied(actors, asked=actors.engine), history)
 

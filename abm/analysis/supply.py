@@ -15,7 +15,7 @@ from abm.engines.choice import cascades_of
 from abm.io.side_tables import read_side_tables
 from abm.options import refuse_others
 from abm.options.typed import ActorOptions
-from abm.scenario import Scenario
+from abm.scenario import Scenario, scenario_from
 from abm.shocks import Opening
 from abm.system import BankingSystem
 
@@ -29,9 +29,9 @@ def supply_and_demand(
     held there and their claims have settled. With several assets, the same share of each is sold, and ``price``
     is their holdings-weighted mean.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     refuse_others(others)
-    scenario = read_side_tables(system, scenario)
+    scenario = read_side_tables(system, scenario_from(scenario, {}))
     cascades = cascades_of(system, scenario, varied(actors, market_class=None))  # the standard market holds the price
     opening, rows = cascades.opening, []
     total, demand = opening.supply.sum(), _demand(opening, actors)

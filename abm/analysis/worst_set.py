@@ -48,7 +48,7 @@ def worst_set(
     size = chosen.together or 1
     if size > n:
         raise option_error("together", f"{size} is more than the {n:,} banks.")
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     cascades = cascades_of(system, scenario, actors, threads)
     triggers, count = cascades.triggers, math.comb(n, size)

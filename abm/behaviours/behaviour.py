@@ -23,6 +23,11 @@ class Behaviour:
     and a behaviour remembers only what it keeps in ``books.state``. A class attribute that is a number is a parameter.
     """
 
+    stand_ins: tuple[tuple[str, str], ...] = ()
+    """Columns that it reads with a default, and that default in words. The user is told when one stands in."""
+    asset_needed: str = ""
+    """An asset without which it does nothing. The user is told if no bank holds it."""
+
     def terms(self, books: Books) -> None:
         """Set this round's ``min_ratio``, ``target_ratio``, ``fail_ratio``, ``resizes`` or ``add_back``.
 

@@ -98,6 +98,12 @@ class Books(Sheets):
         return self._figures["round"]
 
     @property
+    def in_scope(self) -> Flags:
+        """Whether this behaviour's actions reach the bank: it stands, and is among those that it is confined to."""
+        reached = ~self.failed & (self._figures["aside"] == 0)
+        return read_only(reached if self._scope is None else reached & self._scope)
+
+    @property
     def opening(self) -> Sheets:
         """The books before any shock."""
         return Sheets(before_shocks(self._figures, self._opening, self._stage.varied), self._opening)
@@ -108,7 +114,9 @@ class Books(Sheets):
         values = system._column(name)
         if default is not None:
             stand_in = shaped("column()", default, self._shape)
-            return read_only(stand_in if values is None else np.where(np.isnan(values), stand_in, values))
+            if values is None or np.isnan(values.sum()):
+                return read_only(stand_in if values is None else np.where(np.isnan(values), stand_in, values))
+            return np.broadcast_to(values, self._shape)
         if values is None:
             hint = suggestion(name, system._column_names) or f" Its columns are {listed(system._column_names, 12)}."
             cause = f"{system.source} has no column {quoted(name)}.{hint} If it has another header, "

@@ -15,9 +15,9 @@ from abm.actors import Actors, own_bases
 from abm.behaviours.behaviour import Behaviour, Misuse
 from abm.behaviours.books import Books, Order, Site, Stage, standing
 from abm.behaviours.sheets import Figures, Key
-from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
+from abm.errors import InputError, Problem, quoted
 from abm.shocks import Opening
-from abm.system import BankingSystem, Flags, Floats, Positions
+from abm.system import Floats, Positions
 
 _ALWAYS_PROBED, _PROBED_EVERY = 6, 32
 _MIXES = (
@@ -33,7 +33,7 @@ class Behaviours:
     def __init__(self, actors: Actors, opening: Opening, slots: int = 1) -> None:
         self._opening, self._slots = opening, slots
         self._players = [
-            (_made(scoped.behaviour, actors), _scope(opening.system, scoped.banks)) for scoped in actors.behaviours
+            (_made(scoped.behaviour, actors), scoped.within(opening.system)) for scoped in actors.behaviours
         ]
         self._turns = [
             (number, method)
@@ -149,25 +149,6 @@ def _made(cls: Any, actors: Actors) -> Behaviour:
     cls.__init__(behaviour)
     vars(behaviour)["_in_play"] = True
     return behaviour
-
-
-def _scope(system: BankingSystem, names: tuple[str, ...] | None) -> Flags | None:
-    if names is None:
-        return None
-    scope = np.zeros(len(system), dtype=bool)
-    groups = np.asarray(system.details.get("group", np.full(len(system), "")), dtype=str)
-    for name in names:
-        if name in system.names or not name.startswith("group:"):
-            scope[system._positions([name], "behaviours")] = True
-            continue
-        group, known = name.removeprefix("group:"), [each for each in dict.fromkeys(groups.tolist()) if each]
-        if group not in known:
-            hint = suggestion(group, known) or (
-                f" The groups are {listed(known)}." if known else " Add a group column."
-            )
-            raise option_error("behaviours", f"no bank in {system.source} is of the group {quoted(group)}.{hint}")
-        scope |= groups == group
-    return scope
 
 
 def _site_of(error: BaseException, method: str, cls: type, call: Any) -> Site:

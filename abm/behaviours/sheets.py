@@ -20,6 +20,7 @@ SUPPLIED = (
     *("capital", "equity", "liquid", "book", "other_assets", "claims", "external_liabilities", "debts", "total_assets"),
     *("weighted_assets", "loss_shock", "loss_credit", "loss_market", "loss_funding", "support", "bailed_in"),
     *("borrowed", "lending_cut", "sold", "share_sold", "liquid_sold", "due", "called", "paid", "recovery", "lgd"),
+    *("withdrawn", "other_weight"),
 )
 """What an engine supplies by bank, and a behaviour reads as it is.
 
@@ -55,6 +56,8 @@ def before_shocks(figures: Figures, opening: Opening, varied: Callable[[Key], An
         name, asset = key if isinstance(key, tuple) else (key, None)
         if name in ("lender", "borrower", "slack", "lgd", "can_fail", "own"):
             return figures[key]
+        if name == "other_weight":
+            return np.broadcast_to(weights.other_assets, len(system))
         if name in ("capital", "equity"):
             return figures["capital"]
         if (own := varied({"uncalled": "lent", "holdings": "book"}.get(name, name))) is not None:
@@ -149,6 +152,23 @@ class Sheets:
     def buffer(self) -> Floats:
         """Equity that the bank can still lose before it must fail."""
         return read_only(self.equity + self.add_back - self._line_of_failure())
+
+    @property
+    def need(self) -> Floats:
+        """The weighted assets that a bank below ``min_ratio`` must shed to reach ``target_ratio``, cash included."""
+        equity, weighted, target = self.equity + self.add_back, self.weighted_assets, self.target_ratio
+        below = (equity < self.min_ratio * weighted - self._figures["slack"]) & (target > 0) & ~self.failed
+        return read_only(np.where(below, weighted - equity / target, 0.0))
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        """By asset, its risk weight."""
+        return dict(zip(self._opening.system.assets, self._opening.weights.assets.tolist(), strict=True))
+
+    @property
+    def liquid_weight(self) -> float:
+        """The risk weight of liquid assets."""
+        return self._opening.weights.liquid
 
     @property
     def unsaleable(self) -> Floats:

@@ -18,6 +18,8 @@ def cascades_of(
     """The kernel never ignores a user's class: it runs it, refuses it, or hands over to the agents."""
     opening = apply_shocks(system, actors.under(scenario))
     check_dynamics(opening, actors)
+    for note in actors.stand_ins(system):
+        actors.say_once(note)
     if actors.asked != "agents":
         if not actors.own_agents:
             return KernelCascades(system, opening, actors, threads)

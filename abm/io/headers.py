@@ -120,7 +120,7 @@ def assign(header: list[str], place: str, layout: Layout, column: Mapping[str, s
     used = {columns[0] for columns in found.values()}
     is_banks = layout.name == BANKS.name
     if is_banks:
-        asked = {simplified(cell) for cell in own_names(column).values()}
+        asked = {simplified(cell) for cell in (*own_names(column).values(), *log.wanted - column.keys())}
         used |= {k for k, cell in enumerate(header) if simplified(cell) in asked}
     if unused := [cell for k, cell in enumerate(header) if cell and k not in used and cell not in layout.expected]:
         spare = layout.fields.keys() - found.keys()

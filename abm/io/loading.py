@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from abm.actors import columns_read
 from abm.errors import InputError, Problem, counted, listed, option_error, warn
 from abm.io.balance_sheets import complete
 from abm.io.claims import claims_matrix
@@ -78,7 +79,7 @@ def only(series: dict[str | None, T]) -> T:
 def read_systems(inputs: Inputs, later: Mapping[str, Any] | None = None) -> dict[str | None, BankingSystem]:
     """A system for each date; the only key is None if there are no dates. ``later`` may name side tables."""
     _check_options(inputs)
-    log = ReadingLog()
+    log = ReadingLog(wanted=columns_read([(later or {}).get(name) for name in ("behaviour", "behaviours")]))
     if inputs.network:
         from abm.networks.generation import generated
 

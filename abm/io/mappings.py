@@ -34,7 +34,7 @@ def refuse_unused(opener: Opener, read: Mapping[str, Any], later: Mapping[str, A
             _check_column(opener, key, wanted, homes, coming)
     for name, wanted in headers.own_names(opener.reading.column).items():
         _check_column(opener, name, wanted, [layouts.BANKS], coming)
-        if layouts.BANKS.name in opener.log.headers:
+        if layouts.BANKS.name in opener.log.headers and name not in opener.log.wanted:
             opener.log.note(f"column {name}={wanted} is not used unless a behaviour reads {quoted(name)}.")
 
 

@@ -26,6 +26,8 @@ class ReadingLog:
     """The decimal mark, scale and currency that the tables so far have shown, and where."""
     headers: dict[str, list[str]] = field(default_factory=dict)
     """The header of each table that has been read as a list, by the table's name."""
+    wanted: set[str] = field(default_factory=set)
+    """The columns of the banks table that the job's bundled behaviours will read."""
 
     def note(self, text: str) -> None:
         """Record something that the user should know, once."""

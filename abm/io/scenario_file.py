@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 import tomllib
@@ -14,7 +15,8 @@ from typing import Any, Unpack
 
 from pydantic.fields import FieldInfo
 
-from abm.errors import InputError, Problem, quoted, suggestion, warn
+from abm.actors import Actors, dotted, over_named
+from abm.errors import InputError, Problem, option_error, quoted, suggestion, warn
 from abm.io.files import read_bytes
 from abm.io.inputs import Files, Inputs, Reading
 from abm.io.loading import only, read_systems
@@ -28,7 +30,7 @@ from abm.options.needs import not_taken
 from abm.options.networks import Estimation, Generation, idle_input_notes
 from abm.options.sweeps import Repetition
 from abm.options.typed import SetupOptions
-from abm.scenario import Engine, Replication, Scenario
+from abm.scenario import Engine, Replication, Scenario, WithBehaviours
 from abm.system import BankingSystem
 
 FORMAT = 1
@@ -44,14 +46,13 @@ _CODE = (
     "market_class",
     "agent_class",
     "agents",
-    "behaviour",
-    "behaviours",
-    "param",
-    "params",
     "system",
     "measure",
     "measures",
 )
+
+NAMED = ("behaviours", "params")
+"""The keys that name bundled behaviours and set parameters."""
 
 # A flag that names another source of banks or exposures puts the file's own source aside.
 _PUT_ASIDE = {
@@ -106,6 +107,17 @@ class Setup:
             name for name in names if name in self.values and not self.places.get(name, "").startswith(str(self.path))
         ]
 
+    def named(self) -> dict[str, Any]:
+        """The bundled ``behaviours`` and the ``params`` among the options."""
+        named = {}
+        if "behaviours" in self.values:
+            named["behaviours"] = bundled_only(self.values["behaviours"])
+        if "params" in self.values:
+            if not isinstance(self.values["params"], Mapping):
+                raise option_error("params", "this must be a table, such as { run_share = 0.6 }.")
+            named["params"] = dotted(self.values["params"])
+        return named
+
     def files(self) -> dict[str, Path]:
         """The files that the options name."""
         named = {name: Path(value) for name, value in self.values.items() if is_file(name, value)}
@@ -120,6 +132,25 @@ class Setup:
         return read_side_tables(system, Scenario.pick(self.values), Reading.pick(self.values), log)
 
 
+def bundled_only(given: Any) -> list[str]:
+    """The behaviours that a file or a link names, each as NAME or SCOPE=NAME. None of them may be code."""
+
+    def check(value: Any) -> None:
+        if isinstance(value, Mapping | list | tuple):
+            for each in value.values() if isinstance(value, Mapping) else value:
+                check(each)
+        elif not isinstance(value, str):
+            raise option_error("behaviours", 'this takes names of bundled behaviours, such as ["bail-in"].')
+        elif ":" in value.rpartition("=")[2]:
+            advice = if_typed(" Give " + setting("behaviours") + ".")
+            raise option_error(
+                "behaviours", "a file is data, and runs no code: it can name bundled behaviours." + advice
+            )
+
+    check(given)
+    return list(Actors.of(behaviours=given).named.get("behaviours", ()))
+
+
 def is_file(name: str, value: Any) -> bool:
     """Whether this value of an option is the path of a file."""
     return name in FIELDS and declared(FIELDS[name]).metavar == "FILE" and isinstance(value, str | os.PathLike)
@@ -128,14 +159,16 @@ def is_file(name: str, value: Any) -> bool:
 def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions]) -> tuple[BankingSystem, Scenario]:
     """The system and the scenario that a scenario file describes: ``abm.run(*abm.read_scenario("stress.toml"))``."""
     refuse_unknown(overrides, {})
-    setup, log = read_setup(Path(path)).overridden(overrides), ReadingLog()
+    filed, log = read_setup(Path(path)), ReadingLog()
+    setup = filed.overridden(overrides)
     with setup.blamed():
+        named = Actors.of(**over_named(filed.named(), Setup(dict(overrides)).named())).named
         system = only(setup.series())
         scenario = setup.scenario(system, log)
-    others = [name for name in setup.values if name not in Inputs.model_fields and name not in Scenario.model_fields]
+    others = [name for name in setup.values if name not in (*Inputs.model_fields, *Scenario.model_fields, *NAMED)]
     unused = not_taken("read_scenario", setup.users_own([*others, *["[grid]"] * bool(setup.grid)]))
     warn([*system.notes, *log.notes, *idle_input_notes(setup.values), *unused])
-    return system, scenario
+    return system, WithBehaviours.pick(scenario.given() | named) if named else scenario
 
 
 def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) -> Setup:
@@ -169,7 +202,11 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
         return path.parent / Path(value if (path.parent / value).exists() else value.replace("\\", "/")).expanduser()
 
     grid = {name: [resolved(name, v) for v in axis] if isinstance(axis, list) else axis for name, axis in grid.items()}
-    return Setup({name: resolved(name, value) for name, value in values.items()}, places, grid, str(description), path)
+    setup = Setup({name: resolved(name, value) for name, value in values.items()}, places, grid, str(description), path)
+    with setup.blamed():
+        setup.named()
+        bundled_only(grid.get("behaviours", ()))
+    return setup
 
 
 def parsed_toml(text: str, path: Path) -> dict[str, Any]:
@@ -193,20 +230,12 @@ def refuse_unknown(names: Any, places: Mapping[str, str]) -> None:
     problems = []
     for name in dict.fromkeys(names):
         if name in _CODE:
-            advice = (
-                " Give "
-                + setting(
-                    {"agent_class": "agents", "behaviour": "behaviours", "param": "params", "measure": "measures"}.get(
-                        name, name
-                    )
-                )
-                + "."
-            )
+            advice = " Give " + setting({"agent_class": "agents", "measure": "measures"}.get(name, name)) + "."
             problems.append(
                 Problem(places.get(name, name), "a scenario file is data, and runs no code." + if_typed(advice))
             )
-        elif name not in FIELDS:
-            cause = f"there is no option {quoted(name)}.{suggestion(name.replace('-', '_'), FIELDS)}"
+        elif name not in FIELDS and name not in NAMED:
+            cause = f"there is no option {quoted(name)}.{suggestion(name.replace('-', '_'), [*FIELDS, *NAMED])}"
             problems.append(Problem(places.get(name, name), cause))
     if problems:
         raise InputError(*problems)
@@ -229,4 +258,6 @@ def _toml(value: Any) -> str:
         return "{" + ", ".join(f"{_toml(str(key))} = {_toml(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

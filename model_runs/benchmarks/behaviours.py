@@ -14,6 +14,8 @@ import pandas as pd
 
 import abm
 import model_runs
+from abm.listening import listening
+from abm.system import Floats
 from model_runs.benchmarks import baselines
 from model_runs.benchmarks.batches import random_system
 from model_runs.benchmarks.monte_carlo import LEDGER, fire_sale_case
@@ -63,6 +65,39 @@ class Runner(abm.Bank):
                 self.call_loan(borrower, amount)
 
 
+_BUNDLED: dict[str, dict[str, float]] = {
+    "depositor-run": {},
+    "lender-run": {"worry": 0.8},
+    "held-to-maturity": {},
+    "margin-spiral": {"margin": 0.04},
+    "deleverage": {},
+    "bail-in": {},
+    "bail-out": {"budget": 1e12},
+    "last-resort": {},
+}
+"""Parameters under which each acts in the fire-sale batch."""
+
+
+def _bundled(system: abm.BankingSystem, losses: Floats) -> Iterator[Row]:
+    """Each against the standard bank on the same books. Some need a loan, an asset or a run to act on."""
+    tables = system.tables()
+    banks = tables["banks"][["bank", "capital", "total_assets", "liquid"]]
+    held = pd.DataFrame({"bank": system.names, "asset": "held_to_maturity", "amount": system.marketable})
+    lent = 0.01 * np.minimum(system.total_assets, np.roll(system.total_assets, 1))
+    ring = pd.DataFrame({"lender": system.names, "borrower": np.roll(system.names, 1), "amount": lent})
+    systems = {"held-to-maturity": abm.load(banks, holdings=held), "lender-run": abm.load(banks, ring, held)}
+    for name, params in _BUNDLED.items():
+        scenario = abm.Scenario(**LEDGER, withdrawal=0.1 if name == "last-resort" else None)
+        batch = partial(abm.run_losses, systems.get(name, system), scenario=scenario, threads=1)
+        own = partial(batch, behaviours=name, params=params)
+        with listening():
+            found = own(losses).equity[:20]
+            np.testing.assert_allclose(found, own(losses[:20], engine="agents").equity, rtol=1e-9, atol=1e-6)
+            assert not np.allclose(own(losses).equity, batch(losses).equity, rtol=1e-9), f"{name} does not act"
+            times = best_times(partial(own, losses), partial(batch, losses))
+        yield at_most(f"10,000 fire sales in the ledger, with {name}", times[0], times[1], "without", 4)
+
+
 def behaviours(data: Path | None) -> Iterator[Row]:
     """On one thread. Each answer is first checked against the agents', or a sample of it is."""
     system, losses = fire_sale_case(data)
@@ -71,6 +106,7 @@ def behaviours(data: Path | None) -> Iterator[Row]:
     np.testing.assert_allclose(batch(losses, behaviours=DepositorRun).equity[:100], expected, rtol=1e-9, atol=1e-6)
     own, standard = best_times(partial(batch, losses, behaviours=DepositorRun), partial(batch, losses))
     yield at_most("10,000 fire sales in the ledger, with a run of depositors", own, standard, "without", 4)
+    yield from _bundled(system, losses)
 
     for network in ("erdos-renyi", "homogeneous"):
         options: dict[str, Any] = {"network": network, "size": 20, "random_fail": 1, "dynamics": "ledger", "workers": 1}

@@ -14,7 +14,16 @@ from model_runs.cli.flags import flag
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
 
-_EXAMPLES = ("dominoes", "fire-sale", "cifuentes", "bank-run", "hoarding", "scale-free")
+_EXAMPLES = (
+    "dominoes",
+    "fire-sale",
+    "cifuentes",
+    "bank-run",
+    "hoarding",
+    "hidden-losses",
+    "margin-spiral",
+    "scale-free",
+)
 
 
 class Serving(Options):
@@ -40,7 +49,7 @@ class Serving(Options):
 def app(job: Job) -> Outcome:
     """Watch a cascade in the browser, explore it, and take the lessons. It works offline."""
     from abm.actors import Actors
-    from abm.io.scenario_file import read_setup
+    from abm.io.scenario_file import NAMED, read_setup
     from model_runs.cli.job import Outcome
     from model_runs.examples import example
     from visualization.app.case import Case
@@ -54,9 +63,11 @@ def app(job: Job) -> Outcome:
     changed = job.flags.keys() - Serving.model_fields.keys()
     start = examples[_EXAMPLES[0]]
     if changed or job.argument:
-        start = Case.of(job.setup.values, "" if changed else job.setup.description)
+        filed = {name: value for name, value in job.setup.values.items() if name not in NAMED}
+        start = Case.of(filed | Actors.of(**actor_options(job)).named, "" if changed else job.setup.description)
     if classes := job.given(Agents):
         named = {option: [value] if isinstance(value, str) else value for option, value in classes.items()}
+        named["behaviour"] = [name for name in named.get("behaviour", ()) if ":" in name.rpartition("=")[2]]
         words = [
             word for option in named if option != "param" for name in named[option] for word in (flag(option), name)
         ]

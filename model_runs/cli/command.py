@@ -38,16 +38,19 @@ class Threads(Options):
 
 
 class Agents(Options):
-    """A user's own classes."""
+    """Behaviours, and a user's own classes."""
 
     bank_class: str | None = option(None, "Your subclass of abm.Bank, as FILE.py:CLASS or MODULE:CLASS.", "CLASS")
     market_class: str | None = option(None, "Your subclass of abm.Market, likewise.", "CLASS")
     agent_class: Names = option((), "A further Mesa agent, such as a central bank, likewise.", "CLASS", many=True)
     behaviour: Names = option(
-        (), "Your subclass of abm.Behaviour, likewise. BANK=CLASS or group:GROUP=CLASS confines it.", "CLASS", many=True
+        (),
+        "A bundled behaviour, or your own as FILE.py:CLASS. BANK=NAME or group:GROUP=NAME confines it.",
+        "NAME",
+        many=True,
     )
     param: TextsByName = option(
-        {}, "Set a parameter of your classes: a class attribute that is a number.", "NAME=X", many=True
+        {}, "Set a parameter of a behaviour or a class: an attribute that is a number.", "NAME=X", many=True
     )
 
 
@@ -56,10 +59,11 @@ ACTORS = (Engine, Agents)
 
 
 def actor_options(job: Job) -> dict[str, Any]:
-    """The engine, classes and parameters that the flags name, as keyword arguments for the library."""
+    """The engine, classes and parameters that the flags and the file name, as keyword arguments for the library."""
+    from abm.actors import over_named
     from model_runs.agent_classes import load_classes
 
-    return job.given(Engine) | load_classes(job.given(Agents))
+    return job.given(Engine) | over_named(job.setup.named(), load_classes(job.given(Agents)))
 
 
 _DESTINATIONS = (

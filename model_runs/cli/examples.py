@@ -1,16 +1,50 @@
-"""``examples`` and ``lessons``."""
+"""``behaviours``, ``examples`` and ``lessons``."""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from abm.errors import option_error
 from model_runs.cli.command import command
 
 if TYPE_CHECKING:
     from model_runs.cli.job import Job, Outcome
+
+
+@command(
+    argument=("NAME", "A behaviour to show, or with --out to copy."),
+    without=("format", "top"),
+    sample="bail-in --out mine",
+)
+def behaviours(job: Job) -> Outcome:
+    """List the bundled behaviours, or copy one to start your own from."""
+    from abm.actors import BUNDLED, bundled, parameters
+    from abm.io.scenario_file import Setup
+    from model_runs.cli.job import Outcome
+    from visualization.text.assumptions import valued
+
+    with Setup(places={"behaviours": "NAME"}).blamed():
+        classes = {name: bundled(name) for name in ([job.argument] if job.argument else BUNDLED)}
+    if job.out and job.out.suffix == ".py":
+        raise option_error("out", "give a folder. The copy is named for its behaviour.")
+    paths = {name: Path(inspect.getfile(cls)) for name, cls in classes.items()}
+    listed, screen = {}, list[Any]()
+    for name, cls in classes.items():
+        about, defaults = str(cls.__doc__).partition("\n")[0], parameters(cls)
+        listed[name] = {"description": about, "parameters": defaults, "columns": dict(cls.stand_ins)}
+        about += f" Parameters: {valued(defaults)}." * bool(defaults)
+        about += "".join(f" Reads the column {column}, or else uses {other}." for column, other in cls.stand_ins)
+        screen.append((name, about))
+    if job.out:
+        screen = [f"Run it with: --behaviour {job.out / paths[name].name}:{classes[name].__name__}" for name in paths]
+    elif job.argument:
+        screen = [paths[job.argument].read_text(encoding="utf-8")]
+    else:
+        screen.append("The defaults are illustrations, not calibrations. Use one with: knockon run --behaviour NAME")
+    return Outcome(screen, {"behaviours": listed}, files=_copies(job, paths.values()), bare=True)
 
 
 @command(

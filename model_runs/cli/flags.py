@@ -20,15 +20,15 @@ _HEADINGS = {
     "Shocks": "Shocks",
     "Rules": "Rules",
     "Ledger": "The ledger",
-    "Engine": "Your own classes",
-    "Agents": "Your own classes",
+    "Engine": "Behaviours and classes",
+    "Agents": "Behaviours and classes",
     "Output": OUTPUT,
     "Threads": OUTPUT,
     "Export": OUTPUT,
 }
 """By the class that declares an option, the ledger's set apart. Those of any other class come first."""
 
-_SINGULAR = {"agents": "agent_class", "params": "param", "measures": "measure"}
+_SINGULAR = {"agents": "agent_class", "behaviours": "behaviour", "params": "param", "measures": "measure"}
 """Keywords whose flag has another name."""
 
 HEADINGS = (OWN, *dict.fromkeys(_HEADINGS.values()))

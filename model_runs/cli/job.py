@@ -55,7 +55,9 @@ class Job:
         else:
             base = read_setup(scenario_path(source), own_axes="system" in given) if source else Setup()
         places = {name: flag(name) for name in (*FIELDS, *given, "out") if name in given or name not in base.places}
-        places |= {argument: flag(name) for name, argument in ARGUMENTS.items()}
+        places |= {key: flag(name) for name, key in ARGUMENTS.items() if name in given or key not in base.places}
+        if "param" in given and "params" in base.places:
+            places["params"] += f" or {base.places['params']}"
         self.setup = base.overridden(given, places)
         self.introduction = [
             f"Example: {source}. {base.description}" if source and not self.argument else base.description
@@ -74,9 +76,9 @@ class Job:
         plan, settings, seed, notes = recalled(Path(folder or ""), int(run), again, flags=True)
         self.replayed = plan, settings, seed
         self.note(*notes)
-        params = {name: str(value) for name, value in plan.actors(settings).params.items()}
-        engine = {"engine": plan.engine} if plan.engine else {}
-        return Setup(plan.options(settings) | {"seed": seed} | engine | ({"param": params} if params else {}))
+        actors, engine = plan.actors(settings), {"engine": plan.engine} if plan.engine else {}
+        named = actors.named | ({"params": actors.params} if actors.params else {})
+        return Setup(plan.options(settings) | {"seed": seed} | engine | named)
 
     @property
     def top(self) -> int:

@@ -31,6 +31,7 @@ _COMMANDS = {
     "policy": "supervision",
     "sweep": "sweeps",
     "reproduce": "studies",
+    "behaviours": "examples",
     "examples": "examples",
     "lessons": "examples",
 }

@@ -19,8 +19,7 @@ from abm.io.scenario_file import FIELDS, is_file
 from abm.io.writing import check_folder, to_json, write_files
 from abm.options.needs import NO_CHANNEL, not_taken, shocks_aside
 from abm.scenario import Engine, Scenario, Shocks
-from model_runs.agent_classes import load_classes
-from model_runs.cli.command import Agents, Command, Output
+from model_runs.cli.command import Agents, Command, Output, actor_options
 from model_runs.cli.job import Job
 from model_runs.cli.outcome import Outcome, files_of
 from model_runs.cli.screen import show
@@ -38,7 +37,7 @@ def _analysis_again(job: Job) -> Outcome | None:
         values=job.setup.values,
         system=job.system,
         engine=job.options(Engine).engine,
-        classes=load_classes(job.given(Agents)),
+        classes=actor_options(job),
     )
     found = plan.answer({}, job.options(Scenario).seed, plan.actors({}))
     tables = {plan.analysis: found} if isinstance(found, pd.DataFrame) else found.tables()
@@ -131,4 +130,7 @@ def _resolved(command: Command, job: Job) -> dict[str, Any]:
     for name, value in job.setup.values.items():
         if name in resolved and is_file(name, value) and not Path(value).exists() and name not in job.flags:
             raise option_error(name, f"there is no file {value}.")
+    if Agents in command.groups and (named := job.setup.named()):
+        resolved["behaviour"] = resolved["behaviour"] or named.get("behaviours", ())
+        resolved["param"] = actor_options(job).get("params", {})
     return {name: value for name, value in resolved.items() if name not in command.without}

@@ -85,7 +85,8 @@ def sweep(job: Job) -> Outcome:
         is_option = not functions.system or head in Scenario.model_fields
         axes[head + dot + entry] = _axis(head, text, is_option)
     places = {name.partition(".")[0]: f"--axis {name}" for name in axes}
-    job.setup = with_axes(replace(job.setup, places=job.setup.places | places), axes, job.options(Agents).param)
+    own = job.options(Agents)
+    job.setup = with_axes(replace(job.setup, places=job.setup.places | places), axes, own.param, bool(own.behaviour))
     values = {
         name: _guessed(value) if functions.system and name in Inputs.model_fields and isinstance(value, str) else value
         for name, value in job.setup.values.items()

@@ -26,7 +26,7 @@ def _run(result: Result) -> dict[str, Any]:
     system, banks, figures = result.system, result.banks, result.summary()
     failed, supply = banks["defaulted"].to_numpy(), system._supply
     prices = np.array([figures["prices"][asset] for asset in system.assets])
-    return {"loss_funding": 0.0, "support": 0.0, **figures} | {
+    return {**dict.fromkeys(("loss_funding", "support", *BEHAVED), 0.0), **figures} | {
         "failed_assets": system.total_assets[failed].sum(),
         "price": prices @ supply / supply.sum() if supply.any() else 1.0,
         "illiquid_defaults": (banks["cause"] == "illiquid").sum() if "cause" in banks else 0,
@@ -118,11 +118,15 @@ ANALYSES = {
     ),
 }
 
+BEHAVED = ("bailed_in", "lending_cut", "borrowed", "lender_loss")
+"""The figures that come with behaviours."""
+
 FURTHER: dict[str, type] = {
     "loss_funding": float,
     "illiquid_defaults": int,
     "support": float,
     "insolvent_standing": int,
     "default_share": float,
+    **dict.fromkeys(BEHAVED, float),
 }
 """The figures of a run that appear only in a sweep that calls for them."""

@@ -15,6 +15,7 @@ from abm.io.reading_log import ReadingLog
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
 from abm.system import BankingSystem
+from model_runs.sweeps.analyses import BEHAVED
 from model_runs.sweeps.chunks import noting, one_row, reason
 from model_runs.sweeps.code import Reach
 from model_runs.sweeps.idle import option_notes
@@ -89,6 +90,7 @@ def check_plan(plan: Plan) -> Checked:
         "support": any(actors.acts for actors in all_actors),
         "insolvent_standing": any(actors.own_agents for actors in all_actors),
         "default_share": plan.threshold is not None,
+        **dict.fromkeys(BEHAVED, any(actors.behaviours for actors in all_actors)),
     }
     plan = replace(plan, further=tuple(name for name, used in further.items() if used and plan.analysis == "run"))
     for chosen, actors in zip(plan.choices, all_actors, strict=True):

@@ -6,6 +6,7 @@ A part takes its name only once it is whole and on disk, so the parts that exist
 from __future__ import annotations
 
 import json
+import math
 import os
 import shutil
 from collections.abc import Iterator
@@ -57,6 +58,7 @@ def stored_grid(manifest: dict[str, Any]) -> Grid:
         name: [Path(v) if is_file(name, v) and name not in own else v for v in values]
         for name, values in manifest["axes"].items()
     }
+    axes |= {name: [math.inf if v == "inf" else v for v in axes[name]] for name in axes if name.startswith("params.")}
     return Grid(axes, manifest["replicates"], manifest["seed"])
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.actors import Actors, own_bases
+from abm.actors import BUNDLED, Actors, own_bases
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.io.inputs import Inputs
 from abm.options import Options
@@ -137,7 +137,8 @@ def flattened(given: Mapping[str, Any]) -> dict[str, Any]:
         nested = isinstance(axis, Mapping) and (
             name == "params" or (name in BY_NAME and not axis.keys() & _RANGE.keys())
         )
-        flat |= {f"{name}.{key}": entry for key, entry in axis.items()} if nested else {name: axis}
+        nested |= name.removeprefix("params.") in BUNDLED and isinstance(axis, Mapping)
+        flat |= flattened({f"{name}.{key}": entry for key, entry in axis.items()}) if nested else {name: axis}
     return flat
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.actors import own_bases
+from abm.actors import Actors, Scoped, is_bundled, own_bases
 from abm.io.files import Upload
 from abm.io.scenario_file import FIELDS
 from abm.io.writing import jsonable
@@ -48,8 +48,14 @@ def identity(plan: Plan) -> dict[str, Any]:
 
 
 def code_mark(given: Any) -> Any:
-    """Classes, a function or a system, by content."""
+    """Classes, a function or a system, by content. Bundled behaviours go by name."""
+    if isinstance(given, tuple) and given and all(isinstance(e, Scoped) and is_bundled(e.behaviour) for e in given):
+        return {"bundled": Actors(behaviours=given).named["behaviours"]}
     return fingerprint(given) if isinstance(given, BankingSystem) else {"code": Reach(given).sha256}
+
+
+def _choice_mark(value: Any) -> Any:
+    return code_mark(value) if isinstance(value, tuple) else {"code": Reach(value).sha256}
 
 
 def fingerprint(value: Any) -> Any:
@@ -57,7 +63,7 @@ def fingerprint(value: Any) -> Any:
     if value is None or isinstance(value, int | float | str | tuple | Mapping):
         return value
     if isinstance(value, Choice):
-        return {"name": value.name, **({} if value.value is None else {"code": Reach(value.value).sha256})}
+        return {"name": value.name, **({} if value.value is None else _choice_mark(value.value))}
     if isinstance(value, BankingSystem):
         return [fingerprint(table) for table in value.tables().values()]
     if isinstance(value, pd.DataFrame):

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import abm
-from abm.actors import KEYWORDS, Actors
+from abm.actors import KEYWORDS, Actors, dotted, over_named
 from abm.engines.choice import cascades_of
 from abm.errors import listed, option_error, quoted, warn
 from abm.io.files import Upload, read_bytes
@@ -128,7 +128,8 @@ class Plan:
             if (system := self._systems.get(key)) is None:
                 if len(self._systems) >= _SYSTEMS_KEPT:
                     self._systems.clear()
-                system = self._systems[key] = only(Setup(values).series())
+                read = {"behaviours": [actors.named.get("behaviours") for actors in self.all_actors]}
+                system = self._systems[key] = only(Setup(values | read).series())
         return system, Setup(values).scenario(system, log or ReadingLog())
 
     def answer(self, settings: Mapping[str, Any], seed: int, actors: Actors) -> Any:
@@ -197,14 +198,26 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
         if name in taken:
             raise option_error(option, f"the results have a column {quoted(name)} already. Choose another name.")
         taken.append(name)
-    return _with_classes(plan, classes)
+    return _with_classes(plan, _over_file(setup, plan, classes))
+
+
+def _over_file(setup: Setup, plan: Plan, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The classes and parameters that were given, on top of those of the file's that no axis replaces."""
+    named, axes = setup.named(), plan.grid.axes
+    varied = {axis.removeprefix("params.") for axis in axes if axis.startswith("params.")}
+    named["params"] = {k: v for k, v in named.get("params", {}).items() if not varied & {k, k.rpartition(".")[2]}}
+    if "behaviours" not in axes or given.get("behaviours") is not None:
+        return over_named(named, given)
+    return over_named(named, {**given, "behaviours": [each.value for each in axes["behaviours"]]}) | {
+        "behaviours": None
+    }
 
 
 def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
     """The plan with its classes, and each parameter checked against all the classes that it may apply to."""
     fixed, axes = Actors.of(**{name: given.get(name) for name in CLASSES}), dict(plan.grid.axes)
     classes = {name: getattr(fixed, name) for name in CLASSES if getattr(fixed, name)}
-    params = dict(given.get("params") or {})
+    params = dotted(given.get("params") or {})
     if twice := [name for name in (*classes, *(f"params.{name}" for name in params)) if name in axes]:
         raise option_error(twice[0].partition(".")[0], f"{twice[0]} is given both as one value and as an axis.")
     everyone = Actors(agents=tuple(cls for each in replace(plan, classes=classes).all_actors for cls in each.classes))

@@ -11,7 +11,7 @@ import numpy as np
 from abm.actors import Actors
 from abm.errors import option_error, quoted
 from abm.io.reading_log import file_error, fingerprint
-from abm.io.scenario_file import Setup
+from abm.io.scenario_file import Setup, bundled_only
 from abm.system import BankingSystem
 from model_runs.agent_classes import load_classes, load_function
 from model_runs.sweeps.folder import read_manifest, stored_grid
@@ -43,6 +43,9 @@ def recalled(
         marks[name] = axis[grid.axes[name].index(settings[name])]
     given: dict[str, Any] = {}
     for name, mark in marks.items():
+        if name == "behaviours" and "bundled" in mark:
+            given[name] = _loaded(name, bundled_only(mark["bundled"]))
+            continue
         is_code = isinstance(mark, dict) and "code" in mark and name not in ("measures", "params")
         if not (is_code or name == "system" or (name in CLASSES and name not in settings)):
             continue

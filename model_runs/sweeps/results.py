@@ -82,8 +82,8 @@ class Sweep:
     def replay(self, run: int, **code: Any) -> Any:
         """One run again in full: its ``Result``, with history, or whatever the sweep's analysis returns.
 
-        A folder holds no code, so after ``open_sweep`` give the run's bank_class, market_class, agents, behaviours or
-        system.
+        A folder holds no code, so after ``open_sweep`` give the run's bank_class, market_class, agents, system, or
+        behaviours unless all of them are bundled.
         """
         if isinstance(self._source, Path):
             plan, settings, seed, notes = recalled(self._source, run, code)

@@ -70,7 +70,7 @@ def sweep(
     builder = None if system is None or isinstance(system, BankingSystem) else load_function("system", system)
     refuse_unknown([name for name in rest if not (builder and name in arguments(builder)[0])], {})
     setup = Setup() if source is None else read_setup(scenario_path(Path(source)), own_axes=bool(builder))
-    setup = with_axes(setup.overridden(rest), grid or {}, params or {})
+    setup = with_axes(setup.overridden(rest), grid or {}, params or {}, behaviours is not None)
     classes = dict(zip(CLASSES, (bank_class, market_class, agents, behaviours), strict=True), params=params)
     with setup.blamed():
         plan = make_plan(setup, load_classes(classes), system, measures)
@@ -81,9 +81,9 @@ def sweep(
     return found
 
 
-def with_axes(setup: Setup, axes: Mapping[str, Any], params: Iterable[str]) -> Setup:
-    """With these axes on top. A parameter that is given one value is no longer an axis of the file's."""
-    fixed = [f"params.{name}" for name in params]
+def with_axes(setup: Setup, axes: Mapping[str, Any], params: Iterable[str], behaviours: bool) -> Setup:
+    """With these axes on top. A parameter, or the behaviours, once given, are no longer an axis of the file's."""
+    fixed = [*(f"params.{name}" for name in params), *["behaviours"] * behaviours]
     kept = {name: axis for name, axis in flattened(setup.grid).items() if name not in fixed}
     return replace(setup, grid=kept | flattened(axes))
 

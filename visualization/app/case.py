@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.actors import KEYWORDS, STANDARD, Actors
+from abm.actors import KEYWORDS, STANDARD, Actors, is_bundled
 from abm.analysis.single_run import run_within
 from abm.analysis.supply import supply_and_demand
 from abm.engines.choice import cascades_of
@@ -44,7 +44,7 @@ class Case:
     description: str = ""
     actors: Actors = STANDARD
     class_flags: tuple[str, ...] = ()
-    """The words that name the classes and behaviours on a command line."""
+    """The words that name the user's own classes on a command line."""
     side_tables: tuple[Upload, ...] = ()
     """The user's files whose figures are in the scenario."""
 
@@ -57,9 +57,10 @@ class Case:
             if name in Inputs.model_fields or name in Scenario.model_fields
         }
         inputs = Inputs.pick(held)
-        system = build(inputs)
+        system = build(inputs, values if "behaviours" in values else None)
         side_tables = tuple(v for name, v in held.items() if name in Scenario.model_fields and isinstance(v, Upload))
-        return cls(inputs, system, Setup(held).scenario(system, ReadingLog()), description, side_tables=side_tables)
+        actors = Actors.of(**named) if (named := Setup(dict(values)).named()) else STANDARD
+        return cls(inputs, system, Setup(held).scenario(system, ReadingLog()), description, actors, (), side_tables)
 
     @property
     def values(self) -> dict[str, Any]:
@@ -80,8 +81,23 @@ class Case:
     @property
     def replay_flags(self) -> list[str]:
         """What ``knockon run`` needs besides the scenario file, which can name no code."""
+        if not self.actors.code:
+            return []
+        # One --behaviour replaces all of the file's.
+        names = self.actors.named.get("behaviours", ()) if "--behaviour" in self.class_flags else ()
         params = (word for name, value in self.actors.params.items() for word in ("--param", f"{name}={value}"))
-        return [*self.class_flags, *params]
+        return [*self.class_flags, *(word for name in names for word in ("--behaviour", name)), *params]
+
+    def with_code_of(self, other: Case) -> Case:
+        """This case, with its own bundled behaviours, under the user's classes of another."""
+        if not (self.actors.named or other.actors.named):
+            return self.with_actors_of(other)
+        named, given = self.actors.named, other.actor_options
+        own = [scoped for scoped in other.actors.behaviours if not is_bundled(scoped.behaviour)]
+        known = Actors(agents=tuple(other.actors.code)).defaults
+        params = {name: value for name, value in other.actors.params.items() if name in known}
+        given |= {"behaviours": [*own, *named.get("behaviours", ())], "params": params | named.get("params", {})}
+        return replace(self, actors=Actors.of(**given), class_flags=other.class_flags)
 
     def with_actors_of(self, other: Case) -> Case:
         """This case under the classes and parameters of another."""
@@ -130,12 +146,12 @@ class Case:
             return pd.DataFrame(columns=["price", "supply", "demand"], dtype=float)
 
 
-def build(inputs: Inputs) -> BankingSystem:
+def build(inputs: Inputs, later: Mapping[str, Any] | None = None) -> BankingSystem:
     """The system, unless it has more agents and claims than can be stepped while someone waits."""
     if inputs.network:
         links = checked_links(Generation.pick(inputs.given()))
         _check_size(inputs.size, 0 if inputs.network == "money-centre" else int(inputs.size * links))
-    system = only(read_systems(inputs))
+    system = only(read_systems(inputs, later))
     _check_size(len(system), system.exposures.nnz)
     return system
 

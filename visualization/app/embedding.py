@@ -32,7 +32,7 @@ def _named(cls: type) -> str:
 
 def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> Case:
     """A case whose tables are the system's, so that it can be downloaded like any other."""
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = read_side_tables(system, scenario_from(scenario, others))
     flags = [
         word
@@ -46,7 +46,7 @@ def _case_of(system: BankingSystem, scenario: Scenario | None, options: Any) -> 
     ]
     if isinstance(actors.bank_class, Mapping):
         flags = ["--bank-class", "(it differs by bank, so repeat this run in Python)"]
-    for behaviour, banks in actors.behaviours:
+    for behaviour, banks in (scoped for scoped in actors.behaviours if scoped.behaviour in actors.code):
         for scope in [f"{bank}=" for bank in banks] if banks else [""]:
             flags += ["--behaviour", scope + _named(behaviour)]
     inputs, _ = read_back(tables_of(system), private=True, seed=scenario.seed)

@@ -19,7 +19,7 @@ def blaming(actors: Actors) -> Iterator[None]:
     except (InputError, NotSettledError):
         raise
     except (Exception, SystemExit) as error:
-        if not actors.own:
+        if not actors.code:
             raise
         modules = {base.__module__ for cls in actors.own for base in own_bases(cls)}
         places = [

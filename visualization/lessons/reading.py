@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
+from abm.actors import over_named
 from abm.errors import InputError, Problem, listed, quoted, suggestion
 from abm.io.files import Upload, read_bytes
 from abm.io.inputs import Inputs
 from abm.io.reading_log import ReadingLog, file_error
-from abm.io.scenario_file import FIELDS, Setup, is_file, parsed_toml, refuse_unknown
+from abm.io.scenario_file import FIELDS, NAMED, Setup, is_file, parsed_toml, refuse_unknown
 from abm.io.text import decode
 from abm.options import Options
 from abm.scenario import BY_NAME, Scenario
@@ -25,7 +26,7 @@ FORMAT = 1
 """The version of the lesson format, which a file states as ``format``."""
 
 _PARTS = ("format", "scenario", "run", "slider", "capital")
-_OPTIONS = (*Inputs.model_fields, *Scenario.model_fields, "replicates", "threshold")
+_OPTIONS = (*Inputs.model_fields, *Scenario.model_fields, "replicates", "threshold", *NAMED)
 _MOST_STEPS = 1000
 
 
@@ -94,7 +95,11 @@ class _Reader:
                     raise self.fault(table, "label", f"another run is called {quoted(label)}.")
                 runs[label] = shared
                 own = self.options(table, values)
-                runs[label] = shared.overridden(own.values, own.places | {"": self.places.of(table)})
+                named = over_named(shared.named(), own.named())
+                runs[label] = shared.overridden(
+                    own.values | {"params": {}} | named if named else own.values,
+                    own.places | {"": self.places.of(table)},
+                )
         return runs
 
     def options(self, table: str, values: Mapping[str, Any]) -> Setup:
@@ -110,7 +115,8 @@ class _Reader:
             code = "a lesson is data, and runs no code."
             raise InputError(*(p._replace(cause=code) if "no code" in p.cause else p for p in error.problems)) from None
         held = {name: self.held(places[name], value) for name, value in values.items() if is_file(name, value)}
-        return Setup({**values, **held}, places)
+        with (setup := Setup({**values, **held}, places)).blamed():
+            return Setup(setup.values | setup.named(), places)
 
     def held(self, place: str, name: str) -> Upload:
         """A table, read now so that a class is not left without it."""
@@ -129,9 +135,9 @@ class _Reader:
         option, dot, _ = slider.option.partition(".")
         if option not in _OPTIONS:
             raise self.fault("slider", "option", f"there is no option {quoted(option)}.{suggestion(option, _OPTIONS)}")
-        if dot and option not in BY_NAME:
+        if dot and option not in (*BY_NAME, "params"):
             raise self.fault("slider", "option", f"{option} cannot be given by bank or by asset.")
-        if is_file(option, "") or option in ("replicates", "threshold"):
+        if is_file(option, "") or slider.option in ("replicates", "threshold", *NAMED):
             raise self.fault("slider", "option", f"a slider cannot vary {option}.")
         if slider.max <= slider.min:
             raise self.fault("slider", "max", "this must be more than min.")

@@ -76,7 +76,7 @@ def report_page(
     spelling: Spelling = as_keywords,
 ) -> str:
     """``report``, with the options in its notes spelt as whoever asked for it would give them."""
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     asked = {name: value for group in QUESTIONS for name, value in group.pick(others).given().items() if name != "seed"}
     asked |= {name: value for name, value in others.items() if name in SAMPLING}
     scenario = scenario_from(scenario, {name: value for name, value in others.items() if name not in asked})

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
 
 import numpy as np
 
-from abm.actors import STANDARD, Actors, parameters
+from abm.actors import STANDARD, Actors, name_of, parameters
 from abm.errors import counted
 from abm.options import EVERY
 from abm.scenario import DECLARED, Scenario
@@ -48,13 +48,18 @@ def described(actors: Actors, classes: Iterable[type]) -> str:
     scopes: dict[type, tuple[str, ...] | None] = dict(actors.behaviours)
     parts = []
     for cls in classes:
-        values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | actors.settings(cls)).items())
+        values = valued(parameters(cls) | actors.settings(cls))
         scope = [
             f"the group {name.removeprefix('group:')}" if name.startswith("group:") else bank_name(name)
             for name in scopes.get(cls) or ()
         ]
-        parts.append(cls.__name__ + f" ({values})" * bool(values) + f" for {names(scope, 12)}" * bool(scope))
+        parts.append(name_of(cls) + f" ({values})" * bool(values) + f" for {names(scope, 12)}" * bool(scope))
     return "; ".join(parts)
+
+
+def valued(params: Mapping[str, float]) -> str:
+    """Parameters and their values. A limit that is infinite is none."""
+    return ", ".join(f"{name} = {'none' if value == np.inf else value}" for name, value in params.items())
 
 
 def shock(system: BankingSystem, scenario: Scenario) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.analysis.explanation import failure_chain, loss_sources
+from abm.analysis.positions import hidden_losses
 from visualization.palette import SOURCES
 from visualization.text.subjects import orderer
 from visualization.text.words import amount, bank_name, names, printable, start
@@ -29,6 +30,14 @@ def why(found: Explanation) -> str:
         f"loses {amount(found.losses['loss'][~found.losses['source'].isin(['support', 'bail-in'])].sum())}."
     ) + f" It is given {amount(support)} of new capital." * bool(support)
     said += f" It converts {amount(bailed_in)} of its debts into equity." * bool(bailed_in)
+    position = found.result.system._positions([found.bank], "bank")[0]
+    if (hidden := hidden_losses(found.result)[position]) > 0:
+        said += f" By selling what it held to maturity, it realises {amount(hidden)} that its accounts had left out."
+    if borrowed := row.get("borrowed", 0.0):
+        lost = borrowed * (1 - row["recovery"]) * row["defaulted"]
+        unpaid = f", of which the lender loses {amount(lost)}" * bool(lost)
+        said += f" It borrows {amount(borrowed)} from outside{unpaid}."
+    said += f" It cuts {amount(row.get('lending_cut', 0.0))} of lending." * bool(row.get("lending_cut", 0.0))
     steps = chain(found.result, found.bank)
     if len(steps) > _LONGEST_CHAIN:
         steps[4:-6] = [f"({len(steps) - 10:,} more banks follow one another.)"]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.analysis.positions import behaviours_write_offs, by_loan, loans, taken, withdrawals
+from abm.analysis.positions import behaviours_write_offs, by_loan, hidden_losses, loans, taken, withdrawals
 from abm.results import Result
 from abm.shocks import Opening, apply_shocks
 from abm.system import Flags, Floats
@@ -114,6 +114,8 @@ def action_totals(result: Result, first: int, last: int, past: bool = False) -> 
     ):
         if total := sum(taken(result, kind, first, last)["amount"].sum() for kind in kinds):
             yield f"Banks {verbs.split('/')[past]} {amount(total)} {rest}."
+    if (hidden := hidden_losses(result, first, last).sum()) > 0:
+        yield f"Sales {'realised' if past else 'realise'} {amount(hidden)} of losses that the accounts had left out."
 
 
 def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> Iterator[str]:
@@ -142,6 +144,9 @@ def dealings(result: Result, opening: Opening, number: int, now: Columns, change
     if change["sold"].any() or bought.any():
         purpose = _purpose(result, opening, now, sold)
         yield from tell(result, sold, "sells/sell", " of marketable assets", purpose)
+    if (hidden := hidden_losses(result, number, number)).sum() > CRUMB * hidden_losses(result, 0, number).sum():
+        rest = " of losses that the accounts had left out"
+        yield from tell(result, hidden, "realises/realise", rest, "By selling what was held to maturity, ")
     yield from tell(result, bought, "buys/buy", " of marketable assets")
     price = f"a discount of {percent(opening.funding.haircut)}" if opening.funding.haircut else "face value"
     yield from tell(result, change["other_sold"], "sells/sell", f" of other assets at {price}", "To raise cash, ")

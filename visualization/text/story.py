@@ -48,6 +48,7 @@ def outcome(result: Result) -> str:
     said += "".join(f" {sentence}" for sentence in (*ledger_story.payments(result), *totals))
     if summary.get("lender_loss"):
         said += f" The outside lender lost {amount(summary['lender_loss'])} on banks that failed."
+    said += "".join(f" {printable(note, 1000)}" for note in result._stand_ins)
     if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
         said += " There was no shock: under this rule claims start below face value."
     elif (calm := result.without_shock) and calm["loss"]:

@@ -48,7 +48,7 @@ def rescue(
     The figures come from running the cascade again with the injections, and with the same sum spread by size.
     With ``protect="all"``, banks that the shock itself sinks must be saved too, unless it names them.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     chosen, scenario = (
         Rescue.pick({"budget": budget, "protect": protect}),
         read_side_tables(system, scenario_from(scenario, others)),

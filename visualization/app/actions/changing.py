@@ -14,7 +14,7 @@ class Changing(State):
     def _on_set(self, name: str, value: Any) -> None:
         if name == "example":
             self._open(
-                self.offer.examples[value].with_actors_of(self.case if self.case.actor_options else self.offer.start)
+                self.offer.examples[value].with_code_of(self.case if self.case.actors.code else self.offer.start)
             )
         else:
             self._change(edited(self.case, name, value))

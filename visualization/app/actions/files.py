@@ -175,7 +175,7 @@ class Files(Revising, Telling):
             with found.setup.blamed():
                 read = Case.of(found.setup.values, found.setup.description)
                 system = replace(read.system, notes=(*read.system.notes, *found.carried))
-                case = replace(read, system=system, side_tables=(file,)).with_actors_of(self.case)
+                case = replace(read, system=system, side_tables=(file,)).with_code_of(self.case)
                 self._open(case)
         self.tables, values = Tables(), found.setup.values
         self.tables.files = {name: values[name] for name in LAYOUTS if isinstance(values.get(name), Upload)}

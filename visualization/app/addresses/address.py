@@ -32,6 +32,7 @@ class Recipe(_Part):
     server. Or the whole case is ``kept`` by its tab, and this is only a random label for it.
 
     ``settings`` name a bank or an asset by its position: ``fail.0``. ``params`` is None without a user's classes.
+    ``behaviours`` are bundled ones, if they are not those that come with the banks, and ``tuning`` their parameters.
     """
 
     example: Word | None = None
@@ -40,7 +41,9 @@ class Recipe(_Part):
     start: Word | None = None
     kept: Word | None = None
     settings: dict[Word, Value] = {}
-    params: dict[Word, bool | int | float] | None = None
+    params: dict[Word, bool | int | float | Literal["inf"]] | None = None
+    behaviours: list[Word] | None = None
+    tuning: dict[Word, float | Literal["inf"]] = {}
 
 
 class Link(_Part):

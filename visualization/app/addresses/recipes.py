@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from abm.actors import Actors
+from abm.actors import BUNDLED, Actors, columns_read
 from abm.errors import InputError, option_error, quoted
 from abm.io import layouts
 from abm.io.inputs import Inputs
-from abm.io.scenario_file import FIELDS, is_file
+from abm.io.scenario_file import FIELDS, bundled_only, is_file
 from abm.io.writing import jsonable
 from abm.options import EVERY
 from abm.options.networks import Generation
@@ -44,9 +44,14 @@ def recipe_of(case: Case, offer: Offer) -> Recipe:
     elif system is start.system and _filed(case) == _filed(start):
         parts, first = {"start": _THIS_SERVER}, _settings(start)
         settings = {key: settings.get(key) for key in first | settings if settings.get(key) != first.get(key)}
+    base = start if "start" in parts else offer.examples.get(parts.get("example", ""))
+    behaviours = case.actors.named.get("behaviours", [])
+    if parts and behaviours != (base.actors.named.get("behaviours", []) if base else []):
+        names_own = "start" in parts and any("=" in name for name in behaviours)
+        parts = {} if names_own else parts | {"behaviours": behaviours}
     if parts:
-        params = jsonable(case.actors.params) if case.actors.own else None
-        recipe = Recipe(**parts, settings=settings, params=params)
+        params = jsonable(case.actors.params) if case.actors.code else None
+        recipe = Recipe(**parts, settings=settings, params=params, tuning=jsonable(case.actors.named.get("params", {})))
         if len(recipe.text().encode()) <= MOST_UNPACKED / 2 and len(packed(recipe)) <= LONGEST / 2:
             return recipe
     return Recipe(kept=secrets.token_hex(4))
@@ -58,7 +63,12 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
         raise InputError("It must name one set of banks.")
     for key in recipe.settings:
         _check_option(key.partition(".")[0], Scenario)
-    case = _banks(recipe, offer).with_actors_of(offer.start)
+    case = _banks(recipe, offer)
+    behaviours = case.actors.named.get("behaviours", []) if recipe.behaviours is None else recipe.behaviours
+    tuning: dict[str, Any] = recipe.tuning
+    if (named := Actors.of(behaviours=bundled_only(behaviours), params=tuning)).named != case.actors.named:
+        case = replace(case, actors=named)
+    case = case.with_code_of(offer.start) if case is not offer.start else case
     settings = (_settings(case) if recipe.start else {}) | recipe.settings
     scenario = Scenario(**_options(settings, case.system))
     if scenario.seed != case.inputs.seed and (case.inputs.network or case.inputs.estimate):
@@ -66,7 +76,7 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
     if _settings(replace(case, scenario=scenario)) != _settings(case):
         inputs = case.inputs.replace(seed=scenario.seed) if scenario.seed != case.inputs.seed else case.inputs
         case = replace(case, inputs=inputs, scenario=scenario, description="")
-    if recipe.params is not None and not case.actors.own:
+    if recipe.params is not None and not case.actors.code:
         raise InputError("It was made with a user's own agent classes, and this app was started without any.")
     if recipe.params is not None and recipe.params != case.actors.params:
         actor_options: dict[str, Any] = case.actor_options | {"params": recipe.params}
@@ -99,7 +109,8 @@ def _banks(recipe: Recipe, offer: Offer) -> Case:
 
 
 def _table(name: str, columns: Mapping[str, list[Any]]) -> pd.DataFrame:
-    for column in columns.keys() - (_LAYOUTS[name].fields.keys() - {"date"}):
+    own = columns_read(BUNDLED) if name == "banks" else ()
+    for column in columns.keys() - {*_LAYOUTS[name].fields.keys() - {"date"}, *own}:
         raise InputError(f"Its table of {name} cannot have a column {quoted(column)}.")
     if len({len(cells) for cells in columns.values()}) != 1 or len(next(iter(columns.values()))) > _MOST_ROWS:
         raise InputError(f"Its table of {name} must have columns of one length, at most {_MOST_ROWS:,}.")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from abm.actors import parameters
+from abm.actors import name_of, parameters
 from abm.diagnostics.possibilities import Possibilities
 from abm.diagnostics.relevance import why_idle
 from abm.io.scenario_file import FIELDS
@@ -176,12 +176,14 @@ def _bank_choice(case: Case, name: str, banks: list[str]) -> Control:
 def _parameter(case: Case, name: str, default: Any) -> Control:
     """A slider from 0 to a few times the value that the class gives, or to 1 if that looks like a share."""
     owner = name.rpartition(".")[0]
-    owners = owner or names([cls.__name__ for cls in case.actors.classes if name in parameters(cls)])
+    owners = owner or names([name_of(cls) for cls in case.actors.classes if name in parameters(cls)])
     value = value_of(case, f"param.{name}")
     control: Control = {"name": f"param.{name}", "label": label(f"param.{name}"), "help": f"A parameter of {owners}."}
     if isinstance(default, bool):
         return control | {"kind": "switch", "value": bool(value)}
     control["value"] = float(value) if math.isfinite(value) else None
+    if default == math.inf:
+        return control | {"kind": "text", "help": control["help"] + " Empty means no limit."}
     size = abs(default) if math.isfinite(default) else 0
     if isinstance(default, int):
         reach = max(10 ** math.ceil(math.log10(2 * size or 1)), 10)

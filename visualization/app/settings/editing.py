@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from abm.actors import Actors, parameters
+from abm.actors import Actors, name_of, parameters
 from abm.errors import InputError, Problem
 from abm.io.inputs import Inputs
 from abm.io.scenario_file import FIELDS
@@ -39,7 +40,7 @@ def defaults_of(case: Case) -> dict[str, Any]:
 
     One goes by "CLASS.NAME" if it was given so, or if another class has another default for the same name.
     """
-    pairs = [(cls.__name__, *each) for cls in case.actors.classes for each in parameters(cls).items()]
+    pairs = [(name_of(cls), *each) for cls in case.actors.classes for each in parameters(cls).items()]
     apart = {
         name
         for cls, name, value in pairs
@@ -71,7 +72,8 @@ def edited(case: Case, name: str, value: Any) -> Case:
     unit = declared(FIELDS[option]).unit if option in FIELDS else None
     try:
         if option == "param":
-            params = {**case.actors.params, entry: parsed_number(value, name, "any")}
+            no_limit = case.actors.defaults.get(entry) == math.inf and str(value).strip().lower() in ("", "none", "inf")
+            params = {**case.actors.params, entry: math.inf if no_limit else parsed_number(value, name, "any")}
             actor_options: dict[str, Any] = case.actor_options | {"params": params}
             return replace(case, actors=Actors.of(**actor_options))
         if unit:

@@ -53,7 +53,7 @@ def replay_command(case: Case) -> str:
 
 def classes_of(case: Case) -> str:
     """The user's classes and their parameters on one line; empty if there are none."""
-    return printable(described(case.actors, case.actors.own), 2000)
+    return printable(described(case.actors, case.actors.code), 2000)
 
 
 def _scenario_files(case: Case) -> dict[str, bytes]:
@@ -68,10 +68,10 @@ def _scenario_files(case: Case) -> dict[str, bytes]:
     }
     values = {name: value for name, value in values.items() if value not in ((), {})}
     remarks = [f"# {note}" for note in estimate_notes(case) if not case.inputs.estimate]
-    if case.actors.own:
+    if case.actors.code:
         remarks += [CLASSES + classes_of(case), f"# Repeat with: {replay_command(case)}"]
     text = "".join(f"{printable(remark, 4000)}\n" for remark in remarks)
-    text += scenario_text(values | {part: names[table] for part, table in tables.items()})
+    text += scenario_text(values | case.actors.named | {part: names[table] for part, table in tables.items()})
     return {"scenario.toml": text.encode()} | {name: table.data for table, name in names.items()}
 
 

@@ -15,7 +15,7 @@ from abm.errors import quoted
 from abm.io.files import Upload
 from abm.io.inputs import Inputs
 from abm.io.reading_log import file_error
-from abm.io.scenario_file import Setup, is_file, read_setup
+from abm.io.scenario_file import NAMED, Setup, is_file, read_setup
 from abm.options.needs import not_taken
 from abm.scenario import Scenario
 from visualization.app.caveats import ESTIMATED
@@ -51,7 +51,7 @@ def opened(file: Upload) -> Opened:
         raise file_error(name, "its lists are nested too deeply for a scenario file.") from None
     values: dict[str, Any] = {}
     for option, value in setup.values.items():
-        if option not in Inputs.model_fields and option not in Scenario.model_fields:
+        if option not in (*Inputs.model_fields, *Scenario.model_fields, *NAMED):
             continue
         if is_file(option, value):
             path = posixpath.normpath(posixpath.join(posixpath.dirname(member), value.replace("\\", "/")))

@@ -124,7 +124,7 @@ def rescued(lesson: Lesson) -> Rescued:
     """The plan that saves most banks."""
     assert lesson.capital
     case = unaided(lesson).case
-    plan = rescue(case.system, case.scenario, budget=lesson.capital.budget)
+    plan = rescue(case.system, case.scenario, budget=lesson.capital.budget, **case.actor_options)
     amounts = tuple(plan.rescue.set_index("bank")["injection"][recipients(lesson)].tolist())
     return Rescued(aided(lesson, amounts, RESCUE), amounts, plan.method == "exact")
 
