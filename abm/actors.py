@@ -223,9 +223,9 @@ class Actors:
                 continue
             for column, stand_in in cls.stand_ins:
                 if (values := system._column(column)) is None:
-                    notes.append(f"{system.source} has no column {quoted(column)}, so {name} uses {stand_in}.")
+                    notes.append(f"The banks table has no column {quoted(column)}, so {name} uses {stand_in}.")
                 elif (empty := np.isnan(values) & (True if scope is None else scope)).any():
-                    where = f"{quoted(column)} is empty in {system.source} for {listed(system.names[empty])}"
+                    where = f"{quoted(column)} is empty for {listed(system.names[empty])}"
                     notes.append(f"The column {where}, so there {name} uses {stand_in}.")
         return notes
 

@@ -109,7 +109,7 @@ class Setup:
 
     def named(self) -> dict[str, Any]:
         """The bundled ``behaviours`` and the ``params`` among the options."""
-        named = {}
+        named: dict[str, Any] = {}
         if "behaviours" in self.values:
             named["behaviours"] = bundled_only(self.values["behaviours"])
         if "params" in self.values:

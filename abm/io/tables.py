@@ -93,7 +93,7 @@ def read_table(grid: CellGrid, layout: Layout, reading: Reading) -> Table:
     """Find the header, and read the rows below it. A fault in the header is raised; the others go to the log."""
     places = grid.places
     position, header = headers.best_header(grid, layout, reading.column)
-    about_header = ReadingLog(notes=places.log.notes)
+    about_header = ReadingLog(notes=places.log.notes, wanted=places.log.wanted)
     place = places.of(position) if 0 <= position < len(places.lines) else places.name
     assigned = headers.assign(header, place, layout, reading.column, about_header)
     about_header.check()

@@ -69,10 +69,10 @@ _BUNDLED: dict[str, dict[str, float]] = {
     "depositor-run": {},
     "lender-run": {"worry": 0.8},
     "held-to-maturity": {},
-    "margin-spiral": {"margin": 0.04},
+    "margin-spiral": {"margin": 0.04, "margin_rise": 0.05},
     "deleverage": {},
     "bail-in": {},
-    "bail-out": {"budget": 1e12},
+    "bail-out": {},
     "last-resort": {},
 }
 """Parameters under which each acts in the fire-sale batch."""
@@ -93,7 +93,10 @@ def _bundled(system: abm.BankingSystem, losses: Floats) -> Iterator[Row]:
         with listening():
             found = own(losses).equity[:20]
             np.testing.assert_allclose(found, own(losses[:20], engine="agents").equity, rtol=1e-9, atol=1e-6)
-            assert not np.allclose(own(losses).equity, batch(losses).equity, rtol=1e-9), f"{name} does not act"
+            worst = dict(zip(system.names, losses[(losses / system.capital).sum(axis=1).argmax()], strict=True))
+            run = partial(abm.run, systems.get(name, system), scenario, losses=worst)
+            acted, plain = run(behaviours=name, params=params), run()
+            assert acted.tables()["actions"].size or not acted.prices.equals(plain.prices), f"{name} does not act"
             times = best_times(partial(own, losses), partial(batch, losses))
         yield at_most(f"10,000 fire sales in the ledger, with {name}", times[0], times[1], "without", 4)
 

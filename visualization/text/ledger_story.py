@@ -114,8 +114,9 @@ def action_totals(result: Result, first: int, last: int, past: bool = False) -> 
     ):
         if total := sum(taken(result, kind, first, last)["amount"].sum() for kind in kinds):
             yield f"Banks {verbs.split('/')[past]} {amount(total)} {rest}."
-    if (hidden := hidden_losses(result, first, last).sum()) > 0:
+    if (hidden := hidden_losses(result, first, last).sum()) > CRUMB * abs(hidden_losses(result, 0, last).sum()):
         yield f"Sales {'realised' if past else 'realise'} {amount(hidden)} of losses that the accounts had left out."
+        yield from ["Equity is shown at market value, so that is no further loss."] * past
 
 
 def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> Iterator[str]:
