@@ -109,22 +109,26 @@ class Sheets:
         raise Misuse(f"writing to {name} would unbalance the books, or be lost. Take an action, or use state().")
 
     def _term(self, name: str) -> NDArray[Any]:
-        shape = self._figures.rows, len(self._opening.system)
-        own = self._figures["own", name] if name.endswith("ratio") else np.full(shape, 1.0 * (name == "resizes"))
-        values = np.where(np.isnan(self._terms[name]), own, self._terms[name]) if name in self._terms else own
+        return np.broadcast_to(self._compact(name), (self._figures.rows, len(self._opening.system)))
+
+    def _compact(self, name: str) -> NDArray[Any]:
+        """A term, in one row if it is the same in all."""
+        values = self._figures["own", name] if name.endswith("ratio") else np.full((1, 1), 1.0 * (name == "resizes"))
+        values = values if values.strides[0] else values[:1]
+        if name in self._terms:
+            values = np.where(np.isnan(self._terms[name]), values, self._terms[name])
         if name == "target_ratio":
-            return np.asarray(np.maximum(values, self._term("min_ratio")))
-        return (
-            values > 0
-            if name == "resizes"
-            else np.where(values < 0, np.nan, values)
-            if name == "fail_ratio"
-            else values
-        )
+            return np.asarray(np.maximum(values, self._compact("min_ratio")))
+        if name == "fail_ratio":
+            return np.where(values < 0, np.nan, values)
+        return values > 0 if name == "resizes" else values
 
     def _line_of_failure(self) -> Floats:
-        ratio, standard = self._term("fail_ratio"), self._term("min_ratio") * self._figures["weighted_unsaleable"]
-        return np.where(np.isnan(ratio), standard, ratio * self.weighted_assets)
+        ratio = self._compact("fail_ratio")
+        if not (unset := np.isnan(ratio)).any():
+            return np.asarray(ratio * self.weighted_assets)
+        standard = self._compact("min_ratio") * self._figures["weighted_unsaleable"]
+        return np.asarray(standard if unset.all() else np.where(unset, standard, ratio * self.weighted_assets))
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -156,8 +160,8 @@ class Sheets:
     @property
     def need(self) -> Floats:
         """The weighted assets that a bank below ``min_ratio`` must shed to reach ``target_ratio``, cash included."""
-        equity, weighted, target = self.equity + self.add_back, self.weighted_assets, self.target_ratio
-        below = (equity < self.min_ratio * weighted - self._figures["slack"]) & (target > 0) & ~self.failed
+        equity, weighted, target = self.equity + self.add_back, self.weighted_assets, self._compact("target_ratio")
+        below = (equity < self._compact("min_ratio") * weighted - self._figures["slack"]) & (target > 0) & ~self.failed
         return read_only(np.where(below, weighted - equity / target, 0.0))
 
     @property

@@ -69,7 +69,7 @@ _BUNDLED: dict[str, dict[str, float]] = {
     "depositor-run": {},
     "lender-run": {"worry": 0.8},
     "held-to-maturity": {},
-    "margin-spiral": {"margin": 0.04, "margin_rise": 0.05},
+    "margin-spiral": {"margin": 0.035},
     "deleverage": {},
     "bail-in": {},
     "bail-out": {},

@@ -24,7 +24,7 @@ def behaviours(job: Job) -> Outcome:
     from abm.actors import BUNDLED, bundled, parameters
     from abm.io.scenario_file import Setup
     from model_runs.cli.job import Outcome
-    from visualization.text.assumptions import valued
+    from visualization.text.assumptions import gist, valued
 
     with Setup(places={"behaviours": "NAME"}).blamed():
         classes = {name: bundled(name) for name in ([job.argument] if job.argument else BUNDLED)}
@@ -33,7 +33,7 @@ def behaviours(job: Job) -> Outcome:
     paths = {name: Path(inspect.getfile(cls)) for name, cls in classes.items()}
     listed, screen = {}, list[Any]()
     for name, cls in classes.items():
-        about, defaults = str(cls.__doc__).partition("\n")[0], parameters(cls)
+        about, defaults = gist(cls), parameters(cls)
         listed[name] = {"description": about, "parameters": defaults, "columns": dict(cls.stand_ins)}
         about += f" Parameters: {valued(defaults)}." * bool(defaults)
         about += "".join(f" Reads the column {column}, or else uses {other}." for column, other in cls.stand_ins)

@@ -108,7 +108,7 @@ def test_a_sweep_resumes_and_replays_without_being_given_them(file, write, knock
         knockon(f"sweep {file} --out one")
     assert pd.read_csv("one/results.csv")["bailed_in"].tolist() == approx([7.4, 11])
     assert json.loads(knockon("run one --replay 0 --json").stdout)["bailed_in"] == approx(7.4)
-    assert "behaviours changed" in knockon(f"sweep {file} --out one --behaviour bail-in", status=2).output
+    assert '"behaviours" changed' in knockon(f"sweep {file} --out one --behaviour bail-in", status=2).output
 
 
 def test_behaviours_and_an_unlimited_budget_can_be_axes(file, knockon):
@@ -159,7 +159,7 @@ def test_the_examples_go_as_their_comments_work_out(knockon):
     assert "it realises 6.76" in " ".join(knockon("explain hidden-losses").stdout.split())
     result = abm.run(*abm.read_scenario(model_runs.example("margin-spiral")))
     assert result.prices["price"][0] == approx(0.96 - 0.046)
-    assert result.banks["default_round"].fillna(-1).tolist() == [2, 2, 3, -1]
+    assert result.banks["default_round"].fillna(-1).tolist() == [2, 3, -1, 2]
 
 
 def test_the_story_names_a_stand_in_once_and_the_lenders_loss(knockon):

@@ -48,7 +48,7 @@ def test_the_long_help_has_every_flag_once_and_the_short_one_points_to_it(name, 
 def test_help_gives_an_options_choices_and_default_and_comes_before_any_check(knockon):
     text = " ".join(knockon("run no-such-file --lgd 7 --help-all").stdout.split())
     assert "One of: exponential, linear, square-root. Default: exponential." in text
-    assert text.index("The ledger:") < text.index("--haircut F") < text.index("Your own classes:")
+    assert text.index("The ledger:") < text.index("--haircut F") < text.index("Behaviours and classes:")
 
 
 def test_a_commands_help_loads_nothing_heavy():

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from abm.actors import STANDARD, Actors, name_of, parameters
+from abm.actors import STANDARD, Actors, is_bundled, name_of, parameters
 from abm.errors import counted
 from abm.options import EVERY
 from abm.scenario import DECLARED, Scenario
@@ -40,7 +40,16 @@ def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STAN
         ("behaviours", [scoped.behaviour for scoped in actors.behaviours]),
     ):
         said += [f"These {kind} may depart from the rules above: {described(actors, classes)}."] * bool(classes)
+    ready = [scoped.behaviour for scoped in actors.behaviours if is_bundled(scoped.behaviour)]
+    said += [f"Under {name_of(cls)}, {gist(cls)[0].lower()}{gist(cls)[1:]}" for cls in ready]
+    if any(parameters(cls).keys() - actors.settings(cls).keys() for cls in ready):
+        said.append("Their default parameters are illustrations, not calibrations.")
     return said
+
+
+def gist(cls: type) -> str:
+    """What a bundled behaviour does, in a sentence."""
+    return str(cls.__doc__).partition("\n")[0]
 
 
 def described(actors: Actors, classes: Iterable[type]) -> str:

@@ -181,8 +181,10 @@ def _purpose(result: Result, opening: Opening, now: Columns, sold: Floats) -> st
     """Why the banks sell, if only one reason is possible."""
     sellers = sold > 0
     bound, paying = np.broadcast_to(opening.min_ratio, len(sold))[sellers] > 0, now["paid"][sellers] > 0
-    if "terms" in result._acting or len(taken(result, "sell")):
+    if len(taken(result, "sell")):
         return ""
+    if "terms" in result._acting:
+        return "To meet the terms in force, " * (not paying.any())
     if paying.all() and not bound.any():
         return "To raise cash, "
     return "To meet the capital ratio, " * bool(bound.all() and not paying.any())

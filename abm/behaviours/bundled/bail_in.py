@@ -24,12 +24,12 @@ class BailIn(abm.Behaviour):
         debt = books.column("bail_in_debt", self.bail_in_share * books.opening.external_liabilities)
         converted = books.state("converted")
         left = np.minimum(debt - converted, books.external_liabilities - books.withdrawn)
-        outside = np.clip(left, 0, gap)
+        outside = np.minimum(np.maximum(left, 0), gap)
         books.convert(outside)
         converted += outside
         if self.interbank:
             loans, converted_loans = books.loans, books.state("converted_loans")
             left = np.minimum(self.interbank * books.opening.debts - converted_loans, books.debts)
-            inside = np.clip(left, 0, gap - outside)
+            inside = np.minimum(np.maximum(left, 0), gap - outside)
             books.convert_loans(loans.at_borrower(np.where(inside > 0, inside / books.debts, 0)) * loans.amount)
             converted_loans += inside

@@ -28,5 +28,7 @@ class Deleverage(abm.Behaviour):
             for asset in assets:
                 books.sell(asset, share * books.holdings[asset])
             need -= shed
+        if not need.any():
+            return
         room = np.maximum(self.most * books.opening.other_assets - books.lending_cut, 0)
         books.cut_lending(np.where(books.other_weight > 0, np.minimum(need / books.other_weight, room), 0))

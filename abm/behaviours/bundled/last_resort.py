@@ -16,4 +16,4 @@ class LastResort(abm.Behaviour):
 
     def step(self, books: Books) -> None:
         room = (1 - self.collateral_haircut) * (books.book + books.other_assets) - books.borrowed
-        books.borrow((books.equity >= 0) * np.clip(room, 0, books.short))
+        books.borrow((books.equity >= 0) * np.minimum(np.maximum(room, 0), books.short))

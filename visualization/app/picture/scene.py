@@ -24,7 +24,7 @@ REASONS = {
     "illiquid": "out of cash",
     "closed": "closed on its ratio",
     "ratio": "below its ratio",
-    "terms": "under the terms in force",
+    "terms": "too little capital",
     "decision": "by its own rule",
     "thin": "too little equity",
     "unknown": "failed",
