@@ -64,7 +64,8 @@ def indicators(
     chosen = Indicators.pick(others)
     if actors.own:
         kept = "cash" if chosen.approach == "liquidity" else "buffer"
-        warn([f"For the indicators, your classes see each bank reduced to its interbank positions and its {kept}."])
+        who = "your classes" if actors.code else "behaviours"
+        warn([f"For the indicators, {who} see each bank reduced to its interbank positions and its {kept}."])
     series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
     dated = {}
     for date, each in series.items():

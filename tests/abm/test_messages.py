@@ -10,7 +10,7 @@ import pytest
 
 import abm
 from abm.errors import Problem, warn
-from abm.io.scenario_file import FIELDS
+from abm.io.scenario_file import FIELDS, NAMED
 from abm.messages import give, if_typed, joined, message, named, setting
 from abm.options.needs import OfOneCase, no_effect
 from model_runs.cli.flags import with_flags
@@ -82,4 +82,4 @@ def test_no_message_is_written_with_a_flag_and_each_names_a_real_option(folder):
                 assert not re.search(r"(?<![\w-])--[a-z]", node.value), f"{path}, line {node.lineno}"
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("give", "setting", "named"):
                 first = node.args[0]
-                assert not isinstance(first, ast.Constant) or first.value in (*FIELDS, "shocks"), path
+                assert not isinstance(first, ast.Constant) or first.value in (*FIELDS, *NAMED, "shocks"), path
