@@ -98,6 +98,11 @@ class Books(Sheets):
         return self._figures["round"]
 
     @property
+    def period(self) -> NDArray[np.int64]:
+        """Each scenario's period, likewise from 0."""
+        return self._figures["period"]
+
+    @property
     def in_scope(self) -> Flags:
         """Whether this behaviour's actions reach the bank: it stands, and is among those that it is confined to."""
         reached = ~self.failed & (self._figures["aside"] == 0)

@@ -63,6 +63,8 @@ class Declaration:
     """How its value is written. One such as ``[BANK=]F`` or ``ASSET=F`` says that it is given by name."""
     many: bool = False
     """Whether its flag can be repeated."""
+    switch: bool = False
+    """Its flag takes no value, though it may hold more than true or false."""
     needs: tuple[Need, ...] | None = None
     """When it can matter. Every option of a scenario or a network says so, if only with ``ALWAYS``."""
     unset: Any = None
@@ -274,6 +276,7 @@ Source = Annotated[Any, PlainValidator(_source)]
 Number = Annotated[float, BeforeValidator(_one_value)]
 Whole = Annotated[int, BeforeValidator(_one_value)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(_numbers)]
 Shares = Annotated[tuple[Annotated[Number, Field(ge=0, le=1)], ...], BeforeValidator(_numbers)]
 Positives = Annotated[tuple[Annotated[Number, Field(gt=0)], ...], BeforeValidator(_numbers)]
 TextsByName = Annotated[dict[str, str], BeforeValidator(_texts_by_name)]

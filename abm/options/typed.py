@@ -71,6 +71,7 @@ class ScenarioOptions(RuleOptions, total=False):
     random_loss: float
     random_fail: int
     withdrawal: float | ByName | None
+    periods: Any
 
 
 class AnalysisOptions(ScenarioOptions, ActorOptions, total=False):
@@ -86,6 +87,7 @@ class LossOptions(RuleOptions, ActorOptions, total=False):
     random_loss: float
     random_fail: int
     withdrawal: float | ByName | None
+    periods: Any
 
 
 class StressOptions(TypedDict, total=False):
@@ -121,6 +123,9 @@ class QuestionOptions(TypedDict, total=False):
     bank: str | None
     vary: str | None
     defaults: int | None
+    each_bank: bool
+    between: Numbers
+    accuracy: float | None
     together: int | None
     by: Literal["defaults", "default_impact"]
     budget: float | None
@@ -157,7 +162,7 @@ class MertonOptions(ReadingOptions, total=False):
     drift: float | None
 
 
-class SettlementOptions(ReadingOptions, ActorOptions, total=False):
+class SettlementOptions(ActorOptions, ReadingOptions, total=False):
     seed: int
     clearing_house: Numbers
 
