@@ -171,3 +171,16 @@ def test_the_story_names_a_stand_in_once_and_the_lenders_loss(knockon):
     assert "borrows 40 from outside, of which the lender loses 20" in " ".join(
         knockon(f"explain {line} --bank Anchor").stdout.split()
     )
+
+
+def test_a_batch_of_replicates_has_the_behaviours_figures(file):
+    rows = model_runs.sweep(file, replicates=5).results
+    assert (
+        rows[["bailed_in", "lending_cut", "borrowed", "lender_loss"]].to_numpy().tolist() == [approx([11, 0, 0, 0])] * 5
+    )
+
+
+def test_a_search_over_a_bare_parameter_replaces_the_files(file):
+    # A is left with 90 times the ratio, and is closed below 5%.
+    found = abm.breaking_point(*abm.read_scenario(file, fail_ratio=0.05), vary="params.recapitalise_to", bank="A")
+    assert found.breaking_point["threshold"][0] == approx(0.05)
