@@ -88,7 +88,7 @@ def breaking_point(
     asked, the breaking point is then the first further failure. Where a severer value may do less harm, as in the
     ledger or with classes of your own, a threshold is the first that a fine scan meets, and ``search`` is "scan".
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     scenario = scenario_from(scenario, others)
     asked = {"vary": vary, "defaults": defaults, "bank": bank, "each_bank": each_bank}
     chosen = _question(BreakingPoint.pick(asked | {"between": between, "accuracy": accuracy}))
@@ -305,7 +305,8 @@ def case_at(
 def _case(scenario: Scenario, actors: Actors, key: str, value: float) -> tuple[Scenario, Actors]:
     if key.startswith(PARAMS):
         name = key.removeprefix(PARAMS)
-        return scenario, varied(actors, params={**actors.params, name: actors._checked(name, value)})
+        others = {each: given for each, given in actors.params.items() if each.rpartition(".")[2] != name}
+        return scenario, varied(actors, params={**others, name: actors._checked(name, value)})
     return Scenario(**with_settings(scenario.given(), {key: value})), actors
 
 

@@ -60,11 +60,12 @@ def indicators(
     The default rule is the paper's short term, and ``rule="clearing"`` its long term. Other ``options`` are approach,
     rwa_ratio, shares, pds, pd and pd_covariance, and classes as for ``run``.
     """
-    actors, others = actors_from(options)
+    actors, others = actors_from(options, scenario)
     chosen = Indicators.pick(others)
     if actors.own:
         kept = "cash" if chosen.approach == "liquidity" else "buffer"
-        warn([f"For the indicators, your classes see each bank reduced to its interbank positions and its {kept}."])
+        who = "your classes" if actors.code else "behaviours"
+        warn([f"For the indicators, {who} see each bank reduced to its interbank positions and its {kept}."])
     series: Mapping[Any, BankingSystem] = system if isinstance(system, Mapping) else {None: system}
     dated = {}
     for date, each in series.items():

@@ -21,6 +21,7 @@ SUPPLIED = (
     *("capital", "equity", "liquid", "book", "other_assets", "claims", "external_liabilities", "debts", "total_assets"),
     *("weighted_assets", "loss_shock", "loss_credit", "loss_market", "loss_funding", "support", "bailed_in"),
     *("borrowed", "lending_cut", "sold", "share_sold", "liquid_sold", "due", "called", "paid", "recovery", "lgd"),
+    *("withdrawn", "other_weight"),
 )
 """What an engine supplies by bank, and a behaviour reads as it is.
 
@@ -56,6 +57,8 @@ def before_shocks(figures: Figures, opening: Opening, varied: Callable[[Key], An
         name, asset = key if isinstance(key, tuple) else (key, None)
         if name in ("lender", "borrower", "slack", "lgd", "can_fail", "own"):
             return figures[key]
+        if name == "other_weight":
+            return np.broadcast_to(weights.other_assets, len(system))
         if name in ("capital", "equity"):
             return figures["capital"]
         if (own := varied({"uncalled": "lent", "holdings": "book"}.get(name, name))) is not None:
@@ -108,22 +111,26 @@ class Sheets:
         raise Misuse(f"writing to {name} would unbalance the books, or be lost. Take an action, or use state().")
 
     def _term(self, name: str) -> NDArray[Any]:
-        shape = self._figures.rows, len(self._opening.system)
-        own = self._figures["own", name] if name.endswith("ratio") else np.full(shape, 1.0 * (name == "resizes"))
-        values = np.where(np.isnan(self._terms[name]), own, self._terms[name]) if name in self._terms else own
+        return np.broadcast_to(self._compact(name), (self._figures.rows, len(self._opening.system)))
+
+    def _compact(self, name: str) -> NDArray[Any]:
+        """A term, in one row if it is the same in all."""
+        values = self._figures["own", name] if name.endswith("ratio") else np.full((1, 1), 1.0 * (name == "resizes"))
+        values = values if values.strides[0] else values[:1]
+        if name in self._terms:
+            values = np.where(np.isnan(self._terms[name]), values, self._terms[name])
         if name == "target_ratio":
-            return np.asarray(np.maximum(values, self._term("min_ratio")))
-        return (
-            values > 0
-            if name == "resizes"
-            else np.where(values < 0, np.nan, values)
-            if name == "fail_ratio"
-            else values
-        )
+            return np.asarray(np.maximum(values, self._compact("min_ratio")))
+        if name == "fail_ratio":
+            return np.where(values < 0, np.nan, values)
+        return values > 0 if name == "resizes" else values
 
     def _line_of_failure(self) -> Floats:
-        ratio, standard = self._term("fail_ratio"), self._term("min_ratio") * self._figures["weighted_unsaleable"]
-        return np.where(np.isnan(ratio), standard, ratio * self.weighted_assets)
+        ratio = self._compact("fail_ratio")
+        if not (unset := np.isnan(ratio)).any():
+            return np.asarray(ratio * self.weighted_assets)
+        standard = self._compact("min_ratio") * self._figures["weighted_unsaleable"]
+        return np.asarray(standard if unset.all() else np.where(unset, standard, ratio * self.weighted_assets))
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -151,6 +158,23 @@ class Sheets:
     def buffer(self) -> Floats:
         """Equity that the bank can still lose before it must fail."""
         return read_only(self.equity + self.add_back - self._line_of_failure())
+
+    @property
+    def need(self) -> Floats:
+        """The weighted assets that a bank below ``min_ratio`` must shed to reach ``target_ratio``, cash included."""
+        equity, weighted, target = self.equity + self.add_back, self.weighted_assets, self._compact("target_ratio")
+        below = (equity < self._compact("min_ratio") * weighted - self._figures["slack"]) & (target > 0) & ~self.failed
+        return read_only(np.where(below, weighted - equity / target, 0.0))
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        """By asset, its risk weight."""
+        return dict(zip(self._opening.system.assets, self._opening.weights.assets.tolist(), strict=True))
+
+    @property
+    def liquid_weight(self) -> float:
+        """The risk weight of liquid assets."""
+        return self._opening.weights.liquid
 
     @property
     def unsaleable(self) -> Floats:

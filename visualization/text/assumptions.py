@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
 
 import numpy as np
 
-from abm.actors import STANDARD, Actors, parameters
+from abm.actors import STANDARD, Actors, is_bundled, name_of, parameters
 from abm.errors import counted
 from abm.options import EVERY
 from abm.scenario import DECLARED, Scenario
@@ -40,7 +40,16 @@ def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STAN
         ("behaviours", [scoped.behaviour for scoped in actors.behaviours]),
     ):
         said += [f"These {kind} may depart from the rules above: {described(actors, classes)}."] * bool(classes)
+    ready = [scoped.behaviour for scoped in actors.behaviours if is_bundled(scoped.behaviour)]
+    said += [f"Under {name_of(cls)}, {gist(cls)[0].lower()}{gist(cls)[1:]}" for cls in ready]
+    if any(parameters(cls).keys() - actors.settings(cls).keys() for cls in ready):
+        said.append("Their default parameters are illustrations, not calibrations.")
     return said
+
+
+def gist(cls: type) -> str:
+    """What a bundled behaviour does, in a sentence."""
+    return str(cls.__doc__).partition("\n")[0]
 
 
 def described(actors: Actors, classes: Iterable[type]) -> str:
@@ -48,13 +57,18 @@ def described(actors: Actors, classes: Iterable[type]) -> str:
     scopes: dict[type, tuple[str, ...] | None] = dict(actors.behaviours)
     parts = []
     for cls in classes:
-        values = ", ".join(f"{name} = {value}" for name, value in (parameters(cls) | actors.settings(cls)).items())
+        values = valued(parameters(cls) | actors.settings(cls))
         scope = [
             f"the group {name.removeprefix('group:')}" if name.startswith("group:") else bank_name(name)
             for name in scopes.get(cls) or ()
         ]
-        parts.append(cls.__name__ + f" ({values})" * bool(values) + f" for {names(scope, 12)}" * bool(scope))
+        parts.append(name_of(cls) + f" ({values})" * bool(values) + f" for {names(scope, 12)}" * bool(scope))
     return "; ".join(parts)
+
+
+def valued(params: Mapping[str, float]) -> str:
+    """Parameters and their values. A limit that is infinite is none."""
+    return ", ".join(f"{name} = {'none' if value == np.inf else value}" for name, value in params.items())
 
 
 def shock(system: BankingSystem, scenario: Scenario) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.analysis.positions import behaviours_write_offs, by_loan, loans, taken, withdrawals
+from abm.analysis.positions import behaviours_write_offs, by_loan, hidden_losses, loans, taken, withdrawals
 from abm.results import Result
 from abm.shocks import Opening, apply_shocks
 from abm.system import Flags, Floats
@@ -114,6 +114,9 @@ def action_totals(result: Result, first: int, last: int, past: bool = False) -> 
     ):
         if total := sum(taken(result, kind, first, last)["amount"].sum() for kind in kinds):
             yield f"Banks {verbs.split('/')[past]} {amount(total)} {rest}."
+    if (hidden := hidden_losses(result, first, last).sum()) > CRUMB * abs(hidden_losses(result, 0, last).sum()):
+        yield f"Sales {'realised' if past else 'realise'} {amount(hidden)} of losses that the accounts had left out."
+        yield from ["Equity is shown at market value, so that is no further loss."] * past
 
 
 def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> Iterator[str]:
@@ -142,6 +145,9 @@ def dealings(result: Result, opening: Opening, number: int, now: Columns, change
     if change["sold"].any() or bought.any():
         purpose = _purpose(result, opening, now, sold)
         yield from tell(result, sold, "sells/sell", " of marketable assets", purpose)
+    if (hidden := hidden_losses(result, number, number)).sum() > CRUMB * hidden_losses(result, 0, number).sum():
+        rest = " of losses that the accounts had left out"
+        yield from tell(result, hidden, "realises/realise", rest, "By selling what was held to maturity, ")
     yield from tell(result, bought, "buys/buy", " of marketable assets")
     price = f"a discount of {percent(opening.funding.haircut)}" if opening.funding.haircut else "face value"
     yield from tell(result, change["other_sold"], "sells/sell", f" of other assets at {price}", "To raise cash, ")
@@ -175,8 +181,10 @@ def _purpose(result: Result, opening: Opening, now: Columns, sold: Floats) -> st
     """Why the banks sell, if only one reason is possible."""
     sellers = sold > 0
     bound, paying = np.broadcast_to(opening.min_ratio, len(sold))[sellers] > 0, now["paid"][sellers] > 0
-    if "terms" in result._acting or len(taken(result, "sell")):
+    if len(taken(result, "sell")):
         return ""
+    if "terms" in result._acting:
+        return "To meet the terms in force, " * (not paying.any())
     if paying.all() and not bound.any():
         return "To raise cash, "
     return "To meet the capital ratio, " * bool(bound.all() and not paying.any())
