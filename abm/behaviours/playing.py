@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
+from dataclasses import replace
 from itertools import count, groupby
 from typing import Any
 
@@ -28,9 +30,17 @@ _MIXES = (
 
 
 class Behaviours:
-    """A set of behaviours, and what they remember of the scenarios in an engine's ``slots``."""
+    """A set of behaviours, and what they remember of the scenarios in an engine's ``slots``.
 
-    def __init__(self, actors: Actors, opening: Opening, slots: int = 1) -> None:
+    The parameters that are ``varying`` differ by scenario, and the engine supplies each as ``("param", name)``.
+    """
+
+    def __init__(self, actors: Actors, opening: Opening, slots: int = 1, varying: Iterable[str] = ()) -> None:
+        named = replace(actors, params={**actors.params, **{name: ("param", name) for name in varying}})
+        self._varying = [
+            {name: key for name, key in named.settings(scoped.behaviour).items() if isinstance(key, tuple)}
+            for scoped in actors.behaviours
+        ]
         self._opening, self._slots = opening, slots
         self._players = [
             (_made(scoped.behaviour, actors), scoped.within(opening.system)) for scoped in actors.behaviours
@@ -76,6 +86,9 @@ class Behaviours:
         stage = Stage(figures, self._opening, varied)
         for number, method in self._turns:
             behaviour, scope = self._players[number]
+            if self._varying[number]:
+                behaviour = copy(behaviour)
+                vars(behaviour).update({name: figures[key] for name, key in self._varying[number].items()})
             name, call = f"{type(behaviour).__name__}.{method}()", getattr(behaviour, method)
             books = Books(stage, number, name, scope, method == "terms")
             try:
@@ -230,6 +243,7 @@ def _beside(stage: Stage, row: int, place: int, scale: float | None) -> tuple[Fi
         if scale and key not in ("lender", "borrower", "slack") and key[0] != "own":
             whole = {
                 "round": own + 7 * (scale > 0),
+                "period": own + (scale > 0),
                 "seed": ~own if key == "seed" else 0,
                 "failed_in": 0 * own - (scale > 0),
             }
