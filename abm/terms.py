@@ -59,7 +59,7 @@ def by_bank(
     cells = system.details.get(option, np.full(len(system), np.nan))
     values = np.where(np.isnan(cells), general, cells)
     if option.endswith("ratio") and (values >= 1).any():
-        cause = f"{option} must be less than 1, and is not for {listed(system.names[np.atleast_2d(values >= 1).any(axis=0)])}."
+        cause = f"{option} must be less than 1, and is not for {listed(system.names[np.unique(np.nonzero(values >= 1)[-1])])}."
         raise InputError(Problem(system.source, cause))
     return _with_entries(values, system._positions(named, option), named)
 

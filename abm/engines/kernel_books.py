@@ -119,7 +119,8 @@ class KernelBooks:
         name, which = key if isinstance(key, tuple) else (key, key)
         match name:
             case "own":
-                return self._terms[which][self._rows()] if which in self._terms else self._own[which]
+                own = self._own[which]
+                return self._terms[which][self._rows()] + 0 * own if which in self._terms else own
             case "param":
                 return self._variations.params[which][self._rows(), None]
             case "holdings":

@@ -253,7 +253,7 @@ def take_terms(cascade: Cascade, opening: Opening, own: Mapping[str, Floats]) ->
                 * (opening.start_price - values)[:, cascade.held.other]
             )
             owners = np.repeat(np.arange(banks.shape[1]), np.diff(cascade.held.start))
-            np.add.at(banks["loss_shock"][..., 0], (slice(None), owners), lost)
+            np.add.at(banks["loss_shock"][..., 0].T, owners, lost.T)
 
 
 def enter_period(cascade: Cascade, opening: Opening, number: int) -> Floats | float:

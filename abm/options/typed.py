@@ -219,6 +219,8 @@ class SetupOptions(
     replicates: int
     analysis: Literal["run", "rank", "breaking-point", "rescue", "index"]
     threshold: float | None
+    paired: bool | None
+    design: Any
     loss_rates: Numbers
     large: Names
     approach: Literal["solvency", "liquidity"]

@@ -66,7 +66,7 @@ def _guessed(text: str) -> Any:
     Agents,
     without=("format", "each_bank", "accuracy"),
     sample="dominoes --axis lgd=0:1:0.25 --out results",
-    main="axis out replicates analysis threshold banks exposures network measure workers seed",
+    main="axis design out replicates paired analysis threshold banks exposures network measure workers seed",
 )
 def sweep(job: Job) -> Outcome:
     """Run a grid of scenarios into a folder. Run it again to resume."""

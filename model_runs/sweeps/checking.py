@@ -5,23 +5,25 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
 from typing import Any, NamedTuple
 
 from abm.engines.choice import cascades_of
 from abm.errors import InputError, Problem, option_error
 from abm.io.inputs import Inputs
 from abm.io.reading_log import ReadingLog
+from abm.messages import give
 from abm.networks.generation import checked_links
 from abm.options.networks import Generation
 from abm.system import BankingSystem
 from model_runs.sweeps.analyses import BEHAVED
 from model_runs.sweeps.chunks import noting, one_row, reason
 from model_runs.sweeps.code import Reach
+from model_runs.sweeps.grid import CLASSES
 from model_runs.sweeps.idle import option_notes
 from model_runs.sweeps.plan import Plan, has_random_shock, has_random_system
 
 _BANK_SHAPE = ("equity", "interbank")
+_POLICIES = (*CLASSES, "params", "min_ratio", "target_ratio", "fail_ratio")
 _VALUES_TRIED = 20
 _CHECKED_VALUE_BY_VALUE = (
     *("fail", "wipe_out", "losses", "price_shock", "random_fail"),
@@ -48,12 +50,12 @@ def check_plan(plan: Plan) -> Checked:
     axes, first = plan.grid.axes, plan.grid.settings(0)
     notes: dict[str, None] = {}
     cells, built = _built(plan, notes) if callable(plan.system) else (_sources(plan), None)
-    shocks = [
-        {name: value}
+    one_by_one = (
+        name
         for name, values in axes.items()
-        for value in values
-        if name in _CHECKED_VALUE_BY_VALUE or isinstance(value, Mapping)
-    ]
+        if name in _CHECKED_VALUE_BY_VALUE or any(isinstance(v, Mapping) for v in values)
+    )
+    shocks = [shock for name in one_by_one for shock in plan.grid.combinations([name])]
     all_actors = [plan.actors(first | chosen) for chosen in plan.choices]
     freest = max(all_actors, key=lambda actors: len(actors.own))
     problems, size, ledger, as_agents = list[Problem](), 0, False, False
@@ -80,10 +82,15 @@ def check_plan(plan: Plan) -> Checked:
     options = [plan.options({name: value}) for name, values in axes.items() for value in values[:_VALUES_TRIED]]
     chance = plan.analysis == "index" or callable(plan.system) or (as_agents and freest.classes)
     chance = chance or any(actors.behaviours for actors in all_actors)
-    if plan.grid.replicates > 1 and not (
-        chance or any(has_random_system(v) or has_random_shock(v) for v in options or [plan.values])
-    ):
+    drawn = callable(plan.system) or any(has_random_system(v) or has_random_shock(v) for v in options or [plan.values])
+    if plan.grid.replicates > 1 and not (chance or drawn):
         notes["Nothing in this scenario is random, so the replicates of a cell are all the same."] = None
+    policies = [name for name, values in axes.items() if name.partition(".")[0] in _POLICIES and len(values) > 1]
+    if drawn and policies and plan.grid.paired is None:
+        chancy = (
+            f"Each cell draws its own networks and shocks, so part of any difference along {policies[0]} is chance."
+        )
+        notes[f"{chancy} To compare them on the same draws, " + give("paired", True) + "."] = None
     further = {
         "loss_funding": ledger,
         "illiquid_defaults": ledger,
@@ -105,7 +112,7 @@ def _sources(plan: Plan) -> list[tuple[dict[str, Any], BankingSystem | None]]:
     axes, first = plan.grid.axes, plan.grid.settings(0)
 
     def combinations(names: list[str]) -> list[dict[str, Any]]:
-        return [first | dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names))]
+        return [first | values for values in plan.grid.combinations(names)]
 
     sources = [
         name for name in axes if name in Inputs.model_fields and name not in ("seed", "liquidity_ratio", *_BANK_SHAPE)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from abm.actors import Actors
+from abm.actors import Actors, own_bases
 from abm.engines.choice import cascades_of
 from abm.engines.figures import HEADLINE, Headlines
 from abm.engines.interface import Cascades
@@ -21,6 +24,8 @@ from abm.options.needs import OfOneCase
 from abm.options.networks import Generation
 from abm.recording import not_settled
 from abm.shocks import Variations, round_limit
+from abm.system import Positions
+from abm.terms import NUMBERS
 from abm.threads import slices
 from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import measured
@@ -31,21 +36,35 @@ _LARGEST_IN_A_BATCH = 100_000
 """Beyond this many banks, setting a run up costs next to nothing, and a batch would only take more memory."""
 
 
+class _Runs(NamedTuple):
+    """Some ``rows`` of a chunk's cells and seeds, and of the figures and errors that are to be filled in."""
+
+    rows: Positions
+    cells: NDArray[Any]
+    seeds: NDArray[Any]
+    found: NDArray[Any]
+    errors: NDArray[Any]
+
+
 def run_chunk(plan: Plan, start: int, stop: int) -> pd.DataFrame:
     """A row for each run. One that fails has its reason under ``error``, and no figures. Notes are in ``attrs``."""
     grid, runs, columns, notes = plan.grid, np.arange(start, stop), plan.columns, dict[str, None]()
     found = np.zeros(len(runs), [(name, object if kind is str else float) for name, kind in columns.items()])
-    seeds, errors = grid.seeds(runs), np.full(len(runs), "", dtype=object)
+    cells, seeds, errors = runs // grid.replicates, grid.seeds(runs), np.full(len(runs), "", dtype=object)
     with nullcontext() if only_headlines(plan) else noting(notes):
-        for cell in range(start // grid.replicates, (stop - 1) // grid.replicates + 1):
-            rows = slice(max(cell * grid.replicates - start, 0), (cell + 1) * grid.replicates - start)
-            actors = plan.actors(settings := grid.settings(cell))
-            if not _batched(plan, settings, actors, seeds[rows], found[rows], errors[rows]):
-                _one_by_one(plan, settings, actors, seeds[rows], found[rows], errors[rows])
+        for together in _alike(plan, cells):
+            actors = plan.actors(settings := grid.settings(int(cells[together[0]])))
+            if not _batched(plan, actors, _Runs(together, cells, seeds, found, errors)):
+                by_cell = np.split(together, np.flatnonzero(np.diff(cells[together])) + 1)
+                for rows in by_cell:
+                    own = plan.actors(settings := grid.settings(int(cells[rows[0]]))) if len(by_cell) > 1 else actors
+                    if len(by_cell) == 1 or not _batched(plan, own, _Runs(rows, cells, seeds, found, errors)):
+                        _one_by_one(plan, settings, own, _Runs(rows, cells, seeds, found, errors))
+                    notes |= own.said
             notes |= actors.said
     failed = errors != ""
     figures = {name: _column(found[name], kind, failed) for name, kind in columns.items()}
-    keys = {"run": runs, **grid.columns(runs // grid.replicates), "replicate": runs % grid.replicates, "seed": seeds}
+    keys = {"run": runs, **grid.columns(cells), "replicate": runs % grid.replicates, "seed": seeds}
     table = pd.DataFrame({**keys, **figures, "error": pd.array(errors, dtype="str")}, copy=False)
     table.attrs["notes"] = list(notes)
     return table
@@ -76,35 +95,74 @@ def only_headlines(plan: Plan) -> bool:
     return plan.analysis == "run" and not plan.measures and not callable(plan.system)
 
 
-def in_one_batch(plan: Plan, settings: Mapping[str, Any]) -> bool:
-    """Whether a cell's replicates differ only in what the kernel can vary: their shocks, and a generated network."""
-    values = plan.options(settings)
-    if has_random_system(values):
-        varies = "network" in values and not values.get("net") and values.get("size", 10) <= _LARGEST_IN_A_BATCH
-    else:
-        varies = has_random_shock(values) or bool(plan.actors(settings).behaviours)
-    return varies and plan.grid.replicates > 2 and only_headlines(plan) and plan.engine != "agents"
+def _numeric_axes(plan: Plan) -> list[str]:
+    """The axes along which cells may share a batch."""
+    if not only_headlines(plan) or plan.engine == "agents" or any(each.own_agents for each in plan.all_actors):
+        return []
+    return [name for name in plan.grid.numbers if name.partition(".")[0] in (*NUMBERS, "params")]
 
 
-def _batched(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any, found: Any, errors: Any) -> bool:
-    """Run all of a cell's replicates at once, if that can be done."""
-    if not in_one_batch(plan, settings):
+def _alike(plan: Plan, cells: NDArray[Any]) -> list[Positions]:
+    """The rows, in groups whose cells differ only in numbers."""
+    numeric, group = _numeric_axes(plan), np.zeros(len(cells), np.intp)
+    for name, positions in plan.grid.positions(cells).items():
+        if name not in numeric:
+            values = plan.grid.kinds[name][positions]
+            group = np.unique(group * (values.max() + 1) + values, return_inverse=True)[1]
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+
+
+def _can_batch(plan: Plan, values: Mapping[str, Any]) -> bool:
+    """Whether a cell's replicates differ only in what ``Variations`` can hold."""
+    drawn = "network" in values and not values.get("net") and values.get("size", 10) <= _LARGEST_IN_A_BATCH
+    return only_headlines(plan) and plan.engine != "agents" and (drawn or not has_random_system(values))
+
+
+def runs_in_a_batch(plan: Plan) -> int:
+    """About how many runs can be settled together."""
+    grid, numeric = plan.grid, set(_numeric_axes(plan))
+    cells = math.prod(len(grid.axes[names[0]]) for names in grid.dimensions if numeric.issuperset(names))
+    return cells * grid.replicates if _can_batch(plan, plan.options(grid.settings(0))) else 1
+
+
+def _batched(plan: Plan, actors: Actors, runs: _Runs) -> bool:
+    """Settle these runs at once, if that can be done."""
+    cells, seeds = runs.cells[runs.rows], runs.seeds[runs.rows]
+    values = plan.options(settings := plan.grid.settings(int(cells[0])))
+    if len(cells) < 3 or not _can_batch(plan, values):
         return False
-    values = plan.options(settings)
+    positions = plan.grid.positions(cells)
+    varied = {name: plan.grid.numbers[name][positions[name]] for name in _numeric_axes(plan)}
+    varied = {name: each for name, each in varied.items() if (each != each[0]).any()}
+    chance = has_random_system(values) or has_random_shock(values) or "random_loss" in varied or actors.behaviours
+    _, played, copies = np.unique(runs.rows if chance else cells, return_index=True, return_inverse=True)
     try:
         system, scenario = plan.case(settings, plan.grid.seed)
         cascades = cascades_of(system, scenario, actors, threads=1)
         generation = Generation.pick(values) if has_random_system(values) else None
         if cascades.holds_lock or (generation and not _one_opening_serves(cascades, generation)):
             return False
-        headlines = replicated(cascades, seeds, generation)
-    except Exception:  # some replicate has failed, and running them one by one tells which
+        if not all(_can_vary(cascades, name, bool(generation)) for name in varied):
+            return False
+        headlines = replicated(cascades, seeds[played], generation, {k: v[played] for k, v in varied.items()})[copies]
+    except Exception:  # some run has failed, and running them apart tells which
         return False
-    for name in found.dtype.names:
-        found[name] = headlines["defaults"] / len(system) if name == "default_share" else headlines[name]
-    if (stuck := headlines["rounds"] < 0).any():
-        errors[stuck] = reason(not_settled(round_limit(system, scenario)))
+    for name in runs.found.dtype.names or ():
+        figure = headlines["defaults"] / len(system) if name == "default_share" else headlines[name]
+        runs.found[name][runs.rows] = figure
+    runs.errors[runs.rows[headlines["rounds"] < 0]] = reason(
+        not_settled(round_limit(system, scenario), acts=actors.acts)
+    )
     return True
+
+
+def _can_vary(cascades: Cascades, axis: str, new_sheets: bool) -> bool:
+    if not axis.startswith("params."):
+        return Variations.can_vary(cascades.opening, axis, new_sheets)
+    return not any(
+        "__init__" in vars(base) for cls in cascades.actors.own for base in own_bases(cls)
+    )  # it may read them
 
 
 def _one_opening_serves(cascades: Cascades, generation: Generation) -> bool:
@@ -119,31 +177,40 @@ def _one_opening_serves(cascades: Cascades, generation: Generation) -> bool:
     )
 
 
-def replicated(cascades: Cascades, seeds: NDArray[Any], generation: Generation | None) -> NDArray[Any]:
-    """The headline under each seed's random shocks and draws, and on its own system if there is a ``generation``."""
+def replicated(
+    cascades: Cascades,
+    seeds: NDArray[Any],
+    generation: Generation | None,
+    axes: Mapping[str, Any] = MappingProxyType({}),
+) -> NDArray[Any]:
+    """The headline under each seed's random shocks and draws, and its own values of the ``axes``; and on its own
+    system, if there is a ``generation``.
+    """
     system, found = cascades.system, []
+    params = {name.removeprefix("params."): values for name, values in axes.items() if name.startswith("params.")}
+    numbers = {name: values for name, values in axes.items() if not name.startswith("params.")}
     entries = len(system) + system.exposures.nnz * bool(generation)
     for part in slices(len(seeds), 1 + len(seeds) * entries // _ENTRIES_AT_A_TIME):
         some = seeds[part]
-        figures = Headlines(len(some))
-        cascades.settle(
-            generated_in_bulk(generation, some) if generation else Variations(len(some), seeds=some), figures
-        )
+        rows = generated_in_bulk(generation, some) if generation else Variations(len(some), seeds=some)
+        own_numbers, own_params = ({name: values[part] for name, values in each.items()} for each in (numbers, params))
+        cascades.settle(replace(rows, numbers=own_numbers, params=own_params), figures := Headlines(len(some)))
         found.append(figures.headlines)
     return np.concatenate(found)
 
 
-def _one_by_one(plan: Plan, settings: Mapping[str, Any], actors: Actors, seeds: Any, found: Any, errors: Any) -> None:
+def _one_by_one(plan: Plan, settings: Mapping[str, Any], actors: Actors, runs: _Runs) -> None:
     values = plan.options(settings)
     chance = actors.classes or plan.measures or callable(plan.system) or plan.analysis == "index"
     varies = chance or has_random_system(values) or has_random_shock(values)
-    for k, seed in enumerate(seeds.tolist() if varies else seeds[:1].tolist()):
-        rows = slice(k, k + 1) if varies else slice(None)
+    for rows in runs.rows[:, None] if varies else [runs.rows]:
         try:
-            row = one_row(plan, settings, seed, actors)
-            found[rows] = tuple(np.nan if row[name] is pd.NA else row[name] for name in found.dtype.names)
+            row = one_row(plan, settings, int(runs.seeds[rows[0]]), actors)
+            runs.found[rows] = tuple(
+                np.nan if row[name] is pd.NA else row[name] for name in runs.found.dtype.names or ()
+            )
         except (Exception, SystemExit) as error:  # whatever a user's code raises must not cost the other runs
-            errors[rows] = reason(error)
+            runs.errors[rows] = reason(error)
 
 
 def one_row(plan: Plan, settings: Mapping[str, Any], seed: int, actors: Actors) -> dict[str, Any]:

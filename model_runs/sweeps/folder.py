@@ -30,8 +30,8 @@ from model_runs.sweeps.grid import CLASSES, Choice, Grid
 from model_runs.sweeps.identity import in_format_1
 from model_runs.sweeps.plan import Plan
 
-FORMAT = 2
-"""Format 2 adds code, analyses and thresholds. A sweep that has none of them is stored in format 1."""
+FORMAT = 3
+"""Format 2 adds code, analyses and thresholds, and 3 designs and pairing. A sweep takes the lowest that holds it."""
 
 RESULT_FILES = ("results.csv", "results.parquet", "summary.csv", "sweep.png")
 _MANIFEST = "manifest.json"
@@ -44,9 +44,9 @@ def read_manifest(path: Path) -> dict[str, Any]:
         version, _ = manifest["format"], manifest["identity"]
     except (OSError, ValueError, KeyError, TypeError):
         raise file_error(path / _MANIFEST, "this is missing, or is not the manifest of a sweep.") from None
-    if version not in (1, FORMAT):
+    if version not in range(1, FORMAT + 1):
         raise file_error(
-            path / _MANIFEST, f"this Knockon reads sweep formats 1 and {FORMAT}, not {version}. Upgrade it."
+            path / _MANIFEST, f"this Knockon reads sweep formats 1 to {FORMAT}, not {version}. Upgrade it."
         )
     return manifest
 
@@ -59,7 +59,8 @@ def stored_grid(manifest: dict[str, Any]) -> Grid:
         for name, values in manifest["axes"].items()
     }
     axes |= {name: [math.inf if v == "inf" else v for v in axes[name]] for name in axes if name.startswith("params.")}
-    return Grid(axes, manifest["replicates"], manifest["seed"])
+    marks = manifest["identity"]
+    return Grid(axes, manifest["replicates"], manifest["seed"], tuple(marks.get("design", ())), marks.get("paired"))
 
 
 class Folder:
@@ -160,9 +161,10 @@ def _manifest(plan: Plan, identity: dict[str, Any], chunk_size: int) -> dict[str
     plain = all(
         v is None or isinstance(v, int | float | str | tuple | dict | Upload | Choice) for v in plan.values.values()
     )
-    simple = not plan.code and plan.analysis == "run" and plan.threshold is None
+    laid_out = bool(plan.grid.design or plan.grid.paired)
+    simple = not (plan.code or laid_out) and plan.analysis == "run" and plan.threshold is None
     return {
-        "format": 1 if simple else FORMAT,
+        "format": 1 if simple else FORMAT if laid_out else 2,
         "version": abm.__version__,
         "runs": plan.grid.runs,
         "replicates": plan.grid.replicates,

@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from numpy.typing import NDArray
 from abm.actors import BUNDLED, Actors, own_bases
 from abm.errors import InputError, Problem, option_error, quoted, suggestion
 from abm.io.inputs import Inputs
+from abm.messages import give
 from abm.options import Options
 from abm.randomness import mix
 from abm.scenario import BY_NAME, Scenario
 from model_runs.agent_classes import load_classes
+from model_runs.sweeps.design import Design
 
 CLASSES = ("bank_class", "market_class", "agents", "behaviours")
 MAX_RUNS = 100_000_000
@@ -41,16 +44,26 @@ class Choice:
 
 @dataclass(frozen=True)
 class Grid:
-    """Runs are numbered with the first axis changing slowest and the replicate fastest."""
+    """Runs are numbered with the first axis changing slowest and the replicate fastest.
+
+    The axes that are a ``design``'s columns come first, and change together. ``paired`` is None if it was not said.
+    """
 
     axes: dict[str, list[Any]]
     replicates: int
     seed: int
+    design: tuple[str, ...] = ()
+    paired: bool | None = None
+
+    @cached_property
+    def dimensions(self) -> list[tuple[str, ...]]:
+        """The axes that change together, slowest first."""
+        return [*[self.design] * bool(self.design), *((name,) for name in self.axes if name not in self.design)]
 
     @property
     def cells(self) -> int:
         """The number of combinations of the axes' values."""
-        return math.prod(map(len, self.axes.values()))
+        return math.prod(len(self.axes[names[0]]) for names in self.dimensions)
 
     @property
     def runs(self) -> int:
@@ -59,31 +72,57 @@ class Grid:
 
     def settings(self, cell: int) -> dict[str, Any]:
         """Each axis's value in one cell."""
-        found = {}
-        for name, values in reversed(self.axes.items()):
-            cell, position = divmod(cell, len(values))
-            found[name] = values[position]
-        return dict(reversed(found.items()))
+        found = self.positions(cell)
+        return {name: values[found[name]] for name, values in self.axes.items()}
+
+    def combinations(self, names: Collection[str]) -> list[dict[str, Any]]:
+        """The different values that these axes take together in some cell."""
+        parts = []
+        for together in self.dimensions:
+            if chosen := [name for name in together if name in names]:
+                rows = zip(*(self.axes[name] for name in chosen), strict=True)
+                parts.append({tuple(map(label, row)): dict(zip(chosen, row, strict=True)) for row in rows}.values())
+        return [{name: value for part in each for name, value in part.items()} for each in product(*parts)]
 
     def seeds(self, runs: NDArray[np.int64]) -> NDArray[np.int64]:
         """Each run's seed, from the sweep's seed, its cell's values and its replicate, and from nothing else.
 
-        It is below 2**49, so that even a spreadsheet keeps all its digits.
+        A design's row counts by its number. If runs are paired, no value counts but that of a ``seed`` axis. A seed is
+        below 2**49, so that even a spreadsheet keeps all its digits.
         """
-        cell = np.zeros(len(runs), np.uint64)
-        for name, positions in self._positions(runs // self.replicates):
-            cell += self._hashes[name][positions]
+        cell, positions = np.zeros(len(runs), np.uint64), self.positions(runs // self.replicates)
+        for name, hashes in self._hashes.items():
+            cell += hashes[positions[name]]
+        if self.design and not self.paired:
+            cell += mix(positions[self.design[0]])
         return (mix(self.seed, cell, runs % self.replicates) >> np.uint64(15)).astype(np.int64)
 
     def columns(self, cells: NDArray[np.int64]) -> dict[str, Any]:
         """The axes' values in each of these cells, as columns of a table."""
-        found = {name: self._labels[name].take(positions) for name, positions in self._positions(cells)}
-        return {column_name(name): found[name] for name in self.axes}
+        found = self.positions(cells)
+        return {column_name(name): self._labels[name].take(found[name]) for name in self.axes}
 
-    def _positions(self, cells: NDArray[np.int64]) -> Iterator[tuple[str, NDArray[np.int64]]]:
-        for name, values in reversed(self.axes.items()):
-            cells, positions = np.divmod(cells, len(values))
-            yield name, positions
+    def positions(self, cells: Any) -> dict[str, Any]:
+        """Where a cell, or each of many, stands on every axis."""
+        found: dict[str, Any] = {}
+        for names in reversed(self.dimensions):
+            cells, position = divmod(cells, len(self.axes[names[0]]))
+            found |= dict.fromkeys(names, position)
+        return found
+
+    @cached_property
+    def kinds(self) -> dict[str, NDArray[np.intp]]:
+        """For each position on an axis, a number that it shares with those of the same value, as a design's may."""
+        found = {name: np.arange(len(values)) for name, values in self.axes.items()}
+        for name in self.design:
+            found[name] = np.unique(self.numbers.get(name, list(map(repr, self.axes[name]))), return_inverse=True)[1]
+        return found
+
+    @cached_property
+    def numbers(self) -> dict[str, NDArray[np.float64]]:
+        """The axes whose values are all numbers."""
+        numeric = (name for name, values in self.axes.items() if {int, float}.issuperset(map(type, values)))
+        return {name: np.array(self.axes[name], dtype=float) for name in numeric}
 
     @cached_property
     def _labels(self) -> dict[str, pd.Index]:
@@ -100,9 +139,8 @@ class Grid:
             text = repr(float(value)) if isinstance(value, int | float) and name != "seed" else label(value)
             return int.from_bytes(hashlib.blake2b(f"{name}={text}".encode(), digest_size=8).digest())
 
-        return {
-            name: np.array([digest(name, value) for value in values], np.uint64) for name, values in self.axes.items()
-        }
+        counted = [name for name in self.axes if name == "seed" or not (self.paired or name in self.design)]
+        return {name: np.array([digest(name, value) for value in self.axes[name]], np.uint64) for name in counted}
 
 
 def column_name(axis: str) -> str:
@@ -132,6 +170,9 @@ def unwrapped(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def flattened(given: Mapping[str, Any]) -> dict[str, Any]:
     """The axes, with ``params = {share = [...]}`` as ``params.share``."""
+    if not isinstance(given, Mapping):
+        cause = "this takes each option's values, and runs all their combinations. For a table of chosen points, "
+        raise option_error("grid", cause + give("design") + ".")
     flat: dict[str, Any] = {}
     for name, axis in given.items():
         nested = isinstance(axis, Mapping) and (
@@ -171,6 +212,20 @@ def read_axes(
     if problems:
         raise InputError(*problems)
     return axes
+
+
+def read_points(design: Design, analysis: type[Options], is_own: Callable[[str], bool]) -> dict[str, list[Any]]:
+    """A design's columns with every value checked."""
+    if problems := [
+        Problem(design.source, _unused(name, analysis))
+        for name in design.columns
+        if not is_own(name) and _unused(name, analysis)
+    ]:
+        raise InputError(*problems)
+    return {
+        name: own_values(values) if is_own(name) else design.checked(name, partial(_checked, name, analysis=analysis))
+        for name, values in design.columns.items()
+    }
 
 
 def _values(name: str, axis: Any) -> tuple[int, Any]:
@@ -237,24 +292,33 @@ def _choice(axis: str, value: Any) -> Choice:
     return Choice(value.name if isinstance(value, Choice) else name, given)
 
 
+def _group(axis: str, analysis: type[Options]) -> type[Options] | None:
+    option, _, name = axis.partition(".")
+    groups: tuple[type[Options], ...] = (Scenario, Inputs, analysis)
+    return next((each for each in groups if option in each.model_fields and (not name or option in BY_NAME)), None)
+
+
+def _unused(axis: str, analysis: type[Options]) -> str:
+    """Why this cannot be an axis, or nothing."""
+    option, _, name = axis.partition(".")
+    if axis in CLASSES or (option == "params" and name) or _group(axis, analysis):
+        return ""
+    known = [*Scenario.model_fields, *Inputs.model_fields, *analysis.model_fields, *CLASSES]
+    return (
+        f"{quoted(axis)} cannot be an axis, since nothing would use it. Options of the rules, shocks, data and the "
+        "chosen analysis can, as can params.NAME, a class, and an argument of a system's builder."
+        + suggestion(option, known)
+        * (option not in known)
+    )
+
+
 def _checked(axis: str, value: Any, analysis: type[Options]) -> Any:
     option, _, name = axis.partition(".")
+    if cause := _unused(axis, analysis):
+        raise option_error(option, cause)
     if axis in CLASSES:
         return _choice(axis, value)
-    if option == "params" and name:
-        return value  # its classes judge it
-    groups: tuple[type[Options], ...] = (Scenario, Inputs, analysis)
-    group = next((group for group in groups if option in group.model_fields), None)
-    if group is None or (name and option not in BY_NAME):
-        hint = (
-            suggestion(option, [*(key for each in groups for key in each.model_fields), *CLASSES])
-            if group is None
-            else ""
-        )
-        raise option_error(
-            option,
-            f"{quoted(axis)} cannot be an axis, since nothing would use it. Options of the rules, shocks, data and the "
-            f"chosen analysis can, as can params.NAME, a class, and an argument of a system's builder.{hint}",
-        )
+    if (group := _group(axis, analysis)) is None:
+        return value  # a parameter, which its classes judge
     checked = getattr(group.pick({option: {name: value} if name else value}), option)
     return checked[name] if name and isinstance(checked, Mapping) else checked

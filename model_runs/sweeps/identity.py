@@ -40,6 +40,8 @@ def identity(plan: Plan) -> dict[str, Any]:
         "measures": {name: code_mark(function) for name, function in plan.measures.items()} or None,
         "analysis": None if plan.analysis == "run" else plan.analysis,
         "threshold": plan.threshold,
+        "design": list(plan.grid.design) or None,
+        "paired": plan.grid.paired or None,
         "columns": plan.system._other_columns_mark() if behaves and isinstance(plan.system, BankingSystem) else None,
     }
     engine = plan.engine or ("agents" if any(each.own_agents for each in plan.all_actors) else "kernel")

@@ -76,7 +76,9 @@ def _idle_in(plan: Plan, settings: Mapping[str, Any], possible: Possibilities) -
 def _cases(plan: Plan, actors: Actors, built: Built) -> Iterator[tuple[Possibilities, dict[Part, str], list[str]]]:
     """Cells that stand for all: a need turns on whether a number is at one end of its range, so the ends will do."""
     ends = {
-        name: list(dict.fromkeys([min(axis), max(axis)])) if all(isinstance(v, int | float) for v in axis) else axis
+        name: list(dict.fromkeys([min(axis), max(axis)]))
+        if all(isinstance(v, int | float) for v in axis)
+        else [each[name] for each in plan.grid.combinations([name])]
         for name, axis in sorted(plan.grid.axes.items(), key=lambda item: item[0] not in Inputs.model_fields)
         if name not in plan.own and name.partition(".")[0] in (*NEEDS, *Inputs.model_fields, "vary")
     }

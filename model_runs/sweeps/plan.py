@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from itertools import product
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import abm
-from abm.actors import KEYWORDS, Actors, dotted, over_named
+from abm.actors import BUNDLED, KEYWORDS, Actors, dotted, over_named
 from abm.engines.choice import cascades_of
 from abm.errors import listed, option_error, quoted, warn
 from abm.io.files import Upload, read_bytes
@@ -24,8 +23,20 @@ from abm.scenario import GENERAL_OR_BY_NAME, RANDOM_SHOCKS, Engine, Replication,
 from abm.system import BankingSystem
 from model_runs.agent_classes import load_function
 from model_runs.sweeps.analyses import ANALYSES, FURTHER
+from model_runs.sweeps.design import Design, read_design
 from model_runs.sweeps.functions import Builder, Measure, Measures, arguments, build, named_measures
-from model_runs.sweeps.grid import CLASSES, Choice, Grid, column_name, label, own_values, read_axes, unwrapped
+from model_runs.sweeps.grid import (
+    CLASSES,
+    Choice,
+    Grid,
+    column_name,
+    flattened,
+    label,
+    own_values,
+    read_axes,
+    read_points,
+    unwrapped,
+)
 
 _RANDOM_NETWORKS = ("homogeneous", "erdos-renyi", "core-periphery", "scale-free")
 _CERTAIN_ESTIMATES = (None, "max-entropy", "cross-entropy")
@@ -86,8 +97,7 @@ class Plan:
     @property
     def choices(self) -> list[dict[str, Any]]:
         """Every combination of the axes of classes."""
-        axes = {name: self.grid.axes[name] for name in CLASSES if name in self.grid.axes}
-        return [dict(zip(axes, chosen, strict=True)) for chosen in product(*axes.values())]
+        return self.grid.combinations(CLASSES)
 
     @cached_property
     def all_actors(self) -> list[Actors]:
@@ -168,7 +178,11 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
         others = (*Scenario.model_fields, *group.model_fields, *CLASSES, "params")
         return name.partition(".")[0] not in others and (name in named or (takes_any and name not in setup.values))
 
-    axes = read_axes(setup.grid, replicates, group, is_own)
+    design = None if repetition.design is None else _design(repetition.design, setup, classes, is_own)
+    points = read_points(design, group, is_own) if design else {}
+    if twice := [name for name in flattened(setup.grid) if name in points]:
+        raise option_error("design", f"{twice[0]} is both a column of the design and an axis of the grid.")
+    axes = points | read_axes(setup.grid, replicates * max(map(len, points.values()), default=1), group, is_own)
     own = {name: own_values([value])[0] for name, value in setup.values.items() if is_own(name) and name not in axes}
     shared = {name: value for name, value in setup.values.items() if not is_own(name)}
     scenario = Scenario.pick(shared)
@@ -188,7 +202,8 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
     others = [name for name in shared if name in FIELDS and not any(name in each.model_fields for each in used)]
     warn(not_taken(f"A sweep of {repetition.analysis}", setup.users_own(others)))
 
-    grid = Grid({name: [_taken_in(value) for value in axis] for name, axis in axes.items()}, replicates, scenario.seed)
+    axes = {name: [_taken_in(value) for value in axis] for name, axis in axes.items()}
+    grid = Grid(axes, replicates, scenario.seed, tuple(points), repetition.paired)
     engine, functions = Engine.pick(shared).engine, named_measures(measures)
     plan = Plan(values, grid, engine, {}, system, repetition.analysis, functions, repetition.threshold, mine)
     taken = ["run", "replicate", "seed", "error", "runs", "failed_runs", *ANALYSES[plan.analysis].columns, *FURTHER]
@@ -197,7 +212,18 @@ def make_plan(setup: Setup, classes: Mapping[str, Any], system: Any, measures: M
         if name in taken:
             raise option_error(option, f"the results have a column {quoted(name)} already. Choose another name.")
         taken.append(name)
-    return _with_classes(plan, _over_file(setup, plan, classes))
+    return _with_classes(plan, _over_file(setup, plan, classes), design)
+
+
+def _design(source: Any, setup: Setup, classes: Mapping[str, Any], is_own: Callable[[str], bool]) -> Design:
+    """With a parameter's bare name, where it is no option's, as ``params.NAME``."""
+    design = read_design(source, Reading.pick(setup.values))
+    known = Actors.of(**{name: classes.get(name) for name in CLASSES}).defaults | Actors.of(behaviours=BUNDLED).defaults
+    bare = {name for name in design.columns if name in known and name not in FIELDS and not is_own(name)}
+    columns = {"params." * (name in bare) + name: values for name, values in design.columns.items()}
+    if len(columns) < len(design.columns):
+        raise option_error("design", "it has two columns for one parameter.")
+    return design._replace(columns=columns)
 
 
 def _over_file(setup: Setup, plan: Plan, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -207,12 +233,12 @@ def _over_file(setup: Setup, plan: Plan, given: Mapping[str, Any]) -> dict[str, 
     named["params"] = {k: v for k, v in named.get("params", {}).items() if not varied & {k, k.rpartition(".")[2]}}
     if "behaviours" not in axes or given.get("behaviours") is not None:
         return over_named(named, given)
-    return over_named(named, {**given, "behaviours": [each.value for each in axes["behaviours"]]}) | {
-        "behaviours": None
-    }
+    return over_named(
+        named, {**given, "behaviours": [each["behaviours"].value for each in plan.grid.combinations(["behaviours"])]}
+    ) | {"behaviours": None}
 
 
-def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
+def _with_classes(plan: Plan, given: Mapping[str, Any], design: Design | None) -> Plan:
     """The plan with its classes, and each parameter checked against all the classes that it may apply to."""
     fixed, axes = Actors.of(**{name: given.get(name) for name in CLASSES}), dict(plan.grid.axes)
     classes = {name: getattr(fixed, name) for name in CLASSES if getattr(fixed, name)}
@@ -221,7 +247,11 @@ def _with_classes(plan: Plan, given: Mapping[str, Any]) -> Plan:
         raise option_error(twice[0].partition(".")[0], f"{twice[0]} is given both as one value and as an axis.")
     everyone = Actors(agents=tuple(cls for each in replace(plan, classes=classes).all_actors for cls in each.classes))
     for axis in (axis for axis in axes if axis.startswith("params.")):
-        axes[axis] = [everyone._checked(axis.removeprefix("params."), value) for value in axes[axis]]
+        check = partial(everyone._checked, axis.removeprefix("params."))
+        if design and axis in design.columns and axis.removeprefix("params.") in everyone.defaults:
+            axes[axis] = design.checked(axis, check)
+            continue
+        axes[axis] = list(map(check, axes[axis]))
         if len(set(axes[axis])) < len(axes[axis]):
             raise option_error("params", f"{axis} has the same value twice.")
     if params:

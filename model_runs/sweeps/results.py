@@ -69,7 +69,7 @@ class Sweep:
 
     def figure(self, measure: str | None = None) -> Figure:
         """The mean of a figure over the axes: of any in the summary, such as "sold", "extent" or one of your own."""
-        from visualization.figures.sweeps import sweep_figure
+        from visualization.figures.sweeps import design_figure, sweep_figure
 
         name = self._leading[0] if measure is None else measure
         known = [column.removesuffix("_mean") for column in next(self._summaries()).columns if column.endswith("_mean")]
@@ -77,7 +77,7 @@ class Sweep:
             cause = f"the summary has no {quoted(name)}.{suggestion(str(name), known)} It has {listed(known, 30)}."
             raise option_error("measure", cause)
         table = self._brief if name in self._leading else self._only([name])
-        return sweep_figure(table, self.axes, name, *self._words(name))
+        return (design_figure if self._grid.design else sweep_figure)(table, self.axes, name, *self._words(name))
 
     def replay(self, run: int, **code: Any) -> Any:
         """One run again in full: its ``Result``, with history, or whatever the sweep's analysis returns.

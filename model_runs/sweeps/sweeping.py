@@ -24,7 +24,7 @@ from model_runs.agent_classes import load_classes, load_function
 from model_runs.examples import scenario_path
 from model_runs.sweeps import executors
 from model_runs.sweeps.checking import Checked, check_plan
-from model_runs.sweeps.chunks import in_one_batch, only_headlines
+from model_runs.sweeps.chunks import only_headlines, runs_in_a_batch
 from model_runs.sweeps.folder import Folder, claimed, read_manifest, stored_grid
 from model_runs.sweeps.functions import Builder, Measures, arguments
 from model_runs.sweeps.grid import CLASSES, Grid, flattened
@@ -57,7 +57,7 @@ def sweep(
 
     ``source`` is a scenario file, a bundled example, a system, or a function that builds each run's system from its
     axes and seed; ``system`` gives either of the last two beside a file. ``grid`` and ``options`` go on top. Beside any
-    scenario option they may be analysis and its options, threshold, workers, scheduler and chunk_size. ``measures``
+    scenario option they may be design, paired, analysis and its options, threshold, workers, scheduler and chunk_size. ``measures``
     are functions of each run's result that become columns. With ``out``, rows stream to that folder, and the same call
     resumes an interrupted sweep. Without it they are kept in memory.
     """
@@ -70,7 +70,7 @@ def sweep(
     builder = None if system is None or isinstance(system, BankingSystem) else load_function("system", system)
     refuse_unknown([name for name in rest if not (builder and name in arguments(builder)[0])], {})
     setup = Setup() if source is None else read_setup(scenario_path(Path(source)), own_axes=bool(builder))
-    setup = with_axes(setup.overridden(rest), grid or {}, params or {}, behaviours is not None)
+    setup = with_axes(setup.overridden(rest), {} if grid is None else grid, params or {}, behaviours is not None)
     classes = dict(zip(CLASSES, (bank_class, market_class, agents, behaviours), strict=True), params=params)
     with setup.blamed():
         plan = make_plan(setup, load_classes(classes), system, measures)
@@ -115,9 +115,7 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
             min(thread_count(execution.workers), max(len(chunks), 1)),
             sum(stop - start for start, stop in chunks),
         )
-        in_python = not (in_one_batch(plan, grid.settings(0)) and grid.replicates >= 100) and (
-            checked.size < 100_000 or not only_headlines(plan)
-        )
+        in_python = runs_in_a_batch(plan) < 100 and (checked.size < 100_000 or not only_headlines(plan))
         if execution.scheduler and chunks:
             running = executors.on_cluster(plan, chunks, execution.scheduler)
         elif checked.as_agents or (in_python and workers > 1 and left * seconds > _SECONDS_WORTH_PROCESSES):
@@ -186,7 +184,7 @@ def _seconds_a_run(checked: Checked) -> float:
         return checked.seconds
     if checked.as_agents:
         return 5e-3 + 5e-5 * size
-    setting_up = 1e-3 / (plan.grid.replicates if in_one_batch(plan, plan.grid.settings(0)) else 1)
+    setting_up = 1e-3 / runs_in_a_batch(plan)
     return setting_up + 2e-7 * size
 
 

@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from visualization.figures.style import label, name, nth_line, panels, say
-from visualization.palette import FAILURE_SCALE, NEUTRAL_SCALE
+from visualization.palette import FAILURE_SCALE, INK, NEUTRAL_SCALE
 from visualization.text.words import cell
 
 _MOST_PANELS = 9
@@ -59,6 +59,25 @@ def sweep_figure(summary: pd.DataFrame, axes: list[str], measure: str, title: st
         panel.axis("off")
     if image:
         figure.colorbar(image, ax=places, label=unit, shrink=0.9 / (len(places) / columns) ** 0.5)
+    return figure
+
+
+def design_figure(summary: pd.DataFrame, axes: list[str], measure: str, title: str, unit: str) -> Figure:
+    """A point for each cell, against each of the first few axes in turn."""
+    drawn = ([axis for axis in axes if summary[axis].nunique() > 1] or axes)[:_MOST_PANELS]
+    columns = 2 if len(drawn) == 4 else min(len(drawn), 3)
+    figure, places = panels(label(title, 70), -(-len(drawn) // columns), columns, size=(4, 3.2), sharey=True)
+    look: dict[str, Any] = {"s": 22, "alpha": 0.7} if len(summary) <= 300 else {"s": 5, "alpha": 0.25}
+    for number, (panel, axis) in enumerate(zip(places, drawn, strict=False)):
+        x: Any = summary[axis]
+        if x.dtype.kind not in "iuf":
+            x, values = pd.factorize(x)
+            _name_ticks(panel.xaxis, values.tolist(), 20)
+            panel.set_xlim(-0.5, len(values) - 0.5)
+        panel.scatter(x, summary[f"{measure}_mean"], color=INK, linewidths=0, **look)
+        name(panel, "", label(axis, 40), label(unit, 30) * (number % columns == 0))
+    for panel in places[len(drawn) :]:
+        panel.axis("off")
     return figure
 
 

@@ -27,7 +27,7 @@ class BailIn(abm.Behaviour):
         outside = np.minimum(np.maximum(left, 0), gap)
         books.convert(outside)
         converted += outside
-        if self.interbank:
+        if np.any(self.interbank):
             loans, converted_loans = books.loans, books.state("converted_loans")
             left = np.minimum(self.interbank * books.opening.debts - converted_loans, books.debts)
             inside = np.minimum(np.maximum(left, 0), gap - outside)

@@ -19,7 +19,7 @@ class BailOut(abm.Behaviour):
     def step(self, books: Books) -> None:
         gap = np.maximum(self.recapitalise_to * books.weighted_assets - books.equity - books.add_back, 0)
         gap *= books.failing & books.in_scope
-        if self.budget < np.inf:
+        if np.any(self.budget < np.inf):
             given = books.state("given")
             left = np.maximum(self.budget - given.sum(axis=-1, keepdims=True), 0)
             wanted = gap.sum(axis=-1, keepdims=True)
