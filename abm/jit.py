@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching, event, serialize
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -55,8 +56,24 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+class _Sealed(caching.CompileResultCacheImpl):
+    """Stores machine code with a checksum, since running it damaged would crash the process."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        content = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(content), content
+
+    def rebuild(self, context: Any, stored: Any) -> Any:
+        checksum, content = stored
+        if zlib.crc32(content) != checksum:
+            raise ValueError("the cached kernel is damaged")
+        return super().rebuild(context, pickle.loads(content))
+
+
 class _Cache(caching.FunctionCache):
     """Survives damaged files, and loads a kernel without importing all that numba needs to compile one."""
+
+    _impl_class = _Sealed
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -114,7 +114,7 @@ def block_of(c: Cascade, number: int) -> Cascade:
     """One block of lanes. The blocks share a network, unless there is room for one each."""
     count, (borrowers, lenders, loan, amounts) = len(c.terms), c.network
     networks = len(borrowers.start) // (len(c.flags) + 1)
-    own = number % networks
+    own, copies = number % networks, min(len(c.loans), 1)  # loans that cannot change are shared
     network = Network(
         Links(
             borrowers.start[_share(len(borrowers.start), own, networks)],
@@ -125,7 +125,7 @@ def block_of(c: Cascade, number: int) -> Cascade:
             lenders.other[_share(len(lenders.other), own, networks)],
         ),
         loan[_share(len(loan), own, networks)],
-        amounts[_share(len(amounts), number, count)],
+        amounts[_share(len(amounts), number * copies, max(count * copies, 1))],
     )
     return Cascade(
         c.terms[_share(len(c.terms), number, count)],

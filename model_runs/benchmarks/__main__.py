@@ -30,6 +30,7 @@ _SPEEDS: dict[str, Callable[..., Iterable[Row]]] = {
         batches.clearing,
         batches.index,
         batches.grid,
+        batches.design,
         monte_carlo.random_shocks,
         monte_carlo.random_networks,
         monte_carlo.fire_sales,

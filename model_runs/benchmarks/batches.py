@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 
 import abm
 import model_runs
 from abm.randomness import kernel_state
 from model_runs.benchmarks import baselines
-from model_runs.benchmarks.timing import Row, at_least, best_times, compared
+from model_runs.benchmarks.timing import Row, at_least, best_times, compared, duration, verdict
 
 
 def random_system(banks: int) -> abm.BankingSystem:
@@ -111,6 +112,23 @@ def grid() -> Iterator[Row]:
         f"batch_run, scaled from {len(sample)} runs",
         300,
     )
+
+
+def design() -> Iterator[Row]:
+    """A Latin hypercube on the bundled fire sale. Some points are first checked against runs made one at a time."""
+    ranges = {"price_floor": (0.7, 1), "min_ratio": (0.03, 0.06), "price_shock.bonds": (0, 0.1)}
+    behaviour: Any
+    for behaviour, more in ((None, {}), ("depositor-run", {"params.run_share": (0, 1)})):
+        lows, highs = zip(*(ranges | more).values(), strict=True)
+        points = pd.DataFrame(qmc.scale(qmc.LatinHypercube(len(lows), seed=0).random(10_000), lows, highs))
+        points.columns = pd.Index(list(ranges | more))
+        sweep = partial(model_runs.sweep, "fire-sale", behaviours=behaviour, workers=1)
+        ours, singly = partial(sweep, design=points), partial(sweep, design=points[:200], chunk_size=1)
+        figures = ["defaults", "loss_market", "sold"]
+        pd.testing.assert_frame_equal(ours().results[figures][:200], singly().results[figures], atol=1e-8)
+        (seconds,) = best_times(ours)
+        workload = f"A design of 10,000 points on fire-sale{f', with {behaviour}' if behaviour else ''}"
+        yield Row(workload, duration(seconds), target="at most 1.3 s", met=verdict(seconds <= 1.3))
 
 
 def max_entropy() -> Iterator[Row]:

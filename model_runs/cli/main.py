@@ -70,6 +70,6 @@ def main() -> None:
     # Imports make many objects and no garbage, and nothing needs collecting at exit.
     gc.set_threshold(200_000, 10, 10)
     try:
-        application(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="knockon")
+        application(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="knockon", windows_expand_args=False)
     finally:
         gc.freeze()

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator
@@ -22,6 +24,7 @@ from model_runs.sweeps.plan import Plan
 Chunk: TypeAlias = tuple[int, int]
 Finished: TypeAlias = Generator[tuple[Chunk, pd.DataFrame], None, None]
 
+_SYNCHRONIZE, _FOR_EVER = 0x00100000, -1
 _LOSSES_IN_A_ROW = 3
 _packed_here = b""
 
@@ -72,13 +75,18 @@ def _start_worker(packed: bytes, parent: int) -> None:
     _packed_here = packed
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
 
-    def leave_with_parent() -> None:
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+
+
+def _leave_with(parent: int) -> None:
+    if sys.platform == "win32":  # where a process keeps its parent's number after the parent has gone
+        kernel32 = ctypes.WinDLL("kernel32")
+        kernel32.OpenProcess.restype = ctypes.c_void_p
+        kernel32.WaitForSingleObject(ctypes.c_void_p(kernel32.OpenProcess(_SYNCHRONIZE, False, parent)), _FOR_EVER)
+    else:
         while os.getppid() == parent:
             time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=leave_with_parent, daemon=True).start()
+    os._exit(1)
 
 
 def _run_here(start: int, stop: int) -> pd.DataFrame:

@@ -5,6 +5,7 @@ A part takes its name only once it is whole and on disk, so the parts that exist
 
 from __future__ import annotations
 
+import errno
 import json
 import math
 import os
@@ -113,6 +114,11 @@ def claimed(path: Path, plan: Plan, identity: dict[str, Any], chunk_size: int) -
         lock.acquire()
     except Timeout:
         raise option_error("out", f"another sweep is writing to {path}.") from None
+    except (OSError, NotImplementedError) as error:
+        if getattr(error, "errno", errno.ENOSYS) not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+        cause = f"{path} is on a disk that cannot lock files, so two sweeps could write over each other there."
+        raise option_error("out", f"{cause} Sweep to a folder on a local disk, and copy it afterwards.") from None
     try:
         further = plan.further
         if resuming := (path / _MANIFEST).exists():

@@ -41,6 +41,14 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
     rank()
     assert first.stat().st_size > 0
 
+    # Machine code with a hole in it still unpickles.
+    for code in tmp_path.rglob("*.nbc"):
+        whole = code.read_bytes()
+        start = whole.index(b"\x7fELF") + 100 if sys.platform == "linux" else len(whole) // 10
+        code.write_bytes(whole[:start] + bytes(600) + whole[start + 600 :])
+    rank()
+    assert not any(bytes(600) in code.read_bytes() for code in tmp_path.rglob("*.nbc"))
+
 
 def test_the_kernels_run_as_plain_python_for_debugging():
     script = """

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import shlex
+import sys
 import zipfile
 from collections.abc import Mapping
 
@@ -48,7 +49,14 @@ def scenario_file(case: Case) -> bytes:
 
 def replay_command(case: Case) -> str:
     """The command that repeats the run from its scenario file."""
-    return shlex.join(["knockon", "run", "scenario.toml", *case.replay_flags])
+    return command_line(["knockon", "run", "scenario.toml", *case.replay_flags])
+
+
+def command_line(words: list[str]) -> str:
+    """As this machine's shell takes them. Windows knows only double quotes, and leaves a backslash alone."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(w if re.fullmatch(r"[\w.:=/\\-]+", w) else '"{}"'.format(w.replace('"', '""')) for w in words)
 
 
 def classes_of(case: Case) -> str:
