@@ -425,8 +425,9 @@ class Variations:
             "size": sheets.total_assets,
         }
         floor, depth = opening.price_floor[0], by_asset(system, scenario.depth, 0.0, "depth")[0]
-        supplies = sheets.marketable.sum(axis=1).tolist()
-        return lines, np.array([(each, rules.price_impact(curve, floor, depth or each)) for each in supplies])
+        supplies, which = np.unique(sheets.marketable @ np.ones(len(system)), return_inverse=True)
+        markets = [(each, rules.price_impact(curve, floor, depth or each)) for each in supplies.tolist()]
+        return lines, np.array(markets)[which]
 
 
 _LINES = ("capital", "liquid", "other_assets", "external_liabilities")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, Unpack
 
@@ -55,20 +55,43 @@ def generated(options: Generation) -> BankingSystem:
     return synthetic_system(exposures, size * options.equity / 100, size - claims, options)
 
 
-def generated_in_bulk(options: Generation, seeds: NDArray[Any]) -> Variations:
-    """``generated`` for each seed, without the cost of a ``BankingSystem`` each."""
+SHAPING = ("links", "liquidity_ratio", "equity", "interbank")
+"""The options that can differ among the systems of one batch."""
+
+
+def generated_in_bulk(options: Generation, seeds: NDArray[Any], own: Mapping[str, Floats]) -> Variations:
+    """``generated`` for each seed, with its ``own`` values of ``SHAPING``, and without the cost of a system each."""
+    if not own:
+        return _alike(options, seeds)
+    changes, parts = np.flatnonzero(np.any([np.diff(values) for values in own.values()], axis=0)) + 1, []
+    for first, some in zip([0, *changes], np.split(seeds, changes), strict=True):
+        shaped = options.replace(**{name: float(values[first]) for name, values in own.items()})
+        parts.append(_alike(shaped, some, with_sheets=True))
+    starts, borrowers, amounts = zip(*(part.loans for part in parts), strict=True)
+    before = np.cumsum([0, *map(len, amounts[:-1])])
+    loans = Loans(*map(np.concatenate, (list(map(np.add, starts, before)), borrowers, amounts)))
+    sheets = Sheets(*map(np.concatenate, zip(*(part.sheets for part in parts), strict=True)))
+    return Variations(len(seeds), seeds=seeds, loans=loans, sheets=sheets)
+
+
+def _alike(options: Generation, seeds: NDArray[Any], with_sheets: bool = False) -> Variations:
     links, n = checked_links(options), options.size
     if options.network == "homogeneous":  # only the borrowers differ
         borrowers = _regular(options, int(links), seeds)
         starts = (np.arange(len(seeds))[:, None] * n + np.arange(n + 1)) * int(links)
         amounts = np.full(borrowers.size, options.interbank / max(links, 1))
-        return Variations(len(seeds), seeds=seeds, loans=Loans(starts, borrowers.ravel(), amounts))
-    generators, shape = streams(seeds, "network"), _SHAPES[options.network or ""]
-    networks = [shape(options, links, next(generators), seed) for seed in seeds.tolist()]
-    loans, (claims, debts, size) = _sized(options, networks)
+        loans, lent = Loans(starts, borrowers.ravel(), amounts), sum(amounts[: int(links)].tolist(), 0.0)
+        if not with_sheets:
+            return Variations(len(seeds), seeds=seeds, loans=loans)
+        claims, debts, size = np.array([[lent], [lent], [100.0]])
+    else:
+        generators, shape = streams(seeds, "network"), _SHAPES[options.network or ""]
+        networks = [shape(options, links, next(generators), seed) for seed in seeds.tolist()]
+        loans, (claims, debts, size) = _sized(options, networks)
     capital = size * options.equity / 100
     liquid, held, deposits = _other_lines(capital, size - claims, claims, debts, options)
-    sheets = Sheets(capital, liquid, held, np.zeros(size.shape), deposits, claims, debts, liquid + held + claims)
+    lines = capital, liquid, held, 0 * size, deposits, claims, debts, liquid + held + claims
+    sheets = Sheets(*(np.full((len(seeds), n), line) for line in lines))
     return Variations(len(seeds), seeds=seeds, loans=loans, sheets=sheets)
 
 

@@ -19,7 +19,7 @@ from abm.engines.choice import cascades_of
 from abm.engines.figures import HEADLINE, Headlines
 from abm.engines.interface import Cascades
 from abm.errors import DataWarning
-from abm.networks.generation import generated_in_bulk
+from abm.networks.generation import SHAPING, generated_in_bulk
 from abm.options.needs import OfOneCase
 from abm.options.networks import Generation
 from abm.recording import not_settled
@@ -97,9 +97,12 @@ def only_headlines(plan: Plan) -> bool:
 
 def _numeric_axes(plan: Plan) -> list[str]:
     """The axes along which cells may share a batch."""
-    if not only_headlines(plan) or plan.engine == "agents" or any(each.own_agents for each in plan.all_actors):
+    if not only_headlines(plan) or plan.engine == "agents":
         return []
-    return [name for name in plan.grid.numbers if name.partition(".")[0] in (*NUMBERS, "params")]
+    # A traced class has its parameters and the scenario's numbers built in.
+    numbers = () if any(each.own_agents for each in plan.all_actors) else (*NUMBERS, "params")
+    shaping = SHAPING if "network" in plan.values and has_random_system(plan.values) else ()
+    return [name for name in plan.grid.numbers if name.partition(".")[0] in (*numbers, *shaping)]
 
 
 def _alike(plan: Plan, cells: NDArray[Any]) -> list[Positions]:
@@ -158,6 +161,8 @@ def _batched(plan: Plan, actors: Actors, runs: _Runs) -> bool:
 
 
 def _can_vary(cascades: Cascades, axis: str, new_sheets: bool) -> bool:
+    if axis in SHAPING:
+        return bool(cascades.opening.holdings.nnz == len(cascades.system))
     if not axis.startswith("params."):
         return Variations.can_vary(cascades.opening, axis, new_sheets)
     return not any(
@@ -188,12 +193,15 @@ def replicated(
     """
     system, found = cascades.system, []
     params = {name.removeprefix("params."): values for name, values in axes.items() if name.startswith("params.")}
-    numbers = {name: values for name, values in axes.items() if not name.startswith("params.")}
-    entries = len(system) + system.exposures.nnz * bool(generation)
-    for part in slices(len(seeds), 1 + len(seeds) * entries // _ENTRIES_AT_A_TIME):
+    numbers = {name: values for name, values in axes.items() if name.partition(".")[0] in NUMBERS}
+    shaping = {name: values for name, values in axes.items() if name in SHAPING}
+    entries = len(system) + max(system.exposures.nnz * bool(generation), len(system) * np.max(axes.get("links", 0)))
+    for part in slices(len(seeds), 1 + int(len(seeds) * entries) // _ENTRIES_AT_A_TIME):
         some = seeds[part]
-        rows = generated_in_bulk(generation, some) if generation else Variations(len(some), seeds=some)
-        own_numbers, own_params = ({name: values[part] for name, values in each.items()} for each in (numbers, params))
+        own_numbers, own_params, own_shapes = (
+            {k: v[part] for k, v in each.items()} for each in (numbers, params, shaping)
+        )
+        rows = generated_in_bulk(generation, some, own_shapes) if generation else Variations(len(some), seeds=some)
         cascades.settle(replace(rows, numbers=own_numbers, params=own_params), figures := Headlines(len(some)))
         found.append(figures.headlines)
     return np.concatenate(found)

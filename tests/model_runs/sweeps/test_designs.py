@@ -101,6 +101,16 @@ def test_a_design_is_crossed_with_a_grid_and_replicates_on_drawn_networks():
     )
 
 
+@pytest.mark.parametrize("network", ["homogeneous", "erdos-renyi"])
+def test_cells_with_other_balance_sheets_share_a_batch(network):
+    grid = {"links": [0, 2, 3], "liquidity_ratio": [0.2, 1], "equity": [4, 9], "min_ratio": [0, 0.03]}
+    options = {"size": 6, "wipe_out": {"B1": 0.3}, "random_loss": 0.03, "rule": "clearing", "price_floor": 0.8}
+    with mock.patch.object(chunks, "_one_by_one", side_effect=AssertionError("not in one batch")):
+        found = model_runs.sweep(network=network, grid=grid, replicates=2, chunk_size=48, paired=True, **options)
+    alone = pd.DataFrame([found.replay(run).summary() for run in range(48)])
+    np.testing.assert_allclose(found.results[FIGURES].to_numpy(float), alone[FIGURES], atol=1e-8)
+
+
 def test_a_rule_that_branches_on_its_parameter_and_a_row_that_cannot_run_spoil_no_other_row():
     class Either(abm.Behaviour):
         gift = 0.0
