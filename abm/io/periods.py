@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from abm.errors import listed, quoted
 from abm.io import headers
@@ -27,7 +28,10 @@ def read_by_period(source: Any, layout: Layout, opener: Opener) -> Table:
     grid, column = opener.grid(source, layout), dict(opener.reading.column)
     found = headers.match(headers.best_header(grid, layout, column)[1], layout, column)
     column = {field: header for field, header in column.items() if field in found or field not in _OPTIONAL}
-    return read_table(grid, layout, opener.reading.replace(column=column))
+    table = read_table(grid, layout, opener.reading.replace(column=column))
+    if "period" in table:  # a column of floats is written 2024.0
+        table.columns["period"] = pc.replace_substring_regex(table["period"], r"^(\d+)[.,]0$", r"\1")
+    return table
 
 
 def has_periods(assets: Any, reading: Reading | None) -> bool:

@@ -113,6 +113,7 @@ def _with_periods(scenario: Scenario, system: BankingSystem, opener: Opener) -> 
     periods: list[dict[str, Any]] = [{"period": name} for name in names]
     if (table := tables.get("losses")) is not None:
         table.positions("bank", arrow_names(system), system.source)
+        opener.log.check()
         for period, rows in zip(periods, rows_by_period(table, "bank", names, home), strict=True):
             for option, field in (("losses", "loss"), ("rwa", "rwa")):
                 if field in table:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError, Problem, option_error, quoted
+from abm.errors import InputError, Problem, option_error, quoted, warn
 from abm.io.files import Opener
 from abm.io.inputs import Reading
 from abm.io.layouts import Field, Layout
@@ -80,7 +80,11 @@ def _from_python(source: Any) -> Design:
 
 def _from_file(path: Path, reading: Reading) -> Design:
     grid = (opener := Opener(reading)).grid(path, _TABLE)
-    filled = np.flatnonzero(~np.all([column.trimmed().empty() for column in grid.columns], axis=0))
+    empty = np.array([column.trimmed().empty() for column in grid.columns])
+    filled = np.flatnonzero(~empty.all(axis=0))
+    if grid.header is None and len(wide := np.flatnonzero(~empty[1:].all(axis=0))) and filled[0] < wide[0]:
+        warn([f"{grid.places.of(wide[0])}: this is taken for the header, and what is above it for a title."])
+        filled = filled[filled >= wide[0]]
     header = grid.header or [column[filled[:1]].trimmed().text()[0].as_py() for column in grid.columns if len(filled)]
     rows = filled[grid.header is None :]
     cells = [(name, column[rows].trimmed()) for name, column in zip(header, grid.columns, strict=False)]

@@ -35,7 +35,7 @@ def table(text):
 
 def test_losses_are_a_periods_own_and_prices_fall_from_one(run):
     losses, assets = (
-        table("bank,period,loss A,3,-3 A,1,2 A,2,1"),
+        table("bank,period,loss A,3.0,-3 A,1.0,2 A,2.0,1"),
         table("asset,period,price_shock bonds,1,0.05 bonds,2,0.1 bonds,3,-0.05"),
     )
     result = run(pair(), losses=losses, assets=assets, periods=True)

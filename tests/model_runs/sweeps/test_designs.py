@@ -153,7 +153,7 @@ def test_a_faulty_design_is_refused_with_its_row(design, message):
 
 
 def test_a_design_in_a_file_resumes_to_the_same_table(knockon, write):
-    write("plan/points.csv", ";lgd;fail;behaviours\n0;0,5;Alder;none\n1;1;Birch + Elm;bail-in\n\n2;25%;Alder;none\n")
+    write("plan/points.csv", "My plan;;;\n;lgd;fail;behaviours\n0;0,5;Alder;none\n1;1;Birch + Elm;bail-in\n\n2;25%;Alder;none\n")
     write("plan/sweep.toml", 'design = "points.csv"\npaired = true\nreplicates = 2\nrandom_loss = 0.01\n')
     line = f"sweep plan/sweep.toml --banks {model_runs.example('dominoes').with_name('dominoes-banks.csv')} --chunk-size 2 --out out"
     knockon(line)
