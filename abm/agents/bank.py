@@ -453,7 +453,7 @@ class Bank(mesa.Agent):
         """A new period's loss, and then the further fall in each price. They strike a failed bank too."""
         self._write_off(loss)
         self._shock += sum(units * falls[asset] for asset, units in self._held.items())
-        self._other_weight = other_weight
+        self._other_weight, self.share_sold = other_weight, self._account.share_sold(self)
 
     def _place(self, action: str, asset: str, units: float) -> None:
         prices, orders = self.model.market.prices, self._account.orders
@@ -650,9 +650,12 @@ class LedgerAccount:
             bank._liquid += units * fills[asset]
             bank._realised += units * (start[asset] - fills[asset])
             bank._sold += units
-        # Units bought join the whole that ``share_sold`` is a share of.
         self._sales += sum(units for units in self.orders.values() if units > 0)
-        bank.share_sold = self._sales / (self._sales + sum(bank._held.values())) if self._sales else 0.0
+        bank.share_sold = self.share_sold(bank)
+
+    def share_sold(self, bank: Bank) -> float:
+        """Units sold, as a share of those and the units now held. So units bought join the whole."""
+        return self._sales / (self._sales + sum(bank._held.values())) if self._sales else 0.0
 
     def part_with_deposits(self, bank: Bank, action: str, amount: float) -> float:
         """Withdraw, convert or repay external liabilities that are not already due. Returns how much."""

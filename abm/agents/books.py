@@ -34,6 +34,7 @@ _PRIVATE = (
 _READERS: dict[Key, Any] = {
     **{name: attrgetter(f"_{name}") for name in _PRIVATE},
     "claims": lambda bank: bank._face_value - bank.loss_credit,
+    "share_sold": lambda bank: bank._account.share_sold(bank),
     "total_assets": lambda bank: bank.liquid + bank.book + bank.unsaleable,
     "other_weight": attrgetter("_other_weight"),
     "withdrawn": attrgetter("_account._withdrawn"),

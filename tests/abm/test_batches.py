@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from own_behaviours import random_behaviours
 from samples import random_case, random_ledger, random_market, seeds
 
@@ -105,6 +105,7 @@ def test_no_answer_depends_on_a_scenarios_place_or_on_threads(kind, seed):
 
 
 @given(seeds)
+@example(1022)  # a write-off shrinks the holdings that share_sold is a share of
 def test_a_run_with_behaviours_is_the_same_on_either_engine_and_in_any_order(seed):
     system, options, behaviours = case("behaviours", seed)
     kernel = abm.run(system, behaviours=behaviours, history=True, **options)
