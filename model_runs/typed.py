@@ -15,6 +15,13 @@ class SweepOptions(typed.SetupOptions, total=False):
     chunk_size: int | None
 
 
+class ExperimentOptions(typed.SetupOptions, typed.ReportOptions, total=False):
+    workers: int | None
+    scheduler: str | None
+    chunk_size: int | None
+    system: Any
+
+
 class StudyOptions(typed.SourceOptions, typed.StressOptions, total=False):
     replicates: int
     systems: int

@@ -78,6 +78,7 @@ FILES = {
     },
     "model_runs/typed.py": {
         "SweepOptions": of(FIELDS, Execution),
+        "ExperimentOptions": of(FIELDS, Execution, CLASSES) | {"system": "Any"},
         "StudyOptions": of(*(group for groups in STUDIES.values() for group in groups), without=FIXED_BY_THE_PAPERS),
     },
 }

@@ -28,7 +28,7 @@ from abm.options import Options, as_declared, declared
 from abm.options.analyses import GROUPS
 from abm.options.needs import not_taken
 from abm.options.networks import Estimation, Generation, idle_input_notes
-from abm.options.sweeps import Repetition
+from abm.options.sweeps import Repetition, Sobol
 from abm.options.typed import SetupOptions
 from abm.scenario import Engine, Replication, Scenario, WithBehaviours
 from abm.system import BankingSystem
@@ -36,7 +36,7 @@ from abm.system import BankingSystem
 FORMAT = 1
 """The version of the scenario format. A file may state it as ``format``; one that does not is version 1."""
 
-_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, Repetition, *GROUPS)
+_GROUPS: tuple[type[Options], ...] = (Inputs, Scenario, Engine, Replication, Repetition, Sobol, *GROUPS)
 FIELDS: dict[str, FieldInfo] = {name: field for group in _GROUPS for name, field in group.model_fields.items()}
 
 _EXAMPLES = Path(__file__).resolve().parents[2] / "model_runs" / "examples"
@@ -72,6 +72,8 @@ class Setup:
     grid: dict[str, Any] = field(default_factory=dict)
     description: str = ""
     path: Path | None = None
+    ranges: dict[str, Any] = field(default_factory=dict)
+    variants: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, value in self.values.items():
@@ -81,7 +83,7 @@ class Setup:
                 self.grid[name] = [as_declared(FIELDS.get(name), value) for value in axis]
 
     def overridden(self, values: Mapping[str, Any], places: Mapping[str, str] | None = None) -> Setup:
-        """With these options on top. An option that is set this way is no longer an axis of the grid."""
+        """With these options on top. An option that is set this way is no longer an axis of the grid, nor a range."""
         aside = {name for key in values for name in _PUT_ASIDE.get(key, ())} - {"seed"} | set(values)
         return Setup(
             {**{name: value for name, value in self.values.items() if name not in aside}, **values},
@@ -89,7 +91,14 @@ class Setup:
             {name: axis for name, axis in self.grid.items() if name.partition(".")[0] not in aside},
             self.description,
             self.path,
+            {name: ends for name, ends in self.ranges.items() if name.partition(".")[0] not in aside},
+            self.variants,
         )
+
+    @property
+    def tables(self) -> list[str]:
+        """The headings of those tables of the file's that only some commands use."""
+        return [f"[{name}]" for name in ("grid", "ranges", "variants") if getattr(self, name)]
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -166,7 +175,7 @@ def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions
         system = only(setup.series())
         scenario = setup.scenario(system, log)
     others = [name for name in setup.values if name not in (*Inputs.model_fields, *Scenario.model_fields, *NAMED)]
-    unused = not_taken("read_scenario", setup.users_own([*others, *["[grid]"] * bool(setup.grid)]))
+    unused = not_taken("read_scenario", setup.users_own([*others, *setup.tables]))
     warn([*system.notes, *log.notes, *idle_input_notes(setup.values), *unused])
     return system, WithBehaviours.pick(scenario.given() | named) if named else scenario
 
@@ -183,7 +192,8 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
     grid = values.pop("grid", {})
     if not isinstance(grid, dict):
         raise file_error(_place(path, text, "grid"), "grid must be a table: a line [grid], then one option a line.")
-    places = {key: _place(path, text, key) for key in values}
+    ranges, variants, places = _experiments(values, path, text)
+    places |= {key: _place(path, text, key) for key in values}
     places |= {key.partition(".")[0]: _place(path, text, key, grid_start) for key in grid}
     version, description = values.pop("format", FORMAT), values.pop("description", "")
     if version != FORMAT:
@@ -192,21 +202,46 @@ def read_setup(path: Path, own_axes: bool = False, data: bytes | None = None) ->
         )
     axes = [name for key in grid if (name := key.partition(".")[0]) != "params" and (name in _CODE or not own_axes)]
     refuse_unknown([*values, *axes], places)
+    for variant, changes in variants.items():
+        heads = [name for key in changes if (name := key.partition(".")[0]) in _CODE or not own_axes]
+        refuse_unknown(heads, dict.fromkeys(heads, place := places[f"variants.{variant}"]))
+        with Setup(places=dict.fromkeys(NAMED, place)).blamed():
+            Setup(dict(changes)).named()
 
     def resolved(name: str, value: Any) -> Any:
         if data is not None or not is_file(name, value):
             return value
         if not value.isprintable() and not (path.parent / value.replace("\0", "")).exists():
             cause = "in double quotes a backslash starts an escape. Use single quotes, or forward slashes."
-            raise file_error(places[name], f"{quoted(value)} is no path: {cause}")
+            raise file_error(places.get(name, path), f"{quoted(value)} is no path: {cause}")
         return path.parent / Path(value if (path.parent / value).exists() else value.replace("\\", "/")).expanduser()
 
     grid = {name: [resolved(name, v) for v in axis] if isinstance(axis, list) else axis for name, axis in grid.items()}
-    setup = Setup({name: resolved(name, value) for name, value in values.items()}, places, grid, str(description), path)
+    variants = {variant: {k: resolved(k, v) for k, v in changes.items()} for variant, changes in variants.items()}
+    values = {name: resolved(name, value) for name, value in values.items()}
+    setup = Setup(values, places, grid, str(description), path, ranges, variants)
     with setup.blamed():
         setup.named()
         bundled_only(grid.get("behaviours", ()))
     return setup
+
+
+def _experiments(
+    values: dict[str, Any], path: Path, text: str
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, str]]:
+    """Take the ranges and the variants out of a file's values, with the place of each."""
+    ranges, variants = values.pop("ranges", {}), values.pop("variants", {})
+    if not isinstance(ranges, dict):
+        raise file_error(_place(path, text, "ranges"), "write a line [ranges], then lines such as lgd = [0.2, 0.8].")
+    if not isinstance(variants, dict) or not all(isinstance(each, dict) for each in variants.values()):
+        raise file_error(_place(path, text, "variants"), "write a line [variants.NAME] for each, then its options.")
+    ranges, start = dotted(dotted(ranges)), found.start() if (found := re.search(r"(?m)^\s*\[\s*ranges\b", text)) else 0
+    places = {f"ranges.{name}": _place(path, text, name, start) for name in ranges}
+    for name in variants:
+        found = re.search(rf"""(?m)^[ \t]*\[\s*variants\.["']?{re.escape(name)}["']?\s*[.\]]""", text)
+        line = f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
+        places[f"variants.{name}"] = f"{path}{line}: variant {quoted(name)}"
+    return ranges, variants, places
 
 
 def parsed_toml(text: str, path: Path) -> dict[str, Any]:

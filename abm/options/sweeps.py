@@ -16,3 +16,10 @@ class Repetition(Options):
     )
     paired: bool | None = option(None, "Give replicate k the same network, shocks and draws in every cell.")
     design: Source = option(None, "Table of points to run: a cell for each row, and an option in each column.", "FILE")
+
+
+class Sobol(Options):
+    """What a sensitivity analysis explains, and how finely."""
+
+    figure: str | None = option(None, "The column of the results to explain, such as loss (defaults).", "NAME")
+    samples: Whole = option(256, "Samples of the ranges, rounded up to a power of two.", "N", ge=2, le=65_536)

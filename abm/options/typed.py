@@ -221,6 +221,7 @@ class SetupOptions(
     threshold: float | None
     paired: bool | None
     design: Any
+    figure: str | None
     loss_rates: Numbers
     large: Names
     approach: Literal["solvency", "liquidity"]

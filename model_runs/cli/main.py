@@ -30,6 +30,8 @@ _COMMANDS = {
     "index": "supervision",
     "policy": "supervision",
     "sweep": "sweeps",
+    "compare": "experiments",
+    "sensitivity": "experiments",
     "reproduce": "studies",
     "behaviours": "examples",
     "examples": "examples",

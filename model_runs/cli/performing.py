@@ -98,10 +98,16 @@ def perform(command: Command, name: str, given: dict[str, Any]) -> None:
 def _note_what_is_left_aside(job: Job, command: Command, name: str) -> None:
     if job.setup.grid and name != "sweep":
         job.note(f"The scenario's [grid] is for knockon sweep; {name} leaves it aside.")
+    included = job.flags.get("include", ())
+    if job.setup.ranges and "sensitivity" not in (name, *included):
+        job.note(f"The scenario's [ranges] are for knockon sensitivity; {name} leaves them aside.")
+    if job.setup.variants and name not in ("compare", "sensitivity") and "compare" not in included:
+        job.note(f"The scenario's [variants] are for knockon compare; {name} leaves them aside.")
     if "system" in job.flags and name == "run" and not (job.replayed and job.replayed[0].system):
         raise option_error("system", "this is for replaying a sweep whose systems a function built.")
     if job.argument and not job.replayed:
         taken = {"seed", *(key for group in command.groups for key in group.model_fields)}
+        taken |= {"replicates", "figure"} if included else set()
         unused = [key for key in job.setup.values if key in FIELDS and key not in taken]
         job.note(*shocks_aside(name, [key for key in unused if key in Shocks.model_fields]))
         job.note(*not_taken(name, job.setup.users_own([key for key in unused if key not in Shocks.model_fields])))

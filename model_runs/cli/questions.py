@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.errors import option_error
 from abm.io.inputs import Inputs
+from abm.options import Names, Options, option
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
 from abm.options.networks import SAMPLING, Generation
 from abm.scenario import Scenario
@@ -16,6 +18,32 @@ from model_runs.cli.flags import as_flags
 if TYPE_CHECKING:
     from abm.system import BankingSystem
     from model_runs.cli.job import Job, Outcome
+    from visualization.answers import Answer
+
+
+class Included(Options):
+    """What a report has only if asked, since it may take long."""
+
+    include: Names = option((), "Add compare or sensitivity, from the file's variants or ranges.", "NAME", many=True)
+
+
+def _experiments(job: Job) -> list[Answer]:
+    if not (names := job.options(Included).include):
+        return []
+    from model_runs.cli.experiments import experiment_of
+    from model_runs.experiments.comparing import compared
+    from model_runs.experiments.sobol import apportioned
+
+    if set(names) - {"compare", "sensitivity"}:
+        raise option_error("include", "this takes compare or sensitivity.")
+    experiment = replace(experiment_of(job), out=None)
+    asked = {name for group in (Explain, BreakingPoint, WorstSet, Rescue, Ensemble) for name in group.model_fields}
+    values = {name: value for name, value in experiment.setup.values.items() if name not in asked - {"seed", "samples"}}
+    experiment = replace(experiment, setup=replace(experiment.setup, values=values))
+    return [
+        (compared(experiment, None) if name == "compare" else apportioned(experiment, None, None)).answer
+        for name in names
+    ]
 
 
 def _sampling(job: Job, system: BankingSystem, sampler: str | None = None) -> dict[str, Any]:
@@ -119,6 +147,7 @@ def ensemble(job: Job) -> Outcome:
     WorstSet,
     Rescue,
     Ensemble,
+    Included,
     example="cifuentes",
     without=("format", "top", "keep_networks"),
     sample="dominoes --out dominoes.html",
@@ -141,7 +170,7 @@ def report(job: Job) -> Outcome:
     sampling = _sampling(job, job.system, job.options(Ensemble).sampler)
     asked = job.given(*reporting.QUESTIONS) | sampling | actor_options(job)
     heading = reporting.Heading(description=job.setup.description, inputs=inputs)
-    page = reporting.report_page(job.system, job.scenario(), heading, asked, job.progress, as_flags)
+    page = reporting.report_page(job.system, job.scenario(), heading, asked, job.progress, as_flags, _experiments(job))
     job.out = target.parent if alone else target
     return Outcome(
         [],

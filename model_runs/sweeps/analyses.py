@@ -128,5 +128,7 @@ FURTHER: dict[str, type] = {
     "insolvent_standing": int,
     "default_share": float,
     **dict.fromkeys(BEHAVED, float),
+    "loans_converted": float,
+    "shareholder_loss": float,
 }
 """The figures of a run that appear only in a sweep that calls for them."""

@@ -99,6 +99,7 @@ def check_plan(plan: Plan) -> Checked:
         "default_share": plan.threshold is not None,
         **dict.fromkeys(BEHAVED, any(actors.behaviours for actors in all_actors)),
     }
+    further |= dict.fromkeys(plan.further, True)
     plan = replace(plan, further=tuple(name for name, used in further.items() if used and plan.analysis == "run"))
     for chosen, actors in zip(plan.choices, all_actors, strict=True):
         if actors.behaviours:  # so that a missing column is one error, and not one in every run

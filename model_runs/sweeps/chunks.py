@@ -215,12 +215,13 @@ def _one_by_one(plan: Plan, settings: Mapping[str, Any], actors: Actors, runs: _
 
 def one_row(plan: Plan, settings: Mapping[str, Any], seed: int, actors: Actors) -> dict[str, Any]:
     """The figures of one run."""
-    if plan.analysis == "run" and not plan.measures:
+    row: dict[str, Any] = {}
+    if plan.analysis == "run" and (not plan.measures or "loans_converted" in plan.further):  # which a Result lacks
         system, scenario = plan.case(settings, seed)
         headline = cascades_of(system, scenario, actors).headline()[0].item()
         row = dict(zip(HEADLINE.names or (), headline, strict=True)) | {"banks": len(system)}
-    else:
-        row = ANALYSES[plan.analysis].row(answer := plan.answer(settings, seed, actors))
+    if plan.analysis != "run" or plan.measures:
+        row |= ANALYSES[plan.analysis].row(answer := plan.answer(settings, seed, actors))
     share = {"default_share": row["defaults"] / row["banks"]} if plan.analysis == "run" else {}
     return row | share | {name: measured(name, measure, answer) for name, measure in plan.measures.items()}
 

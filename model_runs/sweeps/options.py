@@ -13,3 +13,11 @@ class Execution(Options):
         None, "Run on the Dask cluster with this scheduler, such as tcp://host:8786.", "ADDRESS"
     )
     chunk_size: Whole | None = option(None, "Runs in each part (about a second's work).", "N", ge=1, le=1_000_000)
+
+
+class Draws(Options):
+    """How many draws an experiment's variants or points share."""
+
+    replicates: Whole | None = option(
+        None, "Random draws (200 to compare, 20 at each point of a sensitivity, 1 if nothing is random).", "N", ge=1
+    )

@@ -11,7 +11,7 @@ import pandas as pd
 import abm
 from abm.actors import Actors, actors_from, handed_on, part_of, unsaid
 from abm.diagnostics.notes import idle_options
-from abm.errors import counted, warn
+from abm.errors import counted, option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.messages import Spelling, as_keywords, spelt
 from abm.options import EVERY
@@ -56,15 +56,21 @@ def report(
     title: str = "Contagion report",
     description: str = "",
     inputs: Mapping[str, str] | None = None,
+    experiments: Sequence[Any] = (),
     progress: Progress = None,
     **options: Unpack[ReportOptions],
 ) -> str:
     """The report as HTML: findings, a picture of the network, then each question, the assumptions and the inputs.
 
     ``options`` are those of ``run``, ``explain``, ``breaking_point``, ``worst_set``, ``rescue`` and
-    ``ensemble``. ``inputs`` says where each table came from.
+    ``ensemble``. ``inputs`` says where each table came from. ``experiments`` are what ``model_runs.compare`` and
+    ``model_runs.sensitivity`` returned; each gets a section.
     """
-    return report_page(system, scenario, Heading(title, description, inputs), dict(options), progress)
+    further = [getattr(each, "answer", None) for each in experiments] if isinstance(experiments, Sequence) else [None]
+    if not all(isinstance(each, Answer) for each in further):
+        raise option_error("experiments", "this takes a list of what compare and sensitivity return.")
+    heading, found = Heading(title, description, inputs), [each.answer for each in experiments]
+    return report_page(system, scenario, heading, dict(options), progress, experiments=found)
 
 
 def report_page(
@@ -74,6 +80,7 @@ def report_page(
     options: dict[str, Any],
     progress: Progress = None,
     spelling: Spelling = as_keywords,
+    experiments: Sequence[Answer] = (),
 ) -> str:
     """``report``, with the options in its notes spelt as whoever asked for it would give them."""
     actors, others = actors_from(options, scenario)
@@ -94,6 +101,8 @@ def report_page(
             sections[title] = Section(remark="There is no answer. " + str(error))
     if progress:
         progress(len(sections), len(sections))
+    for table, title in (("compare", "Which variant does better"), ("sensitivity", "Which assumptions matter")):
+        sections[title] = Section([answer for answer in experiments if table in answer.tables])
     say = partial(spelt, spelling=spelling)
     bodies = {title: body for title, section in sections.items() if (body := _laid_out(section, say))}
     bodies |= {
@@ -188,7 +197,8 @@ def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
         parts += [html.paragraph(say(text), heading) for heading, text in answer.paragraphs]
         parts += [html.paragraph(say(note), kind="aside") for note in answer.notes]
         parts += [html.picture(figure, say(answer.finding)) for figure in answer.figures().values()]
-        parts += [html.table(table, _ROWS, say(caption)) for caption, table in answer.shown.items()]
+        rows = max(_ROWS, len(answer.tables.get("compare", ())))
+        parts += [html.table(table, rows, say(caption)) for caption, table in answer.shown.items()]
     return [part for part in parts if part]
 
 

@@ -62,7 +62,7 @@ def opened(file: Upload) -> Opened:
         elif is_file(option, "") and not (option == "losses" and isinstance(value, Mapping)):
             raise file_error(setup.places[option], f"{quoted(value)} is not the name of a file.")
         values[option] = value
-    notes = not_taken("The app", [*(key for key in setup.values if key not in values), *["[grid]"] * bool(setup.grid)])
+    notes = not_taken("The app", [*(key for key in setup.values if key not in values), *setup.tables])
     is_run = archive and member == "scenario/scenario.toml" and {"banks.csv", "rounds.csv"} <= archive.members.keys()
     results = archive.read("banks.csv") if archive and is_run else None
     lines = data.decode(errors="replace").splitlines()

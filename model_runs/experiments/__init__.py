@@ -1,0 +1,1 @@
+"""Questions that paired sweeps answer: which policy does better, and which assumption matters."""

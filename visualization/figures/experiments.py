@@ -1,0 +1,83 @@
+"""The charts of ``compare`` and ``sensitivity``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from visualization.figures.style import label, name, panels, rows_named, say, short, stack_rows
+from visualization.palette import FAILURE, FUNDING, INK, SAND, SHOCK, STONE, SUPPORT, UMBER
+
+_PAYERS = {
+    "shareholders": ("shareholders", STONE),
+    "bailed_in_creditors": ("bailed-in creditors", FUNDING),
+    "outside_creditors": ("depositors and other outside creditors", SHOCK),
+    "public_purse": ("public purse", SUPPORT),
+}
+_MOST_DOTS = 2_000
+
+
+def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int) -> Figure:
+    """The paired differences in failures and in losses, and who pays under each variant."""
+    variants, varies = who_pays["variant"], table["tail"].notna().any()
+    title = f"Against {label(variants[0], 40)}" + f": means of {draws:,} paired draws, with 95% intervals" * int(varies)
+    figure, axes = panels(title, 1, 3, size=(3.5, 1.9 + 0.4 * len(variants)), sharey=True)
+    for panel in axes:
+        rows = rows_named(panel, variants)
+    drawn = (("defaults", "Banks that fail", FAILURE), ("outside_loss", "Losses from outside the banks", INK))
+    for panel, (column, words, colour) in zip(axes, drawn, strict=False):
+        found = table[table["figure"] == column]
+        panel.axvline(0, color=STONE, linewidth=1)
+        panel.plot(0, 0, "o", color=colour, markerfacecolor="white")
+        _intervals(panel, rows, found, "difference", colour)
+        panel.plot(found["difference"], rows, "o", color=colour, markersize=5)
+        panel.margins(x=0.12)
+        name(panel, words, f"difference from {short(found['mean'].iloc[0])}")
+    stack_rows(axes[2], rows, {key: who_pays[column] for column, key in _PAYERS.items()}, named=True)
+    axes[2].axvline(0, color=INK, linewidth=0.8)
+    name(axes[2], "Who pays", "share of the losses from outside, as an amount")
+    if legend := axes[2].get_legend():
+        legend.remove()
+        figure.legend(loc="outside lower right", ncols=4, fontsize=9, frameon=False)
+    return figure
+
+
+def sensitivity_figure(ranked: pd.DataFrame, points: pd.DataFrame, what: str) -> Figure:
+    """The indices, and the figure against the parameter that comes first."""
+    size = (5.0, max(3.2, 1.2 + 0.5 * len(ranked)))
+    figure, (bars, dots) = panels(f"What explains {label(what, 160)}", 1, 2, size=size)
+    rows, top = rows_named(bars, ranked["parameter"], 40), ranked["parameter"].iloc[0]
+    if ranked["total_order"].isna().all():
+        say(bars, "no variance to explain", keep_rows=True)
+    else:
+        for shift, kind, words, colour in (
+            (-0.18, "first", "alone", SAND),
+            (0.18, "total", "with interactions", STONE),
+        ):
+            bars.barh(rows + shift, ranked[f"{kind}_order"], 0.34, color=colour, label=f"{words} ({kind} order)")
+            _intervals(bars, rows + shift, ranked, f"{kind}_order", INK)
+        bars.set_xlim(right=max(1, bars.get_xlim()[1]))
+    name(bars, "Sobol indices, with 95% intervals", "share of the variance")
+    dots.plot(points[top][:_MOST_DOTS], points["value"][:_MOST_DOTS], ".", color=UMBER, markersize=4, alpha=0.5)
+    if points["value"].min() < 0 < points["value"].max():
+        dots.axhline(0, color=INK, linewidth=0.8)
+    dots.xaxis.set_major_formatter(FuncFormatter(short))
+    name(
+        dots,
+        "Each sample, as all parameters vary",
+        label(top, 40),
+        label(what.partition(" under ")[0]) + ", difference" * (" less that " in what),
+    )
+    return figure
+
+
+def _intervals(panel: Axes, rows: Any, table: pd.DataFrame, column: str, colour: str) -> None:
+    low, high = (table[f"{column}_{end}"].to_numpy() for end in ("low", "high"))
+    known = ~np.isnan(low)
+    middle, half = (low + high)[known] / 2, (high - low)[known] / 2
+    panel.errorbar(middle, rows[known], xerr=half, fmt="none", color=colour, capsize=3, linewidth=1.2)
