@@ -136,16 +136,17 @@ def sensitivity(
     ``ties`` are the parameters that the samples cannot put in order.
     """
     samples, values = len(points) // (len(indices) + 2), points["value"]
-    what = figure + "".join(f" under {_named(name)}" for name in variants[-1:])
-    what += f" less that under {_named(variants[0])}" if len(variants) == 2 else ""
+    sampled = points[: 2 * samples]  # the other points repeat their coordinates
+    unit = "the difference in " * (len(variants) == 2) + figure
+    what = unit + f" ({' minus '.join(map(_named, reversed(variants)))})" * bool(variants)
     ranked = indices.sort_values("total_order", ascending=False, kind="stable")
     top, sentences, said = ranked.to_dict("records")[0], [], list(caveats)
-    unusual = int((values[: 2 * samples] != values.mode()[0]).sum())
+    unusual = int((sampled["value"] != values.mode()[0]).sum())
     if not varies:
-        finding = f"Over these ranges {what} does not vary: it is always {amount(values[0])}. There are no indices."
+        finding = f"Over these ranges, {what} does not vary: it is always {amount(values[0])}. There are no indices."
     elif samples < _FEW_SAMPLES or unusual < _FEW_DRAWS or ranked["total_order"].isna().any():
         finding = f"{samples:,} samples are too few to rank the parameters of {what}, or to trust the intervals."
-        finding += f" It leaves its usual value at only {unusual:,} of them." * (unusual < min(_FEW_DRAWS, samples))
+        finding += f" It leaves its usual value at only {unusual:,} points." * (unusual < min(_FEW_DRAWS, samples))
     elif ties and ties[0][0] == top["parameter"]:
         finding = (
             f"{samples:,} samples are too few to say whether {ties[0][0]} or {ties[0][1]} matters most to {what}. "
@@ -153,11 +154,11 @@ def sensitivity(
         )
     else:
         finding = (
-            f"Over these ranges {what} depends most on {top['parameter']}: its total-order index is "
+            f"Over these ranges, {what} depends most on {top['parameter']}: its total-order index is "
             f"{top['total_order']:.2f} ({top['total_order_low']:.2f} to {top['total_order_high']:.2f})."
         )
     if varies:
-        drawn = values[: 2 * samples]
+        drawn = sampled["value"]
         span = f"It runs from {amount(values.min())} to {amount(values.max())}, with a mean of {amount(drawn.mean())}."
         if len(variants) == 2:
             span += (
@@ -177,6 +178,6 @@ def sensitivity(
         caveats=said,
         shown={"Sobol indices, with 95% intervals": ranked.round(3)} if varies else {},
         tables={"sensitivity": indices, "points": points},
-        figures=lambda: {"sensitivity": _drawn("experiments").sensitivity_figure(ranked, points[: 2 * samples], what)},
+        figures=lambda: {"sensitivity": _drawn("experiments").sensitivity_figure(ranked, sampled, what, unit)},
         summary={"figure": figure, "samples": samples, "points": len(points), "finding": finding, "caveats": said},
     )

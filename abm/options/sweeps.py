@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from abm.options import Number, Options, Source, option
+from abm.options import Number, Options, Source, Whole, option
 
 
 class Repetition(Options):

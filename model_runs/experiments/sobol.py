@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -13,9 +14,9 @@ import pandas as pd
 from scipy import stats
 
 from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion, warn
-from abm.io.scenario_file import FIELDS
+from abm.io.inputs import Inputs
 from abm.listening import listening
-from abm.options.sweeps import Sobol
+from abm.options.sweeps import Repetition, Sobol
 from abm.scenario import Scenario
 from abm.system import Floats
 from abm.threads import Progress
@@ -30,6 +31,7 @@ from model_runs.experiments.variants import (
     like_for_like,
     own_arguments,
 )
+from model_runs.sweeps.analyses import ANALYSES
 from model_runs.sweeps.functions import Measures
 from model_runs.typed import ExperimentOptions
 from visualization import experiments
@@ -172,22 +174,25 @@ def _range(experiment: Experiment, variants: Sequence[Variant], name: str, ends:
         low = high = math.nan
     if not -math.inf < low < high < math.inf:
         raise InputError(f"this must be two numbers, the lower first, and {quoted(ends)} is not.")
-    is_option = name.partition(".")[0] in (*FIELDS, *own_arguments(experiment.system))
+    analysis = ANALYSES[Repetition.pick(variants[0].setup.values).analysis].options
+    options = (*Scenario.model_fields, *Inputs.model_fields, *analysis.model_fields, *own_arguments(experiment.system))
+    is_option = name.partition(".")[0] in options
     axis, parameter = name, name.removeprefix("params.")
     if name in ("seed", "value"):
         raise InputError("this cannot have a range." + " Write params.value." * (name == "value"))
     if not is_option:
         known = [key for each in variants for key in each.actors.defaults]
         if parameter not in known:
-            hint = suggestion(parameter, [*known, *FIELDS])
-            raise InputError(f"this is neither an option nor a parameter of the behaviours and classes in use.{hint}")
+            hint = suggestion(parameter, [*known, *options])
+            raise InputError(f"this is no option of a run, nor a parameter of the behaviours and classes in use.{hint}")
         axis, variants = f"params.{parameter}", [each for each in variants if parameter in each.actors.defaults]
     variants, whole = [each for each in variants if axis not in each.changes], False
     if not variants:
         raise InputError("each variant that could use this sets it itself.")
+    grid = {argument: [0.0] for argument in own_arguments(experiment.system) if argument not in ("seed", "axes")}
     for variant in variants:
         with listening():
-            lowest = experiment.plan(_freed(variant, [axis]), {axis: [low, high]}).grid.axes[axis][0]
+            lowest = experiment.plan(_freed(variant, [axis]), grid | {axis: [low, high]}).grid.axes[axis][0]
         if isinstance(lowest, bool) or not isinstance(lowest, int | float):
             raise InputError("this is not a number that can vary over a range. Compare its values as variants.")
         whole = is_option and isinstance(lowest, int)
@@ -234,11 +239,11 @@ def sobol_indices(
         order = np.argsort(-middle[1], kind="stable").tolist()
         ties = [
             (names[above], names[below])
-            for above, below in zip(order, order[1:], strict=False)
+            for above, below in pairwise(order)
             if np.quantile(totals[above] - totals[below], 0.025) <= 0 and high[1, above] > experiments.NEGLIGIBLE
         ]
     columns = {
-        f"{kind}_order{end}": part[k]
+        f"{kind}_order{end}": part[k].round(12) + 0.0  # without rounding errors, or a negative zero
         for k, kind in enumerate(("first", "total"))
         for end, part in (("", middle), ("_low", low), ("_high", high))
     }

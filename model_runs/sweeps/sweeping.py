@@ -18,6 +18,7 @@ from abm.errors import counted, option_error, warn
 from abm.io.reading_log import file_error
 from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
+from abm.options.needs import not_taken
 from abm.system import BankingSystem
 from abm.threads import Progress, thread_count
 from model_runs.agent_classes import load_classes, load_function
@@ -70,6 +71,7 @@ def sweep(
     builder = None if system is None or isinstance(system, BankingSystem) else load_function("system", system)
     refuse_unknown([name for name in rest if not (builder and name in arguments(builder)[0])], {})
     setup = Setup() if source is None else read_setup(scenario_path(Path(source)), own_axes=bool(builder))
+    warn(not_taken("A sweep", setup.users_own(table for table in setup.tables if table != "[grid]")))
     setup = with_axes(setup.overridden(rest), {} if grid is None else grid, params or {}, behaviours is not None)
     classes = dict(zip(CLASSES, (bank_class, market_class, agents, behaviours), strict=True), params=params)
     with setup.blamed():

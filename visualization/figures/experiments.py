@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter
 
 from visualization.figures.style import label, name, panels, rows_named, say, short, stack_rows
 from visualization.palette import FAILURE, FUNDING, INK, SAND, SHOCK, STONE, SUPPORT, UMBER
+from visualization.text.words import amount
 
 _PAYERS = {
     "shareholders": ("shareholders", STONE),
@@ -25,7 +26,7 @@ _MOST_DOTS = 2_000
 def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int) -> Figure:
     """The paired differences in failures and in losses, and who pays under each variant."""
     variants, varies = who_pays["variant"], table["tail"].notna().any()
-    title = f"Against {label(variants[0], 40)}" + f": means of {draws:,} paired draws, with 95% intervals" * int(varies)
+    title = "The variants compared" + f": means of {draws:,} paired draws, with 95% intervals" * int(varies)
     figure, axes = panels(title, 1, 3, size=(3.5, 1.9 + 0.4 * len(variants)), sharey=True)
     for panel in axes:
         rows = rows_named(panel, variants)
@@ -37,18 +38,19 @@ def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int) -
         _intervals(panel, rows, found, "difference", colour)
         panel.plot(found["difference"], rows, "o", color=colour, markersize=5)
         panel.margins(x=0.12)
-        name(panel, words, f"difference from {short(found['mean'].iloc[0])}")
+        name(panel, words, f"difference from {label(variants[0], 18)} ({amount(found['mean'].iloc[0])})")
     stack_rows(axes[2], rows, {key: who_pays[column] for column, key in _PAYERS.items()}, named=True)
+    axes[2].use_sticky_edges = False
     axes[2].axvline(0, color=INK, linewidth=0.8)
-    name(axes[2], "Who pays", "share of the losses from outside, as an amount")
+    name(axes[2], "Who pays", "losses from outside the banks")
     if legend := axes[2].get_legend():
         legend.remove()
         figure.legend(loc="outside lower right", ncols=4, fontsize=9, frameon=False)
     return figure
 
 
-def sensitivity_figure(ranked: pd.DataFrame, points: pd.DataFrame, what: str) -> Figure:
-    """The indices, and the figure against the parameter that comes first."""
+def sensitivity_figure(ranked: pd.DataFrame, points: pd.DataFrame, what: str, unit: str) -> Figure:
+    """The indices, and the figure (``what``, in ``unit``) against the parameter that comes first."""
     size = (5.0, max(3.2, 1.2 + 0.5 * len(ranked)))
     figure, (bars, dots) = panels(f"What explains {label(what, 160)}", 1, 2, size=size)
     rows, top = rows_named(bars, ranked["parameter"], 40), ranked["parameter"].iloc[0]
@@ -71,7 +73,7 @@ def sensitivity_figure(ranked: pd.DataFrame, points: pd.DataFrame, what: str) ->
         dots,
         "Each sample, as all parameters vary",
         label(top, 40),
-        label(what.partition(" under ")[0]) + ", difference" * (" less that " in what),
+        label(unit, 40),
     )
     return figure
 
