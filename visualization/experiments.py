@@ -20,7 +20,7 @@ _FEW_DRAWS, _FEW_SAMPLES = 20, 64
 FIGURES = {
     "defaults": "banks that fail",
     "failed_assets": "assets of failed banks",
-    "loss": "losses, interbank included",
+    "loss": "losses through all channels",
     "outside_loss": "losses from outside the banks",
     "shareholders": "cost to shareholders",
     "bailed_in_creditors": "cost to bailed-in creditors",
@@ -36,9 +36,10 @@ def comparison(
     first, *others = who_pays["variant"]
     draws, varies = len(results) // len(who_pays), bool(table["tail"].notna().any())
     rows = {(row["figure"], row["variant"]): row for row in table.to_dict("records")}
+    loss = "outside_loss" if who_pays["outside_loss"].any() else "loss"  # a bank made to fail loses nothing outside
     finding = " ".join(
         f"Against {_named(first)}, {_named(name)} {_change(rows['defaults', name], 'the number of failures')}, and "
-        f"{_change(rows['outside_loss', name], 'the losses from outside the banks')}."
+        f"{_change(rows[loss, name], 'the ' + FIGURES[loss])}."
         for name in others
     )
     if varies:
@@ -66,7 +67,7 @@ def comparison(
         caveats=said,
         shown=_for_reading(table, varies),
         tables={"compare": table, "who_pays": who_pays},
-        figures=lambda: {"compare": _drawn("experiments").comparison_figure(table, who_pays, draws)},
+        figures=lambda: {"compare": _drawn("experiments").comparison_figure(table, who_pays, draws, loss)},
         summary={"variants": [first, *others], "replicates": draws, "finding": finding, "caveats": said},
     )
 

@@ -88,7 +88,7 @@ def _variants(job: Job) -> Variants | None:
     Engine,
     Agents,
     without=("top",),
-    sample="fire-sale --variant none: --variant bail-in:behaviour=bail-in --random-loss 0.01",
+    sample="fire-sale --variant none: --variant in:behaviour=bail-in",
     main="variant replicates banks exposures network random_loss measure workers seed out",
 )
 def compare(job: Job) -> Outcome:
@@ -116,7 +116,7 @@ def compare(job: Job) -> Outcome:
     Agents,
     Sobol,
     without=("each_bank", "accuracy", "threshold", "paired", "design"),
-    sample="fire-sale --range price_shock.bonds=0:0.1 --range price_floor=0.7:1 --figure loss",
+    sample="dominoes --range lgd=0:1 --range uniform_loss=0:0.05",
     main="range figure samples variant replicates banks exposures network workers seed out",
 )
 def sensitivity(job: Job) -> Outcome:

@@ -75,9 +75,10 @@ def compared(experiment: Experiment, given: Variants | None) -> Comparison:
         raise option_error("analysis", "compare sets runs against each other, and repeats no other analysis.")
     variants, caveats = like_for_like(variants)
     random, plans = experiment.is_random(variants), []
+    replicates = experiment.setup.values.get("replicates", _REPLICATES if random else 1)
     for each in variants:
         with each.blamed():
-            plans.append(experiment.plan(each, replicates=each.setup.values.get("replicates", _REPLICATES**random)))
+            plans.append(experiment.plan(each, replicates=replicates))
     names, runs = [each.name for each in variants], experiment.run(variants, plans)
     figures = ["defaults", "failed_assets", *TOTALS, *plans[0].measures]
     values = np.array([[rows[name].to_numpy(float, na_value=np.nan) for rows in runs] for name in figures])

@@ -134,11 +134,10 @@ def apportioned(experiment: Experiment, given: Mapping[str, Any] | None, chosen:
     random, plans = experiment.is_random(variants, ranges), []
     for variant in variants:
         own = {each.axis: points[name] for name, each in ranges.items() if variant.name in each.variants}
-        options = {"replicates": setup.values.get("replicates", _REPLICATES**random)}
+        options = {"replicates": setup.values.get("replicates", _REPLICATES if random else 1)}
+        options |= {"design": pd.DataFrame(own)} if own else {}
         with variant.blamed():
-            plans.append(
-                experiment.plan(_freed(variant, list(own)), **options, **{"design": pd.DataFrame(own)} if own else {})
-            )
+            plans.append(experiment.plan(_freed(variant, list(own)), **options))
     known = [name for name, kind in plans[0].columns.items() if kind is not str]
     known += TOTALS * (plans[0].analysis == "run")
     figure, replicates = asked.figure or known[0], plans[0].grid.replicates

@@ -23,14 +23,15 @@ _PAYERS = {
 _MOST_DOTS = 2_000
 
 
-def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int) -> Figure:
-    """The paired differences in failures and in losses, and who pays under each variant."""
+def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int, loss: str) -> Figure:
+    """The paired differences in failures and in the figure ``loss``, and who pays under each variant."""
     variants, varies = who_pays["variant"], table["tail"].notna().any()
     title = "The variants compared" + f": means of {draws:,} paired draws, with 95% intervals" * int(varies)
     figure, axes = panels(title, 1, 3, size=(3.5, 1.9 + 0.4 * len(variants)), sharey=True)
     for panel in axes:
-        rows = rows_named(panel, variants)
-    drawn = (("defaults", "Banks that fail", FAILURE), ("outside_loss", "Losses from outside the banks", INK))
+        rows = rows_named(panel, variants, 36)
+    losses = "Losses through all channels" if loss == "loss" else "Losses from outside the banks"
+    drawn = (("defaults", "Banks that fail", FAILURE), (loss, losses, INK))
     for panel, (column, words, colour) in zip(axes, drawn, strict=False):
         found = table[table["figure"] == column]
         panel.axvline(0, color=STONE, linewidth=1)
@@ -38,11 +39,14 @@ def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int) -
         _intervals(panel, rows, found, "difference", colour)
         panel.plot(found["difference"], rows, "o", color=colour, markersize=5)
         panel.margins(x=0.12)
-        name(panel, words, f"difference from {label(variants[0], 18)} ({amount(found['mean'].iloc[0])})")
+        if not (found["better"] + found["worse"]).any():
+            panel.set_xticks([0])
+        name(panel, words, f'difference from "{label(variants[0], 16)}" ({amount(found["mean"].iloc[0])})')
     stack_rows(axes[2], rows, {key: who_pays[column] for column, key in _PAYERS.items()}, named=True)
     axes[2].use_sticky_edges = False
     axes[2].axvline(0, color=INK, linewidth=0.8)
-    name(axes[2], "Who pays", "losses from outside the banks")
+    excess = "\ncreditors below 0: left in estates, and no gain" * bool((who_pays["outside_creditors"] < 0).any())
+    name(axes[2], "Who pays", "losses from outside the banks" + excess)
     if legend := axes[2].get_legend():
         legend.remove()
         figure.legend(loc="outside lower right", ncols=4, fontsize=9, frameon=False)
