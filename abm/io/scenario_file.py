@@ -127,6 +127,13 @@ class Setup:
             named["params"] = dotted(self.values["params"])
         return named
 
+    def over_named(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Arguments of ``Actors.of`` on top of ``named``, without parameters that only the variants can use."""
+        named = self.named()
+        if self.variants and named.get("params") and given.get("behaviours") is None:
+            given = {**given, "behaviours": named.get("behaviours", [])}
+        return over_named(named, given)
+
     def files(self) -> dict[str, Path]:
         """The files that the options name."""
         named = {name: Path(value) for name, value in self.values.items() if is_file(name, value)}
@@ -171,7 +178,7 @@ def read_scenario(path: str | os.PathLike[str], **overrides: Unpack[SetupOptions
     filed, log = read_setup(Path(path)), ReadingLog()
     setup = filed.overridden(overrides)
     with setup.blamed():
-        named = Actors.of(**over_named(filed.named(), Setup(dict(overrides)).named())).named
+        named = Actors.of(**filed.over_named(Setup(dict(overrides)).named())).named
         system = only(setup.series())
         scenario = setup.scenario(system, log)
     others = [name for name in setup.values if name not in (*Inputs.model_fields, *Scenario.model_fields, *NAMED)]

@@ -60,10 +60,9 @@ ACTORS = (Engine, Agents)
 
 def actor_options(job: Job) -> dict[str, Any]:
     """The engine, classes and parameters that the flags and the file name, as keyword arguments for the library."""
-    from abm.actors import over_named
     from model_runs.agent_classes import load_classes
 
-    return job.given(Engine) | over_named(job.setup.named(), load_classes(job.given(Agents)))
+    return job.given(Engine) | job.setup.over_named(load_classes(job.given(Agents)))
 
 
 _DESTINATIONS = (

@@ -132,7 +132,7 @@ class Experiment:
 
     def _made(self, given: Mapping[str, Mapping[str, Any]], places: dict[str, str]) -> list[Variant]:
         named = self.setup.named()
-        shared = over_named(named, self.classes)
+        shared = self.setup.over_named(self.classes)
         params = over_named(named, self.classes | {"behaviours": None}).get("params") or {}
         apart = (*NAMED, *_SET_BY_EXPERIMENTS, *Sobol.model_fields)
         values = {name: value for name, value in self.setup.values.items() if name not in apart}

@@ -45,7 +45,7 @@ def comparison_figure(table: pd.DataFrame, who_pays: pd.DataFrame, draws: int, l
     stack_rows(axes[2], rows, {key: who_pays[column] for column, key in _PAYERS.items()}, named=True)
     axes[2].use_sticky_edges = False
     axes[2].axvline(0, color=INK, linewidth=0.8)
-    excess = "\ncreditors below 0: left in estates, and no gain" * bool((who_pays["outside_creditors"] < 0).any())
+    excess = "\n(creditors below 0: no gain to them)" * bool((who_pays["outside_creditors"] < 0).any())
     name(axes[2], "Who pays", "losses from outside the banks" + excess)
     if legend := axes[2].get_legend():
         legend.remove()

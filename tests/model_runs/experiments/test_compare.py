@@ -195,3 +195,13 @@ def test_the_report_includes_both_if_asked(write, knockon):
     page = Path("report.html").read_text("utf-8")
     assert "Which variant does better" in page
     assert "Which assumptions matter" in page
+
+
+def test_a_shared_parameter_reaches_only_the_variants_that_have_it(write, knockon):
+    shared = "params = { budget = 1.5 }\n" + FILE + '[variants.bail-out]\nbehaviours = ["bail-out"]\n'
+    assert model_runs.compare(write("s.toml", shared)).results["support"].max() == pytest.approx(1.5)
+    assert model_runs.compare("s.toml", variants=["no policy", "bail-in"]).results["support"].max() == 0
+    assert "support" not in json.loads(knockon("run s.toml --json").stdout)
+    assert abm.run(*abm.read_scenario("s.toml")).summary().get("support", 0) == 0
+    with pytest.raises(abm.InputError, match='Did you mean "budget"'):
+        model_runs.compare(write("s.toml", shared.replace("budget", "budgit")))
