@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,12 +35,12 @@ KEYWORDS = ("engine", "bank_class", "market_class", "agents", "params", "behavio
 """The arguments of a public function that say who acts, in the order that ``Actors.of`` takes them."""
 
 _BASES = {
-    "bank_class": ("abm.agents.bank.Bank", "abm.Bank"),
-    "market_class": ("abm.agents.market.Market", "abm.Market"),
-    "agents": ("mesa.agent.Agent", "mesa.Agent"),
-    "behaviours": ("abm.behaviours.behaviour.Behaviour", "abm.Behaviour"),
+    "bank_class": ("abm.agents.bank", "abm.Bank"),
+    "market_class": ("abm.agents.market", "abm.Market"),
+    "agents": ("mesa.agent", "mesa.Agent"),
+    "behaviours": ("abm.behaviours.behaviour", "abm.Behaviour"),
 }
-_STANDARD_MODULES = ("abm.agents.", "abm.behaviours.behaviour", "mesa.", "typing")
+"""Where each standard class is defined, and what a user calls it."""
 
 BUNDLED = (
     *("depositor-run", "lender-run", "held-to-maturity", "margin-spiral"),
@@ -62,7 +63,8 @@ def bundled(name: str) -> type[Behaviour]:
 
 def is_bundled(cls: type) -> bool:
     """Whether a class is one of the bundled behaviours itself, and no copy or subclass."""
-    return cls.__module__.startswith(_BUNDLED_IN)
+    name = str(cls.__module__).removeprefix(_BUNDLED_IN).replace("_", "-")
+    return name in BUNDLED and cls is bundled(name)
 
 
 def columns_read(given: Any) -> set[str]:
@@ -128,9 +130,19 @@ def _each_once(given: list[Scoped]) -> tuple[Scoped, ...]:
     return tuple(Scoped(cls, None if (names := scopes[cls]) is None else tuple(sorted(names))) for cls in ordered)
 
 
+def role_of(cls: Any) -> tuple[str | None, type]:
+    """The option that takes this class, if any does, and the standard class that it derives from."""
+    for role, (module, name) in _BASES.items():
+        # A class cannot derive from one that has not been imported, and Mesa takes a second to import.
+        if (base := getattr(sys.modules.get(module), name.partition(".")[2], None)) in getattr(cls, "__mro__", ()):
+            return role, base  # type: ignore[return-value]
+    return None, object
+
+
 def own_bases(cls: type) -> list[type]:
-    """The class and those of its bases that a user wrote."""
-    return [base for base in cls.__mro__[:-1] if not base.__module__.startswith(_STANDARD_MODULES)]
+    """The class and those of its bases that the standard class does not bring with it."""
+    standard = (*role_of(cls)[1].__mro__, Generic)
+    return [base for base in cls.__mro__ if base not in standard]
 
 
 def parameters(cls: type) -> dict[str, Any]:
@@ -283,10 +295,7 @@ class Actors:
         behaviours = [scoped.behaviour for scoped in self.behaviours]
         for option, classes in zip(_BASES, (given, markets, self.agents, behaviours), strict=True):
             for cls in classes:
-                # Going by name keeps Mesa, and the agents, out of this module's imports.
-                bases = {f"{base.__module__}.{base.__name__}" for base in getattr(cls, "__mro__", ())}
-                role = next((role for role, (base, _) in _BASES.items() if base in bases), None)
-                if role != option:
+                if (role := role_of(cls)[0]) != option:
                     advice = f" Give it as {role}." if role else ""
                     wanted = (
                         "a further Mesa agent" if role and option == "agents" else f"a subclass of {_BASES[option][1]}"

@@ -36,13 +36,30 @@ from abm.scenario import Scenario
 from abm.shocks import Opening, apply_shocks
 from abm.system import BankingSystem, Floats
 from abm.terms import Funding
-from abm.tracing.classes import NotCompilable, compile_classes
+from abm.tracing.classes import NotCompilable, Program, compile_classes
+from abm.tracing.comparing import compare
+
+_SAMPLED = 3  # banks of each class
+_compared: set[tuple[Any, ...]] = set()
+
+
+def checked_program(actors: Actors, opening: Opening) -> Program:
+    """The classes' program, once it has answered as they do on a few banks. Otherwise ``NotCompilable``."""
+    program, ledger = compile_classes(actors, opening), opening.funding is not None
+    key = *actors.own_agents, *actors.params.items(), *program.steps.tolist(), ledger
+    if key not in _compared:
+        sample = ContagionModel._sample(opening, actors)
+        compare(program, sample._banks, sample.market)
+        if len(_compared) > 256:
+            _compared.clear()
+        _compared.add(key)
+    return program
 
 
 def is_pure(actors: Actors, opening: Opening) -> bool:
     """Whether all that the agents do is known to follow from their own numbers."""
     try:
-        return not actors.acts and (not actors.own or bool(compile_classes(actors, opening)))
+        return not actors.acts and (not actors.own or bool(checked_program(actors, opening)))
     except NotCompilable:
         return False
 
@@ -57,6 +74,7 @@ class ContagionModel(mesa.Model):
     """
 
     _undrawn: tuple[int, Any] | None
+    _rows: list[Row] | dict[int, Row]
     scenario = None
     """Mesa 3.5's own kind. If there were one, ``SolaraViz`` would pass it on Reset in place of the user's."""
 
@@ -104,6 +122,26 @@ class ContagionModel(mesa.Model):
         model._log = RoundLog(model, watched=not pure, **kept)
         model._populate(rows, SparseActivation if pure and not opening.funding else Activation)
         return model
+
+    @classmethod
+    def _sample(cls, opening: Opening, actors: Actors) -> Self:
+        """The market and a few banks of each class, which can be asked for decisions but can play no round."""
+        model, system, given = cls.__new__(cls), opening.system, actors.bank_class
+        model._open(system, opening, actors, 0, True)
+        chosen: dict[int, type[Bank]] = {}
+        for kind in actors.bank_classes:
+            banks: Any = range(len(system))
+            if isinstance(given, Mapping):
+                banks = system._positions([name for name in given if given[name] is kind], "bank_class").tolist()
+            chosen |= dict.fromkeys(banks[:: math.ceil(len(banks) / _SAMPLED)], kind)
+        model._rows = dict(zip(chosen, rows_of(opening, list(chosen)) if chosen else (), strict=True))
+        model.market = model._create(actors.market_class or Market)
+        model._banks = [model._create(kind, position) for position, kind in chosen.items()]
+        model._release()
+        return model
+
+    def _release(self) -> None:
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep every model of a batch alive there
 
     def _open(self, system: BankingSystem, opening: Opening, actors: Actors, rng: Any, pure: bool) -> None:
         check_dynamics(opening, actors)

@@ -54,19 +54,21 @@ def in_bulk() -> Iterator[None]:
 
 
 @in_bulk()
-def rows_of(opening: Opening) -> list[Row]:
-    """A row for each bank."""
-    system, held, funding = opening.system, opening.holdings, opening.funding
+def rows_of(opening: Opening, positions: list[int] | None = None) -> list[Row]:
+    """A row for each bank, or for those at these positions."""
+    system, funding = opening.system, opening.funding
+    held, lent = (each if positions is None else each[positions] for each in (opening.holdings, system.exposures))
+    chosen: Any = slice(None) if positions is None else positions
 
     def by_bank(matrix: sparse.csr_array, entries: list[Any]) -> list[list[Any]]:
         return [entries[start:end] for start, end in pairwise(matrix.indptr.tolist())]
 
     assets = [system.assets[asset] for asset in held.indices.tolist()]
     lists = (
-        system.names.tolist(),
+        system.names[chosen].tolist(),
         by_bank(held, list(zip(assets, held.data.tolist(), strict=True))),
-        by_bank(system.exposures, system.exposures.indices.tolist()),
-        by_bank(system.exposures, system.exposures.data.tolist()),
+        by_bank(lent, lent.indices.tolist()),
+        by_bank(lent, lent.data.tolist()),
     )
     figures = (
         *(system.capital, opening.liquid, opening.other_assets, opening.external_liabilities, system.debts),
@@ -74,5 +76,5 @@ def rows_of(opening: Opening) -> list[Row]:
         *(opening.lgd, opening.min_ratio, opening.weights.other_assets),
         *((funding.target_ratio, funding.fail_ratio, funding.withdrawal) if funding else (0.0, NO_RATIO, 0.0)),
     )
-    columns = (np.broadcast_to(column, len(system)).tolist() for column in figures)
+    columns = (np.broadcast_to(column, len(system))[chosen].tolist() for column in figures)
     return list(map(Row._make, zip(*lists, *columns, strict=True)))

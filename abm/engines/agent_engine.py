@@ -6,7 +6,6 @@ import time
 from dataclasses import replace
 from functools import cached_property
 
-import mesa
 import numpy as np
 
 from abm.actors import varied
@@ -111,8 +110,10 @@ class AgentCascades(Cascades):
         model = ContagionModel._for_engine(
             self.system, opening, self.actors, rows, self._pure, rounds=rounds, history=history
         )
-        getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep every model of a batch alive there
-        model.run_model()
+        try:
+            model.run_model()
+        finally:
+            model._release()
         return model
 
     def _from_the_start(self, positions: list[int]) -> ContagionModel:
@@ -125,25 +126,22 @@ class AgentCascades(Cascades):
     def _triggered(self, positions: list[int]) -> Snapshot:
         """The banks once these have failed too, with rounds counted from then.
 
-        An equilibrium goes on from the settled baseline, unless timing matters or failing would undo some of that.
+        An equilibrium goes on from the settled baseline, unless timing matters, failing would undo some of that,
+        or a class might look at the round or keep state.
         """
         before = self._before
-        if self.opening.timed or self.actors.acts:
+        if self.opening.timed or not self._pure:
             return self._from_the_start(positions)._settled().banks
-        # Other classes may keep state anywhere, so only playing the baseline again restores it.
-        model = self._baseline if self._pure else self._from_the_start([])
+        model = self._baseline
         if any(model._banks[k].recovery < 1 - model._banks[k].lgd for k in positions):
             return self._from_the_start(positions)._settled().banks
         start, activation = model.round + 1, model._activation
-        if isinstance(activation, SparseActivation):
-            with activation.trial():
-                _go_on(model, positions)
-                after, touched = Snapshot(*map(np.copy, before)), activation.touched
-                for column, new in zip(after, observing.snapshot([model._banks[k] for k in touched]), strict=True):
-                    column[touched] = new
-        else:
+        assert isinstance(activation, SparseActivation)
+        with activation.trial():
             _go_on(model, positions)
-            after = model._settled().banks
+            after, touched = Snapshot(*map(np.copy, before)), activation.touched
+            for column, new in zip(after, observing.snapshot([model._banks[k] for k in touched]), strict=True):
+                column[touched] = new
         return after._replace(default_round=after.default_round - start * (after.default_round >= start))
 
 

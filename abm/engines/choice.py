@@ -23,10 +23,11 @@ def cascades_of(
     if actors.asked != "agents":
         if not actors.own_agents:
             return KernelCascades(system, opening, actors, threads)
-        from abm.tracing.classes import NotCompilable, compile_classes  # Mesa takes a second to import
+        from abm.model import checked_program  # Mesa takes a second to import
+        from abm.tracing.tracer import NotCompilable
 
         try:
-            return KernelCascades(system, opening, actors, threads, compile_classes(actors, opening))
+            return KernelCascades(system, opening, actors, threads, checked_program(actors, opening))
         except NotCompilable as refusal:
             if actors.asked:
                 raise option_error("engine", f"the kernel cannot run this. {refusal.reason} Use agents.") from None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 import sys
+from abc import ABCMeta
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -11,6 +13,7 @@ from numbers import Real
 from types import FunctionType
 from typing import Any, NamedTuple
 
+import mesa
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +30,16 @@ from abm.tracing.tracer import Exempt, Line, NotCompilable, Number, Tracer, plac
 
 _TERMS = ("min_ratio", "target_ratio", "fail_ratio", "lgd", "can_fail")
 _BY_ASSET = ("start", "price_floor", "depth", "supply")
+_SET_BY_INIT = {
+    base: {
+        step.argval
+        for maker in (base, mesa.Agent)
+        for step in dis.get_instructions(vars(maker)["__init__"])
+        if step.opname == "STORE_ATTR"
+    }
+    for base in (Bank, Market)
+}
+"""An agent's own attributes, which hide a class's by the same name."""
 _HARMLESS = {
     "__module__",
     "__abstractmethods__",
@@ -111,13 +124,15 @@ def _check_members(cls: type) -> None:
         raise NotCompilable("it is a further agent, which acts.", _line_of(getattr(cls, "step", cls), cls))
     decisions = DECISIONS if base is Bank else ("price",)
     state = (*BANK_INPUTS, "name", "default_round") if base is Bank else (*_BY_ASSET, "prices", "sold")
+    if type(cls) not in (type(base), ABCMeta):
+        raise NotCompilable("it has a metaclass of its own.", _line_of(cls, cls))
     for owner in own_bases(cls):
         for name, value in vars(owner).items():
             if name in _HARMLESS or (name in decisions and isinstance(value, FunctionType)):
                 continue
             if base is Bank and name in _TERMS and isinstance(value, Real):
                 continue
-            if name.startswith("__") or name in state or hasattr(base, name):
+            if name.startswith("__") or name in state or name in _SET_BY_INIT[base] or hasattr(base, name):
                 reasons = {"step": "it acts, in step().", "__init__": "it keeps state, from its own __init__."}
                 raise NotCompilable(
                     reasons.get(name, f"it replaces {name}, which is no decision."), _line_of(value, owner)
@@ -194,7 +209,7 @@ class _Agent:
         """The attribute, from the first of these classes that has it."""
         owner = next((cls for cls in classes if name in vars(cls)), None)
         if owner not in own_bases(self._cls):
-            if name not in (DECISIONS if self._asset is None else ("price",)):
+            if owner not in (Bank, Market) or name not in (DECISIONS if self._asset is None else ("price",)):
                 draws = name in ("random", "rng")
                 raise NotCompilable(
                     "it draws random numbers." if draws else f"it uses {name}, which is not one of its own numbers."
@@ -214,6 +229,8 @@ class _Agent:
     def _attribute(self, name: str) -> Any:
         if name == "model":
             return _StandIn(self._of_model)
+        if name in _TERMS and isinstance(own := self._params.get(name, getattr(self._cls, name, None)), Real):
+            return self._sandbox.admit(own, name)  # the equilibrium's kernel has no place for some of these
         if self._asset is None and name in BANK_INPUTS and name not in DECISIONS:
             return self.input(name)
         if self._asset is not None and name in _BY_ASSET:

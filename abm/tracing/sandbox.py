@@ -9,30 +9,34 @@ import builtins
 import dis
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import is_dataclass
 from functools import lru_cache, partial, reduce
 from importlib import import_module
 from inspect import getattr_static
-from numbers import Real
 from operator import truediv
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
 import numpy as np
 
+from abm.agents.bank import Bank
+from abm.agents.market import Market
 from abm.tracing.tracer import NotCompilable, Number, Tracer, is_numpy
 
 _PURE = (
     *(abs, all, any, bool, dict, enumerate, filter, iter, len, list, map, next, pow, range, reversed, round, sorted),
     *(sum, tuple, zip),
 )
+_ERRORS = [each for each in vars(builtins).values() if isinstance(each, type) and issubclass(each, Exception)]
 _OF_ONE = {
     getattr(library, name): name
     for library in (math, np)
     for name in ("sqrt", "exp", "expm1", "log1p", "log10", "log2", "tanh", "erf", "erfc", "floor", "ceil", "trunc")
     if hasattr(library, name)
 } | {int: "trunc", math.fabs: "abs", np.abs: "abs", np.log: "log"}
+_PLAIN = {str, range, bool, int, float, *(np.dtype(code).type for code in "?bhilqBHILQefdg")}
+"""A subclass of any of these could have an arithmetic of its own."""
 _OF_TWO = {math.pow: "**", np.power: "**", np.minimum: "min", np.maximum: "max"}
 
 
@@ -54,7 +58,7 @@ class Sandbox:
 
     def admit(self, value: Any, name: str) -> Any:
         """What the traced code sees in place of a global, a variable of a closure, a default or a class attribute."""
-        if value is None or type(value) in (str, range) or isinstance(value, Real | np.bool_):
+        if value is None or type(value) in _PLAIN:
             return value
         if id(value) not in self._admitted:  # one stand-in for one thing, so that ``is`` still holds
             self._admitted[id(value)] = value, self._stand_in(value, name)
@@ -67,8 +71,8 @@ class Sandbox:
         if type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "fi":
             return _View(lambda _: self._refuse(name), items=tuple(value))
         if type(value) is dict:
-            return MappingProxyType({key: self.admit(item, name) for key, item in value.items()})
-        if any(value is function for function in _PURE) or (value is kind and issubclass(kind, Exception)):
+            return MappingProxyType({self.admit(key, name): self.admit(item, name) for key, item in value.items()})
+        if any(value is function for function in _PURE) or any(value is error for error in _ERRORS):
             return value
         for operations in (_OF_ONE, _OF_TWO):
             if any(value is function for function in operations):
@@ -78,19 +82,26 @@ class Sandbox:
             return self._functions[value]
         if isinstance(value, FunctionType):
             return lambda *arguments, **named: self._copy(value)(*arguments, **named)
-        if value is kind and any(base.__module__.startswith("abm.agents.") for base in kind.__mro__):
+        if value is kind and issubclass(kind, Bank | Market):
             return _View(lambda attribute: self._member(value, attribute), value)
         if isinstance(value, ModuleType):
-            return _View(lambda attribute: self.admit(getattr(value, attribute), f"{name}.{attribute}"))
+            return _View(lambda attribute: self.admit(getattr_static(value, attribute), f"{name}.{attribute}"))
         if (
             is_dataclass(kind)
             or kind is SimpleNamespace
             or (value is kind and kind.__bases__ == (object,) and kind.__module__ != "builtins")
         ):
-            return _View(lambda attribute: self.admit(getattr_static(value, attribute), f"{name}.{attribute}"))
+            return _View(lambda attribute: self._field(value, attribute, f"{name}.{attribute}"))
         if "random" in f"{name} {getattr(value, '__module__', '')} {kind.__module__}":
             raise NotCompilable("it draws random numbers.")
         return self._refuse(name)
+
+    def _field(self, record: Any, attribute: str, name: str) -> Any:
+        """Only what Python would hand over just as it is stored: no method, and nothing that is worked out."""
+        stored = getattr_static(record, attribute)
+        usual = not isinstance(type(record).__getattribute__, FunctionType)
+        admitted = self.admit(stored, name)
+        return admitted if usual and getattr(record, attribute) is stored else self._refuse(name)
 
     def _refuse(self, name: str) -> NoReturn:
         raise NotCompilable(f"it uses {name}, which is neither a number nor plain arithmetic.")
@@ -162,7 +173,23 @@ class _List(list[Any]):
     __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
 
 
-_CONTAINERS: dict[type, Callable[[Any], Any]] = {tuple: tuple, list: _List, set: frozenset, frozenset: frozenset}
+class _Set(frozenset[Any]):
+    """A shared set, which must not be changed, in the order of the original."""
+
+    _order: tuple[Any, ...]
+
+    def __new__(cls, items: Iterable[Any]) -> _Set:
+        made = super().__new__(cls, order := tuple(items))
+        made._order = order
+        return made
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._order)
+
+    __ior__ = __iand__ = __isub__ = __ixor__ = _refuse
+
+
+_CONTAINERS: dict[type, Callable[[Any], Any]] = {tuple: tuple, list: _List, set: _Set, frozenset: _Set}
 
 
 class _Scope(dict[str, Any]):
@@ -181,6 +208,9 @@ class _Scope(dict[str, Any]):
         return self._sandbox.admit(self._names.get(name, getattr(builtins, name, None)), name)
 
 
+_READS = ("LOAD_ATTR", "LOAD_METHOD")
+
+
 @lru_cache(maxsize=256)
 def _check(code: CodeType) -> None:
     for outer, step in _instructions(code):
@@ -190,7 +220,7 @@ def _check(code: CodeType) -> None:
             raise NotCompilable("it keeps state.", line)
         if step.opname == "PUSH_EXC_INFO":
             raise NotCompilable("it catches errors.", line)
-        if step.opname == "MATCH_CLASS" or (step.opname == "LOAD_ATTR" and step.argval.startswith("__")):
+        if step.opname == "MATCH_CLASS" or (step.opname in _READS and step.argval.startswith("__")):
             raise NotCompilable("it looks into Python's own workings.", line)
 
 

@@ -20,10 +20,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.actors import is_bundled, own_bases, role_of
 from abm.system import BankingSystem
 
 _KNOCKON = ("abm", "model_runs", "visualization")
 _INSTALLED = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages(), site.USER_SITE)
+_OURS = [Path(__file__).parents[2] / package for package in _KNOCKON]
 _NO_BEARING = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__annotations__", "__firstlineno__", "__slotnames__"),
     *("__annotate_func__", "__annotations_cache__", "__static_attributes__", "__dataclass_fields__", "_abc_impl"),
@@ -32,11 +34,14 @@ _NO_BEARING = {
 
 def is_own(module: str, file: str | None) -> bool:
     """Whether a module is a user's, and not a library that another machine would have too."""
-    if module.partition(".")[0] in (*_KNOCKON, *sys.builtin_module_names) or file == "frozen":
-        return False
-    if module == "__main__" or not file:
-        return module.partition(".")[0] not in sys.stdlib_module_names
-    return not any(Path(file).is_relative_to(folder) for folder in _INSTALLED if folder)
+    if module == "__main__" or file in (None, "", "built-in", "frozen"):
+        return module.partition(".")[0] not in (*_KNOCKON, *sys.stdlib_module_names, *sys.builtin_module_names)
+    return not any(Path(str(file)).is_relative_to(folder) for folder in (*_INSTALLED, *_OURS) if folder)
+
+
+def _is_own_actor(cls: type) -> bool:
+    """Whether it is a user's agent or behaviour. One that ``exec`` or ``type`` made may name any module as its own."""
+    return bool(role_of(cls)[0] and own_bases(cls)) and not is_bundled(cls)
 
 
 class Reach:
@@ -84,7 +89,7 @@ class Reach:
                 return ["dict", *value.items()]
             case ModuleType():
                 return _public(vars(value)) if self._is_own(value.__name__) else [value.__name__]
-            case type() if self._is_own(value.__module__):
+            case type() if self._is_own(value.__module__) or _is_own_actor(value):
                 members = sorted((name, member) for name, member in vars(value).items() if name not in _NO_BEARING)
                 return [value.__name__, kind, value.__bases__, *members]
             case type():
