@@ -141,7 +141,8 @@ def role_of(cls: Any) -> tuple[str | None, type]:
 
 def own_bases(cls: type) -> list[type]:
     """The class and those of its bases that the standard class does not bring with it."""
-    standard = (*role_of(cls)[1].__mro__, Generic)
+    model = getattr(sys.modules.get("abm.model"), "ContagionModel", object)
+    standard = (*role_of(cls)[1].__mro__, *(model.__mro__ if model in cls.__mro__ else ()), Generic)
     return [base for base in cls.__mro__ if base not in standard]
 
 

@@ -14,20 +14,31 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from abm import rules
-from abm.actors import Actors, AgentClasses, BankClasses, BehaviourClasses, named_by, over_named
-from abm.agents import arguments, observing
+from abm.actors import (
+    Actors,
+    AgentClasses,
+    BankClasses,
+    BehaviourClasses,
+    named_by,
+    over_named,
+    own_bases,
+    unsaid,
+    varied,
+)
+from abm.agents import arguments, habits, observing
 from abm.agents.activation import Activation, SparseActivation
 from abm.agents.bank import Bank
 from abm.agents.books import AgentBooks
 from abm.agents.checks import check_capital, check_classes, check_rounds, market_left_alone
 from abm.agents.clearing import settle_payments
-from abm.agents.clock import Round
+from abm.agents.clock import still_awaited, watch_clocks
 from abm.agents.market import Market
 from abm.agents.round_log import RoundLog
 from abm.agents.rows import Row, in_bulk, rows_of
 from abm.diagnostics.notes import check_dynamics, no_channel_note, standing_note
+from abm.diagnostics.own_code import idle_code, reading
 from abm.diagnostics.possibilities import Possibilities
-from abm.errors import NotSettledError, warn
+from abm.errors import InputError, NotSettledError, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.typed import ScenarioOptions
 from abm.recording import Settled, not_settled
@@ -101,14 +112,14 @@ class ContagionModel(mesa.Model):
         actors = Actors.of("agents", **over_named(named, given | own))
         scenario, source = arguments.seeded(scenario, options, rng)
         opening = apply_shocks(system, actors.under(read_side_tables(system, scenario)))
-        warn(actors.stand_ins(system))
+        warn([*actors.stand_ins(system), *unsaid(actors, idle_code(actors, type(self)))])
         self._open(system, opening, actors, source, is_pure(actors, opening))
         self._log = RoundLog(self, rounds=True, history=history, watched=False)
         self._log.open_collector()
         self._speaks, unseeded = True, rng is None and "seed" not in scenario.given()
         if unseeded and arguments.draws(scenario):
             warn([arguments.UNSEEDED])
-        elif unseeded and not self._pure and actors.own_agents:
+        elif unseeded:
             self._undrawn = self._generators()
         self._populate(rows_of(opening), Activation)
 
@@ -164,10 +175,21 @@ class ContagionModel(mesa.Model):
         self._falling = self._kept_running = self._has_acted = False
         self._turn: mesa.Agent | None = None
         self._undrawn = None
+        self._made: list[habits.Turn] = []
+        self._creating: type | None = None
 
     @in_bulk()
     def _populate(self, rows: list[Row], activation: type[Activation]) -> None:
-        actors, self._rows = self._actors, rows
+        self._rows = rows
+        with habits.watching_draws(self):
+            self._create_agents(rows, activation)
+        self._activation = activation(self)
+        self._books = AgentBooks(self) if self._actors.behaviours else None
+        self._state = self._observe()
+        self._log.collect()
+
+    def _create_agents(self, rows: list[Row], activation: type[Activation]) -> None:
+        actors = self._actors
         self.market: Market = self._create(actors.market_class or Market)
         classes = actors.bank_class or Bank
         if isinstance(classes, Mapping):
@@ -180,10 +202,20 @@ class ContagionModel(mesa.Model):
             self._banks if activation is Activation else [], random=self.random
         )  # else nobody could look
         self._further = [self._create(cls) for cls in actors.agents]
-        self._activation = activation(self)
-        self._books = AgentBooks(self) if actors.behaviours else None
-        self._state = self._observe()
-        self._log.collect()
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this for each new agent. One that has a ``step`` is stepped from then on, as a further agent."""
+        super().register_agent(agent)
+        if (kind := type(agent)) is self._creating:
+            self._creating = None
+        elif isinstance(agent, Bank):
+            warn([f"A bank made on the model takes no part in the cascade. Give bank_class={kind.__name__} instead."])
+        elif kind.step is not mesa.Agent.step and not isinstance(agent, Market):
+            agent.step = habits.Turn(agent, waits=bool(own_bases(type(self))) and reading(type(self)).steps_agents)
+            self._made.append(agent.step)
+            if kind not in self._actors.agents:
+                self._actors = self._log.recorder.actors = varied(self._actors, agents=(*self._actors.agents, kind))
+            self._pure = False
 
     @property
     def datacollector(self) -> mesa.DataCollector:
@@ -192,15 +224,21 @@ class ContagionModel(mesa.Model):
 
     @datacollector.setter
     def datacollector(self, collector: mesa.DataCollector) -> None:
-        self._log.collector = collector
+        self._log.use(collector, own=True)
 
     def step(self) -> None:
         """Play a round. Every bank finishes a stage before any begins the next, so their order cannot matter."""
         if self.settled:
             # Stopping one step late lets Mesa 3.3's batch_run, which reports the step before last, see the last round.
             self.running = False
+            self._log.stop()
             return
         self._open_round()
+        with habits.watching_draws(self):
+            self._play_round()
+        self._close_round()
+
+    def _play_round(self) -> None:
         self._activation.write_down_claims()
         self._activation.mark_to_market()
         self._let_agents_act()
@@ -213,14 +251,16 @@ class ContagionModel(mesa.Model):
         else:
             self._settle_payments()
             self.market.clear()
-        self._close_round()
 
     def keep_running(self) -> None:
         """Do not settle in this round: an agent has something in store for a later one."""
-        self._kept_running, self.settled, self.running = True, False, True
+        self._kept_running = True
+        self._unsettle()
 
     def result(self) -> Result:
         """The tables of the settled cascade."""
+        if not (self.settled or self.running):
+            raise NotSettledError(habits.STOPPED.format(max(self.round, 0)))
         if not self.settled:
             raise NotSettledError("The cascade has not settled, so there is no result yet. Call run_model() first.")
         result = self._log.recorder.result(observing.snapshot(self._banks), partial(observing.capital, self._banks))
@@ -232,10 +272,13 @@ class ContagionModel(mesa.Model):
         return self._banks[self.system._positions([name], "bank")[0]]
 
     def _settled(self) -> Settled:
+        if not self.settled:  # no batch may take this for a cascade that has only run out of rounds
+            raise InputError(habits.STOPPED.format(max(self.round, 0)))
         return Settled(observing.snapshot(self._banks), *observing.market_state(self.market), self.round + 1)
 
     def _create(self, cls: Any, *position: int) -> Any:
         """An agent, whose parameters are set before its own ``__init__`` can look at them."""
+        self._creating = cls
         if not self._actors.params:
             return cls(self, *position)
         agent = cls.__new__(cls)
@@ -245,10 +288,23 @@ class ContagionModel(mesa.Model):
 
     def _disturb(self) -> None:
         """The books have been written to, or an action ordered, so the banks must at least look again."""
-        self._disturbed, self.settled, self.running = True, False, True
+        self._disturbed = True
+        self._unsettle()
+
+    def _note_line(self, position: int, line: str, loss: float) -> None:
+        """A line of a bank's balance sheet has been set. Between rounds, that counts towards the next."""
+        between = self._may_act and self._turn is None
+        self._log.recorder.set_line(int(self.round) + between, position, line, loss)
+        self._disturb()
+
+    def _unsettle(self) -> None:
+        """Start again if the cascade had ended, but not if a user has stopped it."""
+        self.settled, self.running = False, self.running or self.settled
 
     def _open_round(self) -> None:
-        self.round = self.round + 1 if self._pure else Round(self.round + 1)
+        self.round += 1
+        if not self._pure:
+            watch_clocks(self)
         self._may_act = False
         if self._period_over:
             self._open_period()
@@ -279,6 +335,9 @@ class ContagionModel(mesa.Model):
                 for agent in (*standing, self.market, *further):
                     self._turn = agent
                     agent.step()
+                for turn in [turn for turn in self._made if turn.agent in self.agents]:
+                    self._turn = turn.agent
+                    turn.take()
             self._may_act, self._turn = False, None
 
     def _carry_out_actions(self) -> None:
@@ -313,13 +372,15 @@ class ContagionModel(mesa.Model):
         self._activation.close(settle_payments(self._activation.payers(), self._banks, self._opening))
 
     def _close_round(self) -> None:
-        awaited, self.round = getattr(self.round, "awaited", 0), int(self.round)
+        awaited = still_awaited(self)
         if self._speaks or not self._pure:
             check_capital(self._banks)
         before, self._state = self._state, self._observe()
         if self._opening.funding:
             self._stop_cycles(before)
         moved = self._busy or self._kept_running or np.abs(self._state - before).max() > rules.SETTLED
+        if not moved and self.period + 1 >= len(self._opening.periods):
+            moved = bool(habits.events_to_come(self))
         self._kept_running = False
         self._looked_again = not moved and not self._looked_again and self._deserves_another_look()
         self.settled, self._busy, self._may_act = not (moved or self._looked_again), False, True
@@ -349,13 +410,16 @@ class ContagionModel(mesa.Model):
             self._falling = pattern in self._seen
             self._seen.add(pattern)
 
-    def _finish(self, awaited: float) -> None:
+    def _finish(self, awaited: Mapping[str, float]) -> None:
         """Leave the books as they were last marked, perhaps by a user's own rule, and say what the run left undone."""
         for name in ("loss_credit", "loss_market") if self._log.marked else ():
             for bank, loss in zip(self._banks, self._log.marked[name].tolist(), strict=True):
                 setattr(bank, name, loss)
-        check_rounds(awaited, self.round)
-        if self._undrawn and self._undrawn != self._generators():
+        check_rounds(awaited)
+        warn(habits.unmet_schedules(self))
+        if self._books:
+            self._books.behaviours.finish()
+        if not self._pure and self._actors.own_agents and self._undrawn and self._undrawn != self._generators():
             warn([arguments.UNSEEDED])
         if self._speaks:
             end = observing.snapshot(self._banks)

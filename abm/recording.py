@@ -54,7 +54,7 @@ class Recorder:
     """Collects a run round by round. Only its history costs time in proportion to the number of banks."""
 
     def __init__(self, system: BankingSystem, opening: Opening, engine: str, actors: Actors) -> None:
-        self._system, self._opening, self._engine, self._actors = system, opening, engine, actors
+        self._system, self._opening, self._engine, self.actors = system, opening, engine, actors
         self._totals: list[Mapping[str, float]] = []
         self._markets: list[tuple[Floats, Floats]] = []
         self._changes: list[tuple[int, NDArray[np.intp], Floats]] = []
@@ -66,11 +66,16 @@ class Recorder:
         self._trades: list[tuple[Any, ...]] = []
         self._calls: list[tuple[Any, ...]] = []
         self._positions = opening.holdings, opening.system.exposures.data, opening.system.exposures.data
+        self._lines_set: list[tuple[int, str, str, str, float]] = []
         self._actions: list[tuple[int, int, int, int, float]] = []
 
     def add_action(self, number: int, bank: int, action: str, other: int, amount: float) -> None:
         """An action in that round. ``other`` is the position of its asset, or of the other party to its loan."""
         self._actions.append((number, bank, rules.ACTIONS.index(action), other, amount))
+
+    def set_line(self, number: int, bank: int, line: str, loss: float) -> None:
+        """An agent has set a line of the balance sheet, at this cost to the bank."""
+        self._lines_set.append((number, str(self._system.names[bank]), "set", line, loss))
 
     def end_period(self, banks: Snapshot, capital: Capital, number: int) -> None:
         """That period has settled with the round just recorded."""
@@ -175,14 +180,15 @@ class Recorder:
             calls=self._events(self._calls, "lender borrower called repaid", system.names),
             actions=self._action_table() if self._shows("support") else None,
             _overdrafts=np.array(banks.overdraft),
+            _lines_set=tuple(self._lines_set),
             _acting=self._acting(),
-            _stand_ins=tuple(self._actors.stand_ins(system)),
-            _at_cost=self._actors.needing(HELD_TO_MATURITY, system),
+            _stand_ins=tuple(self.actors.stand_ins(system)),
+            _at_cost=self.actors.needing(HELD_TO_MATURITY, system),
         )
 
     def _acting(self) -> frozenset[str]:
-        bases = [base for scoped in self._actors.behaviours for base in own_bases(scoped.behaviour)]
-        kinds = {"agents": self._actors.agents_act, "behaviours": self._actors.behaviours}
+        bases = [base for scoped in self.actors.behaviours for base in own_bases(scoped.behaviour)]
+        kinds = {"agents": self.actors.agents_act, "behaviours": self.actors.behaviours}
         kinds["terms"] = any("terms" in vars(base) for base in bases)
         return frozenset(kind for kind, present in kinds.items() if present)
 
@@ -190,10 +196,10 @@ class Recorder:
         if column in ("overdraft", "converted"):
             return False
         if column == "support":
-            return self._actors.acts or bool(self._actions)
+            return self.actors.acts or bool(self._actions)
         if column in ACTION_COLUMNS:
             taken = {rules.ACTIONS[action[2]] for action in self._actions}
-            return bool(self._actors.behaviours or taken.intersection(ACTION_COLUMNS[column]))
+            return bool(self.actors.behaviours or taken.intersection(ACTION_COLUMNS[column]))
         return column not in LEDGER_COLUMNS or self._opening.funding is not None
 
     def _action_table(self) -> pd.DataFrame:

@@ -60,6 +60,8 @@ class Result(Displayed):
     """What each failed bank had paid out beyond its cash."""
     _acting: frozenset[str] = frozenset()
     """Has "agents" and "behaviours" if any could act, and "terms" if a behaviour could set terms."""
+    _lines_set: tuple[tuple[int, str, str, str, float], ...] = ()
+    """Each time that an agent set a line of a balance sheet, as a row of ``actions`` whose amount is the loss."""
     _stand_ins: tuple[str, ...] = ()
     """What the behaviours lacked in the tables, and what stood in for it."""
     _at_cost: Flags | bool = False

@@ -39,6 +39,7 @@ SOURCES = {
     "debtor": ("loan to {}", CREDIT),
     "converted": ("converted loan to {}", CREDIT),
     "action": ("ordered {}", SHOCK),
+    "set": ("an agent's change to {}", SHOCK),
     "price": ("fire sale of {}", MARKET),
     "funding": ("discount on {}", FUNDING),
 }

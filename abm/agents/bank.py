@@ -59,7 +59,7 @@ def line(name: str, sign: float) -> Any:
         if change := value - getattr(bank, f"_{name}"):
             bank._shock -= sign * float(change)
             setattr(bank, f"_{name}", float(value))
-            bank.model._disturb()
+            bank.model._note_line(bank._position, name, -sign * float(change))
 
     return property(attrgetter(f"_{name}"), write)
 

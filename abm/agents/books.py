@@ -53,7 +53,7 @@ class AgentBooks:
     """Plays the behaviours' stage on a model whose banks have just been marked."""
 
     def __init__(self, model: ContagionModel) -> None:
-        self._model, self._behaviours = model, Behaviours(model._actors, model._opening)
+        self._model, self.behaviours = model, Behaviours(model._actors, model._opening)
         claims = model._opening.system.exposures.tocoo()
         self._parties = {"lender": claims.row.astype(np.intp), "borrower": claims.col.astype(np.intp)}
         self._overruled: list[tuple[int, str, float, dict[str, Any]]] = []
@@ -67,7 +67,7 @@ class AgentBooks:
                 del attributes[name]
                 attributes.update(own)
         self._overruled = []
-        stage = self._behaviours.play(self._supplied, np.zeros(1, np.intp))
+        stage = self.behaviours.play(self._supplied, np.zeros(1, np.intp))
         for term, (values,) in stage.terms.items():
             for position in np.flatnonzero(~np.isnan(values)).tolist():
                 self._overrule(model._banks[position], _ATTRIBUTES.get(term, term), float(values[position]))

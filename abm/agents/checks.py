@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from numbers import Real
@@ -41,10 +41,10 @@ def check_classes(actors: Actors, ledger: bool) -> None:
                 raise option_error(option, f"{cls.__name__}.{name} is {value}. Give a share from 0 to 1.")
 
 
-def check_rounds(awaited: float, last: int) -> None:
-    """Object to a round that an agent looked out for and that never came."""
-    if awaited > last:
-        cause = f"An agent looks out for round {awaited:g}, but the cascade settled before that."
+def check_rounds(awaited: Mapping[str, float]) -> None:
+    """Object to a round, a step or a time that an agent looked out for and that never came."""
+    for clock, moment in awaited.items():
+        cause = f"An agent looks out for {clock.removesuffix('s')} {moment:g}, but the cascade settled before that."
         warn([f"{cause} To get there, call model.keep_running() in every round until then."])
 
 

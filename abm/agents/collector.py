@@ -37,6 +37,40 @@ def collector(model: ContagionModel) -> mesa.DataCollector:
     )
 
 
+class Collecting:
+    """A collector's ``collect``. The model calls it after each round, yet adds no row to a step that has one.
+
+    In the user's ``own`` collector their row takes the place of the model's. In the model's, the latest row stays.
+    """
+
+    def __init__(self, collector: mesa.DataCollector, own: bool) -> None:
+        self._collector, self._own = collector, own
+        self._by_model = self._by_hand = -1  # the step of the latest row
+        self._from_the_start = not own or any(collector.model_vars.values()) or bool(collector._agent_records)
+
+    def __call__(self, model: ContagionModel) -> None:
+        self._add(model, replacing=model.steps == self._by_model or (not self._own and model.steps == self._by_hand))
+        self._by_hand, self._by_model = int(model.steps), -1
+        self._from_the_start |= not self._by_hand
+
+    def after_round(self, model: ContagionModel) -> None:
+        """The model's own call."""
+        if not (self._own and self._by_hand > 0):
+            self._add(model, replacing=model.steps == self._by_hand)
+            self._by_model = model.steps
+
+    def on_stopping(self, model: ContagionModel) -> None:
+        """Mesa 3.3's ``batch_run`` needs as many rows as there were steps."""
+        if not self._from_the_start:
+            self.after_round(model)
+
+    def _add(self, model: ContagionModel, replacing: bool) -> None:
+        collector = self._collector
+        for rows in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])) * replacing:
+            del rows[-1:]
+        type(collector).collect(collector, model)
+
+
 class Backlog:
     """What a collector would have seen, kept cheaply, for a model in which probably nobody will ask for one."""
 

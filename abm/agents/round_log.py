@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from abm.agents import observing
-from abm.agents.collector import Backlog, collector
+from abm.agents.collector import Backlog, Collecting, collector
 from abm.recording import Recorder, Snapshot
 from abm.results import LOSSES
 
@@ -26,20 +26,36 @@ class RoundLog:
         self.marked: dict[str, Floats] = {}
         """Ledger: equity and losses as marked in this round, before its trades and payments."""
         self.collector: mesa.DataCollector | None = None
+        self._collecting: Collecting | None = None
         self._backlog = Backlog() if watched else None
 
     def open_collector(self) -> mesa.DataCollector:
         """Mesa's collector, with every round so far."""
         if self.collector is None:
-            self.collector = collector(self._model)
+            made = collector(self._model)
             if self._backlog:
-                self._backlog.feed(self.collector)
+                self._backlog.feed(made)
+            self.use(made, own=False)
         return self.collector
+
+    def use(self, given: mesa.DataCollector, own: bool) -> None:
+        """Feed this collector from now on."""
+        if given is not self.collector:
+            self.collector, self._collecting, self._backlog = given, None, None
+            if given is not None:
+                given.collect = self._collecting = Collecting(given, own)
+
+    def stop(self) -> None:
+        """The model has taken its last step, in which no round is played."""
+        if self._collecting:
+            self._collecting.on_stopping(self._model)
 
     def collect(self) -> None:
         """Feed the collector, or keep what it will need."""
-        if (taker := self._backlog if self.collector is None else self.collector) is not None:
-            taker.collect(self._model)
+        if self._collecting:
+            self._collecting.after_round(self._model)
+        elif self._backlog:
+            self._backlog.collect(self._model)
 
     def mark(self) -> None:
         """Note the books before the ledger's trades and payments."""

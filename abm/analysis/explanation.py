@@ -10,7 +10,15 @@ import pandas as pd
 
 from abm.actors import actors_from
 from abm.analysis.channels import by_channel
-from abm.analysis.positions import balance_sheet, behaviours_write_offs, conversions, loans, taken, withdrawals
+from abm.analysis.positions import (
+    balance_sheet,
+    behaviours_write_offs,
+    conversions,
+    lines_set,
+    loans,
+    taken,
+    withdrawals,
+)
 from abm.analysis.single_run import run_within
 from abm.engines.choice import cascades_of
 from abm.errors import warn
@@ -73,8 +81,8 @@ def loss_sources(result: Result, bank: str, number: int | None = None) -> pd.Dat
     """The bank's loss as marked in a round, by default the last: source, name and loss.
 
     A source is shock, debtor, price or funding. With agents or behaviours it may be converted, a loan that became its
-    borrower's equity; action, a behaviour's write-off; support or bail-in, which are negative losses; or own: what
-    agents' own bookkeeping adds to the standard valuation.
+    borrower's equity; action, a behaviour's write-off; set, a line of the balance sheet that an agent set; support or
+    bail-in, which are negative losses; or own: what agents' own bookkeeping adds to the standard valuation.
     The result needs its history. The shock's rows are named for the assets whose prices it cut, and "write-off".
     """
     position = int(result.system._positions([bank], "bank")[0])
@@ -89,7 +97,8 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
     books = balance_sheet(result, opening, position, number)
     price_shock, on_prices = books.price_shocks, books.losses
     ordered, converted = _written_off(result, position, number), conversions(result, 0, number)[[position]].tocoo()
-    written_off = marked["loss_shock"] - price_shock.sum() - ordered
+    lines = _lines_set(result, position, number)
+    written_off = marked["loss_shock"] - price_shock.sum() - ordered - lines.sum()
     on_debtors = claims.data * (1 - recovery[claims.col])
     on_loans = on_debtors.sum() + converted.data.sum()
     own = np.array([marked["loss_credit"] - on_loans, marked["loss_market"] - on_prices.sum()])
@@ -100,6 +109,7 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
         ("debtor", system.names[claims.col], on_debtors),
         ("converted", system.names[converted.col], converted.data),
         ("action", ["write-off"], [ordered]),
+        ("set", lines.index, lines),
         ("price", system.assets, on_prices),
         ("funding", ["other assets"], [marked.get("loss_funding", 0.0)]),
         ("own", ["valuation of claims", "valuation of holdings"], own),
@@ -119,6 +129,11 @@ def _sources(result: Result, opening: Opening, position: int, number: int) -> pd
 def _written_off(result: Result, position: int, number: int) -> float:
     orders = behaviours_write_offs(result, 0, number)
     return float(orders["amount"][orders["bank"] == result.system.names[position]].sum())
+
+
+def _lines_set(result: Result, position: int, number: int) -> pd.Series:
+    rows = lines_set(result, 0, number)
+    return rows[rows["bank"] == result.system.names[position]].groupby("name")["amount"].sum()
 
 
 class _Step(NamedTuple):
@@ -146,10 +161,10 @@ def failure_chain(result: Result, bank: str) -> pd.DataFrame:
         link = {"bank": names[position], "default_round": number if failed else None}
         passed = links[-1]["cause"] if links else ""
         step = None if opening.trigger[position] else _step_back(result, opening, position, number, seen, passed)
-        acts = result.actions is not None
+        acts = result.actions is not None or bool(result._lines_set)
         later = acts or bool(opening.periods)
         shock = result.at_round(number)["loss_shock"].iloc[position] if later else opening.loss_shock[position]
-        shock -= _written_off(result, position, number)
+        shock -= _written_off(result, position, number) + _lines_set(result, position, number).sum()
         shock *= not acts or abs(shock) > opening.slack[position]
         begins = step is None or (not failed and shock > step.link["loss"] and "due" not in step.link)
         if action := _action_behind(result, opening, position, number, links[-1] if links else None, begins):
@@ -217,6 +232,8 @@ def _step_back(result: Result, opening: Opening, position: int, number: int, see
             return demand
         if source == "action":
             return _Step({"cause": source, "through": "write_off", "loss": loss}, None, 0)
+        if source == "set" and loss > 0:
+            return _Step({"cause": source, "through": name, "loss": loss}, None, 0)
         if source in ("debtor", "converted"):
             culprit = int(result.system._positions([name], "bank")[0])
         elif source == "price" and (sold := _sold(result, opening, name, number - 1) * ~seen).max() > 0:

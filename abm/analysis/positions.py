@@ -134,6 +134,12 @@ def behaviours_write_offs(result: Result, first: int = 0, last: float = np.inf) 
     return taken(result, "write_off", first, last) if "behaviours" in result._acting else _NO_ACTIONS
 
 
+def lines_set(result: Result, first: int = 0, last: float = np.inf) -> pd.DataFrame:
+    """What agents' setting a line, ``name``, cost each bank. That too counts in ``loss_shock``, and is no shock."""
+    rows = [row for row in result._lines_set if first <= row[0] <= last]
+    return pd.DataFrame(rows, columns=_NO_ACTIONS.columns) if rows else _NO_ACTIONS
+
+
 def hidden_losses(result: Result, first: int = 0, last: float = np.inf) -> Floats:
     """The loss that each bank's sales of the asset held_to_maturity bring into its accounts in these rounds.
 

@@ -20,6 +20,7 @@ from abm.shocks import Opening
 from abm.system import Flags, Floats, Positions, read_only
 
 _DRAWS = zlib.crc32(b"behaviours")
+_COMPARISONS = np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal
 ACTING_PARTY = {"call_loan": "lender", "convert_loan": "borrower"}
 
 
@@ -55,9 +56,30 @@ class Stage:
     orders: list[Order] = field(default_factory=list)
     states: dict[tuple[int, str], Floats] = field(default_factory=dict)
     waiting: Any = False
+    awaited: Any = 0
+    """By scenario, the latest round in which a comparison made with the round would change."""
     draws: int = 0
     sites: dict[Any, Site] = field(default_factory=dict)
     """Where each term was last set, and where each state was last asked for."""
+
+
+class _Rounds(np.ndarray):
+    """Each scenario's round, which tells the ``stage`` of any later one that it is compared with."""
+
+    stage: Stage | None = None
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **named: Any) -> Any:
+        plain = [np.asarray(each) if isinstance(each, _Rounds) else each for each in inputs]
+        if self.stage and method == "__call__" and ufunc in _COMPARISONS:
+            first = inputs[0] is self
+            limit = np.asarray(plain[first], dtype=float)
+            if limit.shape in ((), self.shape):  # a number, or a parameter that differs by scenario
+                beyond = ufunc in ((np.greater, np.less_equal) if first else (np.less, np.greater_equal))
+                awaited = np.where(np.isfinite(limit), np.floor(limit) + 1 if beyond else np.ceil(limit), 0)
+                self.stage.awaited = np.maximum(self.stage.awaited, awaited.ravel())
+        if "out" in named:
+            named["out"] = tuple(map(np.asarray, named["out"]))
+        return getattr(ufunc, method)(*plain, **named)
 
 
 class Books(Sheets):
@@ -95,7 +117,9 @@ class Books(Sheets):
     @property
     def round(self) -> NDArray[np.int64]:
         """Each scenario's round, from 0: one column, which broadcasts over the banks."""
-        return self._figures["round"]
+        rounds: Any = self._figures["round"].view(_Rounds)
+        rounds.stage = self._stage
+        return rounds  # type: ignore[no-any-return]
 
     @property
     def period(self) -> NDArray[np.int64]:
@@ -143,7 +167,9 @@ class Books(Sheets):
     def uniform(self) -> Floats:
         """A draw between 0 and 1 for each bank, decided by the run's seed, the round and the order of the calls."""
         self._stage.draws += 1
-        bits = mix(mix(self._figures["seed"], _DRAWS, self.round, self._stage.draws), np.arange(self._shape[1]))
+        bits = mix(
+            mix(self._figures["seed"], _DRAWS, self._figures["round"], self._stage.draws), np.arange(self._shape[1])
+        )
         return np.asarray(((bits >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52)
 
     # Terms

@@ -52,6 +52,7 @@ class Behaviours:
             if getattr(scoped.behaviour, method) is not getattr(Behaviour, method)
         ]
         self._states: dict[tuple[int, str], Floats] = {}
+        self._actors, self._awaited = actors, np.zeros(slots)  # the round that each waits for, or 0
         self._stages = vars(actors).setdefault("_stages", count())
 
     def play(
@@ -70,6 +71,8 @@ class Behaviours:
             return self._states[key[1]].take(slots, axis=0)
 
         figures = Figures(len(slots), fetch)
+        if self._awaited.any():
+            self.finish(slots[figures["round"][:, 0] == 0])
         for kept in self._states.values():
             kept[slots[figures["round"][:, 0] == 0]] = 0.0
         with np.errstate(all="ignore"):  # a NaN is refused where it would matter
@@ -80,7 +83,18 @@ class Behaviours:
             self._check_trades(stage)
         for key, values in stage.states.items():
             self._states[key][slots] = values
+        if np.any(stage.awaited) or self._awaited.any():
+            self._awaited[slots] = np.where(stage.awaited > figures["round"][:, 0], stage.awaited, 0)
         return stage
+
+    def finish(self, slots: Positions | slice = slice(None)) -> None:
+        """The scenarios in these slots have settled. Object to a round that was looked out for and never came."""
+        if awaited := self._awaited[slots].max(initial=0):
+            self._awaited[slots] = 0
+            self._actors.say_once(
+                f"A behaviour looks out for round {awaited:g}, but the cascade settled before that. "
+                "To get there, call books.keep_running() in every round until then."
+            )
 
     def _staged(self, figures: Figures, varied: Callable[[Key], Any]) -> Stage:
         stage = Stage(figures, self._opening, varied)

@@ -156,6 +156,9 @@ class KernelBatch:
         if self._layout.width > 1 and not self._stepwise and len(slow := rows[kept.unsettled[rows]]):
             kept.unsettled[slow] = False
             self._play(Layout(), slow, kept)
+        for _, _, books in vars(self._own).values():
+            if books:
+                books.finish()
         return part, kept
 
     def _play(self, layout: Layout, rows: Array, kept: Kept) -> None:

@@ -75,6 +75,10 @@ class KernelBooks:
         for order in stage.orders:
             self._carry_out(order, stage.figures)
 
+    def finish(self) -> None:
+        """All the cascades have settled."""
+        self._behaviours.finish()
+
     def _carry_out(self, order: Order, figures: Figures) -> None:
         acting = ACTING_PARTY.get(order.action)
         rows, subjects = np.divmod(order.places, figures[acting].shape[1] if acting else len(self._opening.system))

@@ -141,6 +141,8 @@ class KernelCascades(Cascades):
             if not moving:
                 self._check(cascade)
                 if not (opening.periods and self._next_period(cascade, opening, recorder)):
+                    if books:
+                        books.finish()
                     return
         raise not_settled(opening.max_rounds, acts=self.actors.acts)
 

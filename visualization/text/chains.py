@@ -30,6 +30,10 @@ def why(found: Explanation) -> str:
         f"loses {amount(found.losses['loss'][~found.losses['source'].isin(['support', 'bail-in'])].sum())}."
     ) + f" It is given {amount(support)} of new capital." * bool(support)
     said += f" It converts {amount(bailed_in)} of its debts into equity." * bool(bailed_in)
+    for _, line, loss in found.losses[found.losses["source"] == "set"].itertuples(index=False):
+        said += (
+            f" That counts a {'loss' if loss > 0 else 'gain'} of {amount(abs(loss))} as an agent changes its {line}."
+        )
     position = found.result.system._positions([found.bank], "bank")[0]
     if (hidden := hidden_losses(found.result)[position]) > 0:
         said += f" By selling what it held to maturity, it realises {amount(hidden)} that its accounts had left out."
@@ -87,6 +91,7 @@ def _link(link: dict[Any, Any], before: dict[Any, Any] | None, agent: str) -> st
             f"{bank} loses {loss} on a loan to {previous}, which {agent.lower()} converts into equity"
             f"{',' * bool(fate)}{fate}."
         ),
+        "set": f"{bank} loses {loss} as an agent changes its {link['through']}{fate}.",
         "none": f"{bank} loses nothing to the shock.",
         "call": f"{previous} calls in {due} from {bank}{then}.",
         "own rule": f"{bank} fails in round {link['default_round']}, by a rule of its class.",

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.analysis.positions import behaviours_write_offs, conversions, loans, periods_by_round, prices_as_marked, taken
+from abm.analysis.positions import (
+    behaviours_write_offs,
+    conversions,
+    lines_set,
+    loans,
+    periods_by_round,
+    prices_as_marked,
+    taken,
+)
 from abm.errors import counted
 from abm.recording import ACTION_COLUMNS
 from abm.results import Result
@@ -26,6 +34,7 @@ _FLOWS = ("sold", "liquid_sold", "other_sold", "paid")
 _LOST_TO = {
     "loss_shock": "to the shock",
     "written_off": "to write-offs that were ordered",
+    "set": "to agents' changes to balance sheets",
     "loss_credit": "on loans to each other",
     "loss_market": "to fire sales",
     "loss_funding": "on assets sold at a discount to raise cash",
@@ -61,7 +70,8 @@ def _lost(result: Result, summary: dict[str, Any]) -> str:
     """The total, and each channel that carried any of it."""
     noise = result.system._slack.min()
     ordered = float(behaviours_write_offs(result)["amount"].sum())
-    parted = summary | {"loss_shock": summary["loss_shock"] - ordered, "written_off": ordered}
+    changed = float(lines_set(result)["amount"].sum())
+    parted = summary | {"loss_shock": summary["loss_shock"] - ordered - changed, "written_off": ordered, "set": changed}
     lost = {column: parted[column] for column in _LOST_TO if abs(parted.get(column, 0)) > noise}
     if not lost:
         return "No bank lost anything."
@@ -114,6 +124,7 @@ def story(result: Result) -> list[tuple[str, str]]:
     eventful[ledger_story.rounds_of_note(result)] = True
     if result.calls is not None:
         eventful[result.calls["round"][result.calls["called"] > 0]] = True
+    eventful[lines_set(result, 0, len(rounds) - 1)["round"]] = True
     eventful[:2] = True
     eventful[np.flatnonzero(eventful)[_MOST_ROUNDS_TOLD:]] = False
     eventful[list(result._reopened)] = True
@@ -148,6 +159,8 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     if result.actions is not None:  # these losses are told with the actions
         change["loss_shock"] -= by_bank(result, behaviours_write_offs(result, number, number), "bank", "amount")
         change["loss_credit"] -= conversions(result, number, number) @ before["recovery"]
+    if result._lines_set:
+        change["loss_shock"] -= by_bank(result, lines_set(result, number, number), "bank", "amount")
     quiet = not (now["defaulted"] & ~before["defaulted"]).any()
     for column in totals:
         change[column][np.abs(change[column]) <= opening.slack] = 0.0
@@ -157,6 +170,7 @@ def tell_round(result: Result, number: int, last: bool) -> str:
     sentences = [
         *(_later_shock(result, opening, number, change) if number in result._reopened else ()),
         *(_losses(result, opening, number, change, marked_down) if number else _shock(result, opening, now)),
+        *_lines(result, number),
         *ledger_story.actions(result, number),
         *_failures(result, opening, number, now),
         *_sales(result, opening, now, before, change),
@@ -186,13 +200,20 @@ def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
     if len(falls) > 4:
         yield "Other prices move too."
     lost = now["loss_shock"]
-    if len(ordered := behaviours_write_offs(result, 0, 0)):
+    for ordered in filter(len, (behaviours_write_offs(result, 0, 0), lines_set(result, 0, 0))):
         lost = lost - by_bank(result, ordered, "bank", "amount")
         lost[np.abs(lost) <= opening.slack] = 0.0
     if (lost > 0).any():
         yield f"The shock costs {costs(result, lost)}."
     yield from tell(result, -lost, "gains/gain", " from outside")
     yield from ledger_story.runs(result, opening)
+
+
+def _lines(result: Result, number: int) -> Iterator[str]:
+    for line, rows in lines_set(result, number, number).groupby("name"):
+        lost = by_bank(result, rows, "bank", "amount")
+        yield from tell(result, lost, "loses/lose", f" as an agent changes {line}")
+        yield from tell(result, -lost, "gains/gain", f" as an agent changes {line}")
 
 
 def _moves(fall: float) -> str:
