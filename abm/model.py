@@ -21,7 +21,6 @@ from abm.actors import (
     BehaviourClasses,
     named_by,
     over_named,
-    own_bases,
     unsaid,
     varied,
 )
@@ -211,7 +210,8 @@ class ContagionModel(mesa.Model):
         elif isinstance(agent, Bank):
             warn([f"A bank made on the model takes no part in the cascade. Give bank_class={kind.__name__} instead."])
         elif kind.step is not mesa.Agent.step and not isinstance(agent, Market):
-            agent.step = habits.Turn(agent, waits=bool(own_bases(type(self))) and reading(type(self)).steps_agents)
+            own: type = type(self)
+            agent.step = habits.Turn(agent, waits=reading(own).steps_agents)
             self._made.append(agent.step)
             if kind not in self._actors.agents:
                 self._actors = self._log.recorder.actors = varied(self._actors, agents=(*self._actors.agents, kind))

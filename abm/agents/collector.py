@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from types import SimpleNamespace
@@ -47,6 +48,8 @@ class Collecting:
         self._collector, self._own = collector, own
         self._by_model = self._by_hand = -1  # the step of the latest row
         self._from_the_start = not own or any(collector.model_vars.values()) or bool(collector._agent_records)
+        for name, reporter in collector.agent_reporters.items() if own else ():
+            collector.agent_reporters[name] = partial(_if_it_has, reporter)
 
     def __call__(self, model: ContagionModel) -> None:
         self._add(model, replacing=model.steps == self._by_model or (not self._own and model.steps == self._by_hand))
@@ -115,6 +118,16 @@ def _total(attribute: str, model: ContagionModel) -> float:
 
 def _price(asset: str, model: ContagionModel) -> float:
     return model.market.prices[asset]
+
+
+def _if_it_has(reporter: Callable[[mesa.Agent], Any], agent: mesa.Agent) -> Any:
+    """A reporter that was written for banks meets the market and further agents too."""
+    try:
+        return reporter(agent)
+    except AttributeError:
+        if isinstance(agent, Bank):
+            raise
+        return None
 
 
 def _of_bank(attribute: str, agent: mesa.Agent) -> Any:

@@ -117,9 +117,9 @@ class Books(Sheets):
     @property
     def round(self) -> NDArray[np.int64]:
         """Each scenario's round, from 0: one column, which broadcasts over the banks."""
-        rounds: Any = self._figures["round"].view(_Rounds)
+        rounds = self._figures["round"].view(_Rounds)
         rounds.stage = self._stage
-        return rounds  # type: ignore[no-any-return]
+        return rounds
 
     @property
     def period(self) -> NDArray[np.int64]:

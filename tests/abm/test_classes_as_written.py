@@ -38,8 +38,8 @@ def notes_of(analysis, *arguments, **options):
 class Policy:
     limit: float = 0.5
 
-    def breached(self, loss=0.0, limit=0.5):
-        return loss == 3 or limit != 0.5
+    def breached(self, loss=0.0):
+        return loss > 2.5
 
 
 class Doubling(float):
