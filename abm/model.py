@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -234,7 +235,7 @@ class ContagionModel(mesa.Model):
             self._log.stop()
             return
         self._open_round()
-        with habits.watching_draws(self):
+        with habits.watching_draws(self) if self._speaks else nullcontext():  # an engine watches the whole run
             self._play_round()
         self._close_round()
 

@@ -11,6 +11,7 @@ import numpy as np
 from abm.actors import varied
 from abm.agents import observing
 from abm.agents.activation import SparseActivation
+from abm.agents.habits import watching_draws
 from abm.agents.rows import Row, rows_of
 from abm.engines.figures import Ends, Figures, Harms, Headlines, Stress
 from abm.engines.interface import Cascades
@@ -111,7 +112,8 @@ class AgentCascades(Cascades):
             self.system, opening, self.actors, rows, self._pure, rounds=rounds, history=history
         )
         try:
-            model.run_model()
+            with watching_draws(model):
+                model.run_model()
         finally:
             model._release()
         return model

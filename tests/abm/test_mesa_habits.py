@@ -205,6 +205,16 @@ def test_a_draw_from_another_generator_names_the_models(draw):
         abm.run(CHAIN, fail="A", seed=1, bank_class=drawing(draw))
 
 
+def test_so_does_a_draw_in_a_later_round():
+    class Moody(abm.Bank):
+        def must_fail(self):
+            return self.equity < 0 and DICE.random() < 2
+
+    for play in (abm.rank, lambda *given, **named: abm.ContagionModel(*given, fail="A", **named).run_model()):
+        with pytest.warns(abm.DataWarning, match=r"self\.rng"):
+            play(CHAIN, bank_class=Moody)
+
+
 def test_the_models_generators_follow_the_seed():
     cls = drawing(lambda bank: bank.rng.random() * bank.random.random() * np.random.default_rng(3).random())
     with listening() as notes:
