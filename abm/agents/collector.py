@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from types import SimpleNamespace
@@ -35,6 +36,42 @@ def collector(model: ContagionModel) -> mesa.DataCollector:
             **{name: partial(_of_bank, name) for name in _FIGURES},
         },
     )
+
+
+class Collecting:
+    """A collector's ``collect``. The model calls it after each round, yet adds no row to a step that has one.
+
+    In the user's ``own`` collector their row takes the place of the model's. In the model's, the latest row stays.
+    """
+
+    def __init__(self, collector: mesa.DataCollector, own: bool) -> None:
+        self._collector, self._own = collector, own
+        self._by_model = self._by_hand = -1  # the step of the latest row
+        self._from_the_start = not own or any(collector.model_vars.values()) or bool(collector._agent_records)
+        for name, reporter in collector.agent_reporters.items() if own else ():
+            collector.agent_reporters[name] = partial(_if_it_has, reporter)
+
+    def __call__(self, model: ContagionModel) -> None:
+        self._add(model, replacing=model.steps == self._by_model or (not self._own and model.steps == self._by_hand))
+        self._by_hand, self._by_model = int(model.steps), -1
+        self._from_the_start |= not self._by_hand
+
+    def after_round(self, model: ContagionModel) -> None:
+        """The model's own call."""
+        if not (self._own and self._by_hand > 0):
+            self._add(model, replacing=model.steps == self._by_hand)
+            self._by_model = model.steps
+
+    def on_stopping(self, model: ContagionModel) -> None:
+        """Mesa 3.3's ``batch_run`` needs as many rows as there were steps."""
+        if not self._from_the_start:
+            self.after_round(model)
+
+    def _add(self, model: ContagionModel, replacing: bool) -> None:
+        collector = self._collector
+        for rows in (*collector.model_vars.values(), getattr(collector, "_collection_steps", [])) * replacing:
+            del rows[-1:]
+        type(collector).collect(collector, model)
 
 
 class Backlog:
@@ -81,6 +118,16 @@ def _total(attribute: str, model: ContagionModel) -> float:
 
 def _price(asset: str, model: ContagionModel) -> float:
     return model.market.prices[asset]
+
+
+def _if_it_has(reporter: Callable[[mesa.Agent], Any], agent: mesa.Agent) -> Any:
+    """A reporter that was written for banks meets the market and further agents too."""
+    try:
+        return reporter(agent)
+    except AttributeError:
+        if isinstance(agent, Bank):
+            raise
+        return None
 
 
 def _of_bank(attribute: str, agent: mesa.Agent) -> Any:

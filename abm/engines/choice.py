@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abm.actors import STANDARD, Actors
 from abm.diagnostics.notes import check_dynamics
+from abm.diagnostics.own_code import idle_code
 from abm.engines.interface import Cascades
 from abm.engines.kernel_engine import KernelCascades
 from abm.errors import option_error
@@ -18,15 +19,16 @@ def cascades_of(
     """The kernel never ignores a user's class: it runs it, refuses it, or hands over to the agents."""
     opening = apply_shocks(system, actors.under(scenario))
     check_dynamics(opening, actors)
-    for note in actors.stand_ins(system):
+    for note in (*actors.stand_ins(system), *idle_code(actors)):
         actors.say_once(note)
     if actors.asked != "agents":
         if not actors.own_agents:
             return KernelCascades(system, opening, actors, threads)
-        from abm.tracing.classes import NotCompilable, compile_classes  # Mesa takes a second to import
+        from abm.model import checked_program  # Mesa takes a second to import
+        from abm.tracing.tracer import NotCompilable
 
         try:
-            return KernelCascades(system, opening, actors, threads, compile_classes(actors, opening))
+            return KernelCascades(system, opening, actors, threads, checked_program(actors, opening))
         except NotCompilable as refusal:
             if actors.asked:
                 raise option_error("engine", f"the kernel cannot run this. {refusal.reason} Use agents.") from None
