@@ -13,6 +13,8 @@ from abm.system import Floats, tidy
 
 _HEAVY_SPREAD = 1.5  # of the logarithms of heavy-tailed amounts
 _CONCENTRATED = 2 / 3  # the share of networks that start with large exposures
+_DENSE = 1 / 2  # the share of the others in which most pairs are linked, in a system of no more than _FEW banks
+_FEW = 100
 _LARGE_EXPOSURES = (0.5, 3)  # times the square root of the number of banks
 _PULL = (3, 30)  # the power of a counterparty's total in its chance of being chosen
 _HELD_BACK = (0.005, 0.15)  # about the share by which a large exposure falls short of the most that it could be
@@ -29,6 +31,7 @@ def mixture(rest: Remainder, density: float | None, rng: np.random.Generator) ->
 
     Scaling random amounts to the totals shares a large total among many links. Where amounts are heavy-tailed it is
     more often one or two claims, so those are placed first, and the fitness model carries what they leave.
+    A few large banks, or countries, may all deal with each other, so some networks of a small system are dense.
     """
     n, left = len(rest.lent), np.array([rest.lent, rest.borrowed])
     if not left.any():
@@ -36,6 +39,9 @@ def mixture(rest: Remainder, density: float | None, rng: np.random.Generator) ->
     pairs = n * (n - 1)
     count = int(_log_uniform(rng, *_LARGE_EXPOSURES) * np.sqrt(n)) if rng.random() < _CONCENTRATED else 0
     links = _density(rng, n, fewest=2) * pairs
+    aside = rng.spawn(1)[0]  # leaves the draws of the sparse networks as they are
+    if not count and n <= _FEW and aside.random() < _DENSE:
+        links = min(aside.uniform(0.5, 1.5), 1) * pairs  # half of them are complete
     if density is not None:
         links = max(links_wanted(rest.lent, rest.borrowed, density) - rest.fixed.nnz, 1)
         count = min(count, int(links - np.count_nonzero(left, axis=1).max()) // 2)

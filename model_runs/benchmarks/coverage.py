@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from model_runs.benchmarks.held_out import HELD_OUT
+from model_runs.benchmarks.held_out import HELD_OUT, dense
 
 _SYSTEMS, _BANKS, _LGD = 200, 60, 0.6
 _SAMPLES = 40  # the 2nd and 39th of 40 enclose 37/41 of their law, as the 5th and 96th of 100 enclose 91/101
@@ -21,6 +21,7 @@ def _generated(network: str, size: int, seed: int) -> abm.BankingSystem:
 
 
 KINDS = {name: partial(_generated, name) for name in ("scale-free", "erdos-renyi", "core-periphery")} | HELD_OUT
+KINDS["dense"] = dense
 
 
 def scores(system: abm.BankingSystem, seed: int, **sampling: Any) -> pd.DataFrame:

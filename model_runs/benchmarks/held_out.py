@@ -59,6 +59,14 @@ def neighbours(size: int, seed: int) -> BankingSystem:
     return _system(linked * rng.weibull(0.7, (size, size)) * rng.lognormal(0, 0.7, (size, 1)))
 
 
+def dense(size: int, seed: int) -> BankingSystem:
+    """As among countries: 70% to all of the pairs are linked, by the product of their sizes and lognormal noise."""
+    rng = stream(seed, "dense")
+    weight = rng.lognormal(0, 1, size)
+    linked = (rng.random((size, size)) < rng.uniform(0.7, 1.1)) & ~np.eye(size, dtype=bool)
+    return _system(linked * np.outer(weight, weight) * rng.lognormal(0, rng.uniform(0.2, 1), (size, size)))
+
+
 def _system(amounts: Floats) -> BankingSystem:
     """Balance sheets as ``generate`` makes them."""
     options = Generation()
