@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -28,6 +28,17 @@ class Tables(Displayed):
         return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
 
 
+class NoShock(NamedTuple):
+    """A cascade with no shock at all: in words, who has ``failed``, and each bank's ``loss`` if it was played.
+
+    Nothing is ``said`` if claims merely start below face value, as they always do under some rules.
+    """
+
+    said: str
+    failed: Flags
+    loss: Floats | None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Displayed):
     """A settled cascade, as pandas tables. docs/model.md defines the columns.
@@ -36,8 +47,8 @@ class Result(Displayed):
     asked for, has every bank in round 0 and after that a row whenever a bank changes; under the ledger it brings
     ``trades`` and ``calls`` too. ``actions`` lists what agents did, if there were any that could act.
     ``periods`` has each bank at each period's end, if there are periods.
-    ``no_channel`` says why, if nothing could have carried a loss from one bank to another. Under a rule that values
-    claims below par from the start, ``without_shock`` has the ``defaults`` and ``loss`` that come with no shock at all.
+    ``no_channel`` says why, if nothing could have carried a loss from one bank to another. If banks fail, sell or
+    lose with no shock at all, ``without_shock`` has the ``defaults`` and ``loss`` of that cascade.
     ``system``, ``scenario`` and ``engine`` say what was run, and by which engine.
     """
 
@@ -54,6 +65,10 @@ class Result(Displayed):
     periods: pd.DataFrame | None = None
     no_channel: str | None = None
     without_shock: Mapping[str, float] | None = None
+    _calm: NoShock | None = None
+    """The same cascade, bank by bank."""
+    _calm_note: str = ""
+    """What a reader must be told of it, if there is a shock to tell it from."""
     _reopened: Mapping[int, Floats] = field(default_factory=dict)
     """The first round of each later period, and the prices that it opens with."""
     _overdrafts: Floats | float = 0.0

@@ -114,6 +114,8 @@ class BankingSystem(Displayed):
     """Where the columns of the user's own are read from. It has a row for each bank but the outside counterparty."""
     _has_outside: bool = False
     """Whether the last bank is the outside counterparty that an estimate added."""
+    _assumed: tuple[str, ...] = ()
+    """How the banks differ from those that the user gave, a sentence each. Every answer repeats them."""
     _known: Mapping[str, Any] = field(default_factory=dict)
     """The ``known`` cells and the ``reporting_threshold`` that its exposures were estimated under, if any."""
 

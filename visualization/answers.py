@@ -7,7 +7,6 @@ answer is added in ``_answering``. Figures are drawn, and Matplotlib loaded, onl
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from importlib import import_module
@@ -17,7 +16,7 @@ import pandas as pd
 
 import abm
 from abm.actors import Actors, actors_from
-from abm.analysis.single_run import run_within
+from abm.analysis.single_run import run_within, set_against_no_shock
 from abm.diagnostics.notes import size_note, sized_options
 from abm.diagnostics.possibilities import Possibilities
 from abm.engines.choice import cascades_of
@@ -25,13 +24,13 @@ from abm.errors import counted
 from abm.listening import listening
 from abm.messages import give, if_typed, setting
 from abm.options.analyses import Ensemble
-from abm.options.needs import NO_CHANNEL
-from abm.options.networks import ESTIMATED
+from abm.options.needs import NO_CHANNEL, WITHOUT_SHOCK
+from abm.options.networks import ESTIMATED, UNBALANCED
 from abm.results import Result, stack_by_date
 from abm.scenario import Scenario
 from abm.system import BankingSystem
 from visualization.text import edges, story
-from visualization.text.assumptions import assumptions
+from visualization.text.assumptions import assumptions, own_code
 from visualization.text.words import amount, bank_name, names, percent, rounded_up
 
 if TYPE_CHECKING:
@@ -63,6 +62,15 @@ class Subject:
     def assumptions(self) -> list[str]:
         """The rules in force and the user's classes, a sentence each."""
         return assumptions(self.system, self.scenario, self.actors)
+
+    def rests_on(self, totals_alone: bool = False) -> list[str]:
+        """What stands in for the user's data or the stated rules. An answer from ``totals_alone`` uses no estimate."""
+        estimated = [
+            note + " Another network with the same totals can give other figures."
+            for note in self.system.notes
+            if note.startswith(ESTIMATED) and not totals_alone
+        ]
+        return [*estimated, *self.system._assumed, *own_code(self.actors)]
 
     def ask(self, analysis: Callable[..., T], **options: Any) -> T:
         """Call an analysis of the library."""
@@ -119,13 +127,8 @@ def _answering(build: Callable[Concatenate[Subject, P], Answer]) -> Callable[Con
     def answer(subject: Subject, /, *arguments: P.args, **options: P.kwargs) -> Answer:
         with listening(passing_on=True) as notes:
             own = build(subject, *arguments, **options)
-        estimated = [
-            note + " Another network with the same totals can give other figures."
-            for note in subject.system.notes
-            if note.startswith(ESTIMATED) and not own.samples_networks
-        ]
-        closed = [note for note in notes if note.startswith(NO_CHANNEL)]
-        caveats = dict.fromkeys(filter(None, [*estimated, *closed, *own.caveats]))
+        promoted = [note for note in notes if note.startswith((NO_CHANNEL, WITHOUT_SHOCK))]
+        caveats = dict.fromkeys(filter(None, [*subject.rests_on(own.samples_networks), *promoted, *own.caveats]))
         return replace(own, caveats=list(caveats), notes=[note for note in dict.fromkeys(notes) if note not in caveats])
 
     return answer
@@ -140,15 +143,12 @@ def run(subject: Subject, *, history: bool = False, told: bool = True, beside_ot
     """One cascade, round by round.
 
     ``history`` is kept even where the story does without it. Unless it is to be ``told``, the answer has no words.
-    ``beside_others``, it runs on the engine of the other analyses, and is set against a run with no shock.
+    ``beside_others``, it runs on the engine of the other analyses, and a user's classes may be run again.
     """
     system, scenario, actors = subject.system, subject.scenario, subject.actors
     named = told and len(system) <= _MOST_BANKS_NAMED_IN_STORY
     if beside_others:
-        result = run_within(system, scenario, actors, history or named)
-        if result.without_shock is None and scenario._strikes() and not actors.acts:
-            with suppress(abm.NotSettledError):
-                result = replace(result, without_shock={"defaults": _failures(subject.without_shocks()), "loss": 0.0})
+        result = set_against_no_shock(run_within(system, scenario, actors, history or named), system, actors)
     else:
         result = subject.ask(abm.run, history=history or named)
     figures = Answer(
@@ -166,28 +166,21 @@ def run(subject: Subject, *, history: bool = False, told: bool = True, beside_ot
     sizes = size_note(system, sized_options(Possibilities(system, scenario, actors)))
     return replace(
         figures,
-        finding=story.outcome(replace(result, no_channel=None, without_shock=None)),
+        finding=story.outcome(replace(result, no_channel=None, without_shock=None, _calm_note="")),
         steps=story.story(result if named else replace(result, history=None)),
-        caveats=[result.no_channel or "", _without_shock(result), *sizes],
+        caveats=[result.no_channel or "", _below_face_value(result), *sizes],
         shown={**story.period_table(result), "Bank by bank": story.bank_table(result)},
     )
 
 
-def _failures(subject: Subject) -> int:
-    return int(cascades_of(subject.system, subject.scenario, subject.actors).headline()["defaults"][0])
-
-
-def _without_shock(result: Result) -> str:
-    calm = result.without_shock or {"defaults": 0, "loss": 0.0}
+def _below_face_value(result: Result) -> str:
+    if result._calm_note or not (calm := result.without_shock):
+        return ""
     failing = counted(int(calm["defaults"]), "bank") if calm["defaults"] else "none"
-    if result.scenario._by_volatility and calm["loss"]:
-        return (
-            "Under this rule claims start below face value: with no shock at all, banks lose "
-            f"{amount(calm['loss'])}, and {failing} would fail. The outcome is not net of that."
-        )
-    if calm["defaults"] and result.scenario._strikes():
-        return f"With no shock at all, {failing} would fail under these rules."
-    return ""
+    return (
+        "Under this rule claims start below face value: with no shock at all, banks lose "
+        f"{amount(calm['loss'])}, and {failing} would fail. The outcome is not net of that."
+    )
 
 
 @_answering
@@ -199,12 +192,14 @@ def rank(subject: Subject, *later: Subject, shocks: bool = True, **options: Any)
     dates = (subject, *later)
     strikes = any(each.scenario._strikes() for each in dates)
     ranked = {each.system.date: each if shocks else each.without_shocks() for each in dates}
-    tables = stack_by_date({date: each.ask(abm.rank_tables, **options).tables() for date, each in ranked.items()})
+    with listening(passing_on=True) as notes:
+        tables = stack_by_date({date: each.ask(abm.rank_tables, **options).tables() for date, each in ranked.items()})
+    restless = any(note.startswith(WITHOUT_SHOCK) for note in notes)
     ranking, hurt = tables["rank"], tables["vulnerability"]
     contagious = int((ranking["defaults"] > 0).sum())
     shown = {"Whose failure hurts most": ranking, "Who is hurt most": hurt}
     summary: dict[str, Any] = {"triggers": len(ranking), "contagious": contagious}
-    finding, how = _most_harmful(ranking, alone=not (strikes and shocks)), ""
+    finding, how = _most_harmful(ranking, not (strikes and shocks), restless), ""
     if strikes and shocks:
         with listening():  # the first ranking gave the notes
             alone = {each.system.date: {"rank": each.ask(abm.rank, shocks=False, **options)} for each in dates}
@@ -236,15 +231,16 @@ def _greatest(table: pd.DataFrame, column: str) -> tuple[dict[Any, Any], str]:
     return top, f" on {top['date']}" if "date" in top else ""
 
 
-def _most_harmful(ranking: pd.DataFrame, alone: bool) -> str:
+def _most_harmful(ranking: pd.DataFrame, alone: bool, restless: bool) -> str:
     top, when = _greatest(ranking, "default_impact")
     how = "alone" if alone else "on top of the shock"
+    beyond = ", beyond what happens with no shock at all" * restless
     if top["default_impact"] <= 0:
-        return f"No bank's failure {how} would cost the others anything."
+        return f"No bank's failure {how} would cost the others anything{beyond}."
     follow = f"{top['defaults']:,}" if top["defaults"] else "none"
     return (
         f"The failure of {bank_name(top['trigger'])} {how} would cost the other banks most{when}: "
-        f"{amount(top['default_impact'])} of capital, and {follow} of them would fail."
+        f"{amount(top['default_impact'])} of capital, and {follow} of them would fail{beyond}."
     )
 
 
@@ -378,9 +374,10 @@ def ensemble(subject: Subject, **options: Any) -> Answer:
         )
     if found.convergence is not None and not found.convergence["converged"].all():
         caveats.append("The sampler of other networks has not converged, so do not rely on their range.")
+    totals = "adjusted totals" if any(said.startswith(UNBALANCED) for said in subject.system._assumed) else "totals"
     readable = "^(bank|trigger|fail.*|loss_(low|high)|rank_(low|median|high|max.*|min.*))$"
     return Answer(
-        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' totals, {span} {banks} {what}.",
+        f"In {interval:.0%} of {len(found.samples):,} networks that meet the banks' {totals}, {span} {banks} {what}.",
         sentences,
         caveats=caveats,
         shown={"The system": found.overall, "Bank by bank": found.ensemble.filter(regex=readable)},

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from abm.actors import Actors, actors_from, own_term_note, unsaid, varied
-from abm.diagnostics.notes import idle_options
+from abm.analysis.no_shock import no_shock_note, without_shock
+from abm.diagnostics.notes import idle_options, weightless_note
 from abm.diagnostics.possibilities import Possibilities
 from abm.engines.choice import cascades_of
 from abm.errors import InputError, NotSettledError, counted, listed, option_error, quoted, suggestion, warn
@@ -123,6 +124,9 @@ def breaking_point(
     there = mild if np.isnan(severe) else severe
     lost = Possibilities(system, at(there)[0]).written_off
     warn(unsaid(actors, idle_options(system, *at(values[len(values) // 2]), adds=(), written_off=lost)))
+    warn(unsaid(actors, weightless_note(Possibilities(system, *at(there)))))
+    if at(there)[0]._strikes():
+        warn(no_shock_note(without_shock(system, *at(there)), "The figures at the breaking point include that."))
     if replaced:
         warn([_replaced_note(key.partition(".")[0], replaced, there)])
     row = {

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from abm.actors import actors_from, unsaid
-from abm.diagnostics.notes import baseline_note, idle_options
+from abm.analysis.no_shock import baseline_notes, no_shock_note, without_shock
+from abm.diagnostics.notes import idle_options
 from abm.diagnostics.possibilities import Added
 from abm.engines.choice import cascades_of
 from abm.engines.interface import Cascades
@@ -135,7 +136,9 @@ def ensemble(
     adds: Added = ("networks", "failures") if ranking else ("networks",)
     warn([*rest.notes, *unsaid(actors, idle_options(system, scenario, actors, adds))])
     if ranking:
-        warn(unsaid(actors, baseline_note(scenario, cascades.triggers.baseline_failed)))
+        warn(unsaid(actors, baseline_notes(cascades)))
+    elif calm := no_shock_note(without_shock(system, scenario, actors), "That is on one network."):
+        warn([f"{calm[0]} The figures of every network include what needs no shock."])
     elif scenario._by_volatility:
         warn([f"Under the {scenario.rule} rule, each network's figures include what its claims lose with no shock."])
     tables = _tables(system, drawn, beside, chosen.interval, ranking)

@@ -11,7 +11,7 @@ import pandas as pd
 from abm.actors import actors_from
 from abm.analysis.channels import by_channel
 from abm.analysis.positions import balance_sheet, behaviours_write_offs, conversions, loans, taken, withdrawals
-from abm.analysis.single_run import run_within
+from abm.analysis.single_run import run_within, set_against_no_shock
 from abm.engines.choice import cascades_of
 from abm.errors import warn
 from abm.io.side_tables import read_side_tables
@@ -52,13 +52,13 @@ def explain(
     scenario = read_side_tables(system, scenario_from(scenario, others))
     if bank is not None:
         system._positions([str(bank)], "bank")
-    result = run_within(system, scenario, actors, history=True)
+    result = set_against_no_shock(run_within(system, scenario, actors, history=True), system, actors)
     if bank is None:
         banks = result.banks.assign(loss=result.banks[result._losses].sum(axis=1))
         bank = banks.sort_values(["default_round", "loss"], ascending=False, kind="stable")["bank"].iloc[0]
     channels, caveat = by_channel(system, scenario, actors, result._losses)
     warn([caveat] * bool(caveat))
-    if (calm := result.without_shock) and calm["loss"] and scenario._strikes():
+    if (calm := result.without_shock) and scenario._strikes() and not result._calm_note:
         warn(
             [
                 f"Under the {scenario.rule} rule claims start below face value. These figures include the "

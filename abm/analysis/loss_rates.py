@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.actors import actors_from, own_term_note
-from abm.diagnostics.notes import baseline_note, idle_options
+from abm.analysis.no_shock import baseline_notes
+from abm.diagnostics.notes import idle_options
 from abm.engines.choice import cascades_of
 from abm.engines.interface import Cascades
 from abm.errors import warn
@@ -85,7 +86,7 @@ def loss_rates(
             progress(done + 1, len(cases))
     sizes = ["size", "failed_assets", "the figures of assets", *["the choice of large banks"] * (not chosen.large)]
     warn(idle_options(system, at_rate(scenario, cases[-1][1]).replace(net=False), actors, shows=sizes))
-    warn(baseline_note(scenario, cascades(at_rate(scenario, cases[-1][1])).triggers.baseline_failed))
+    warn(baseline_notes(cascades(at_rate(scenario, cases[-1][1]))))
     if scenario.lgd not in (1.0, *chosen.loss_rates) and not isinstance(scenario.lgd, dict):
         warn([f"The loss rates take the place of the scenario's lgd of {scenario.lgd:g}."])
     turning, banks = [], _large(system, chosen.large)

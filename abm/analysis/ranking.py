@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.actors import actors_from, unsaid
-from abm.diagnostics.notes import baseline_note, idle_options
+from abm.analysis.no_shock import baseline_notes
+from abm.diagnostics.notes import idle_options
 from abm.engines.choice import cascades_of
 from abm.engines.figures import CHANNELS, FIGURES, Harms
 from abm.engines.interface import Cascades
@@ -92,7 +93,7 @@ def _cascades(
 
 
 def _notes(cascades: Cascades) -> list[str]:
-    baseline = baseline_note(cascades.scenario, cascades.triggers.baseline_failed)
+    baseline = baseline_notes(cascades)
     idle = idle_options(cascades.system, cascades.scenario, cascades.actors, shows=["failed_assets"])
     return unsaid(cascades.actors, [*baseline, *idle])
 

@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from abm.actors import actors_from, unsaid
-from abm.diagnostics.notes import baseline_note, idle_options
+from abm.analysis.no_shock import baseline_notes
+from abm.diagnostics.notes import idle_options
 from abm.engines.choice import cascades_of
 from abm.engines.interface import Triggers
 from abm.errors import option_error, warn
@@ -53,7 +54,7 @@ def worst_set(
     cascades = cascades_of(system, scenario, actors, threads)
     triggers, count = cascades.triggers, math.comb(n, size)
     notes = idle_options(system, scenario, actors, shows=["failed_assets"])
-    notes += baseline_note(scenario, triggers.baseline_failed)
+    notes += baseline_notes(cascades)
     warn(unsaid(actors, notes))
     if exact is None:
         exact = size == 1 or (count <= cascades.most_cases and count * (n + system.exposures.nnz) <= _EXACT_EFFORT)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abm.actors import STANDARD, Actors
+from abm.actors import STANDARD, Actors, is_bundled, name_of
 from abm.diagnostics.possibilities import Added, Possibilities
 from abm.diagnostics.relevance import idle_notes, idle_parts, kept_own_notes
 from abm.errors import counted, listed, option_error
@@ -17,7 +17,7 @@ from abm.recording import insolvent_standing
 from abm.scenario import DECLARED, Scenario
 from abm.shocks import Opening
 from abm.system import BankingSystem, Flags, Floats
-from abm.terms import by_asset, given_volatilities
+from abm.terms import by_asset, given_volatilities, risk_weights
 
 
 def uses_lgd(scenario: Scenario) -> bool:
@@ -42,6 +42,7 @@ def idle_options(
     idle = idle_parts(possible)
     kept = [note for name, note in kept_own_notes(possible).items() if not {(name, None), (name, EVERY)} & idle.keys()]
     notes = [*idle_notes(idle, scenario), *kept, *no_channel_note(possible), *_volatility_note(possible)]
+    notes += weightless_note(possible) if adds else []
     return [*notes, *size_note(system, [*sized_options(possible), *shows]), *debt_note(possible, written_off)]
 
 
@@ -118,6 +119,28 @@ def debt_note(possible: Possibilities, written_off: Floats | None = None) -> lis
     return []
 
 
+def weightless_note(possible: Possibilities, sellers: Flags | None = None) -> list[str]:
+    """The note, if it is due, that banks sell what cannot raise their ratio.
+
+    One run knows its ``sellers``. For many, it is due wherever such a sale would move a price.
+    """
+    system, scenario, actors = possible.system, possible.scenario, possible.actors
+    if 0 not in scenario.risk_weight.values() or actors.overrides("share_to_sell"):
+        return []
+    banks = np.broadcast_to(possible.term("min_ratio") > 0, len(system)) & (True if sellers is None else sellers)
+    for scoped in actors.behaviours:
+        if name_of(scoped.behaviour) == "deleverage" or not is_bundled(scoped.behaviour):  # it may choose the sales
+            banks = banks & (False if (scope := scoped.within(system)) is None else ~scope)
+    dumped = (risk_weights(system, scenario).assets == 0) & (banks.astype(float) @ system.holdings > 0)
+    if not (dumped := dumped & (possible.impact | (sellers is not None))).any():
+        return []
+    return [
+        f"A bank that falls below its ratio sells {listed(np.array(system.assets)[dumped])} although the risk weight "
+        "is 0, so the sale cannot raise its ratio, and any fall in price lowers it. For banks that keep what weighs "
+        "nothing, " + give("behaviours", "deleverage") + "."
+    ]
+
+
 def check_dynamics(opening: Opening, actors: Actors) -> None:
     """Refuse a decision that the equilibrium would never ask for."""
     if not opening.funding and (callers := actors.overrides("share_to_call")):
@@ -149,12 +172,7 @@ def standing_note(system: BankingSystem, failed: Flags, equity: Floats, actors: 
 
 
 def baseline_note(scenario: Scenario, failed: Flags) -> list[str]:
-    """What to tell the reader of a ranking, if the scenario's own shocks or rule have brought banks down already."""
-    if failed.any() and scenario._by_volatility and not scenario._strikes():
-        return [
-            f"Under the {scenario.rule} rule, {failed.sum():,} of {counted(len(failed), 'bank')} fail with no shock "
-            "at all, and a trigger's figures count only what it adds to that."
-        ]
+    """What to tell the reader of a ranking, if the scenario's own shocks have brought banks down already."""
     if not (failed.any() and scenario._strikes()):
         return []
     return [

@@ -123,7 +123,9 @@ def _check_options(inputs: Inputs) -> None:
         check_options(inputs, inputs.exposures is not None)
 
 
-def _estimated(tables: Sources, inputs: Inputs, log: ReadingLog) -> tuple[pd.Index, sparse.csr_array, dict[str, Any]]:
+def _estimated(
+    tables: Sources, inputs: Inputs, log: ReadingLog
+) -> tuple[pd.Index, sparse.csr_array, dict[str, Any], tuple[str, ...]]:
     """The names, the claims, and what was known of them."""
     from abm.io.known import known_cells
     from abm.networks.estimation import balanced, estimate_matrix
@@ -152,7 +154,7 @@ def _estimated(tables: Sources, inputs: Inputs, log: ReadingLog) -> tuple[pd.Ind
     matrix, notes = estimate_matrix(reported, inputs, reports, known)
     for note in notes:
         log.note(note)
-    return reported.names, matrix, {"known": known, "reporting_threshold": inputs.reporting_threshold}
+    return reported.names, matrix, {"known": known, "reporting_threshold": inputs.reporting_threshold}, reported.assumed
 
 
 def _names(banks: Table) -> pd.Index:
@@ -165,8 +167,9 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
     banks.refuse_repeats("bank")
     holdings, assets = _holdings(banks, tables.others.get("holdings"))
     names, stretch, known = _names(banks), inputs.stretch, dict[str, Any]()
+    assumed: tuple[str, ...] = ()
     if inputs.estimate:
-        names, exposures, known = _estimated(tables, inputs, log)
+        names, exposures, known, assumed = _estimated(tables, inputs, log)
     elif (claims := tables.others.get("exposures")) is not None:
         exposures = claims_matrix(claims, banks["bank"], home, inputs.negative_exposures)
         stretch |= bool((claims["amount"] < 0).any())  # repaired exposures no longer match the reported totals
@@ -215,6 +218,7 @@ def _system(tables: Sources, inputs: Inputs, log: ReadingLog) -> BankingSystem |
         _table=tables.on_demand,
         _has_outside=len(names) > n,
         _known=known,
+        _assumed=assumed,
         **sheets,
     )
 

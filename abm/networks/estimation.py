@@ -16,7 +16,7 @@ from abm.networks.gibbs import gibbs
 from abm.networks.known import Known, Remainder, remainder
 from abm.networks.priors import prior_from_reports
 from abm.networks.scaling import OutOfReachError, scale_to_totals
-from abm.options.networks import ESTIMATED, Estimation
+from abm.options.networks import ESTIMATED, UNBALANCED, Estimation
 from abm.system import Floats, tidy
 
 OUTSIDE = "outside"
@@ -30,12 +30,15 @@ class Totals:
     lent: Floats
     borrowed: Floats
     notes: tuple[str, ...]
+    assumed: tuple[str, ...] = ()
+    """What was done to make them agree, as an answer says it."""
 
 
 def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, source: str) -> Totals:
     """Make the two sums agree, and refuse totals that no matrix can meet."""
     assets, liabilities = float(lent.sum()), float(borrowed.sum())
-    notes = []
+    notes, assumed = [], []
+    side = "lending" if assets > liabilities else "borrowing"
     gap = f"{source}: interbank assets ({assets:,.10g}) and liabilities ({liabilities:,.10g}) differ"
     if abs(assets - liabilities) <= 1e-9 * assets:
         middle = (assets + liabilities) / 2
@@ -47,6 +50,7 @@ def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, sour
             f"{gap}, so every bank's {'assets' if assets > liabilities else 'liabilities'} "
             f"were rescaled by {factor:.6g}."
         )
+        assumed.append(f"{UNBALANCED}, so every bank's {side} was cut to {100 * factor:.6g}% of what it reported.")
     else:
         outside = OUTSIDE
         while outside in names:
@@ -63,6 +67,10 @@ def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, sour
             + give("balance", "rescale")
             + "."
         )
+        assumed.append(
+            f"{UNBALANCED}, so {quoted(outside)} was added. It is no real bank: it stands for whoever takes the other "
+            f"side of {abs(assets - liabilities):,.10g} of the banks' {side}, and fails only as a trigger."
+        )
     total = lent.sum()
     for k in np.flatnonzero(lent + borrowed > total * (1 + 1e-12)).tolist():
         cause = (
@@ -70,7 +78,7 @@ def balanced(names: pd.Index, lent: Floats, borrowed: Floats, balance: str, sour
             f"borrow only {total - borrowed[k]:,.10g}, and a bank cannot lend to itself."
         )
         raise InputError(Problem(source, cause))
-    return Totals(names, lent, borrowed, tuple(notes))
+    return Totals(names, lent, borrowed, tuple(notes), tuple(assumed))
 
 
 def estimate_matrix(

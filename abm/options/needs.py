@@ -42,6 +42,9 @@ STANDS = Need(lambda f: ~f.shocked, "a bank that the shock names fails at once")
 NO_CHANNEL = "No channel can carry a loss from one bank to another"
 """How the note on such a cascade begins."""
 
+WITHOUT_SHOCK = "With no shock at all"
+"""How the note on banks that fail or sell by themselves begins."""
+
 
 KEPT_OWN = "Banks with their own {name} in {source} keep it; a general {name} applies to the others only."
 

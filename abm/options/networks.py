@@ -11,6 +11,8 @@ from abm.options.needs import ALWAYS, Need, no_effect
 Method = Literal["max-entropy", "cross-entropy", "min-density", "fitness", "gibbs"]
 ESTIMATED = "Exposures are estimated"
 """How the note on an estimate begins."""
+UNBALANCED = "The reported interbank totals do not agree"
+"""How the sentence on what was done about that begins."""
 IDENTICAL_BANKS = ("homogeneous", "complete", "ring")
 
 

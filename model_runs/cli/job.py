@@ -15,7 +15,7 @@ from abm.io.loading import only
 from abm.io.reading_log import ReadingLog
 from abm.io.scenario_file import FIELDS, Setup, read_setup
 from abm.options import Options
-from abm.options.needs import NO_CHANNEL
+from abm.options.needs import NO_CHANNEL, WITHOUT_SHOCK
 from abm.options.networks import ESTIMATED, Estimation, idle_input_notes
 from abm.results import stack_by_date
 from abm.scenario import Scenario
@@ -145,8 +145,9 @@ class Job:
         return Subject(system or self.system, self.scenario(system), actor_options(self))
 
     def outcome(self, *answers: Answer) -> Outcome:
-        """The answers as the command's outcome. The lack of a channel is said on both streams."""
-        return Outcome.of(*answers, warned=[note for note in self.notes if not note.startswith(NO_CHANNEL)])
+        """The answers as the command's outcome. What would mislead if it were lost is said on both streams."""
+        twice = (NO_CHANNEL, WITHOUT_SHOCK, ESTIMATED)
+        return Outcome.of(*answers, warned=[note for note in self.notes if not note.startswith(twice)])
 
     def scenario(self, system: BankingSystem | None = None) -> Scenario:
         """The shocks and the rules."""

@@ -41,7 +41,9 @@ class Outcome:
         screen: list[Any] = []
         for answer in answers:
             screen += [(head, with_flags(text)) if head else with_flags(text) for head, text in answer.paragraphs]
-            screen += [text for text in map(with_flags, answer.caveats) if not text.startswith(tuple(warned))]
+            caveats = [text for text in map(with_flags, answer.caveats) if not text.startswith(tuple(warned))]
+            screen += caveats
+            warned = [*warned, *caveats]
             screen += [(with_flags(caption), table) for caption, table in answer.shown.items() if len(table)]
         return cls(
             screen,

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from abm.actors import Actors
-from abm.diagnostics.notes import debt_note, no_channel_note, size_note, sized_options
+from abm.analysis.no_shock import below_a_line, no_shock_note, without_shock
+from abm.diagnostics.notes import debt_note, no_channel_note, size_note, sized_options, weightless_note
 from abm.diagnostics.possibilities import Added, Possibilities
 from abm.diagnostics.relevance import NEEDS, Part, idle_notes, idle_parts, kept_own_notes, why_idle
 from abm.errors import InputError
@@ -28,6 +29,7 @@ Built = Sequence[tuple[dict[str, Any], BankingSystem | None]]
 
 _MOST_CELLS = 200
 _NETWORKS_TRIED = 5
+_MOST_PLAYED = 8
 _ADDS: dict[str, Added] = {"rank": ("failures",), "index": ("failures", "losses")}
 _CLOSED: Part = ("", None)
 
@@ -36,10 +38,12 @@ def option_notes(plan: Plan, actors: Actors, built: Built) -> list[str]:
     """What ``idle_options`` says of one case, for a whole grid. ``built`` are the systems of a user's function."""
     idle: dict[Part, str] | None = None
     sized, debts, kept = list[str](), list[str](), dict[str, str]()
+    unasked = _Unasked()
     for possible, here, debt in _cases(plan, actors, built):
         idle = here if idle is None else {part: reason for part, reason in idle.items() if part in here}
         sized, kept = sized + sized_options(possible), kept | kept_own_notes(possible)
         debts = debts or debt
+        unasked.take(plan, possible)
         last = possible
     if idle is None:
         return []
@@ -51,7 +55,24 @@ def option_notes(plan: Plan, actors: Actors, built: Built) -> list[str]:
     notes += idle_notes({part: reason for part, reason in idle.items() if part not in varied}, last.scenario)
     if plan.analysis == "run":  # any other analysis gives these itself
         notes += [*size_note(last.system, [*sized, "failed_assets"]), *debts]
-    return [*notes, *closed]
+    return [*notes, *closed, *unasked.no_shock, *unasked.weightless]
+
+
+class _Unasked:
+    """What banks do unasked, from the first cell that shows it. Few cascades are played, and no user's class."""
+
+    def __init__(self) -> None:
+        self.no_shock, self.weightless, self._played = list[str](), list[str](), 0
+
+    def take(self, plan: Plan, possible: Possibilities) -> None:
+        system, scenario, actors = possible.system, possible.scenario, possible.actors
+        self.weightless = self.weightless or weightless_note(possible)
+        if self.no_shock or plan.analysis != "run" or not scenario._strikes():  # any other analysis says so itself
+            return
+        play = self._played < _MOST_PLAYED and not actors.code
+        self._played += bool(actors.own or scenario._by_volatility or below_a_line(system, scenario).any())
+        bearing = "That is in one of the cells tried beforehand. The sweep does not set it apart from the shock."
+        self.no_shock = no_shock_note(without_shock(system, scenario, actors, play), bearing)
 
 
 def _part(plan: Plan, axis: str) -> Part:

@@ -18,6 +18,7 @@ from abm.errors import counted, option_error, warn
 from abm.io.reading_log import file_error
 from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
+from abm.options.needs import WITHOUT_SHOCK
 from abm.system import BankingSystem
 from abm.threads import Progress, thread_count
 from model_runs.agent_classes import load_classes, load_function
@@ -158,6 +159,8 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
 
 def _subject(note: str) -> str:
     """A worker knows no file names, so its note on a class that cannot be compiled is the same note in other words."""
+    if note.startswith(WITHOUT_SHOCK):  # its figures differ from run to run
+        return WITHOUT_SHOCK
     return note.partition(" cannot be compiled.")[0]
 
 

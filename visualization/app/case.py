@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from abm.actors import KEYWORDS, STANDARD, Actors, is_bundled
-from abm.analysis.single_run import run_within
+from abm.analysis.single_run import run_within, set_against_no_shock
 from abm.analysis.supply import supply_and_demand
 from abm.engines.choice import cascades_of
 from abm.engines.interface import Cascades
@@ -137,7 +137,8 @@ class Case:
     def _run(self) -> tuple[Result, list[str]]:
         actors = replace(self.actors, asked=self.actors.engine)
         with blaming(actors), listening() as notes:
-            return run_within(self.system, self.scenario, actors, history=True), notes
+            result = run_within(self.system, self.scenario, actors, history=True)
+            return set_against_no_shock(result, self.system, actors, again=not actors.code), notes
 
     @cached_property
     def curves(self) -> pd.DataFrame:

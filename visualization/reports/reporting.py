@@ -16,7 +16,7 @@ from abm.io.side_tables import read_side_tables
 from abm.messages import Spelling, as_keywords, spelt
 from abm.options import EVERY
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
-from abm.options.needs import no_effect
+from abm.options.needs import WITHOUT_SHOCK, no_effect
 from abm.options.networks import SAMPLING
 from abm.options.typed import ReportOptions
 from abm.results import Result
@@ -186,6 +186,9 @@ def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
     parts = [html.paragraph(say(section.remark))]
     for answer in section.answers:
         parts += [html.paragraph(say(text), heading) for heading, text in answer.paragraphs]
+        calm = [
+            caveat for caveat in answer.caveats if caveat.startswith(WITHOUT_SHOCK) and answer is section.answers[0]
+        ]
         parts += [html.paragraph(say(note), kind="aside") for note in answer.notes]
         parts += [html.picture(figure, say(answer.finding)) for figure in answer.figures().values()]
         parts += [html.table(table, _ROWS, say(caption)) for caption, table in answer.shown.items()]
@@ -195,9 +198,10 @@ def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
 def _opening(subject: Subject, cascade: Answer, sections: Collection[Section], say: Callable[[str], str]) -> list[str]:
     from visualization.app.picture.still import network_svg
 
+    caveats = [caveat for section in sections for answer in section.answers for caveat in answer.caveats]
+    calm = [caveat for caveat in caveats if caveat.startswith(WITHOUT_SHOCK)]  # each section has its own wording
     cautions = [
-        *(say(caveat) for section in sections for answer in section.answers for caveat in answer.caveats),
-        *["The banks or the market follow classes of your own: see the assumptions."] * bool(subject.actors.own_agents),
+        *(say(caveat) for caveat in caveats if caveat in calm[:1] or caveat not in calm),
         *["Behaviours act on the banks: see the assumptions."] * bool(subject.actors.behaviours),
     ]
     return [

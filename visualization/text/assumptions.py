@@ -47,6 +47,12 @@ def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STAN
     return said
 
 
+def own_code(actors: Actors) -> list[str]:
+    """The caveat, if it is due, that a user's classes had a hand in an answer."""
+    said = "This rests on classes of your own, which may depart from the stated rules"
+    return [f"{said}: {described(actors, actors.code)}."] if actors.code else []
+
+
 def gist(cls: type) -> str:
     """What a bundled behaviour does, in a sentence."""
     return str(cls.__doc__).partition("\n")[0]

@@ -31,6 +31,7 @@ def why(found: Explanation) -> str:
     ) + f" It is given {amount(support)} of new capital." * bool(support)
     said += f" It converts {amount(bailed_in)} of its debts into equity." * bool(bailed_in)
     position = found.result.system._positions([found.bank], "bank")[0]
+    said += _needing_no_shock(found.result, position)
     if (hidden := hidden_losses(found.result)[position]) > 0:
         said += f" By selling what it held to maturity, it realises {amount(hidden)} that its accounts had left out."
     if borrowed := row.get("borrowed", 0.0):
@@ -44,11 +45,21 @@ def why(found: Explanation) -> str:
     return " ".join([said, *(["The chain:", *steps] if len(steps) > 1 or row["defaulted"] else [])])
 
 
+def _needing_no_shock(result: Result, position: int) -> str:
+    if (calm := result._calm) is None or calm.loss is None or not result.scenario._strikes():
+        return ""
+    fates = ["fail"] * bool(calm.failed[position]) + [f"lose {amount(calm.loss[position])}"] * bool(calm.loss[position])
+    return f" It would {' and '.join(fates)} with no shock at all." if fates else ""
+
+
 def chain(result: Result, bank: str) -> list[str]:
     """How the trouble reached a bank, in a sentence for each link. The result needs its history."""
     links = failure_chain(result, bank).to_dict("records")
     steps = [_link(link, before, orderer(result)) for before, link in zip([None, *links], links, strict=False)]
-    return [start(step) for step in [_first_link(result, links[0]) or steps[0], *steps[1:]]]
+    first = _first_link(result, links[0]) or steps[0]
+    if result._calm_note and result._calm and result._calm.failed[result.system.names.get_loc(links[0]["bank"])]:
+        first = first.removesuffix(".") + "; it would fail even without the shock."
+    return [start(step) for step in [first, *steps[1:]]]
 
 
 def drawable(found: Explanation) -> Explanation:

@@ -51,6 +51,8 @@ def outcome(result: Result) -> str:
     said += "".join(f" {printable(note, 1000)}" for note in result._stand_ins)
     if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
         said += " There was no shock: under this rule claims start below face value."
+    elif result._calm_note:
+        said += f" {result._calm_note}"
     elif (calm := result.without_shock) and calm["loss"]:
         said += " Under this rule claims start below face value: with no shock at all, banks lose "
         said += f"{amount(calm['loss'])}, and {calm['defaults'] or 'none'} would fail."

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from abm.actors import actors_from
+from abm.analysis.no_shock import no_shock_note, without_shock
 from abm.analysis.rescue import programme, proof, search
 from abm.analysis.rescue.trials import Trials
 from abm.analysis.single_run import run_within
 from abm.diagnostics.notes import size_note
-from abm.errors import InputError, NotSettledError, listed, option_error, warn
+from abm.errors import InputError, NotSettledError, counted, listed, option_error, warn
 from abm.io.side_tables import read_side_tables
 from abm.options.analyses import Rescue
 from abm.options.typed import AnalysisOptions
@@ -58,6 +59,8 @@ def rescue(
     protected = failing if chosen.protect == "all" or chosen.budget is not None else trials.untreated.by_contagion
     injections, exact = _plan(trials, protected, chosen.budget, progress)
 
+    if scenario._strikes():
+        warn(no_shock_note(without_shock(system, scenario, actors), "The figures with no rescue include that."))
     warn(size_note(system, ['the plan "same money by size"']))
     size = system.total_assets * (system.can_fail & ~trials.doomed)
     plans = {
@@ -88,9 +91,9 @@ def rescue(
         table[[f"defaulted_{words}", f"equity_{words}"]] = runs[name][["defaulted", "equity"]]
     table = table.sort_values("injection", ascending=False, kind="stable", ignore_index=True)
     method = "exact" if exact else "heuristic"
-    return RescuePlan(
-        table, pd.DataFrame(comparison).assign(method=["", method, ""]), method, trials.richer(injections)
-    )
+    helped = [f"The capital of {counted(int((injections > 0).sum()), 'bank')} includes what a rescue injected."]
+    richer = replace(trials.richer(injections), _assumed=(*system._assumed, *helped * bool(injections.any())))
+    return RescuePlan(table, pd.DataFrame(comparison).assign(method=["", method, ""]), method, richer)
 
 
 def _plan(trials: Trials, protected: Flags, budget: float | None, progress: Progress) -> tuple[Floats, bool]:

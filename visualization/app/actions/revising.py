@@ -16,7 +16,7 @@ from visualization.app.settings.keeping import followed
 from visualization.app.settings.typed_numbers import parsed_number
 from visualization.app.state import Offer
 from visualization.app.tables import books
-from visualization.app.tables.rewriting import rewritten
+from visualization.app.tables.rewriting import BY_HAND, rewritten
 from visualization.text.words import printable
 
 MOST_EDITS, _MOST_BYTES = 100, 100_000_000
@@ -168,6 +168,7 @@ class Revising(Arranging):
         names: Mapping[str, str] | None = None,
         edited: tuple[int, str] | None = None,
     ) -> None:
+        system = replace(system, _assumed=tuple(dict.fromkeys([*self.case.system._assumed, BY_HAND])))
         case = rewritten(self.case, system, not has_public_banks(self.case, self.offer), names or {})
         moved = books.taken_up(self.case.system, case.system, edited)
         if len(moved) > _MOST_TOLD:

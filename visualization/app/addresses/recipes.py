@@ -23,7 +23,7 @@ from visualization.app.addresses.address import LONGEST, MOST_UNPACKED, Recipe, 
 from visualization.app.addresses.privacy import example_of, is_public
 from visualization.app.case import Case, build
 from visualization.app.state import Offer
-from visualization.app.tables.rewriting import read_back, tables_of
+from visualization.app.tables.rewriting import BY_HAND, read_back, tables_of
 
 _THIS_SERVER = secrets.token_hex(4)
 _MOST_ROWS = 1_000
@@ -105,7 +105,8 @@ def _banks(recipe: Recipe, offer: Offer) -> Case:
     tables = {str(name): _table(name, columns) for name, columns in (recipe.tables or {}).items()}
     if "banks" not in tables:
         raise InputError("It has no table of banks.")
-    return Case(*read_back(tables, private=False, seed=0), Scenario())
+    inputs, system = read_back(tables, private=False, seed=0)
+    return Case(inputs, replace(system, _assumed=(BY_HAND,)), Scenario())
 
 
 def _table(name: str, columns: Mapping[str, list[Any]]) -> pd.DataFrame:

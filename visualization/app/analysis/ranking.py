@@ -9,6 +9,8 @@ import numpy as np
 from abm.analysis.ranking import rank
 from abm.analysis.routes import route_map
 from abm.errors import counted
+from abm.listening import listening
+from abm.options.needs import WITHOUT_SHOCK
 from abm.system import BankingSystem, Positions
 from visualization.app.case import Case
 from visualization.app.markup import Markup, action, aside, join, row, tag
@@ -33,7 +35,9 @@ class Ranking:
 
     def __init__(self, case: Case) -> None:
         self.case = without_shocks(case)
-        self.ranks = rank(case.system, self.case.scenario, **case.actor_options)
+        with listening(passing_on=True) as notes:
+            self.ranks = rank(case.system, self.case.scenario, **case.actor_options)
+        self.caveats = [note for note in notes if note.startswith(WITHOUT_SHOCK)]
         self._order = case.system._positions(self.ranks["trigger"], "trigger")
 
     @cached_property

@@ -22,6 +22,7 @@ def explore(session: Session, do: Do) -> Any:
             "Each bank fails outright and alone, under the rules set in Watch but without its shocks. "
             "Click one to make it the trigger there."
         )
+        about = join(about, (tag("p", note, class_="caveat", role="note") for note in ranking.caveats))
         cards.append(drawing(join(tag("h2", "Whose failure hurts most?"), about, ranking.table), do, "card ranks"))
         about = aside("The largest net debts that tie the system together, and every debt that could sink its lender.")
         routes = join(about, ranking.routes) if ranking.routes else aside(no_routes(ranking.case.system))

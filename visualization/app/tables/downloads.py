@@ -25,7 +25,7 @@ CLASSES = "# Classes: "
 
 def results_file(case: Case) -> bytes:
     """The tables of ``knockon run --out`` for the settled cascade, zipped with the scenario that repeats it."""
-    notes = "".join(f"{note}\n" for note in caveat_notes(case))
+    notes = "".join(f"{note}\n" for note in caveat_notes(case, adds=()))
     return zipped_tables(case, case.final.tables(), {"notes.txt": notes.encode()} if notes else {})
 
 

@@ -22,6 +22,7 @@ from visualization.app.settings.keeping import followed
 from visualization.app.tables.books import BALANCING
 
 _EDITED = ", as edited"
+BY_HAND = "These banks have been edited in the app."
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ def rewritten(case: Case, system: BankingSystem, private: bool, names: Mapping[s
         read,
         source=source,
         notes=(*estimate_notes(case), *read.notes),
+        _assumed=system._assumed,
         _on_demand=system._on_demand,
         _shocks=shocks,
     )
