@@ -24,16 +24,17 @@ INCLUDED = "The figures include that."
 def below_a_line(system: BankingSystem, scenario: Scenario) -> Flags:
     """The banks that start insolvent or below a ratio. Under the standard rules, no other moves unless it is struck."""
     least, closure = (by_bank(system, getattr(scenario, name), 0.0, name) for name in ("min_ratio", "fail_ratio"))
-    margin, reacts = system.capital, system.can_fail
+    margin = system.capital
     if np.any(ratio := np.maximum(least, closure)):
         with suppress(InputError):  # weights that only the periods give say nothing of the time before them
             weights = risk_weights(system, scenario.replace(periods=None) if scenario.periods else scenario)
             weighted = weights.liquid * system.liquid + system.holdings @ weights.assets
             weighted += weights.claims * (system.netted if scenario.net else system).claims
             margin = margin - ratio * (weighted + weights.other_assets * system.other_assets)
-        reacts = reacts | ((least > 0) & (system.liquid + system.marketable > 0))
-    at_zero = scenario.default_at_zero or scenario._before_default
-    return np.asarray(reacts & (margin <= system._slack if at_zero else margin < -system._slack))
+    below = margin < -system._slack
+    if below.any():  # a bank that cannot fail can only sell, or be marked down
+        below &= system.can_fail | (system.liquid + system.marketable > 0) | (system.capital < -system._slack)
+    return below | (system.can_fail & (margin <= system._slack)) if scenario.default_at_zero else below
 
 
 def without_shock(system: BankingSystem, scenario: Scenario, actors: Actors, play: bool = True) -> NoShock | None:

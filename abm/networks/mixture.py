@@ -13,8 +13,7 @@ from abm.system import Floats, tidy
 
 _HEAVY_SPREAD = 1.5  # of the logarithms of heavy-tailed amounts
 _CONCENTRATED = 2 / 3  # the share of networks that start with large exposures
-_DENSE = 1 / 2  # the share of the others in which most pairs are linked, in a system of no more than _FEW banks
-_FEW = 100
+_FEW = 100  # the most banks that may all deal with each other
 _LARGE_EXPOSURES = (0.5, 3)  # times the square root of the number of banks
 _PULL = (3, 30)  # the power of a counterparty's total in its chance of being chosen
 _HELD_BACK = (0.005, 0.15)  # about the share by which a large exposure falls short of the most that it could be
@@ -39,9 +38,9 @@ def mixture(rest: Remainder, density: float | None, rng: np.random.Generator) ->
     pairs = n * (n - 1)
     count = int(_log_uniform(rng, *_LARGE_EXPOSURES) * np.sqrt(n)) if rng.random() < _CONCENTRATED else 0
     links = _density(rng, n, fewest=2) * pairs
-    aside = rng.spawn(1)[0]  # leaves the draws of the sparse networks as they are
-    if not count and n <= _FEW and aside.random() < _DENSE:
-        links = min(aside.uniform(0.5, 1.5), 1) * pairs  # half of them are complete
+    # The denser half of the unconcentrated networks gives way to dense ones: the sparse half makes the upper tail.
+    if not count and n <= _FEW and links / n > np.sqrt(np.prod(_links_a_bank(n, fewest=2))):
+        links = min(rng.spawn(1)[0].uniform(0.5, 1.5), 1) * pairs  # half of them are complete
     if density is not None:
         links = max(links_wanted(rest.lent, rest.borrowed, density) - rest.fixed.nnz, 1)
         count = min(count, int(links - np.count_nonzero(left, axis=1).max()) // 2)
@@ -94,5 +93,9 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def _density(rng: np.random.Generator, n: int, fewest: float) -> float:
-    """From ``fewest`` to 30 links a bank, or fewer if there are too few banks."""
-    return min(_log_uniform(rng, min(fewest, max(0.3 * (n - 1), 1)), min(30, n - 1)) / (n - 1), 1)
+    return min(_log_uniform(rng, *_links_a_bank(n, fewest)) / (n - 1), 1)
+
+
+def _links_a_bank(n: int, fewest: float) -> tuple[float, float]:
+    """From ``fewest`` to 30, or fewer if there are too few banks."""
+    return min(fewest, max(0.3 * (n - 1), 1)), min(30, n - 1)

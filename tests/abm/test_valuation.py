@@ -134,7 +134,7 @@ def test_loss_scenarios_and_rescues_follow_the_rule(rule):
 
 def test_a_ranking_says_that_banks_fail_with_no_shock():
     """Ash has 10 of capital, and at this volatility its claim of 20 on Elm is worth under half."""
-    with pytest.warns(abm.DataWarning, match="1 of 2 banks fail with no shock"):
+    with pytest.warns(abm.DataWarning, match="With no shock at all, 1 bank would fail"):
         abm.rank(pair(), rule="black-cox", asset_volatility=0.5)
 
 

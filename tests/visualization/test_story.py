@@ -82,4 +82,5 @@ def test_claims_marked_down_without_a_shock_are_not_put_down_to_one(rule):
     for told in (result, replace(result, without_shock=None)):
         said = narrate(told)
         assert re.findall(r"\w+ \w+ shock", said) == ["is no shock", "was no shock"]
-    assert "with no shock at all" in narrate(abm.run(system, rule=rule, asset_volatility=0.1, uniform_loss=0.01))
+    shocked = narrate(abm.run(system, rule=rule, asset_volatility=0.1, uniform_loss=0.01))
+    assert "with no shock at all" in shocked.lower()

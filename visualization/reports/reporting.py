@@ -186,9 +186,6 @@ def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
     parts = [html.paragraph(say(section.remark))]
     for answer in section.answers:
         parts += [html.paragraph(say(text), heading) for heading, text in answer.paragraphs]
-        calm = [
-            caveat for caveat in answer.caveats if caveat.startswith(WITHOUT_SHOCK) and answer is section.answers[0]
-        ]
         parts += [html.paragraph(say(note), kind="aside") for note in answer.notes]
         parts += [html.picture(figure, say(answer.finding)) for figure in answer.figures().values()]
         parts += [html.table(table, _ROWS, say(caption)) for caption, table in answer.shown.items()]

@@ -49,7 +49,7 @@ def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STAN
 
 def own_code(actors: Actors) -> list[str]:
     """The caveat, if it is due, that a user's classes had a hand in an answer."""
-    said = "This rests on classes of your own, which may depart from the stated rules"
+    said = f"This rests on {'classes' if actors.own_agents else 'behaviours'} of your own, which may depart from the stated rules"
     return [f"{said}: {described(actors, actors.code)}."] if actors.code else []
 
 

@@ -57,7 +57,8 @@ def chain(result: Result, bank: str) -> list[str]:
     links = failure_chain(result, bank).to_dict("records")
     steps = [_link(link, before, orderer(result)) for before, link in zip([None, *links], links, strict=False)]
     first = _first_link(result, links[0]) or steps[0]
-    if result._calm_note and result._calm and result._calm.failed[result.system.names.get_loc(links[0]["bank"])]:
+    calm = result._calm if links[0]["cause"] == "shock" else None
+    if calm and calm.failed[result.system.names.get_loc(links[0]["bank"])]:
         first = first.removesuffix(".") + "; it would fail even without the shock."
     return [start(step) for step in [first, *steps[1:]]]
 

@@ -114,3 +114,11 @@ def test_a_system_keeps_the_exposures_that_it_was_estimated_around():
     )
     assert kept["amount_x"].tolist() == pytest.approx(kept["amount_y"].tolist())
     assert len(kept) == 6
+
+
+def test_the_default_sampler_can_draw_a_complete_network():
+    size = 1.35 ** np.arange(16)
+    claims = np.outer(size, size) * (1 - np.eye(16))
+    system = abm.load(pd.DataFrame({"bank": list("ABCDEFGHIJKLMNOP"), "capital": claims.sum(axis=1) / 2}), claims)
+    # One network in twelve is complete, so 100 have none once in 6,000 times.
+    assert abm.ensemble(system, fail="P", samples=100).samples["links"].max() == 16 * 15

@@ -154,7 +154,7 @@ def test_a_parameter_s_range_is_told_when_it_was_chosen_for_the_user():
     assert answer.notes[0].startswith(
         "rebate is tried from 1 to 0. The mild end is taken to be 1, which does less harm"
     )
-    assert "They were 0.005 apart" in answer.caveats[0]
+    assert "They were 0.005 apart" in answer.caveats[1]
 
 
 def test_a_class_s_parameter_is_varied():
