@@ -234,13 +234,13 @@ def _greatest(table: pd.DataFrame, column: str) -> tuple[dict[Any, Any], str]:
 def _most_harmful(ranking: pd.DataFrame, alone: bool, restless: bool) -> str:
     top, when = _greatest(ranking, "default_impact")
     how = "alone" if alone else "on top of the shock"
-    beyond = ", beyond what happens with no shock at all" * restless
+    beyond = ", beyond what they would lose anyway" * restless
     if top["default_impact"] <= 0:
         return f"No bank's failure {how} would cost the others anything{beyond}."
     follow = f"{top['defaults']:,}" if top["defaults"] else "none"
     return (
         f"The failure of {bank_name(top['trigger'])} {how} would cost the other banks most{when}: "
-        f"{amount(top['default_impact'])} of capital, and {follow} of them would fail{beyond}."
+        f"{amount(top['default_impact'])} of capital{beyond}, and {follow} of them would fail."
     )
 
 
@@ -274,7 +274,8 @@ def breaking_point(subject: Subject, **options: Any) -> Answer:
     """The mildest shock, rule or parameter under which so many banks fail, or one bank, or each."""
     from abm.analysis.breaking_point import case_at
 
-    found = subject.ask(abm.breaking_point, **options)
+    with listening(passing_on=True) as notes:
+        found = subject.ask(abm.breaking_point, **options)
     table, words, shown = found.breaking_point, list[str](), dict[str, pd.DataFrame]()
 
     def failures(value: float) -> int:
@@ -283,7 +284,8 @@ def breaking_point(subject: Subject, **options: Any) -> Answer:
 
     drawings = {}
     if one_point := bool(options.get("defaults") or options.get("bank") is not None):
-        words += [edges.headline(table, found.curve), f"{edges.who_fails(found)} {edges.just_short(table)}".strip()]
+        who = edges.who_fails(found, said_elsewhere=any(note.startswith(WITHOUT_SHOCK) for note in notes))
+        words += [edges.headline(table, found.curve), f"{who} {edges.just_short(table)}".strip()]
         shown["Values tried at which the failures change"] = edges.steps(table, found.curve, failures, found.search)
         drawings["breaking_point"] = "breaking_point_figure"
     if found.thresholds is not None:

@@ -126,7 +126,7 @@ def breaking_point(
     warn(unsaid(actors, idle_options(system, *at(values[len(values) // 2]), adds=(), written_off=lost)))
     warn(unsaid(actors, weightless_note(Possibilities(system, *at(there)))))
     if at(there)[0]._strikes():
-        warn(no_shock_note(without_shock(system, *at(there)), "The figures at the breaking point include that."))
+        warn(no_shock_note(without_shock(system, *at(there)), "That is under the rules at the breaking point."))
     if replaced:
         warn([_replaced_note(key.partition(".")[0], replaced, there)])
     row = {

@@ -102,7 +102,7 @@ def share_of_shock(calm: NoShock | None, failed: Flags, loss: float) -> str:
     said = f"The shock brings down {counted(more, 'more bank') if more else 'no more banks'}."
     said = said if calm.failed.any() else ""
     if 0 < needless <= loss:
-        said = f"Of the {_amount(loss)} lost, {_amount(needless)} needs no shock. {said}"
+        said = f"Of the {_amount(loss)} lost in the end, {_amount(needless)} needs no shock. {said}"
     elif needless:
         said = f"With the shock they lose {_amount(loss)}. {said}"
     return said.strip() or INCLUDED

@@ -46,12 +46,12 @@ def heard(analysis, /, *arguments, **options):
 @pytest.mark.parametrize(
     ("command", "own"),
     [
-        ("run", "Of the 4.58 lost, 4.22 needs no shock. The shock brings down no more banks."),
+        ("run", "Of the 4.58 lost in the end, 4.22 needs no shock. The shock brings down no more banks."),
         ("explain --bank A", "It would fail and lose 2.11 with no shock at all."),
         ("explain --bank B", "It would lose 2.11 with no shock at all."),
-        ("rank", "would cost the others anything, beyond what happens with no shock at all."),
-        ("rank --no-shocks", "would cost the others anything, beyond what happens with no shock at all."),
-        ("breaking-point --vary price_shock.illiquid --defaults 2", "The figures at the breaking point include that."),
+        ("rank", "would cost the others anything, beyond what they would lose anyway."),
+        ("rank --no-shocks", "would cost the others anything, beyond what they would lose anyway."),
+        ("breaking-point --vary price_shock.illiquid --defaults 2", "That is under the rules at the breaking point."),
         ("rescue --protect all", "The figures with no rescue include that."),
     ],
 )
@@ -88,7 +88,9 @@ def test_a_sweep_warns_once():
 
 
 def test_the_report_and_the_app_say_it():
-    assert html.unescape(visualization.report(pair(), **SHOCKED)).count(CALM) == 1
+    page = html.unescape(visualization.report(pair(), **SHOCKED))
+    assert page.count(CALM) == 1
+    assert "would bring down 2 banks" in page  # one would fail at any size of shock
     case = Case.of({"banks": Upload("banks.csv", BANKS.encode())} | SHOCKED)
     assert CALM in html.unescape(caveats(case, adds=()))
     assert Ranking(case).caveats[0].startswith(CALM)
@@ -96,7 +98,7 @@ def test_the_report_and_the_app_say_it():
 
 
 def test_sales_behaviours_and_periods_count_too():
-    assert '1 bank would sell assets ("A")' in heard(abm.run, pair(4.95), **SHOCKED)
+    assert '1 bank would sell assets ("A")' in heard(abm.run, pair(4.95), **SHOCKED | {"price_floor": 0.99})
     assert '1 bank would be recapitalised ("A")' in heard(abm.run, pair(), behaviours="bail-in", **SHOCKED)
     path = pd.DataFrame({"bank": "B", "period": [1, 2], "loss": [0.1, 0.2]})
     assert abm.run(pair(), losses=path, **RULES).without_shock["defaults"] == 1
@@ -160,7 +162,7 @@ def test_a_breaking_point_names_the_bank_that_fails_there():
     system = system_of(capital=[10, 0.1], total_assets=[100, 10], liquid=[5, 0], illiquid=[40, 9])
     subject = answers.Subject(system, abm.Scenario(price_floor=0.9, haircut=0.2))
     answer = answers.breaking_point(subject, vary="withdrawal.A", defaults=1)
-    raised = 49 * math.log(89 / 90) / math.log(0.9) * 89 / 90
+    raised = 49 * math.log(89 / 90) / math.log(0.9)  # at prices within 1.2% of par
     assert answer.found.breaking_point["threshold"][0] == pytest.approx((5 + raised) / 90, rel=0.02)
     assert "The bank that fails there is B." in answer.sentences[0]
 

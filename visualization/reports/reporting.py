@@ -121,7 +121,8 @@ def _usual_question(subject: Subject, result: Result) -> dict[str, Any]:
         if share
     ]
     named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
-    wanted = min(max(named + 1, -(-failed // 2)), count)
+    anyway = int(result.without_shock["defaults"]) if result.without_shock else 0
+    wanted = min(max(named + 1, anyway + 1, -(-failed // 2)), count)
     if shocks:
         return {"vary": shocks[0], "defaults": wanted}
     spread = result.summary()["contagion_defaults"]
@@ -196,9 +197,11 @@ def _opening(subject: Subject, cascade: Answer, sections: Collection[Section], s
     from visualization.app.picture.still import network_svg
 
     caveats = [caveat for section in sections for answer in section.answers for caveat in answer.caveats]
-    calm = [caveat for caveat in caveats if caveat.startswith(WITHOUT_SHOCK)]  # each section has its own wording
+    firsts: dict[str, str] = {}
+    for caveat in caveats:  # each section says what needs no shock, and the first sentence has the figures
+        firsts.setdefault(caveat.partition(". ")[0] if caveat.startswith(WITHOUT_SHOCK) else caveat, caveat)
     cautions = [
-        *(say(caveat) for caveat in caveats if caveat in calm[:1] or caveat not in calm),
+        *map(say, firsts.values()),
         *["Behaviours act on the banks: see the assumptions."] * bool(subject.actors.behaviours),
     ]
     return [

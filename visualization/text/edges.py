@@ -98,14 +98,16 @@ def headline(table: pd.DataFrame, curve: pd.DataFrame | None = None) -> str:
     return f"A{said[1:]} would bring down {least}{count}, with all else as in the scenario."
 
 
-def who_fails(found: BreakingPointTables) -> str:
-    """The banks that the breaking point adds to those that fail short of it, and any that need no shock."""
+def who_fails(found: BreakingPointTables, said_elsewhere: bool = False) -> str:
+    """The banks that the breaking point adds to those that fail short of it, and any that need no shock,
+    unless that is ``said_elsewhere``.
+    """
     failing, said = found.failing, []
     if len(new := failing["bank"][failing["new"] & ~failing["without_shock"]]):
         some = "banks that fail there are" if len(new) > 1 else "bank that fails there is"
         goes_without_saying = new.tolist() == [found.breaking_point.iloc[0].get("bank")]
         said += [f"The {'further ' * (len(new) < len(failing))}{some} {_named(new)}."] * (not goes_without_saying)
-    if len(calm := failing["bank"][failing["without_shock"]]):
+    if len(calm := failing["bank"][failing["without_shock"]]) and not said_elsewhere:
         said.append(f"With no shock at all, {_named(calm)} would fail.")
     return " ".join(said)
 

@@ -41,6 +41,8 @@ def explore(session: Session, do: Do) -> Any:
             for name, value in (("across", grid.across), ("up", grid.down))
         ]
         about = aside("Banks that fail in the run set in Watch, as two of its controls vary. Click a cell to watch it.")
+        if {"min_ratio", "fail_ratio"} & {grid.across, grid.down}:
+            about = join(about, aside("The counts include banks that start below the ratio and need no shock to fail."))
         heading = drawing(join(tag("h2", "Where is the tipping point?"), about, map(aside, grid.notes)), do, "heading")
         cards.append(box("card grid", heading, form(axes, do, "set_axis"), drawing(grid.heat_map, do, "cells")))
     return box("paper", drawing(caveats(session.case), do, "caveats"), box("explore", *cards))
