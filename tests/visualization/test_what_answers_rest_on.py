@@ -101,7 +101,7 @@ def test_sales_behaviours_and_periods_count_too():
     assert '1 bank would sell assets ("A")' in heard(abm.run, pair(4.95), **SHOCKED | {"price_floor": 0.99})
     assert '1 bank would be recapitalised ("A")' in heard(abm.run, pair(), behaviours="bail-in", **SHOCKED)
     path = pd.DataFrame({"bank": "B", "period": [1, 2], "loss": [0.1, 0.2]})
-    assert abm.run(pair(), losses=path, **RULES).without_shock["defaults"] == 1
+    assert abm.run(pair(), losses=path, periods=True, **RULES).without_shock["defaults"] == 1
 
 
 def test_no_second_cascade_is_played_for_sound_banks(monkeypatch):

@@ -49,7 +49,8 @@ def assumptions(system: BankingSystem, scenario: Scenario, actors: Actors = STAN
 
 def own_code(actors: Actors) -> list[str]:
     """The caveat, if it is due, that a user's classes had a hand in an answer."""
-    said = f"This rests on {'classes' if actors.own_agents else 'behaviours'} of your own, which may depart from the stated rules"
+    kind = "classes" if actors.own_agents else "behaviours"
+    said = f"This rests on {kind} of your own, which may depart from the stated rules"
     return [f"{said}: {described(actors, actors.code)}."] if actors.code else []
 
 

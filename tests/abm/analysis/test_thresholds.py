@@ -66,7 +66,8 @@ def test_a_breaking_point_names_the_banks_that_fail_there():
     answer = answers.breaking_point(answers.Subject(five(), abm.Scenario()), vary="price_shock.bonds", bank="C")
     assert answer.found.failing.to_numpy().tolist() == [["A", False, True], ["B", True, False], ["C", True, False]]
     assert answer.finding.startswith("A fall of just over 10% in the price of bonds would bring down C,")
-    assert "further banks that fail there are B and C. With no shock at all, A would fail." in answer.sentences[0]
+    assert "further banks that fail there are B and C." in answer.sentences[0]
+    assert answer.caveats[0].startswith('With no shock at all, 1 bank would fail ("A")')
 
 
 @settings(max_examples=15, deadline=None)
