@@ -59,7 +59,8 @@ def by_bank(
     cells = system.details.get(option, np.full(len(system), np.nan))
     values = np.where(np.isnan(cells), general, cells)
     if option.endswith("ratio") and (values >= 1).any():
-        cause = f"{option} must be less than 1, and is not for {listed(system.names[np.unique(np.nonzero(values >= 1)[-1])])}."
+        banks = system.names[np.unique(np.nonzero(values >= 1)[-1])]
+        cause = f"{option} must be less than 1, and is not for {listed(banks)}."
         raise InputError(Problem(system.source, cause))
     return _with_entries(values, system._positions(named, option), named)
 

@@ -13,6 +13,7 @@ from abm.system import Floats, tidy
 
 _HEAVY_SPREAD = 1.5  # of the logarithms of heavy-tailed amounts
 _CONCENTRATED = 2 / 3  # the share of networks that start with large exposures
+_FEW = 100  # the most banks that may all deal with each other
 _LARGE_EXPOSURES = (0.5, 3)  # times the square root of the number of banks
 _PULL = (3, 30)  # the power of a counterparty's total in its chance of being chosen
 _HELD_BACK = (0.005, 0.15)  # about the share by which a large exposure falls short of the most that it could be
@@ -29,6 +30,7 @@ def mixture(rest: Remainder, density: float | None, rng: np.random.Generator) ->
 
     Scaling random amounts to the totals shares a large total among many links. Where amounts are heavy-tailed it is
     more often one or two claims, so those are placed first, and the fitness model carries what they leave.
+    A few large banks, or countries, may all deal with each other, so some networks of a small system are dense.
     """
     n, left = len(rest.lent), np.array([rest.lent, rest.borrowed])
     if not left.any():
@@ -36,6 +38,9 @@ def mixture(rest: Remainder, density: float | None, rng: np.random.Generator) ->
     pairs = n * (n - 1)
     count = int(_log_uniform(rng, *_LARGE_EXPOSURES) * np.sqrt(n)) if rng.random() < _CONCENTRATED else 0
     links = _density(rng, n, fewest=2) * pairs
+    # The denser half of the unconcentrated networks gives way to dense ones: the sparse half makes the upper tail.
+    if not count and n <= _FEW and links / n > np.sqrt(np.prod(_links_a_bank(n, fewest=2))):
+        links = min(rng.spawn(1)[0].uniform(0.5, 1.5), 1) * pairs  # half of them are complete
     if density is not None:
         links = max(links_wanted(rest.lent, rest.borrowed, density) - rest.fixed.nnz, 1)
         count = min(count, int(links - np.count_nonzero(left, axis=1).max()) // 2)
@@ -88,5 +93,9 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def _density(rng: np.random.Generator, n: int, fewest: float) -> float:
-    """From ``fewest`` to 30 links a bank, or fewer if there are too few banks."""
-    return min(_log_uniform(rng, min(fewest, max(0.3 * (n - 1), 1)), min(30, n - 1)) / (n - 1), 1)
+    return min(_log_uniform(rng, *_links_a_bank(n, fewest)) / (n - 1), 1)
+
+
+def _links_a_bank(n: int, fewest: float) -> tuple[float, float]:
+    """From ``fewest`` to 30, or fewer if there are too few banks."""
+    return min(fewest, max(0.3 * (n - 1), 1)), min(30, n - 1)

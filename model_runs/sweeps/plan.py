@@ -232,7 +232,7 @@ def _over_file(setup: Setup, plan: Plan, given: Mapping[str, Any]) -> dict[str, 
     varied = {axis.removeprefix("params.") for axis in axes if axis.startswith("params.")}
     named["params"] = {k: v for k, v in named.get("params", {}).items() if not varied & {k, k.rpartition(".")[2]}}
     if "behaviours" not in axes or given.get("behaviours") is not None:
-        return over_named(named, given)
+        return replace(setup, values=named).over_named(given)
     return over_named(
         named, {**given, "behaviours": [each["behaviours"].value for each in plan.grid.combinations(["behaviours"])]}
     ) | {"behaviours": None}

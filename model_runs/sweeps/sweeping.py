@@ -18,7 +18,7 @@ from abm.errors import counted, option_error, warn
 from abm.io.reading_log import file_error
 from abm.io.scenario_file import Setup, read_setup, refuse_unknown
 from abm.io.writing import write_csv
-from abm.options.needs import not_taken
+from abm.options.needs import WITHOUT_SHOCK, not_taken
 from abm.system import BankingSystem
 from abm.threads import Progress, thread_count
 from model_runs.agent_classes import load_classes, load_function
@@ -58,9 +58,9 @@ def sweep(
 
     ``source`` is a scenario file, a bundled example, a system, or a function that builds each run's system from its
     axes and seed; ``system`` gives either of the last two beside a file. ``grid`` and ``options`` go on top. Beside any
-    scenario option they may be design, paired, analysis and its options, threshold, workers, scheduler and chunk_size. ``measures``
-    are functions of each run's result that become columns. With ``out``, rows stream to that folder, and the same call
-    resumes an interrupted sweep. Without it they are kept in memory.
+    scenario option they may be design, paired, analysis and its options, threshold, workers, scheduler and chunk_size.
+    ``measures`` are functions of each run's result that become columns. With ``out``, rows stream to that folder, and
+    the same call resumes an interrupted sweep. Without it they are kept in memory.
     """
     execution = Execution.pick(options)
     rest = {name: value for name, value in options.items() if name not in Execution.model_fields}
@@ -158,6 +158,8 @@ def carry_out(plan: Plan, out: Path | None, execution: Execution, progress: Prog
 
 def _subject(note: str) -> str:
     """A worker knows no file names, so its note on a class that cannot be compiled is the same note in other words."""
+    if note.startswith(WITHOUT_SHOCK):  # its figures differ from run to run
+        return WITHOUT_SHOCK
     return note.partition(" cannot be compiled.")[0]
 
 

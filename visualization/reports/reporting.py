@@ -16,7 +16,7 @@ from abm.io.side_tables import read_side_tables
 from abm.messages import Spelling, as_keywords, spelt
 from abm.options import EVERY
 from abm.options.analyses import BreakingPoint, Ensemble, Explain, Rescue, WorstSet
-from abm.options.needs import no_effect
+from abm.options.needs import WITHOUT_SHOCK, no_effect
 from abm.options.networks import SAMPLING
 from abm.options.typed import ReportOptions
 from abm.results import Result
@@ -130,7 +130,8 @@ def _usual_question(subject: Subject, result: Result) -> dict[str, Any]:
         if share
     ]
     named = len({*scenario.fail, *scenario.wipe_out}) + scenario.random_fail
-    wanted = min(max(named + 1, -(-failed // 2)), count)
+    anyway = int(result.without_shock["defaults"]) if result.without_shock else 0
+    wanted = min(max(named + 1, anyway + 1, -(-failed // 2)), count)
     if shocks:
         return {"vary": shocks[0], "defaults": wanted}
     spread = result.summary()["contagion_defaults"]
@@ -205,9 +206,12 @@ def _laid_out(section: Section, say: Callable[[str], str]) -> list[str]:
 def _opening(subject: Subject, cascade: Answer, sections: Collection[Section], say: Callable[[str], str]) -> list[str]:
     from visualization.app.picture.still import network_svg
 
+    caveats = [caveat for section in sections for answer in section.answers for caveat in answer.caveats]
+    firsts: dict[str, str] = {}
+    for caveat in caveats:  # each section says what needs no shock, and the first sentence has the figures
+        firsts.setdefault(caveat.partition(". ")[0] if caveat.startswith(WITHOUT_SHOCK) else caveat, caveat)
     cautions = [
-        *(say(caveat) for section in sections for answer in section.answers for caveat in answer.caveats),
-        *["The banks or the market follow classes of your own: see the assumptions."] * bool(subject.actors.own_agents),
+        *map(say, firsts.values()),
         *["Behaviours act on the banks: see the assumptions."] * bool(subject.actors.behaviours),
     ]
     return [
