@@ -37,16 +37,19 @@ def below_a_line(system: BankingSystem, scenario: Scenario) -> Flags:
     return below | (system.can_fail & (margin <= system._slack)) if scenario.default_at_zero else below
 
 
-def without_shock(system: BankingSystem, scenario: Scenario, actors: Actors, play: bool = True) -> NoShock | None:
+def without_shock(
+    system: BankingSystem, scenario: Scenario, actors: Actors, play: bool = True, own: Cascades | None = None
+) -> NoShock | None:
     """The cascade with no shock, or None if nothing happens in it. It is played only if something might.
 
     Unless it may be played, and settles, only the banks that start below a line are known. Agents that take steps may
-    be the shock themselves, so they give no cause to play it.
+    be the shock themselves, so they give no cause to play it. The scenario's ``own`` cascades may have it already.
     """
     weak = below_a_line(system, scenario)
     if play and (weak.any() or ((scenario._by_volatility or actors.own) and not actors.agents_act)):
         with suppress(NotSettledError, ArithmeticError, ValueError), listening():  # a class may count on a shock
-            end = cascades_of(system, scenario._without_shocks(), actors).settled().banks
+            known = own and not scenario._strikes() and own.baseline
+            end = known or cascades_of(system, scenario._without_shocks(), actors).settled().banks
             failed, loss = end.default_round >= 0, end.loss_shock + end.loss_credit + end.loss_market + end.loss_funding
             loss = np.where(np.abs(loss) > system._slack, loss, 0.0)
             fates = {
@@ -110,7 +113,7 @@ def share_of_shock(calm: NoShock | None, failed: Flags, loss: float) -> str:
 
 def baseline_notes(cascades: Cascades) -> list[str]:
     """What a trigger's figures leave out: whatever needs no shock, and the failures that the shock adds to that."""
-    calm = without_shock(cascades.system, cascades.scenario, cascades.actors)
+    calm = without_shock(cascades.system, cascades.scenario, cascades.actors, own=cascades)
     failed = cascades.triggers.baseline_failed
     return [
         *no_shock_note(calm, "A trigger's figures count only what it adds to that."),

@@ -20,7 +20,6 @@ from abm.model import ContagionModel, is_pure
 from abm.recording import Settled, Snapshot
 from abm.results import Result
 from abm.shocks import Opening, Variations
-from abm.system import Flags
 from abm.threads import Progress
 
 _WORTH_TIMING = 2e5  # banks times cascades
@@ -49,8 +48,8 @@ class AgentCascades(Cascades):
                 progress(row + 1, variations.count)
 
     @property
-    def baseline_failed(self) -> Flags:
-        return np.asarray(self._before.default_round >= 0)
+    def baseline(self) -> Snapshot:
+        return self._before
 
     def warn_if_slow(self, count: int, remedy: str = "") -> None:
         if count * len(self.system) < _WORTH_TIMING:

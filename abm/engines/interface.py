@@ -15,7 +15,7 @@ from abm.diagnostics.notes import no_channel_note
 from abm.diagnostics.possibilities import Possibilities
 from abm.engines.figures import CHANNELS, Figures, Harms, Headlines
 from abm.errors import NotSettledError, counted, listed, warn
-from abm.recording import Settled, not_settled
+from abm.recording import Settled, Snapshot, not_settled
 from abm.results import Result
 from abm.shocks import Opening, Variations
 from abm.system import BankingSystem, Flags
@@ -50,8 +50,13 @@ class Cascades(ABC):
 
     @property
     @abstractmethod
+    def baseline(self) -> Snapshot:
+        """The banks at the end of the scenario's own cascade, which triggers add to."""
+
+    @property
     def baseline_failed(self) -> Flags:
-        """The banks that fail in the scenario's own cascade."""
+        """Those that fail in it."""
+        return np.asarray(self.baseline.default_round >= 0)
 
     def warn_if_slow(self, count: int, remedy: str = "") -> None:  # noqa: B027
         """Before ``count`` cascades, say so if they will take more than a minute and could be quicker."""

@@ -20,7 +20,7 @@ from abm.errors import InputError
 from abm.kernels import rounds, state
 from abm.kernels.decisions import OPERATIONS
 from abm.kernels.state import Cascade
-from abm.recording import Recorder, Settled, not_settled
+from abm.recording import Recorder, Settled, Snapshot, not_settled
 from abm.results import Result
 from abm.shocks import Opening, Variations
 from abm.system import BankingSystem, Flags
@@ -90,14 +90,18 @@ class KernelCascades(Cascades):
             stuck = self._dominoes.topple(variations, figures, self.threads, progress)
         else:
             opening, drawn = variations.drawn(self.system, self.opening)
-            origin = self._baseline if isinstance(figures, Harms) else self._origin(opening)
+            origin = self._baseline[0] if isinstance(figures, Harms) else self._origin(opening)
             stuck = KernelBatch(self, origin, drawn, figures, self._check).settle(progress)
         if stuck is not None:
             raise self._not_settled(variations, stuck)
 
     @property
     def baseline_failed(self) -> Flags:
-        return self._dominoes.failed if self._dominoes else self._baseline.baseline[:, 1] >= 0
+        return self._dominoes.failed if self._dominoes else super().baseline_failed
+
+    @property
+    def baseline(self) -> Snapshot:
+        return self._baseline[1]
 
     @cached_property
     def _dominoes(self) -> Dominoes | None:
@@ -111,7 +115,7 @@ class KernelCascades(Cascades):
         return Origin.at(self.opening, self._begin(self.opening))
 
     @cached_property
-    def _baseline(self) -> Origin:
+    def _baseline(self) -> tuple[Origin, Snapshot]:
         """An equilibrium can go on from its settled baseline. Where timing matters, each case starts afresh, from the
         banks that do anything in the baseline, or have anything done to them.
         """
@@ -122,9 +126,9 @@ class KernelCascades(Cascades):
         end = kernel_records.snapshot(cascade, self.opening)
         baseline = np.column_stack([end.equity, end.default_round, by_channel(end)])
         if not self.opening.timed:
-            return origin._replace(home=cascade, restless=np.empty(0, np.uint32), baseline=baseline)
+            return origin._replace(home=cascade, restless=np.empty(0, np.uint32), baseline=baseline), end
         stirred |= (end.recovery != 1) | (end.default_round >= 0) | (end.sold > 0) | (end.liquid_sold > 0)
-        return origin._replace(restless=np.flatnonzero(stirred).astype(np.uint32), baseline=baseline)
+        return origin._replace(restless=np.flatnonzero(stirred).astype(np.uint32), baseline=baseline), end
 
     def _begin(self, opening: Opening) -> Cascade:
         return kernel_records.begin(opening, self._program, self.stepwise)
