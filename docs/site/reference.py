@@ -40,13 +40,13 @@ def title(group: type[Options]) -> str:
     return "Seed" if group is Seeded else re.sub(r"(?<!^)(?=[A-Z])", " ", group.__name__).capitalize()
 
 
-def entry(name: str, field: FieldInfo) -> str:
+def entry(name: str, field: FieldInfo, repeated: bool) -> str:
     kinds = (field.annotation, *get_args(field.annotation))
     choices = [f"``{choice}``" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     unset = field.is_required() or field.default is None or field.default in ((), {})
     lines = [
         f".. confval:: {name}",
-        "   :no-contents-entry:",
+        "   :no-index:" if repeated else "   :no-contents-entry:",
         "",
         re.sub(r"([*`|\\])", r"\\\1", f"   {field.description}"),
     ]
@@ -57,8 +57,10 @@ def entry(name: str, field: FieldInfo) -> str:
 
 def list_the_options(app: Sphinx, page: str, source: list[str]) -> None:
     if page == "options":
+        seen: set[str] = set()
         for group, names in GROUPS.items():
-            entries = "\n\n".join(entry(name, group.model_fields[name]) for name in names)
+            entries = "\n\n".join(entry(name, group.model_fields[name], name in seen) for name in names)
+            seen.update(names)
             source[0] += f"\n(options-{group.__name__})=\n## {title(group)}\n\n"
             source[0] += f"```{{eval-rst}}\n{inspect.getdoc(group)}\n\n{entries}\n```\n"
 

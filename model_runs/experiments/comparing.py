@@ -50,7 +50,7 @@ def compare(
         Further figures, each a function of a run's result.
     progress : function, optional
         Called with the runs done and the runs in all.
-    **options
+    options
         What the variants share, as for ``sweep``. ``replicates`` is 200 if anything may be random.
 
     Returns

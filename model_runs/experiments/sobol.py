@@ -86,7 +86,7 @@ def sensitivity(
         Further figures, each a function of a run's result.
     progress : function, optional
         Called with the runs done and the runs in all.
-    **options
+    options
         ``figure`` is the column to explain ("defaults"), and ``samples`` is rounded up to a power of two (256). The
         rest are as for ``sweep``. ``replicates`` is 20 if anything may be random.
 
