@@ -36,7 +36,7 @@ from abm.agents.market import Market
 from abm.agents.round_log import RoundLog
 from abm.agents.rows import Row, in_bulk, rows_of
 from abm.diagnostics.notes import check_dynamics, no_channel_note, standing_note
-from abm.diagnostics.own_code import idle_code, reading
+from abm.diagnostics.own_code import idle_code, misspelt_columns, reading
 from abm.diagnostics.possibilities import Possibilities
 from abm.errors import InputError, NotSettledError, warn
 from abm.io.side_tables import read_side_tables
@@ -112,7 +112,8 @@ class ContagionModel(mesa.Model):
         actors = Actors.of("agents", **over_named(named, given | own))
         scenario, source = arguments.seeded(scenario, options, rng)
         opening = apply_shocks(system, actors.under(read_side_tables(system, scenario)))
-        warn([*actors.stand_ins(system), *unsaid(actors, idle_code(actors, type(self)))])
+        slips = (*idle_code(actors, type(self)), *misspelt_columns(actors, system))
+        warn([*actors.stand_ins(system), *unsaid(actors, slips)])
         self._open(system, opening, actors, source, is_pure(actors, opening))
         self._log = RoundLog(self, rounds=True, history=history, watched=False)
         self._log.open_collector()

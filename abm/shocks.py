@@ -195,6 +195,7 @@ def _path(opening: Opening, weighed: tuple[Period, ...]) -> tuple[Period, ...]:
             weight = weighed[number].other_weight
         elif scenario.match_rwa and "rwa" in period:
             rwa, when = _of_banks(system, period["rwa"], "periods", np.nan), f" in period {quoted(period['period'])}"
+            rwa[(equity <= 0) & ((rwa < rest) | (other <= 0))] = np.nan  # the shocks have left no weight to match
             weight = np.where(np.isnan(rwa), weight, matching_weight(system, rwa - rest, other, when))
         periods.append(Period(period["period"], losses, price, weight, equity, rest + weight * other))
     return tuple(periods)

@@ -194,7 +194,7 @@ class Books(Sheets):
         terms: Mapping[str, Floats] = self._stage.terms
         for name, draft in (self._drafts or {}).items():
             own = self._term(name)
-            changed = ~((draft == own) | (np.isnan(draft) & np.isnan(own)))
+            changed = draft != own
             changed |= name == "target_ratio" and name in self._assigned  # or it would follow min_ratio
             changed &= True if self._scope is None else self._scope
             fits = np.isfinite(draft) if name == "add_back" else (draft >= 0) & (draft <= 1)

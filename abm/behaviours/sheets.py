@@ -122,15 +122,15 @@ class Sheets:
         if name == "target_ratio":
             return np.asarray(np.maximum(values, self._compact("min_ratio")))
         if name == "fail_ratio":
-            return np.where(values < 0, np.nan, values)
+            return np.where(values < 0, -np.inf, values)  # np.maximum would pass a NaN on
         return values > 0 if name == "resizes" else values
 
     def _line_of_failure(self) -> Floats:
         ratio = self._compact("fail_ratio")
-        if not (unset := np.isnan(ratio)).any():
+        if not (unset := ratio < 0).any():
             return np.asarray(ratio * self.weighted_assets)
         standard = self._compact("min_ratio") * self._figures["weighted_unsaleable"]
-        return np.asarray(standard if unset.all() else np.where(unset, standard, ratio * self.weighted_assets))
+        return np.asarray(standard if unset.all() else np.where(unset, standard, ratio.clip(0) * self.weighted_assets))
 
     @property
     def failed(self) -> NDArray[np.bool_]:

@@ -42,8 +42,15 @@ def idle_options(
     idle = idle_parts(possible)
     kept = [note for name, note in kept_own_notes(possible).items() if not {(name, None), (name, EVERY)} & idle.keys()]
     notes = [*idle_notes(idle, scenario), *kept, *no_channel_note(possible), *_volatility_note(possible)]
-    notes += weightless_note(possible) if adds else []
+    notes += [*_path_note(scenario), *(weightless_note(possible) if adds else [])]
     return [*notes, *size_note(system, [*sized_options(possible), *shows]), *debt_note(possible, written_off)]
+
+
+def _path_note(scenario: Scenario) -> list[str]:
+    priced = {asset for period in scenario.periods or () for asset in period.get("price_shock", {})}
+    replaced = priced.intersection(scenario.price_shock)
+    instead = f" of {listed(sorted(replaced))} holds in every period, in place of the path's own prices."
+    return ["The " + named("price_shock") + instead] * bool(replaced)
 
 
 def _volatility_note(possible: Possibilities) -> list[str]:

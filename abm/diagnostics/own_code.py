@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import ast
 import dis
+import inspect
 import os
 import random
 import sys
 import sysconfig
+import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,8 +23,10 @@ from typing import Any
 import numpy as np
 
 from abm.actors import Actors, is_bundled, own_bases, role_of
+from abm.errors import quoted
 from abm.messages import give, named
 from abm.scenario import Scenario
+from abm.system import BankingSystem
 
 _CALLED = {
     "bank_class": ("must_fail", "share_to_sell", "share_to_call", "recovery_rate", "step"),
@@ -183,3 +188,46 @@ def _idle_members(cls: type, found: Reading) -> Iterator[str]:
             yield f"Nothing reads the parameter {cls.__name__}.{name}, so it has no effect.{hint}"
     if role == "behaviours" and len(missing) == len(called) and not misspelt:
         yield f"{cls.__name__} has neither step() nor terms(), so it has no effect."
+    if role == "behaviours":
+        yield from _lost_states(cls)
+
+
+@lru_cache(maxsize=64)
+def _methods(cls: type) -> list[ast.Module]:
+    """The source of a class's own methods, where it can be had."""
+    trees = []
+    for member in (member for owner in own_bases(cls) for member in vars(owner).values()):
+        if isinstance(member, FunctionType):
+            with suppress(OSError, SyntaxError):
+                trees.append(ast.parse(textwrap.dedent(inspect.getsource(member))))
+    return trees
+
+
+def _lost_states(cls: type) -> Iterator[str]:
+    for tree in _methods(cls):
+        kept = set[str]()
+        for node in sorted((each for each in ast.walk(tree) if isinstance(each, ast.Assign)), key=lambda a: a.lineno):
+            match node:
+                case ast.Assign([ast.Name(name)], ast.Call(ast.Attribute(attr="state"))):
+                    kept.add(name)
+                case ast.Assign([ast.Name(name)]) if name in kept:
+                    kept.remove(name)
+                    yield (
+                        f"{cls.__name__} gives {name} a new array, which state() does not keep for the next round. "
+                        f"To keep it, write {name}[:] = ..."
+                    )
+
+
+def misspelt_columns(actors: Actors, system: BankingSystem) -> Iterator[str]:
+    """Notes on columns that a behaviour asks for with a default, where the table has only a header much like them."""
+    for cls in (cls for scoped in actors.behaviours if not is_bundled(cls := scoped.behaviour)):
+        for node in (node for tree in _methods(cls) for node in ast.walk(tree)):
+            match node:
+                case ast.Call(ast.Attribute(attr="column"), [ast.Constant(str(name)), *rest], keywords) if (
+                    (rest or keywords) and name not in dict(cls.stand_ins) and system._column(name) is None
+                ):
+                    for near in get_close_matches(name, system._column_names, 1, 0.8):
+                        yield (
+                            f"The banks table has no column {quoted(name)}, so {cls.__name__} uses its default. "
+                            f"Did you mean {quoted(near)}?"
+                        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abm.actors import STANDARD, Actors
 from abm.diagnostics.notes import check_dynamics
-from abm.diagnostics.own_code import idle_code
+from abm.diagnostics.own_code import idle_code, misspelt_columns
 from abm.engines.interface import Cascades
 from abm.engines.kernel_engine import KernelCascades
 from abm.errors import option_error
@@ -19,7 +19,7 @@ def cascades_of(
     """The kernel never ignores a user's class: it runs it, refuses it, or hands over to the agents."""
     opening = apply_shocks(system, actors.under(scenario))
     check_dynamics(opening, actors)
-    for note in (*actors.stand_ins(system), *idle_code(actors)):
+    for note in (*actors.stand_ins(system), *idle_code(actors), *misspelt_columns(actors, system)):
         actors.say_once(note)
     if actors.asked != "agents":
         if not actors.own_agents:

@@ -275,6 +275,12 @@ def acts(self, books):
     books.inject(0.0)
 
 
+def forgets(self, books):
+    waited = books.state("waited")
+    waited = waited + 1
+    books.inject(0.0 * waited)
+
+
 @pytest.mark.parametrize(
     ("option", "base", "members", "note"),
     [
@@ -288,6 +294,7 @@ def acts(self, books):
         ("agents", mesa.Agent, {"Step": lambda self: None}, 'Did you mean "step"'),
         ("behaviours", abm.Behaviour, {"steps": acts}, 'Mine.steps() is never called. Did you mean "step"'),
         ("behaviours", abm.Behaviour, {"term": acts, "step": acts}, 'Did you mean "terms"'),
+        ("behaviours", abm.Behaviour, {"step": forgets}, "write waited[:] = "),
         ("behaviours", abm.Behaviour, {}, "Mine has neither step() nor terms()"),
         ("behaviours", abm.Behaviour, {"step": acts, "worry": 0.5}, "Nothing reads the parameter Mine.worry"),
     ],
@@ -323,6 +330,18 @@ def test_good_code_gets_no_such_warning(chain):
     for name in BUNDLED:
         said = notes_of(abm.run, chain, fail="A", behaviours=type("Copy", (bundled(name),), {}))
         assert not any(words in said for words in ("Nothing reads", "never called", "neither", "looks out")), said
+
+
+def test_a_default_does_not_hide_a_misspelt_column():
+    class Mine(abm.Behaviour):
+        def step(self, books):
+            books.inject(books.column("suport", 0.0) + books.column("absent", 0.0))
+
+    system = abm.load(pd.DataFrame({"bank": ["A"], "capital": [1], "total_assets": [10], "support": [2]}))
+    for analysis in (abm.run, abm.rank):
+        said = notes_of(analysis, system, behaviours=Mine)
+        assert said.count('Did you mean "support"') == 1
+        assert "absent" not in said
 
 
 class Late(abm.Behaviour):

@@ -173,3 +173,20 @@ def test_the_engines_agree_on_the_ratio_in_the_equilibrium(seed):
     options |= random_market(seed) | {"min_ratio": 0.04}
     kernel, agents = (abm.run(system, engine=engine, **options).banks["ratio"] for engine in ("kernel", "agents"))
     np.testing.assert_allclose(kernel, agents, rtol=1e-7, atol=1e-9)
+
+
+def test_a_bank_that_the_shocks_wipe_out_has_no_rwa_to_match(run):
+    path = [{"period": "1", "losses": {"A": 50}}, {"period": "2", "rwa": {"A": 80, "B": 100}}]
+    result = run(pair(), periods=path, match_rwa=True, lgd=0)
+    assert result.banks["defaulted"].tolist() == [True, False]
+    assert result.banks["ratio"][1] == approx(0.1)
+
+
+class Stricter(abm.Behaviour):
+    def terms(self, books):
+        books.fail_ratio = np.maximum(books.fail_ratio, 0.09)
+
+
+def test_a_behaviour_can_raise_a_fail_ratio_that_was_not_set(run):
+    # A has 8 of 100, and B has 10 of 100.
+    assert run(pair(), behaviours=Stricter, lgd=0).banks["defaulted"].tolist() == [True, False]

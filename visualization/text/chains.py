@@ -34,6 +34,8 @@ def why(found: Explanation) -> str:
         said += (
             f" That counts a {'loss' if loss > 0 else 'gain'} of {amount(abs(loss))} as an agent changes its {line}."
         )
+    if row["defaulted"] and row["default_round"] < max(found.result._reopened, default=0):
+        said += " That counts the losses and profits of the periods after its failure."
     position = found.result.system._positions([found.bank], "bank")[0]
     said += _needing_no_shock(found.result, position)
     if (hidden := hidden_losses(found.result)[position]) > 0:

@@ -129,7 +129,7 @@ def illiquid(result: Result, opening: Opening, number: int, failed: Flags) -> It
 
 def overdrawn(result: Result, failed: Flags) -> Iterator[str]:
     """The banks that fail having paid out more than their sales raised."""
-    overdrafts = np.where(failed, result._overdrafts, 0.0)
+    overdrafts = np.where(failed & (result._overdrafts > result.system._slack), result._overdrafts, 0.0)
     if overdrafts.any():
         banks = who(result, overdrafts, "is/are")
         yield start(f"{banks} overdrawn by {in_all(overdrafts)}, which becomes a debt to outside creditors.")

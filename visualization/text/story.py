@@ -57,6 +57,8 @@ def outcome(result: Result) -> str:
     said += "".join(f" {sentence}" for sentence in (*ledger_story.payments(result), *totals))
     if summary.get("lender_loss"):
         said += f" The outside lender lost {amount(summary['lender_loss'])} on banks that failed."
+    if (banks["default_round"] < max(result._reopened, default=0)).any():
+        said += " Later periods' losses and profits still reach a bank that has failed."
     said += "".join(f" {printable(note, 1000)}" for note in result._stand_ins)
     if result.scenario._by_volatility and not result.scenario._strikes() and summary["loss_credit"] > 0:
         said += " There was no shock: under this rule claims start below face value."
@@ -207,7 +209,7 @@ def _shock(result: Result, opening: Opening, now: Columns) -> Iterator[str]:
         lost[np.abs(lost) <= opening.slack] = 0.0
     if (lost > 0).any():
         yield f"The shock costs {costs(result, lost)}."
-    yield from tell(result, -lost, "gains/gain", " from outside")
+    yield from tell(result, -lost, "gains/gain", " in the period" if result.scenario.periods else " from outside")
     yield from ledger_story.runs(result, opening)
 
 
@@ -231,7 +233,7 @@ def _later_shock(result: Result, opening: Opening, number: int, change: Columns)
     lost, change["loss_shock"] = change["loss_shock"], np.zeros(len(result.system))
     if (lost > 0).any():
         yield f"The period's shock costs {costs(result, lost)}."
-    yield from tell(result, -lost, "gains/gain", " from outside")
+    yield from tell(result, -lost, "gains/gain", " in the period")
 
 
 def _losses(result: Result, opening: Opening, number: int, change: Columns, marked_down: Floats) -> Iterator[str]:

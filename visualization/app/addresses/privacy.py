@@ -43,7 +43,8 @@ def has_public_banks(case: Case, offer: Offer) -> bool:
 
 def is_public(case: Case, offer: Offer) -> bool:
     """Whether neither the banks nor the shock and rules hold anything from a user's file."""
-    return has_public_banks(case, offer) and not case.side_tables and case.scenario.losses is None
+    filed = case.side_tables or case.scenario.periods or case.scenario.losses is not None
+    return has_public_banks(case, offer) and not filed
 
 
 def _sources(case: Case) -> dict[str, Any]:

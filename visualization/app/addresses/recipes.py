@@ -70,7 +70,8 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
         case = replace(case, actors=named)
     case = case.with_code_of(offer.start) if case is not offer.start else case
     settings = (_settings(case) if recipe.start else {}) | recipe.settings
-    scenario = Scenario(**_options(settings, case.system))
+    path = {"periods": case.scenario.periods} if case.scenario.periods else {}
+    scenario = Scenario(**_options(settings, case.system) | path)
     if scenario.seed != case.inputs.seed and (case.inputs.network or case.inputs.estimate):
         raise option_error("seed", "the banks and the shock must have the same one.")
     if _settings(replace(case, scenario=scenario)) != _settings(case):
@@ -85,7 +86,7 @@ def case_of(recipe: Recipe, offer: Offer) -> Case:
 
 
 def _filed(case: Case) -> tuple[Any, ...]:
-    return case.side_tables, case.scenario.losses
+    return case.side_tables, case.scenario.losses, case.scenario.periods
 
 
 def _banks(recipe: Recipe, offer: Offer) -> Case:
@@ -130,9 +131,11 @@ def _entries(option: str, system: BankingSystem) -> pd.Index:
 
 
 def _settings(case: Case) -> dict[str, Any]:
-    """The shock and rules, one value a key, with positions in place of names."""
+    """The shock and rules, one value a key, with positions in place of names. No link carries a path of periods."""
     settings: dict[str, Any] = {}
     for option, value in case.scenario.given().items():
+        if option == "periods":
+            continue
         if isinstance(value, Mapping | tuple):
             entries = dict(value) if isinstance(value, Mapping) else dict.fromkeys(value, True)
             positions = {name: k for k, name in enumerate(_entries(option, case.system).tolist())} | {EVERY: EVERY}
