@@ -220,11 +220,13 @@ def _lost_states(cls: type) -> Iterator[str]:
 
 def misspelt_columns(actors: Actors, system: BankingSystem) -> Iterator[str]:
     """Notes on columns that a behaviour asks for with a default, where the table has only a header much like them."""
-    for cls in (cls for scoped in actors.behaviours if not is_bundled(cls := scoped.behaviour)):
+    for cls in (cls for cls in actors.own if role_of(cls)[0] == "behaviours" and not is_bundled(cls)):
         for node in (node for tree in _methods(cls) for node in ast.walk(tree)):
             match node:
                 case ast.Call(ast.Attribute(attr="column"), [ast.Constant(str(name)), *rest], keywords) if (
-                    (rest or keywords) and name not in dict(cls.stand_ins) and system._column(name) is None
+                    (rest or keywords)
+                    and name not in dict(getattr(cls, "stand_ins", ()))
+                    and system._column(name) is None
                 ):
                     for near in get_close_matches(name, system._column_names, 1, 0.8):
                         yield (

@@ -57,15 +57,24 @@ class Headlines:
         found, banks, supply = self.headlines[row], end.banks, system._supply
         failed = banks.default_round >= 0
         found["defaults"], found["contagion_defaults"] = failed.sum(), (banks.default_round > 0).sum()
-        found["rounds"], found["failed_assets"] = banks.default_round.max(initial=0), system.total_assets[failed].sum()
-        found["sold"], found["price"] = end.sold.sum(), end.prices @ supply / supply.sum() if supply.any() else 1.0
+        found["rounds"], found["failed_assets"] = (
+            banks.default_round.max(initial=0),
+            _total(system.total_assets[failed]),
+        )
+        found["sold"] = _total(end.sold)
+        found["price"] = _total(end.prices * supply) / _total(supply) if supply.any() else 1.0
         found["illiquid_defaults"] = (banks.cause == rules.ILLIQUID).sum()
         found["insolvent_standing"] = (insolvent_standing(system, failed, banks.equity) & system.can_fail).sum()
         found["loans_converted"] = banks.converted.sum()
-        found["shareholder_loss"] = (np.maximum(system.capital, 0) - np.maximum(banks.equity, 0)).sum()
-        found["lender_loss"] = (banks.borrowed * (1 - banks.recovery))[failed].sum()
+        found["shareholder_loss"] = _total(np.maximum(system.capital, 0) - np.maximum(banks.equity, 0))
+        found["lender_loss"] = _total((banks.borrowed * (1 - banks.recovery))[failed])
         for name in (*LOSSES, "loss_funding", "support", "bailed_in", "lending_cut", "borrowed"):
-            found[name] = getattr(banks, name).sum()
+            found[name] = _total(getattr(banks, name))
+
+
+def _total(values: Floats) -> float:
+    """Added in order, as the kernel adds, so that a run has the same last digit alone as in a batch."""
+    return float(np.cumsum(values)[-1]) if len(values) else 0.0
 
 
 class Harms:

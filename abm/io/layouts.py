@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         return "lender" in self.fields or "other" in self.fields
 
 
-_BANK = Field("name", aliases=("bank_name", "name"))
+_BANK = Field("name", aliases=("bank_name", "name"), label="Bank")
 _AMOUNT = Field("amount")
 _DATE = Field("date")
 _CLAIMS = {

@@ -43,6 +43,12 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET.split(), "--disable-sync"])
 
 
+def cut_short_by_leaving(request):
+    """Chromium reports a left page's beacon as aborted, although it arrives, and a reload can overtake the icon."""
+    icon = "/favicon." in request.url and request.failure == "net::ERR_ABORTED"
+    return icon or "/_solara/api/close/" in request.url
+
+
 @pytest.fixture
 def new_tab(browser, server):
     """Opens the app. The test then fails on a console error, a failed request or a request to anywhere else.
@@ -60,8 +66,7 @@ def new_tab(browser, server):
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        # Chromium reports the beacon of a page that is being left as aborted, although it arrives.
-        page.on("requestfailed", lambda request: "/_solara/api/close/" in request.url or faults.append(request))
+        page.on("requestfailed", lambda request: cut_short_by_leaving(request) or faults.append(request))
         page.on("response", lambda response: response.status >= 400 and faults.append(response))
         for event in ("request", "websocket"):
             page.on(event, lambda request: request.url.startswith(own) or faults.append(request))

@@ -68,7 +68,7 @@ def test_every_shock_and_rule_has_a_control_where_it_can_matter_and_none_where_i
     mutual = case_of("cifuentes", network="complete", links=None)
     cases += [mutual, edited(mutual, "rule", "merton")]
     reached = {name.partition(".")[0] for case in cases for name in by_name(case)}
-    tables, others = {"losses", "volatilities", "assets"}, {"fail", "max_rounds", "match_rwa"}
+    tables, others = {"losses", "volatilities", "assets", "periods"}, {"fail", "max_rounds", "match_rwa"}
     assert {*Shocks.model_fields, *Rules.model_fields} - reached == tables | others
     idle = {"price_floor", "demand", "haircut", "hoarding", "deposits_first", "single_hit", "asset_volatility"}
     assert not idle & by_name(case_of("dominoes")).keys()

@@ -14,7 +14,7 @@ from visualization.app.markup import Markup, action, aside, button, join, tag
 from visualization.app.pages.files import chooser, opener
 from visualization.app.session import Session
 from visualization.app.settings.controls import Control, option_control
-from visualization.app.settings.spelling import label, with_controls
+from visualization.app.settings.spelling import column_label, label, with_controls
 from visualization.app.tables.previews import LAYOUTS, Preview, Tables
 from visualization.app.widgets import Do, box, drawing, form
 from visualization.text.words import printable
@@ -109,7 +109,7 @@ def _fields(table: str, preview: Preview, names: Iterable[str]) -> list[Markup]:
     for name in names:
         at = str(preview.columns.get(name, ""))
         choices = {"": "none", **columns} | ({at: f"column {int(at) + 1}"} if at and at not in columns else {})
-        caption = label(name)
+        caption = column_label(name)
         selects.append(_select(caption, f"{label(table)}: {caption}", "choose_column", f"{table}.{name}", choices, at))
     return selects
 
@@ -129,7 +129,7 @@ def _hint(layout: Layout, preview: Preview) -> Markup | None:
         missing.append("capital")
     if not missing:
         return None
-    said = f"Still to choose: {', '.join(label(name).lower() for name in missing)}."
+    said = f"Still to choose: {', '.join(column_label(name).lower() for name in missing)}."
     if layout.is_of_pairs and len(missing) > 1:
         said = "For a list, choose the lender, the borrower and the amount. A matrix needs no choice."
     elif layout.name == "holdings" and {"asset", "amount"} <= set(missing):
@@ -139,7 +139,7 @@ def _hint(layout: Layout, preview: Preview) -> Markup | None:
 
 def _top(table: str, preview: Preview) -> Markup:
     """The first rows, with each field's name over the column that it is taken from. Those columns come first."""
-    fields = {k: label(name) for name, k in preview.columns.items()}
+    fields = {k: column_label(name) for name, k in preview.columns.items()}
     order = sorted(range(len(preview.header)), key=lambda k: k not in fields)[:_MOST_SHOWN]
 
     def line(kind: str, cells: Mapping[int, str]) -> Markup:

@@ -80,7 +80,7 @@ def _how_to_read(playback: Playback, has_sold: bool) -> str:
         prices = "Values are at the prices before this round's sales."
         return f"The ratio is equity over the {weighted}assets not sold. {prices}"
     ratio = f"The ratio is equity over {weighted}assets. " * bool(weighted)
-    ratio += "It leaves out anything that a behaviour adds back. " * ("terms" in playback.now._acting)
+    ratio += "It leaves out anything that a behaviour adds back. " * ("terms" in playback.case.final._acting)
     acted = "after this round's actions, and before its" if playback.case.actors.acts else "before this round's"
     return ratio + f"The books are as marked {acted} sales and payments." * bool(playback.case.opening.funding)
 

@@ -28,6 +28,12 @@ def label(name: str) -> str:
     return f"{whole}: {printable(part, 24)}" if entry else whole
 
 
+def column_label(name: str) -> str:
+    """What a column is called, even where an option has the same name."""
+    own = layouts.BANKS.fields.get(name)
+    return own.label if own and own.label else label(name)
+
+
 def as_controls(part: Mention | IfTyped) -> str:
     """The spelling for the app, where an option is a control."""
     if isinstance(part, IfTyped):
