@@ -9,6 +9,7 @@ import numpy as np
 
 from abm import rules
 from abm.errors import InputError, Problem, listed, option_error, quoted, suggestion
+from abm.messages import named
 from abm.options import EVERY
 from abm.scenario import MOST_VOLATILE, WEIGHTED_LINES, Scenario, with_settings
 from abm.system import BankingSystem, Floats
@@ -126,6 +127,11 @@ def matching_weight(system: BankingSystem, left: Floats, other_assets: Floats, w
     return np.asarray(np.divide(left, other_assets, out=np.zeros(len(left)), where=left > 0))
 
 
+def _target_too_low(whose: str = "") -> InputError:
+    cause = "this is below " + named("min_ratio") + f"{whose}. A bank resizes to that ratio at least."
+    return option_error("target_ratio", cause)
+
+
 def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | Floats) -> Funding | None:
     """The ledger's terms, or None for the equilibrium. A column of ratios that was asked for selects the ledger too."""
     columns = [name for name in ("target_ratio", "fail_ratio") if name in system.details]
@@ -136,7 +142,7 @@ def funding_terms(system: BankingSystem, scenario: Scenario, min_ratio: float | 
     target = by_bank(system, scenario.target_ratio, NO_RATIO, "target_ratio")
     if (low := np.broadcast_to((target >= 0) & (target < min_ratio), len(system))).any():
         whose = "" if low.all() else f" for {listed(system.names[low])}"
-        raise option_error("target_ratio", f"this is below min_ratio{whose}. A bank resizes to min_ratio at least.")
+        raise _target_too_low(whose)
     return Funding(
         target_ratio=np.maximum(target, 0.0),
         fail_ratio=by_bank(system, scenario.fail_ratio, NO_RATIO, "fail_ratio"),
@@ -157,7 +163,7 @@ def own_terms(system: BankingSystem, scenario: Scenario, numbers: Mapping[str, F
     terms = {name: 0.0 if given[name] is None else given[name] for name in _FOR_ALL}
     terms |= {name: by_bank(system, given[name], default, name) for name, default in _BY_BANK.items()}
     if ledger and np.any((terms["target_ratio"] >= 0) & (terms["target_ratio"] < terms["min_ratio"])):
-        raise option_error("target_ratio", "this is below min_ratio. A bank resizes to min_ratio at least.")
+        raise _target_too_low()
     floor = by_asset(system, given["price_floor"], 1.0, "price_floor")
     depth, impact = by_asset(system, given["depth"], system._supply, "depth"), np.vectorize(rules.price_impact, [float])
     return terms | {

@@ -101,12 +101,7 @@ def test_a_number_is_read_as_people_type_it(name, typed, value):
         ("size", "10%", "Banks: .* a percentage"),
         ("depth", "1,200", "Market depth: .* 1200 or 1.200"),
         ("price_shock.illiquid", "nan", "Price fall: illiquid: .* not a number"),
-        pytest.param(
-            "target_ratio",
-            "1%",
-            "Target capital ratio: this is below “Capital ratio required”",
-            marks=pytest.mark.xfail(strict=True, reason="abm.terms names min_ratio in plain text"),
-        ),
+        ("target_ratio", "1%", "Target capital ratio: this is below “Capital ratio required”"),
         ("run_on", "min_ratio", 'Run on: .*"min_ratio"'),
     ],
 )
