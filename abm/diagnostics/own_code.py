@@ -218,18 +218,23 @@ def _lost_states(cls: type) -> Iterator[str]:
                     )
 
 
+@lru_cache(maxsize=64)
+def _columns_with_defaults(cls: type) -> list[str]:
+    """Those that the class reads by a literal name, and does not list among its ``stand_ins``."""
+    names = []
+    for node in (node for tree in _methods(cls) for node in ast.walk(tree)):
+        match node:
+            case ast.Call(ast.Attribute(attr="column"), [ast.Constant(str(name)), *rest], keywords) if rest or keywords:
+                names.append(name)
+    return [name for name in names if name not in dict(getattr(cls, "stand_ins", ()))]
+
+
 def misspelt_columns(actors: Actors, system: BankingSystem) -> Iterator[str]:
     """Notes on columns that a behaviour asks for with a default, where the table has only a header much like them."""
     for cls in (cls for cls in actors.own if role_of(cls)[0] == "behaviours" and not is_bundled(cls)):
-        for node in (node for tree in _methods(cls) for node in ast.walk(tree)):
-            match node:
-                case ast.Call(ast.Attribute(attr="column"), [ast.Constant(str(name)), *rest], keywords) if (
-                    (rest or keywords)
-                    and name not in dict(getattr(cls, "stand_ins", ()))
-                    and system._column(name) is None
-                ):
-                    for near in get_close_matches(name, system._column_names, 1, 0.8):
-                        yield (
-                            f"The banks table has no column {quoted(name)}, so {cls.__name__} uses its default. "
-                            f"Did you mean {quoted(near)}?"
-                        )
+        for name in (name for name in _columns_with_defaults(cls) if system._column(name) is None):
+            for near in get_close_matches(name, system._column_names, 1, 0.8):
+                yield (
+                    f"The banks table has no column {quoted(name)}, so {cls.__name__} uses its default. "
+                    f"Did you mean {quoted(near)}?"
+                )
