@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 from abm.errors import option_error, quoted
 from abm.io.inputs import Inputs
 from abm.options import Names, Options, TextsByName, option
-from abm.options.analyses import BreakingPoint, MarketShocks, Rescue
-from abm.options.sweeps import Repetition, Sobol
+from abm.options.sweeps import Sobol
 from abm.scenario import Engine, Scenario
 from model_runs.cli.command import Agents, command
-from model_runs.cli.sweeps import Functions, _guessed
+from model_runs.cli.sweeps import SWEPT, Functions, _guessed
 from model_runs.sweeps.options import Draws, Execution
 
 if TYPE_CHECKING:
@@ -104,16 +103,7 @@ def compare(job: Job) -> Outcome:
     RangeFlags,
     VariantFlags,
     Draws,
-    Repetition,
-    Functions,
-    Execution,
-    BreakingPoint,
-    Rescue,
-    MarketShocks,
-    Inputs,
-    Scenario,
-    Engine,
-    Agents,
+    *SWEPT,
     Sobol,
     without=("each_bank", "accuracy", "threshold", "paired", "design"),
     sample="dominoes --range lgd=0:1 --range uniform_loss=0:0.05",

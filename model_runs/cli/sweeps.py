@@ -51,19 +51,14 @@ def _guessed(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
+SWEPT = (Repetition, Functions, Execution, BreakingPoint, Rescue, MarketShocks, Inputs, Scenario, Engine, Agents)
+"""The options of a command that runs any analysis over many cells."""
+
+
 @command(
     Axes,
     Replication,
-    Repetition,
-    Functions,
-    Execution,
-    BreakingPoint,
-    Rescue,
-    MarketShocks,
-    Inputs,
-    Scenario,
-    Engine,
-    Agents,
+    *SWEPT,
     without=("format", "each_bank", "accuracy"),
     sample="dominoes --axis lgd=0:1:0.25 --out results",
     main="axis design out replicates paired analysis threshold banks exposures network measure workers",
